@@ -1,0 +1,78 @@
+"""Text as people save and type it, and text as we show it."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from s4cast._errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text of a file with plain line ends, and the encoding if it had to be guessed."""
+    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
+    head = raw[:400]
+    if not marked and not encoding and head.count(0) > len(head) // 4:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    guessed = None
+    try:
+        text = raw.decode(marked or encoding or "utf-8")
+    except LookupError:
+        raise InputError(f'"{encoding}" is not a known encoding. Try "utf-8", "cp1252" or "mac-roman".') from None
+    except UnicodeDecodeError:
+        if marked or encoding:
+            raise InputError(f"{name} is not whole {marked or encoding} text. Save it again as UTF-8.") from None
+        text, guessed = raw.decode("cp1252", errors="replace"), "cp1252"
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file. Sources may be NetCDF, CPT, CSV, xlsx or index text.")
+    return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)), guessed
+
+
+def fold(text: str) -> str:
+    """Lower-case letters and digits without accents, so that 'Niño-3.4' matches 'nino34'."""
+    return "".join(letter for letter in unicodedata.normalize("NFKD", text).casefold() if letter.isalnum())
+
+
+def match(wanted: str, names: Iterable[str]) -> str | None:
+    """The one name that `wanted` spells, exactly or else apart from case, accents and punctuation."""
+    names = list(names)
+    if wanted in names:
+        return wanted
+    loose = [name for name in names if fold(name) == fold(wanted)]
+    return loose[0] if len(loose) == 1 else None
+
+
+def printable(text: str) -> str:
+    """Text without the control characters that could drive a terminal."""
+    return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "", text)
+
+
+def slug(title: str) -> str:
+    """A short file name made from a title."""
+    words = [fold(word) for word in re.split(r"[\s_/–-]+", title)]
+    return "-".join(word for word in words if word)[:48].strip("-") or "study"
+
+
+def year_runs(years: Iterable[int]) -> str:
+    """'1936–1956, 1978' for sorted years."""
+    runs: list[list[int]] = []
+    for year in years:
+        if runs and year == runs[-1][1] + 1:
+            runs[-1][1] = year
+        else:
+            runs.append([year, year])
+    return ", ".join(str(first) if first == last else f"{first}–{last}" for first, last in runs)
+
+
+def count(number: int, noun: str) -> str:
+    """'1 point', '2,000 points'."""
+    return f"{number:,} {noun}" + ("" if number == 1 else "s")

@@ -1,0 +1,117 @@
+"""What the answers of every model share."""
+
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from s4cast._months import parse_season
+
+FORMAT = 1
+
+
+class Table(BaseModel):
+    """One table of an answer file: immutable, and strict about unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _lower_keys(cls, given: Any) -> Any:
+        return {str(key).lower(): value for key, value in given.items()} if isinstance(given, dict) else given
+
+
+def _choice(given: Any) -> Any:
+    if not isinstance(given, str):
+        return given
+    word = given.strip().lower().replace("_", "-").replace(" ", "-")
+    return {"centred": "centered", "highpass": "high-pass", "lowpass": "low-pass"}.get(word, word)
+
+
+def _several(given: Any) -> Any:
+    return given if isinstance(given, list | tuple) else [given]
+
+
+def _two_years(given: Any) -> Any:
+    if not isinstance(given, list | tuple) or len(given) != 2:
+        raise ValueError("Give the first and the last year, as [1902, 2014].")
+    return given
+
+
+def _ordered(years: tuple[int, int]) -> tuple[int, int]:
+    if years[0] > years[1]:
+        raise ValueError(f"The first year comes after the last. Write [{years[1]}, {years[0]}].")
+    return years
+
+
+def _percent(level: float) -> float:
+    if not 50 <= level < 100:
+        raise ValueError(f"{level:g} is not a significance level. Give a percentage from 50 to below 100, such as 90.")
+    return level
+
+
+AnyCase = BeforeValidator(_choice)
+OneOrSeveral = BeforeValidator(_several)
+SeasonName = Annotated[str, AfterValidator(lambda text: str(parse_season(text)))]
+Years = Annotated[tuple[int, int], BeforeValidator(_two_years), AfterValidator(_ordered)]
+Level = Annotated[float, AfterValidator(_percent)]
+Transform = Annotated[Literal["none", "square-root", "cube-root"], AnyCase]
+
+
+def alpha(level: float) -> float:
+    """0.1 for a significance level of 90."""
+    return round(1 - level / 100, 12)
+
+
+class Source(Table):
+    """Where data come from. Every key but `source` settles something that a file leaves open."""
+
+    source: Annotated[str, Field(min_length=1)]
+    variable: str | tuple[str, ...] | None = None
+    level: float | None = None
+    select: dict[str, str | float] = {}
+    units: str | None = None
+    missing: Annotated[tuple[float, ...], OneOrSeveral] = ()
+    covers: SeasonName | None = None
+    year_of: Annotated[Literal["first-month", "last-month"] | None, AnyCase] = None
+    shift_months: Annotated[int, Field(ge=-24, le=24)] = 0
+    repeated: Annotated[Literal["first", "last", "mean"] | None, AnyCase] = None
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None
+    date_order: Annotated[Literal["day-first", "month-first"] | None, AnyCase] = None
+
+    def reading(self) -> "Source":
+        """Only the keys that decide how the source is read, so that equal readings compare equal."""
+        return Source(**{key: getattr(self, key) for key in Source.model_fields})
+
+
+class Probabilities(Table):
+    """How a forecast becomes tercile probabilities."""
+
+    transform: Transform = "none"
+    dry_threshold: float | None = None
+    interval: Level = 80
+
+
+class Study(Table):
+    """The keys at the top of every answer file."""
+
+    source_keys: ClassVar[tuple[str, ...]] = ()
+
+    format: Literal[1] = 1
+    model: str
+    title: Annotated[str, Field(max_length=300)] = ""
+    seed: Annotated[int, Field(ge=0)] = 0
+
+    def sources(self) -> dict[str, Source]:
+        """Every source by its dotted key, such as 'predictor.second' or 'fields.2'."""
+        found: dict[str, Source] = {}
+        for key in self.source_keys:
+            value: Any = self
+            for part in key.split("."):
+                value = getattr(value, part)
+            if isinstance(value, tuple):
+                found |= {f"{key}.{number}": item for number, item in enumerate(value, 1)}
+            elif value is not None:
+                found[key] = value
+        return found

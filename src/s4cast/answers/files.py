@@ -1,0 +1,134 @@
+"""Answer files: TOML as people edit it, and `--set` overrides."""
+
+import copy
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomlkit
+
+from s4cast._errors import InputError
+from s4cast._text import decode
+from s4cast.answers.base import Study
+
+_LARGEST = 1_000_000
+_QUOTED_PATH = re.compile(r'(?i)(\b(?:source|forecast)\s*=\s*)"([^"\n]*\\[^"\n]*)"')
+_BOOLEAN = re.compile(r"(?m)^(\s*[\w.]+\s*=\s*)(True|False|TRUE|FALSE)(?=\s*(?:#.*)?$)")
+
+
+def read_tables(path: Path) -> dict[str, Any]:
+    """The tables of an answer file, not yet validated."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST + 1)
+    except OSError as failure:
+        raise InputError(f"Cannot read the answer file {path}: {failure.strerror}. Check the path.") from None
+    if len(raw) > _LARGEST or raw.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
+        raise InputError(f"{path} is not an answer file. Give a .toml file, such as the one the wizard saves.")
+    text = decode(raw, str(path))[0].replace("\xa0", " ")
+    # In "C:\new\table.nc" TOML would see a line break and a tab.
+    text = _QUOTED_PATH.sub(lambda found: f'{found[1]}"{_forward_slashes(found[2])}"', text)
+    text = _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), text)
+    try:
+        return _lower_keys(tomllib.loads(text))
+    except tomllib.TOMLDecodeError as failure:
+        raise InputError(
+            f'{path} is not valid TOML: {failure}. Text needs straight quotes, as in season = "JAS", '
+            "and each key may appear once."
+        ) from None
+
+
+def _forward_slashes(path: str) -> str:
+    share = "/" if re.match(r"\\\\\\\\|\\\\[^\\]+\\[^\\]", path) else ""
+    return share + re.sub(r"\\+", "/", path)
+
+
+def _lower_keys(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key.lower(): _lower_keys(item) for key, item in value.items()}
+    return [_lower_keys(item) for item in value] if isinstance(value, list) else value
+
+
+def get_key(tables: Mapping[str, Any], key: str) -> Any:
+    """The value at a dotted key, or None. A number picks from a list, counting from 1."""
+    value: Any = tables
+    for part in key.split("."):
+        if isinstance(value, list | tuple):
+            value = value[int(part) - 1] if part.isdigit() and 0 < int(part) <= len(value) else None
+        elif isinstance(value, Mapping):
+            value = value if part == "1" else value.get(part)
+        else:
+            return None
+    return value
+
+
+def with_key(tables: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A copy with a dotted key set, or removed when `value` is None."""
+    result = copy.deepcopy(dict(tables))
+    *parents, last = key.lower().split(".")
+    table: Any = result
+    for part in parents:
+        if isinstance(table, list):
+            if not part.isdigit() or not 0 < int(part) <= len(table):
+                raise InputError(
+                    f"Cannot set {key}: pick a table by its number, 1 to {len(table)}, as in fields.1.eofs."
+                )
+            table = table[int(part) - 1]
+        elif isinstance(table, dict) and part != "1":
+            table = table.setdefault(part, {})
+    if isinstance(table, list) and len(table) == 1:
+        table = table[0]
+    if not isinstance(table, dict):
+        raise InputError(f"Cannot set {key}: {'.'.join(parents)} is not one table. Set it whole.")
+    if value is None:
+        table.pop(last, None)
+    else:
+        table[last] = value
+    return result
+
+
+def split_assignment(assignment: str) -> tuple[str, Any]:
+    """The key and value of 'KEY=VALUE', where VALUE is TOML or a bare string."""
+    key, equals, text = assignment.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f'--set needs KEY=VALUE, as in --set predictand.season=JAS, not "{assignment}".')
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), text.strip()
+
+
+def tables_of(answers: Study) -> dict[str, Any]:
+    """Plain tables with every default filled in; keys with no value are left out, as TOML has no null."""
+    return _without_empty(answers.model_dump(mode="json", exclude_none=True))
+
+
+def _without_empty(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _without_empty(item) for key, item in value.items() if item not in ([], {})}
+    if isinstance(value, list):
+        return [_without_empty(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() and abs(value) < 1e15 else value
+
+
+def to_toml(tables: Mapping[str, Any]) -> str:
+    """Top-level tables as sections, deeper ones (boxes, filters) inline."""
+
+    def section(table: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: inline(value) for key, value in table.items()}
+
+    def inline(value: Any) -> Any:
+        if not isinstance(value, dict):
+            return value
+        table = tomlkit.inline_table()
+        table.update(section(value))
+        return table
+
+    def top(value: Any) -> Any:
+        if isinstance(value, list):
+            return [top(item) for item in value]
+        return section(value) if isinstance(value, dict) else value
+
+    return tomlkit.dumps({key: top(value) for key, value in _without_empty(dict(tables)).items()})
