@@ -1,0 +1,75 @@
+"""The public data sets that s4cast knows by name."""
+
+import os
+from dataclasses import dataclass
+
+from s4cast._errors import InputError, listing, suggestion
+
+_PSL = "https://downloads.psl.noaa.gov/Datasets"
+
+
+@dataclass(frozen=True)
+class Entry:
+    """With `first_year`, the address has {year} in it and the data set is a folder of one file a year."""
+
+    name: str
+    description: str
+    address: str
+    role: str
+    grows: bool = False
+    suffix: str = ".nc"
+    first_year: int | None = None
+
+    @property
+    def file_name(self) -> str:
+        return self.name if self.first_year else self.name + self.suffix
+
+    def url(self, year: int | None = None) -> str:
+        """The producer's address, or the same path on the server that S4CAST_MIRROR names."""
+        address = self.address.format(year=year)
+        mirror = os.environ.get("S4CAST_MIRROR")
+        return f"{mirror.rstrip('/')}/{address.split('/', 3)[3]}" if mirror else address
+
+
+CATALOGUE = {
+    entry.name: entry
+    for entry in (
+        Entry("ersst-v5", "NOAA ERSST v5 SST, 2°, from 1854", f"{_PSL}/noaa.ersst.v5/sst.mnmean.nc", "predictor", True),
+        Entry("ersst-v4", "NOAA ERSST v4 SST, 2°, 1854–2020", f"{_PSL}/noaa.ersst.v4/sst.mnmean.nc", "predictor"),
+        Entry("ersst-v3b", "NOAA ERSST v3b SST, 2°, from 1854", f"{_PSL}/noaa.ersst.v3/sst.mnmean.nc", "predictor"),
+        Entry(
+            "ghcn-precip",
+            "NOAA GHCN v2 gauge rainfall, 5°, 1900–2015",
+            f"{_PSL}/ghcngridded/precip.mon.total.nc",
+            "predictand",
+        ),
+        Entry(
+            "gpcc",
+            "GPCC Full Data v2018 rainfall, 1°, 1891–2016",
+            f"{_PSL}/gpcc/full_v2018/precip.mon.total.1x1.v2018.nc",
+            "predictand",
+        ),
+        Entry(
+            "godas-ssh",
+            "NCEP GODAS sea-surface height, from 1980",
+            f"{_PSL}/godas/sshg.{{year}}.nc",
+            "predictor",
+            grows=True,
+            first_year=1980,
+        ),
+        Entry(
+            "soi",
+            "NOAA CPC Southern Oscillation Index, from 1951",
+            "https://www.cpc.ncep.noaa.gov/data/indices/soi",
+            "predictor",
+            grows=True,
+            suffix=".txt",
+        ),
+    )
+}
+
+
+def entry_of(name: str) -> Entry:
+    if name.lower() not in CATALOGUE:
+        raise InputError(f'The catalogue has no "{name}".{suggestion(name, CATALOGUE)} It has {listing(CATALOGUE)}.')
+    return CATALOGUE[name.lower()]

@@ -1,0 +1,33 @@
+"""Which of a file's variables is meant."""
+
+import re
+from collections.abc import Sequence
+
+from s4cast._errors import AmbiguousError, InputError, listing, suggestion
+from s4cast._text import fold, match
+from s4cast.data.units import quantity
+
+
+def find_name(wanted: str, names: Sequence[str], file: str, noun: str = "variable") -> str:
+    found = match(wanted, names)
+    if found is None:
+        raise InputError(f'{file} has no {noun} "{wanted}".{suggestion(wanted, names)} It has {listing(names)}.')
+    return found
+
+
+def choose_variables(
+    names: Sequence[str], wanted: str | tuple[str, ...] | None, file: str, notes: list[str], anomaly_first: bool = False
+) -> list[str]:
+    """The wanted variables; else the only one; else one of a quantity and its anomaly, which analyse alike."""
+    if wanted:
+        return [find_name(name, names, file) for name in ([wanted] if isinstance(wanted, str) else wanted)]
+    if len(names) == 1:
+        return list(names)
+    if len(names) == 2:
+        full, anomaly = sorted(names, key=lambda name: ("anom" in fold(name), len(name)))
+        if re.fullmatch(f"({fold(full)})?anom(aly|alies)?|{fold(full)}a", fold(anomaly)):
+            taken, other = (anomaly, full) if anomaly_first else (full, anomaly)
+            notes.append(f'It holds {full} and {anomaly}; {taken} is read. Set variable = "{other}" for the other.')
+            return [taken]
+    likeliest_first = sorted(names, key=lambda name: quantity(name, "", "") == "other")
+    raise AmbiguousError(f"{file} holds several variables.", "variable", likeliest_first)

@@ -1,0 +1,4 @@
+"""One module a file format, each giving slabs.
+
+Private: programs should use the names in `s4cast.__all__`.
+"""

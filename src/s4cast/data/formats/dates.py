@@ -1,0 +1,110 @@
+"""Dates as tables spell them."""
+
+import datetime
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError, InputError
+from s4cast._months import month_of_name, season_readings
+from s4cast.answers.base import Source
+from s4cast.data.slab import Stamps
+
+_CLOCK = re.compile(r"(?i)[T ,]+(\d{1,2}):\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$")
+_FILLER = re.compile(
+    r"(?i)\b(de|del|of|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?)\b|(?<=\d)(st|nd|rd|th|er)\b"
+)
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+Parts = list[str]
+
+
+def _parts(text: str) -> Parts:
+    """The numbers and words of a date, without its time of day."""
+    text = _FILLER.sub(" ", _CLOCK.sub("", text.strip()))
+    parts = [part for part in re.findall(r"\d+|[^\W\d_]+", re.sub(r"^(\d{4,8})[.,]0+$", r"\1", text)) if part != "M"]
+    if len(parts) == 1 and parts[0].isdigit() and len(parts[0]) in (6, 8):
+        return [part for part in (parts[0][:4], parts[0][4:6], parts[0][6:]) if part]
+    return parts
+
+
+def is_date(text: str) -> bool:
+    """Whether a cell has the look of a date or a year."""
+    parts = _parts(text)
+    words = [part for part in parts if not part.isdigit()]
+    if words:
+        named = month_of_name(words[0]) is not None or (len(words[0]) > 1 and bool(season_readings(words[0])))
+        return named and len(words) == 1 and len(parts) in (2, 3)
+    if len(parts) == 1:
+        return len(parts[0]) == 4
+    return len(parts) == 3 or (len(parts) == 2 and 4 in map(len, parts))
+
+
+def stamps_of_text(texts: Sequence[str], source: Source, file: str, notes: list[str]) -> Stamps:
+    """Stamps for a column of dates, which is judged as a whole: one cell may settle the order of all."""
+    distinct = list(dict.fromkeys(texts))
+    stamps = _distinct_stamps(distinct, source, file, notes)
+    place = {text: index for index, text in enumerate(distinct)}
+    order = np.array([place[text] for text in texts], int)
+    return Stamps(stamps.month[order], None if stamps.day is None else stamps.day[order], stamps.span, stamps.year_only)
+
+
+def _distinct_stamps(texts: list[str], source: Source, file: str, notes: list[str]) -> Stamps:
+    if all(re.fullmatch(r"\d{4}[.,]\d+|\d{4}", text) for text in texts) and any(len(text) > 7 for text in texts):
+        return Stamps(np.floor(np.array([float(text.replace(",", ".")) for text in texts]) * 12 + 0.07).astype(int))
+    rows = [_parts(text) for text in texts]
+    if all(len(row) == 1 and row[0].isdigit() and len(row[0]) <= 5 for row in rows):
+        numbers = np.array([int(row[0]) for row in rows])
+        if numbers.max() < 10_000:
+            return Stamps(numbers * 12 + 6, year_only=True)
+        notes.append("Its dates are read as a spreadsheet's day numbers, counted from 1900.")
+        rows = [_parts(str(_EXCEL_EPOCH + datetime.timedelta(int(number)))) for number in numbers]
+    day_first = _day_first(rows, texts, source, file)
+    fields = [_fields(row, text, day_first, file) for row, text in zip(rows, texts, strict=True)]
+    years = _with_centuries([year for year, _, _ in fields], notes)
+    months = years * 12 + np.array([month for _, month, _ in fields])
+    if all(day is None for _, _, day in fields):
+        return Stamps(months, span=1)
+    hours = [int(found[1]) if (found := _CLOCK.search(text)) else 0 for text in texts]
+    return Stamps(months, np.array([(day or 1) - 1 for _, _, day in fields]) + np.array(hours) / 24)
+
+
+def _fields(row: Parts, text: str, day_first: bool, file: str) -> tuple[str, int, int | None]:
+    """(year as written, month from 0, day)."""
+    numbers = [part for part in row if part.isdigit()]
+    named = [month_of_name(part) for part in row if not part.isdigit()]
+    month = None
+    if len(row) in (2, 3) and len(named) <= 1:
+        year = numbers.pop(0 if len(numbers[0]) > 2 else -1)
+        month = named[0] if named else int(numbers.pop(-1 if day_first and len(row[0]) <= 2 else 0)) - 1
+    if month is None or not 0 <= month < 12 or len(year) > 4 or (numbers and not 1 <= int(numbers[0]) <= 31):
+        raise InputError(f'{file} has "{text}" where a date should be. Write dates as 1997-12 or 1997-12-31.')
+    return year, month, int(numbers[0]) if numbers else None
+
+
+def _day_first(rows: list[Parts], texts: list[str], source: Source, file: str) -> bool:
+    if source.date_order:
+        return source.date_order == "day-first"
+    unclear = [len(row) == 3 and "".join(row).isdigit() and len(row[0]) <= 2 for row in rows]
+    pairs = [(int(row[0]), int(row[1])) for row, keep in zip(rows, unclear, strict=True) if keep]
+    if all(first == second for first, second in pairs):
+        return True
+    firsts, seconds = ({pair[side] for pair in pairs} for side in (0, 1))
+    if max(firsts) > 12 or max(seconds) > 12:
+        return max(firsts) > 12
+    # A monthly record keeps its day and runs through the months.
+    if min(len(firsts), len(seconds)) == 1 and max(len(firsts), len(seconds)) > 1:
+        return len(firsts) == 1
+    example = [text for text, keep in zip(texts, unclear, strict=True) if keep][-1]
+    raise AmbiguousError(f'{file} has dates like "{example}".', "date_order", ["day-first", "month-first"])
+
+
+def _with_centuries(written: list[str], notes: list[str]) -> np.ndarray:
+    """Two-digit years are unrolled in their order, and end in the last hundred years."""
+    years = np.array([int(year) for year in written])
+    if any(len(year) > 2 for year in written):
+        return years
+    years = np.round(np.unwrap(years, period=100)).astype(int)
+    years += (datetime.date.today().year - years.max()) // 100 * 100
+    notes.append(f"Its two-digit years are read as {years.min()} to {years.max()}.")
+    return years

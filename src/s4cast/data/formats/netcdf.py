@@ -1,0 +1,190 @@
+"""Understanding a NetCDF file or a DataArray: its variable, sites, times and further dimensions."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError, InputError, listing
+from s4cast._text import match
+from s4cast.answers.base import Source
+from s4cast.data import limits
+from s4cast.data.choice import choose_variables, find_name
+from s4cast.data.formats import axes
+from s4cast.data.formats.cf_time import for_lead, read_stamps
+from s4cast.data.formats.container import Contents, Variable, open_contents
+from s4cast.data.formats.curvilinear import Binning
+from s4cast.data.formats.netcdf_slab import Layout, NetcdfSlab
+from s4cast.data.formats.packing import Packing
+from s4cast.data.sites import Sites
+from s4cast.data.slab import ArraySlab, Slab, Stamps
+
+_STATION_DIMS = ("station", "stations", "site", "region", "index", "location", "id", "series")
+
+
+def read_netcdf(origin: Any, name: str, source: Source) -> Slab:
+    notes: list[str] = []
+    with open_contents(origin) as contents:
+        offered = axes.data_variables(contents.variables)
+        if not offered:
+            raise InputError(f"{name} holds no data variable, only {listing(contents.variables) or 'a header'}.")
+        if isinstance(source.variable, str) and match(source.variable, contents.variables):
+            offered = list(contents.variables)
+        chosen = choose_variables(offered, source.variable, name, notes)
+        slabs = [_slab(origin, contents, contents.variables[variable], name, source, notes) for variable in chosen]
+    return slabs[0] if len(slabs) == 1 else _side_by_side(slabs, name)
+
+
+def _side_by_side(slabs: list[NetcdfSlab], name: str) -> Slab:
+    """Several indices as the stations of one slab."""
+    if any(slab.sites.size > 1 or not np.array_equal(slab.stamps.month, slabs[0].stamps.month) for slab in slabs):
+        raise InputError(f"Only indices on one time axis can be read together. Name one variable of {name}.")
+    series = []
+    for slab in slabs:
+        with slab.open() as read:
+            series.append(read(np.arange(slab.stamps.month.size), np.zeros(1, int), np.zeros(1, int)))
+    names = tuple(slab.variable for slab in slabs)
+    return ArraySlab(
+        name=name,
+        variable=", ".join(names),
+        stamps=slabs[0].stamps,
+        sites=Sites.unplaced(names),
+        units=slabs[0].units if len({slab.units for slab in slabs}) == 1 else "",
+        synthetic=slabs[0].synthetic,
+        notes=slabs[0].notes,
+        values=np.concatenate(series, axis=1),
+    )
+
+
+def _slab(origin: Any, contents: Contents, data: Variable, name: str, source: Source, notes: list[str]) -> NetcdfSlab:
+    variables = contents.variables
+    stamps, time_dims, fixed = _when(variables, data, name, source, notes)
+    free = [dim for dim in data.dims if dim not in time_dims and dim not in fixed]
+    sites, row, column, binning = _where(variables, data, free, name, notes)
+    averaged, merged = [], []
+    for dim in (dim for dim in free if dim not in (row, column)):
+        size = data.shape[data.dims.index(dim)]
+        if dim.lower() == "expver":
+            merged.append(dim)
+            notes.append("Its experiment versions (expver) are merged, the final one first.")
+        elif axes.is_member(dim, variables) and size > 1 and not match(dim, source.select):
+            averaged.append(dim)
+            notes.append(f"Its {size} ensemble members are averaged.")
+        else:
+            fixed[dim] = _pick(dim, size, variables, name, source)
+    for key in source.select:
+        if key != "lead" or stamps.lead is None:
+            find_name(key, data.dims, name, "dimension")
+    slab = NetcdfSlab(
+        name=name,
+        variable=data.name,
+        stamps=stamps,
+        sites=sites,
+        units=data.text("units"),
+        long_name=data.text("long_name") or data.text("standard_name").replace("_", " "),
+        synthetic=any(str(attrs.get("synthetic", "")) == "yes" for attrs in (contents.attrs, data.attrs)),
+        notes=notes,
+        origin=origin,
+        stored_name=data.name,
+        layout=Layout(time_dims, row, column, fixed, tuple(averaged), tuple(merged)),
+        packing=Packing.of(data),
+        binning=binning,
+    )
+    slab.learn_fills(data, source.missing)
+    return slab
+
+
+def _when(
+    variables: axes.Variables, data: Variable, name: str, source: Source, notes: list[str]
+) -> tuple[Stamps, tuple[str, ...], dict[str, int]]:
+    """The stamps, the dimensions they run along, and the lead that was picked, if there are leads."""
+    time = axes.time(variables, data)
+    if time is None:
+        raise InputError(
+            f"{name} has no time axis: {data.name} lies along {listing(data.dims)}. "
+            'Add a time coordinate with units such as "days since 1950-01-01".'
+        )
+    limits.check(np.prod(time.shape), limits.STEPS, f"{name} has {{}} time steps", "Average it to months first.")
+    stamps = read_stamps(time, variables, source, name, notes) if np.prod(time.shape) else Stamps(np.zeros(0, int))
+    month = next((item for key, item in variables.items() if key.lower() in ("month", "mon")), None)
+    if axes.is_year(time) and month is not None and len(month.dims) == 1 and month.dims[0] in data.dims:
+        years, months = time.numbers().astype(int) * 12, month.numbers().astype(int)
+        months -= months.min() > 0
+        if month.dims == time.dims:
+            return Stamps(years + months, span=1), time.dims, {}
+        return Stamps(np.add.outer(years, months).ravel(), span=1), time.dims + month.dims, {}
+    lead = axes.lead(variables, data)
+    if lead is None:
+        return stamps, time.dims, {}
+    every = [for_lead(stamps, lead, index, name, notes) for index in range(int(np.prod(lead.shape)))]
+    index = pick_lead([each.lead or 0 for each in every], name, source)
+    return replace(every[index], year_only=False), time.dims, dict.fromkeys(lead.dims, index)
+
+
+def pick_lead(leads: list[int], name: str, source: Source) -> int:
+    """The place of the wanted lead among a file's leads."""
+    labels = [str(lead) for lead in leads]
+    if "lead" in source.select:
+        return labels.index(find_name(str(source.select["lead"]).removesuffix(".0"), labels, name, "lead"))
+    if len(leads) > 1:
+        raise AmbiguousError(f"{name} holds forecasts at several leads (1 is the start month).", "select.lead", labels)
+    return 0
+
+
+def _pick(dim: str, size: int, variables: axes.Variables, name: str, source: Source) -> int:
+    level, key = axes.is_level(dim, variables), match(dim, source.select)
+    wanted = source.select[key] if key else source.level if level else None
+    labels = variables[dim].labels() if dim in variables else [str(number + 1) for number in range(size)]
+    if wanted is None:
+        if size == 1:
+            return 0
+        raise AmbiguousError(f"{name} has {size} values along {dim}.", "level" if level else f"select.{dim}", labels)
+    text = wanted if isinstance(wanted, str) else f"{wanted:.7g}"
+    return labels.index(find_name(text, labels, name, dim))
+
+
+def _where(
+    variables: axes.Variables, data: Variable, free: list[str], name: str, notes: list[str]
+) -> tuple[Sites, str | None, str | None, Binning | None]:
+    """The sites, their row and column dimensions, and the binning of a curvilinear grid."""
+    y, x = axes.latitude(variables, data), axes.longitude(variables, data)
+    if y is None or x is None or not set(y.dims + x.dims) <= set(free):
+        return _unplaced(variables, data, free, name)
+    points = np.prod([float(size) for dim, size in zip(data.dims, data.shape, strict=True) if dim in y.dims + x.dims])
+    limits.check(points, limits.POINTS, f"{name} has {{}} points", "Cut or coarsen it first.")
+    lat, lon = y.numbers().round(5), x.numbers().round(5)
+    if not points or not (np.abs(lat) <= 90.001).any():
+        raise InputError(f"{y.name} in {name} does not hold latitudes. Regrid it to latitude and longitude first.")
+    if len(y.dims) == 2:
+        lon = lon if x.dims == y.dims else lon.T
+        for (row, column), (lats, lons) in ((y.dims, (lat, lon)), (y.dims[::-1], (lat.T, lon.T))):
+            if np.ptp(lats, axis=1).max() < 1e-4 and np.ptp(lons, axis=0).max() < 1e-4:
+                return Sites(lats[:, 0], lons[0]), row, column, None
+        binning = Binning.of(lat, lon)
+        notes.append(f"Its curvilinear grid is averaged into regular cells of {binning.step:.3g}°.")
+        return binning.sites, y.dims[0], y.dims[1], binning
+    if y.dims and y.dims == x.dims:
+        return Sites(lat, lon, _station_names(variables, y.dims[0], lat.size)), y.dims[0], None, None
+    if not np.isfinite(lon).all() or not (np.abs(lat) <= 90.001).all():
+        raise InputError(f"{y.name} and {x.name} in {name} are not all degrees. Regrid it to latitude and longitude.")
+    if np.unique(np.round(lon % 360, 4)).size < lon.size:
+        notes.append("A repeated longitude at its seam is read once.")
+    return Sites(lat.ravel(), lon.ravel()), next(iter(y.dims), None), next(iter(x.dims), None), None
+
+
+def _unplaced(
+    variables: axes.Variables, data: Variable, free: list[str], name: str
+) -> tuple[Sites, str | None, None, None]:
+    sizes = dict(zip(data.dims, data.shape, strict=True))
+    if len([dim for dim in free if dim.lower() in {"x", "y", "lat", "lon", "i", "j", "rlat", "rlon"}]) > 1:
+        raise InputError(f"{name} gives no latitudes and longitudes for {listing(free)}. Add them, in degrees.")
+    row = next((dim for dim in free if dim.lower() in _STATION_DIMS), None)
+    return Sites.unplaced(_station_names(variables, row, sizes[row]) if row else (data.name,)), row, None, None
+
+
+def _station_names(variables: axes.Variables, dim: str, size: int) -> tuple[str, ...]:
+    texts = [item for item in variables.values() if item.dims[:1] == (dim,) and item.dtype.kind in "OSU"]
+    for item in [*texts, *filter(None, [variables.get(dim)])]:
+        if len(set(labels := item.labels())) == size:
+            return tuple(labels)
+    return tuple(str(number + 1) for number in range(size))

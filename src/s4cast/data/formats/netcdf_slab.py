@@ -1,0 +1,132 @@
+"""Reading the values of a NetCDF variable, once its layout is known."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from s4cast.data.fills import mask_fills, suspects
+from s4cast.data.formats.container import Variable, open_contents
+from s4cast.data.formats.curvilinear import Binning
+from s4cast.data.formats.packing import Packing
+from s4cast.data.slab import Reader, Slab
+
+_SAMPLE_VALUES = 300_000
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The part that each dimension plays. `averaged` are members; of `merged`, the first valid value counts."""
+
+    time: tuple[str, ...]
+    row: str | None
+    column: str | None
+    fixed: dict[str, int]
+    averaged: tuple[str, ...]
+    merged: tuple[str, ...]
+
+
+@dataclass(eq=False, kw_only=True)
+class NetcdfSlab(Slab):
+    origin: Any
+    stored_name: str
+    layout: Layout
+    packing: Packing
+    binning: Binning | None = None
+    marks: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    trust_range: bool = True
+
+    @contextmanager
+    def open(self) -> Iterator[Reader]:
+        with open_contents(self.origin) as contents:
+            data = contents.variables[self.stored_name]
+
+            def read(steps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+                if self.binning is None:
+                    return self._read(data, steps, rows, columns)
+                stored = self.binning.stored_rows(rows)
+                values = self._read(data, steps, stored, np.arange(self.binning.cells.shape[1]))
+                return self.binning.average(values, stored)[:, rows][:, :, columns]
+
+            yield read
+
+    def stored_values(self, step: int) -> np.ndarray | None:
+        if self.binning is None:
+            return None
+        with open_contents(self.origin) as contents:
+            rows, columns = map(np.arange, self.binning.cells.shape)
+            return self._read(contents.variables[self.stored_name], np.array([step]), rows, columns)
+
+    def learn_fills(self, data: Variable, declared: tuple[float, ...]) -> None:
+        """Judge from the first steps which undeclared fill values to look out for."""
+        sizes = dict(zip(data.dims, data.shape, strict=True))
+        height, width = (sizes[dim] if dim else 1 for dim in (self.layout.row, self.layout.column))
+        wanted = 240 if height * width < 500 else 12
+        steps = np.arange(min(self.stamps.month.size, wanted, max(1, _SAMPLE_VALUES // (height * width))))
+        rows = np.arange(0, height, 1 + height * width // (10 * _SAMPLE_VALUES))
+        sample = self.packing.unpack(self._raw(data, steps, rows, np.arange(width))) if steps.size else np.zeros(0)
+        self.marks = np.union1d(suspects(sample), declared)
+        # Tools that convert units or take anomalies leave the old valid range behind.
+        sample = mask_fills(sample, self.marks, self.notes)
+        outside = self.packing.outside(sample)
+        if outside is not None and np.unique(sample[outside]).size > 3:
+            self.trust_range = False
+            self.notes.append("Its declared valid range does not fit its values, and is ignored.")
+
+    def _read(self, data: Variable, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        values = mask_fills(self.packing.unpack(self._raw(data, steps, rows, columns)), self.marks, self.notes)
+        if self.trust_range and (outside := self.packing.outside(values)) is not None:
+            values[outside] = np.nan
+        merged = values[:, :, 0]
+        for other in range(1, values.shape[2]):
+            merged = np.where(np.isnan(merged), values[:, :, other], merged)
+        if merged.shape[1] == 1:
+            return merged[:, 0]
+        members = np.isfinite(merged).sum(axis=1)
+        return np.nansum(merged, axis=1) / np.where(members, members, np.nan)
+
+    def _raw(self, data: Variable, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """Stored numbers as (step, member, merged, row, column). Only runs of wanted steps and columns are read."""
+        layout, sizes = self.layout, dict(zip(data.dims, data.shape, strict=True))
+        order = [dim for dim in (*layout.time, *layout.averaged, *layout.merged, layout.row, layout.column) if dim]
+        kept = [dim for dim in data.dims if dim not in layout.fixed]
+        extra = [int(np.prod([sizes[dim] for dim in dims])) for dims in (layout.averaged, layout.merged)]
+        band = slice(int(rows.min()), int(rows.max()) + 1)
+        strips = _runs(np.sort(columns), gap=32)
+
+        def piece(when: dict[str, slice], strip: slice) -> np.ndarray:
+            key: dict[Any, Any] = {**layout.fixed, **when, layout.row: band, layout.column: strip}
+            stored = data.read(tuple(key.get(dim, slice(None)) for dim in data.dims))
+            shape = (-1, *extra, band.stop - band.start, strip.stop - strip.start)
+            return stored.transpose([kept.index(dim) for dim in order]).reshape(shape)
+
+        def across(when: dict[str, slice]) -> np.ndarray:
+            return _joined([piece(when, strip) for strip in strips], axis=-1)
+
+        raw = _joined([across(when) for when in self._time_keys(steps, sizes)], axis=0)
+        stored_columns = np.concatenate([np.arange(strip.start, strip.stop) for strip in strips])
+        return _taken(_taken(raw, rows - band.start, 3), np.searchsorted(stored_columns, columns), 4)
+
+    def _time_keys(self, steps: np.ndarray, sizes: dict[str, int]) -> list[dict[str, slice]]:
+        dims = self.layout.time
+        if len(dims) == 1:
+            return [{dims[0]: run} for run in _runs(steps, gap=1)]
+        if not dims:
+            return [{}]
+        places = zip(*np.unravel_index(steps, [sizes[dim] for dim in dims]), strict=True)
+        return [{dim: slice(int(at), int(at) + 1) for dim, at in zip(dims, place, strict=True)} for place in places]
+
+
+def _runs(ascending: np.ndarray, gap: int) -> list[slice]:
+    parts = np.split(ascending, np.flatnonzero(np.diff(ascending) > gap) + 1)
+    return [slice(int(part[0]), int(part[-1]) + 1) for part in parts]
+
+
+def _joined(parts: list[np.ndarray], axis: int) -> np.ndarray:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, axis)
+
+
+def _taken(values: np.ndarray, index: np.ndarray, axis: int) -> np.ndarray:
+    return values if np.array_equal(index, np.arange(values.shape[axis])) else values.take(index, axis)

@@ -1,0 +1,57 @@
+"""Numbers as tables spell them."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError
+from s4cast.answers.base import Source
+
+_MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nd", "n/d", "s/d", "s/i", "m", "missing", "?", "."}
+_TRACE = {"t", "tr", "trace", "tz"}
+_COMMA = re.compile(r"[-+−]?\d*(\.\d{3})*,\d+([eE][-+]?\d+)?")
+_POINT = re.compile(r"[-+−]?\d*(,\d{3})*\.\d+([eEdD][-+]?\d+)?")
+_GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+def decimal_mark(cells: Iterable[str], delimiter: str | None, source: Source, file: str) -> str:
+    """'.' or ','. A cell like 1,234 or 1.234 proves nothing by itself."""
+    if source.decimal:
+        return "." if source.decimal == "point" else ","
+    distinct = {cell.replace(" ", "") for cell in cells}
+    unclear = sorted(cell for cell in distinct if _GROUPED.fullmatch(cell))
+    clear = distinct.difference(unclear)
+    commas, points = (sorted(filter(pattern.fullmatch, clear)) for pattern in (_COMMA, _POINT))
+    if commas and points:
+        cause = f"{file} mixes decimal commas ({commas[0]}) and points ({points[0]}); mend it, or say which is right."
+        raise AmbiguousError(cause, "decimal", ["point", "comma"])
+    if commas or points:
+        return "," if commas else "."
+    doubtful = [cell for cell in unclear if "," in cell or delimiter == ";"]
+    if doubtful:
+        raise AmbiguousError(f"In {file}, {doubtful[0]} may have decimals or thousands.", "decimal", ["point", "comma"])
+    return "."
+
+
+def number(cell: str, mark: str) -> float | None:
+    """NaN for a cell that stands for 'missing', None for one that is no number."""
+    text = cell.lower()
+    if text in _MISSING or not text.strip("-–—*"):
+        return np.nan
+    if text in _TRACE:
+        return 0.0
+    text = re.sub(r"[ '’]", "", text).replace("−", "-").replace("–", "-")
+    group = "," if mark == "." else r"\."
+    if re.match(rf"[-+]?\d{{1,3}}({group}\d{{3}})+(?!\d)", text):
+        text = re.sub(group, "", text)
+    elif mark == "," and "." in text:
+        return None
+    try:
+        return float(text.replace(mark, ".").replace("d", "e")) if "_" not in text else None
+    except ValueError:
+        return None
+
+
+def is_number(cell: str) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None

@@ -1,0 +1,79 @@
+"""What was understood of a source, for `s4cast inspect` and the wizard."""
+
+from typing import Any
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError, listing
+from s4cast._months import iso
+from s4cast._text import count
+from s4cast.answers.base import Source
+from s4cast.answers.files import with_key
+from s4cast.answers.validation import validate_table
+from s4cast.data.library import Library
+from s4cast.data.record import Record
+from s4cast.data.sites import cut
+
+
+def settled(source: Source, key: str, value: Any) -> Source:
+    """The source with one more of its open questions answered."""
+    return validate_table(type(source), with_key(source.model_dump(exclude_none=True), key, value))
+
+
+def inspect_source(library: Library, source: Source) -> dict[str, Any]:
+    """Where a source offers several variables, levels or leads, the first is shown and the choice is named."""
+    choices = []
+    while True:
+        try:
+            return facts_of(library.open(source)) | {"choices": choices}
+        except AmbiguousError as unclear:
+            if unclear.key.partition(".")[0] not in ("variable", "level", "select", "sheet"):
+                raise
+            choices.append({"key": unclear.key, "values": list(unclear.choices), "shown": unclear.choices[0]})
+            source = settled(source, unclear.key, unclear.choices[0])
+
+
+def facts_of(record: Record) -> dict[str, Any]:
+    """`first` and `last` are months; of a season, its middle one."""
+    span, slab = record.timeline.span, record.slabs[0]
+    first = slab.stored_values(int(np.argmin(slab.stamps.month)))
+    if first is None or not np.isfinite(first).any():
+        first = record.read(record.steps[:1], cut(record.sites, None))
+    middle = ((span or 1) - 1) // 2
+    return {
+        "name": record.name,
+        "files": len(record.files),
+        "variable": record.variable,
+        "long_name": record.long_name,
+        "units": record.units,
+        "first": iso(int(record.steps[0]) - middle),
+        "last": iso(int(record.steps[-1]) - middle),
+        "period": record.period,
+        "steps": int(record.steps.size),
+        "months_per_step": span,
+        "lead": slab.stamps.lead,
+        "sites": str(record.sites),
+        "points": record.sites.size,
+        "stations": list(record.sites.names or []),
+        "first_mean": float(np.nanmean(first)),
+        "synthetic": record.synthetic,
+        "assumptions": record.notes,
+    }
+
+
+def describe(facts: dict[str, Any]) -> list[str]:
+    about = [facts["long_name"]] if facts["long_name"] != facts["variable"] else []
+    about.append(facts["units"] or "no units stated")
+    step = "month" if facts["months_per_step"] == 1 else "step"
+    lead = f", forecasts at lead {facts['lead']}" if facts["lead"] else ""
+    names = f": {listing(facts['stations'], 4)}" if len(facts["stations"]) > 1 else ""
+    lines = [
+        f"Variable  {facts['variable']} ({'; '.join(about)})" + (", synthetic data" if facts["synthetic"] else ""),
+        f"Period    {facts['period']} ({count(facts['steps'], step)}{lead})",
+        f"Where     {facts['sites']}{names}",
+        f"Check     the first step's valid values average {facts['first_mean']:.6g}",
+    ]
+    lines += [f"Assumed   {note}" for note in facts["assumptions"]]
+    for choice in facts.get("choices", []):
+        lines.append(f"Choose    Shown is {choice['shown']}. A run needs {choice['key']}: {listing(choice['values'])}.")
+    return lines

@@ -1,0 +1,148 @@
+"""Finding a source by its name, and opening it once."""
+
+import glob
+import hashlib
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from s4cast._errors import AmbiguousError, InputError, suggestion
+from s4cast.answers.base import Source
+from s4cast.data import limits
+from s4cast.data.catalogue import CATALOGUE, Entry
+from s4cast.data.demo import DEMO_SOURCES, demo_slab
+from s4cast.data.formats.detect import read_file
+from s4cast.data.formats.netcdf import read_netcdf
+from s4cast.data.record import Record, join
+from s4cast.data.sites import cut
+
+SUFFIXES = (".nc", ".nc4", ".cdf", ".tsv", ".csv", ".xlsx", ".txt", ".dat", ".data", ".ascii")
+IN_MEMORY = "memory:"
+
+
+def data_folder(given: str | os.PathLike[str] | None = None) -> Path:
+    return Path(given or os.environ.get("S4CAST_DATA") or "data_files").expanduser()
+
+
+@dataclass
+class Library:
+    """Where sources are looked for. `fetch` is offered each missing catalogue entry, with the path it should get."""
+
+    data_dir: Path
+    beside: Path = field(default_factory=Path)
+    arrays: Mapping[str, Any] = field(default_factory=dict)
+    fetch: Callable[[Entry, Path], object] | None = None
+    _open: dict[str, Record] = field(default_factory=dict)
+
+    @property
+    def folders(self) -> list[Path]:
+        return [self.beside, self.data_dir, self.data_dir / "predictor", self.data_dir / "predictand"]
+
+    def open(self, source: Source, role: str = "") -> Record:
+        """`role` is the source's table in the answers, so that errors can name the key to set."""
+        source = source.reading()
+        key = source.model_dump_json()
+        if key not in self._open:
+            try:
+                self._open[key] = self._read(source)
+            except AmbiguousError as unclear:
+                raise AmbiguousError(unclear.cause, unclear.key, unclear.choices, role) from None
+        return self._open[key]
+
+    def _read(self, source: Source) -> Record:
+        name = source.source
+        if name.startswith(IN_MEMORY):
+            if name not in self.arrays:
+                raise InputError(f'"{name}" was an array in memory. Give the array again, or a file, as the source.')
+            return join(name, [read_netcdf(self.arrays[name], name, source)], source)
+        if name.lower() in DEMO_SOURCES:
+            return join(name, [demo_slab(name.lower(), source)], source)
+        files = self.find(name) or self._fetched(name)
+        limits.check(len(files), limits.FILES, f"{name} has {{}} files", "Join them into yearly files first.")
+        label = files[0].name if len(files) == 1 else name
+        return join(label, [read_file(path, source) for path in files], source, tuple(files))
+
+    def find(self, name: str) -> list[Path]:
+        """The files of a path, a folder, a glob or a stem, from the first folder that has any."""
+        return next(filter(None, (_find_in(folder, name) for folder in self.folders)), [])
+
+    def seen_from(self, folder: Path, tables: Any) -> Any:
+        """Answers to be saved in `folder`: a source that lies beside the old answer file gets the path from there."""
+        if isinstance(tables, list):
+            return [self.seen_from(folder, item) for item in tables]
+        if not isinstance(tables, dict):
+            return tables
+        moved = {key: self.seen_from(folder, value) for key, value in tables.items()}
+        for key in ("source", "forecast"):
+            name = tables.get(key)
+            if isinstance(name, str) and not _path_of(name).is_absolute() and _find_in(self.beside, name):
+                target = self.beside.resolve() / (name.lower() if name.lower() in CATALOGUE else _path_of(name))
+                # Windows has no relative path from one drive to another.
+                same_drive = target.anchor == folder.resolve().anchor
+                moved[key] = Path(os.path.relpath(target, folder.resolve()) if same_drive else target).as_posix()
+        return moved
+
+    def home_of(self, entry: Entry) -> Path:
+        """Where a catalogue entry is, or would be put."""
+        files = Library(self.data_dir, self.data_dir).find(entry.name)
+        if not files:
+            return self.data_dir / entry.role / entry.file_name
+        return files[0].parent if files[0].parent.name == entry.name else files[0]
+
+    def _fetched(self, name: str) -> list[Path]:
+        entry = CATALOGUE.get(name.lower())
+        if entry is None:
+            nearby = [path.name for folder in self.folders for path in data_files(folder)]
+            raise InputError(
+                f'Cannot find "{name}" in {self.beside.resolve()} or in the data folder {self.data_dir}.'
+                f"{suggestion(Path(name).name, [*nearby, *CATALOGUE, *DEMO_SOURCES])} "
+                "Correct the source, or name the data folder with --data-dir."
+            )
+        if self.fetch:
+            self.fetch(entry, self.home_of(entry))
+        if files := self.find(name):
+            return files
+        raise InputError(
+            f"{entry.name} is not in the data folder. Run `s4cast data download {entry.name}`, add --download, "
+            f"or save {entry.address.format(year='YYYY')} {'in' if entry.first_year else 'as'} {self.home_of(entry)}."
+        )
+
+
+def _path_of(name: str) -> Path:
+    return Path(os.path.expanduser(name.strip().replace("\\", "/")))  # noqa: PTH111 - it leaves '~x.nc' alone
+
+
+def _find_in(folder: Path, name: str) -> list[Path]:
+    given = _path_of(name)
+    stem = Path(name.lower()) if name.lower() in CATALOGUE else given
+    # Unlike Path's methods, os.path answers False for a name that is too long or not allowed.
+    for path in (folder / given, *(Path(f"{folder / stem}{suffix}") for suffix in SUFFIXES), folder / stem):
+        if os.path.isfile(path):  # noqa: PTH113
+            return [path.resolve()]
+        if os.path.isdir(path) and (inside := data_files(path)):  # noqa: PTH112
+            netcdf = [file for file in inside if file.suffix.lower() in SUFFIXES[:3]]
+            return [file.resolve() for file in netcdf or inside]
+    matches = [folder / found for found in sorted(glob.glob(str(given), root_dir=folder))]  # noqa: PTH207
+    return [path.resolve() for path in matches if path.is_file() and path.suffix != ".part"]
+
+
+def data_files(folder: Path) -> list[Path]:
+    if not folder.is_dir():
+        return []
+    files = sorted(path for path in folder.iterdir() if path.suffix.lower() in SUFFIXES and path.is_file())
+    return [path for path in files if not path.name.lower().startswith((".", "~$", "readme"))]
+
+
+def checksum(record: Record) -> str:
+    """SHA-256 of the record's files one after another, or of its values where it has no file."""
+    digest = hashlib.sha256()
+    for path in record.files:
+        with path.open("rb") as file:
+            while chunk := file.read(1 << 20):
+                digest.update(chunk)
+    if not record.files:
+        for _, block in record.blocks(record.steps, cut(record.sites, None)):
+            digest.update(block.tobytes())
+    return digest.hexdigest()

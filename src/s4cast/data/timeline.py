@@ -1,0 +1,101 @@
+"""From the stamps of one or many files to months: daily data, drifting stamps, one value a season."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError, InputError
+from s4cast._months import Season, parse_season, spoken
+from s4cast.answers.base import Source
+from s4cast.data.slab import Slab
+
+_MONTH_DAYS = 30.4375
+# A month of daily data counts when this share of its steps is there.
+COMPLETE = 0.8
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    """The month of every stored step, file after file.
+
+    With a `span`, that is the step's last month. Without, steps are a season or a year apart and say only roughly
+    when they are. `per_month` is above 1 where steps are shorter than a month.
+    """
+
+    months: np.ndarray
+    span: int | None
+    per_month: float = 1
+    year_only: bool = False
+    note: str = ""
+
+
+def build_timeline(slabs: list[Slab], source: Source, name: str) -> Timeline:
+    months = np.concatenate([slab.stamps.month for slab in slabs]).astype(int) + source.shift_months
+    days = np.concatenate([np.zeros(s.stamps.month.size) if s.stamps.day is None else s.stamps.day for s in slabs])
+    spans = {slab.stamps.span for slab in slabs}
+    if len(spans - {None, 1}) > 1 or (spans - {None, 1} and len(spans) > 1):
+        raise InputError(f"The files of {name} mix steps of different lengths. Give files of one kind.")
+    year_only = all(slab.stamps.year_only for slab in slabs)
+    if source.covers:
+        return _as_season(months, parse_season(source.covers), source, year_only, None in spans, name)
+    if None not in spans:
+        return Timeline(months, spans.pop())
+    if year_only:
+        return Timeline(months, None, year_only=True, note="It has one value a year, taken to be the study's season.")
+    gaps = np.diff(np.unique(np.round(months * _MONTH_DAYS + days, 3)))
+    spacing = float(np.median(gaps)) if gaps.size else _MONTH_DAYS
+    if spacing < 20:
+        note = f"Steps {spacing:.3g} days apart are averaged to months; a month needs {COMPLETE:.0%} of its steps."
+        return Timeline(months, 1, _MONTH_DAYS / spacing, note=note.replace("Steps 1 days apart", "Daily values"))
+    if gaps.size and gaps.min() > 75 and (spacing < 100 or np.unique(months % 12).size == 1):
+        rate = "a year" if spacing > 300 else "a season"
+        return Timeline(months, None, note=f"It has one value {rate}, taken to be the season that holds its date.")
+    return _monthly(months, days)
+
+
+def _monthly(months: np.ndarray, days: np.ndarray) -> Timeline:
+    """Steps of a fixed 30.4 days fall now on a month's last day and now on the next one's first."""
+    early, late = days < 4, days > 26.5
+    if not (early.any() and late.any() and (early | late).all()):
+        return Timeline(months, 1)
+    first = np.argmin(months * _MONTH_DAYS + days)
+    if late[first] and not (days[early] == 0).all():
+        return Timeline(
+            months - early, 1, note="Its dates hover around the turn of the month, and count as month ends."
+        )
+    return Timeline(months + late, 1, note="Its dates hover around the turn of the month, and count as month starts.")
+
+
+def _as_season(months: np.ndarray, season: Season, source: Source, year_only: bool, vague: bool, name: str) -> Timeline:
+    ahead = (season.last - months) % 12
+    if np.unique(months // 12).size * 2 <= np.unique(months).size:
+        raise InputError(f"{name} has several steps a year, so they cannot all cover {season}. Remove covers.")
+    if (year_only or source.year_of or (ahead >= season.length).any()) and vague:
+        ends = _ends_from_years(months // 12, season, source, name)
+    else:
+        ends = months + ahead
+    return Timeline(ends, season.length, note=f"Each step covers {season}, as the answers say.")
+
+
+def _ends_from_years(years: np.ndarray, season: Season, source: Source, name: str) -> np.ndarray:
+    if season.crosses_year and source.year_of is None:
+        cause = f"{name} gives one year for each {season}, which may be that of its first month or of its last."
+        raise AmbiguousError(cause, "year_of", ["last-month", "first-month"])
+    return (years + (season.crosses_year and source.year_of == "first-month")) * 12 + season.last
+
+
+def season_ends(steps: np.ndarray, timeline: Timeline, season: Season, source: Source, name: str) -> np.ndarray:
+    """For steps a season or more long: the last month of the `season` that each one is, or −1."""
+    if timeline.span is not None:
+        return np.where(steps % 12 == season.last, steps, -1)
+    if timeline.year_only:
+        return _ends_from_years(steps // 12, season, source, name)
+    ahead = (season.last - steps) % 12
+    if not (ahead < season.length).any():
+        raise InputError(
+            f"{name} has steps a season or more apart, dated like {spoken(steps[0])}, outside {season}. "
+            f'If they are {season} values all the same, set covers = "{season}".'
+        )
+    if np.unique(steps % 12).size > 1 and season.length != 3:
+        raise InputError(f"{name} has one value every three months, which cannot give {season}. Use monthly data.")
+    return np.where(ahead < season.length, steps + ahead, -1)
