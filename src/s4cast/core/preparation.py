@@ -1,0 +1,112 @@
+"""From seasonal means to anomalies ready for analysis, and to their time-space products.
+
+Arrays are (year, point). Only the first `training` years decide the screening, the means, the trend and the scale;
+a year after them is one to be forecast.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from s4cast.core.filters import filter_matrix
+
+_CHUNK_VALUES = 250_000
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`butterworth` is (kind, cutoff period in years, order)."""
+
+    standardize: bool = False
+    detrend: bool = False
+    butterworth: tuple[str, float, int] | None = None
+    max_missing: float = 0.25
+
+    def filter(self, years: int) -> np.ndarray | None:
+        return filter_matrix(years, *self.butterworth) if self.butterworth else None
+
+
+@dataclass(frozen=True)
+class Products:
+    """Sums over points, which add up across the parts of a field.
+
+    `gram` is the (year, year) product of the prepared field with itself, `total` its sum over points, and `valid`
+    how many of the `kept` points have a value each year.
+    """
+
+    gram: np.ndarray
+    total: np.ndarray
+    valid: np.ndarray
+    kept: int
+
+    def __add__(self, other: "Products") -> "Products":
+        return Products(
+            self.gram + other.gram, self.total + other.total, self.valid + other.valid, self.kept + other.kept
+        )
+
+    def at_unit_variance(self, training: int) -> "Products":
+        variance = float(np.trace(self.gram[:training, :training])) or 1.0
+        return Products(self.gram / variance, self.total / np.sqrt(variance), self.valid, self.kept)
+
+
+def chunks(years: int, points: int) -> Iterator[slice]:
+    """Runs of points few enough to stay in the processor's cache."""
+    width = max(256, _CHUNK_VALUES // max(years, 1))
+    return (slice(first, first + width) for first in range(0, points, width))
+
+
+def anomalies(values: np.ndarray, training: int, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    """Anomalies that are zero at gaps and at dropped points, and which points are kept."""
+    missing = np.isnan(values)
+    gaps = missing.any()
+    present = training - missing[:training].sum(axis=0) if gaps else np.full(values.shape[1], training)
+    filled = np.where(missing, 0, values) if gaps else values
+    mean = filled[:training].sum(axis=0) / np.maximum(present, 1)
+    departures = filled - mean
+    if gaps:
+        departures[missing] = 0
+    if recipe.detrend:
+        time = np.arange(len(values))[:, None] * ~missing
+        time = (time - time[:training].sum(axis=0) / np.maximum(present, 1)) * ~missing
+        spread = np.maximum(_dot(time[:training], time[:training]), 1e-9)
+        departures -= time * (_dot(time[:training], departures[:training]) / spread)
+    varies = _dot(departures[:training], departures[:training]) > 1e-22 * present * mean**2
+    kept = varies & (training - present <= recipe.max_missing * training)
+    if not kept.all():
+        departures[:, ~kept] = 0
+    return departures, kept
+
+
+def filtered_anomalies(values: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
+    """Of a whole record, in its own units, and which points are kept."""
+    departures, kept = anomalies(values, len(values), recipe)
+    matrix = recipe.filter(len(values))
+    return (departures if matrix is None else matrix @ departures), kept
+
+
+def products(values: np.ndarray, areas: np.ndarray, training: int, recipe: Recipe) -> Products:
+    """Prepare the field and multiply it by itself. Each point is weighted by the square root of its `areas`."""
+    years = len(values)
+    matrix = recipe.filter(years)
+    gram, total, valid, points = np.zeros((years, years)), np.zeros(years), np.zeros(years, int), 0
+    for part in chunks(*values.shape):
+        field, kept = anomalies(values[:, part], training, recipe)
+        scale = np.sqrt(areas[part])
+        if recipe.standardize:
+            field = field if matrix is None else matrix @ field
+            spread = field[:training].std(axis=0, ddof=1)
+            scale = scale / np.where(spread > 0, spread, np.inf)
+        field *= scale
+        gram += field @ field.T
+        total += field.sum(axis=1)
+        valid += kept.sum() - np.count_nonzero(np.isnan(values[:, part]) & kept, axis=1)
+        points += int(kept.sum())
+    if matrix is not None and not recipe.standardize:
+        # Without scaling in between, filtering the small product equals filtering every point.
+        gram, total = matrix @ gram @ matrix.T, matrix @ total
+    return Products(gram, total, valid, points)
+
+
+def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.einsum("tp,tp->p", first, second)
