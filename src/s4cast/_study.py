@@ -1,0 +1,91 @@
+"""Running an answer set: from a file or a mapping to a result, and to its folder."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from s4cast._errors import InputError
+from s4cast.answers.base import Study
+from s4cast.answers.files import read_tables, split_assignment, tables_of, to_toml, with_key
+from s4cast.answers.validation import validate
+from s4cast.data.library import IN_MEMORY, Library, data_folder
+from s4cast.models.runtime import Progress, Runtime, Workers, silent
+from s4cast.results.folder import write_folder
+from s4cast.results.labelled import Result
+
+PathLike = str | os.PathLike[str]
+# Each is imported only when it runs.
+_MODELS = {
+    "mca": "seasonal.study",
+    "cca": "seasonal.study",
+    "lim": "monthly.lim_study",
+    "memory": "monthly.memory_study",
+    "correction": "correction.study",
+}
+
+
+def prepare(
+    answers: PathLike | Mapping[str, Any], data_dir: PathLike | None = None, assignments: Sequence[str] = ()
+) -> tuple[Study, Library]:
+    """Validated answers, and the library in which their sources are looked for."""
+    if data_dir is not None and Path(data_dir).is_file():
+        raise InputError(f"The data folder {data_dir} is a file. Give the folder that holds the data.")
+    arrays: dict[str, Any] = {}
+    if isinstance(answers, Mapping):
+        tables, beside, where = _without_arrays(answers, "", arrays), Path(), ""
+    else:
+        path = Path(answers)
+        path = path / "answers.toml" if path.is_dir() else path
+        tables, beside, where = read_tables(path), path.parent, f"{path}: "
+    for assignment in assignments:
+        tables = with_key(tables, *split_assignment(assignment))
+    try:
+        return validate(tables), Library(data_folder(data_dir), beside, arrays)
+    except InputError as mistake:
+        raise InputError(f"{where}{mistake}") from None
+
+
+def _without_arrays(value: Any, key: str, arrays: dict[str, Any]) -> Any:
+    """Answers hold only text and numbers: each DataArray is set aside under a name, which takes its place."""
+    if hasattr(value, "dims"):
+        name = next(
+            (name for name, known in arrays.items() if known is value), IN_MEMORY + key.removesuffix(".source")[1:]
+        )
+        arrays[name] = value
+        return name
+    if isinstance(value, Mapping):
+        return {name: _without_arrays(item, f"{key}.{name}", arrays) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_without_arrays(item, f"{key}.{number}", arrays) for number, item in enumerate(value, 1)]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+@contextmanager
+def runtime_for(library: Library, scheduler: str | None = None, progress: Progress = silent) -> Iterator[Runtime]:
+    with ExitStack() as stack:
+        workers = Workers()
+        if scheduler:
+            workers = stack.enter_context(import_module("s4cast.models.cluster").connect(scheduler))
+        # The matrices are small: further threads gain little, and cost dearly when the machine is busy.
+        stack.enter_context(threadpool_limits(1, "blas"))
+        try:
+            yield Runtime(library, workers, progress)
+        except MemoryError:
+            raise InputError(
+                "The machine ran out of memory. Use smaller boxes, fewer lags or a coarser grid."
+            ) from None
+
+
+def compute(answers: Study, runtime: Runtime) -> Result:
+    return import_module(f"s4cast.models.{_MODELS[answers.model]}").run(answers, runtime)
+
+
+def save(result: Result, answers: Study, library: Library, folder: Path, overwrite: bool) -> None:
+    """The saved answers find their sources from the result folder."""
+    result.attrs["answers"] = to_toml(library.seen_from(folder, tables_of(answers)))
+    write_folder(result, folder, overwrite)

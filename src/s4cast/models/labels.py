@@ -1,0 +1,127 @@
+"""What every model's result carries: its sites, its inputs, its answers and its summary."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from s4cast._version import __version__
+from s4cast.answers.base import Study
+from s4cast.answers.boxes import Box
+from s4cast.answers.files import tables_of, to_toml
+from s4cast.data import units
+from s4cast.data.library import checksum
+from s4cast.data.record import Record
+from s4cast.data.sites import Sites
+from s4cast.results.labelled import FORMAT, Result
+
+
+@dataclass(frozen=True)
+class Maps:
+    """Adds arrays whose last axis is the points of some sites, laid out on those sites' dimensions."""
+
+    result: Result
+    sites: Sites
+    prefix: str = ""
+
+    def __post_init__(self) -> None:
+        along = "" if self.sites.is_grid else f"{self.prefix}station"
+        if along:
+            self.result.label(along, self.sites.names, "station or index")
+        if self.sites.is_placed:
+            self.result.label(
+                f"{self.prefix}lat", self.sites.lat, "latitude", "degrees_north", along, standard_name="latitude"
+            )
+            self.result.label(
+                f"{self.prefix}lon", self.sites.lon, "longitude", "degrees_east", along, standard_name="longitude"
+            )
+
+    def add(self, name: str, dims: str, values: np.ndarray, long_name: str, units: str = "1", **attrs: Any) -> None:
+        own = f"{self.prefix}lat {self.prefix}lon" if self.sites.is_grid else f"{self.prefix}station"
+        self.result.add(
+            name, f"{dims} {own}", values.reshape(*values.shape[:-1], *self.sites.shape), long_name, units, **attrs
+        )
+
+
+def units_of(record: Record) -> str:
+    return record.units if units.is_stated(record.units) else "1"
+
+
+def about(record: Record, box: Box | None = None) -> dict[str, Any]:
+    """What figures need to know of a source."""
+    return {
+        "source": record.name,
+        "variable": record.variable,
+        "units": units.display(record.units),
+        "quantity": units.quantity(record.variable, record.long_name, record.units),
+        "box": [box.west, box.west + box.width, box.south, box.north] if box else None,
+    }
+
+
+def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
+    """A table for the report, with numbers already as text."""
+
+    def cell(value: Any) -> str:
+        return value if isinstance(value, str) else str(value) if isinstance(value, int | np.integer) else number(value)
+
+    return {"title": title, "columns": list(columns), "rows": [[cell(value) for value in row] for row in rows]}
+
+
+def number(value: float, digits: int = 2, signed: bool = False) -> str:
+    """Fixed decimals, or three digits where those would say nothing or too much."""
+    if not np.isfinite(value):
+        return "n/a"
+    sign = "+" if signed else ""
+    return f"{value:{sign}.3g}" if abs(value) >= 1e5 else f"{round(value, digits) + 0.0:{sign}.{digits}f}"
+
+
+def amount(value: float, unit: str, signed: bool = False) -> str:
+    """A physical amount, whatever its scale."""
+    text = f"{value:{'+' if signed else ''}.3g}" if abs(value) < 999 or abs(value) >= 1e5 else number(value, 0, signed)
+    return f"{text} {unit}".strip() if np.isfinite(value) else "n/a"
+
+
+def interval(values: Sequence[float] | np.ndarray) -> str:
+    """'0.43 (0.21 to 0.60)'."""
+    return f"{number(values[0])} ({number(values[1])} to {number(values[2])})" if np.isfinite(values[0]) else "n/a"
+
+
+def begin(answers: Study, records: Mapping[str, Record], default_title: str) -> Result:
+    """An empty result that says how it was made. `records` are by their key in the answers."""
+    distinct = {id(record): record for record in records.values()}
+    sums: dict[Any, str] = {}
+    for key, record in distinct.items():
+        if (record.files or key) not in sums:
+            sums[record.files or key] = checksum(record)
+    inputs = [
+        {"key": key, "name": record.name, "variable": record.variable, "sha256": sums[record.files or id(record)]}
+        for key, record in records.items()
+    ]
+    synthetic = any(record.synthetic for record in records.values())
+    title = answers.title or default_title
+    title += " (synthetic data)" * (synthetic and "synthetic" not in title.lower())
+    attrs = {
+        "Conventions": "CF-1.8",
+        "title": title,
+        "source": f"s4cast {__version__}",
+        "s4cast_version": __version__,
+        "s4cast_format": FORMAT,
+        "model": answers.model,
+        "synthetic": "yes" if synthetic else "no",
+        "inputs": "\n".join(f"{item['key']}: {item['name']} sha256:{item['sha256']}" for item in inputs),
+        "answers": to_toml(tables_of(answers)),
+    }
+    summary = {
+        "format": FORMAT,
+        "version": __version__,
+        "model": answers.model,
+        "title": title,
+        "synthetic": synthetic,
+        "verdict": [],
+        "findings": [],
+        "notes": list(dict.fromkeys(f"{record.name}: {note}" for record in distinct.values() for note in record.notes)),
+        "tables": [],
+        "inputs": inputs,
+    }
+    return Result(attrs=attrs, summary=summary)

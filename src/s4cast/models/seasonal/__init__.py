@@ -1,0 +1,1 @@
+"""The S4CAST workflow, with MCA or CCA. `study.run` is its flow chart."""

@@ -1,0 +1,193 @@
+"""The fields of a seasonal study: found, cut, checked, and turned into time-space products."""
+
+import operator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from s4cast._errors import InputError
+from s4cast.answers.boxes import Box
+from s4cast.answers.seasonal import BoxedSource, PreparedSource, SeasonalAnswers
+from s4cast.core.preparation import Products, Recipe, products
+from s4cast.data import limits
+from s4cast.data.record import Record
+from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years
+from s4cast.data.sites import Window, cut
+from s4cast.models.outlooks import check_transform
+from s4cast.models.runtime import Runtime, Workers
+from s4cast.models.tiles import SeasonReader, Tile
+
+_BATCH_VALUES = 8_000_000
+
+
+@dataclass(frozen=True)
+class Field:
+    """One source within its box. A predictor has `tiles` for each lag, reaching one year past the analysis."""
+
+    role: str
+    record: Record
+    box: Box | None
+    window: Window
+    recipe: Recipe
+    reader: SeasonReader
+    seasons: dict[int, Seasons]
+    tiles: dict[int, list[Any]]
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`persistence` is the predictand's own last season before the forecast is issued, if its record has that."""
+
+    answers: SeasonalAnswers
+    years: range
+    predictand: Field
+    predictors: list[Field]
+    persistence: Seasons | None
+    workers: Workers
+
+    @property
+    def records(self) -> dict[str, Record]:
+        return {field.role: field.record for field in (self.predictand, *self.predictors)}
+
+    @property
+    def selections(self) -> list[str]:
+        names = [str(self.answers.season.earlier(lag)) for lag in self.answers.lags]
+        return ["+".join(names[: count + 1]) for count in range(len(names))]
+
+    @property
+    def index_areas(self) -> np.ndarray:
+        """The weight of each predictand point in the area mean."""
+        sites = self.predictand.window.sites
+        return sites.areas() * sites.inside(self.answers.predictand.index_box)
+
+    def predictand_products(self, trainings: Sequence[int]) -> list[Products]:
+        return self.products(self.predictand, 0, trainings, 0)
+
+    def predictor_products(self, trainings: Sequence[int], ahead: int) -> Iterator[list[Products]]:
+        """For each selection in turn, at each number of training years: the lags so far, side by side."""
+        totals: list[list[Products]] = []
+        for lag in self.answers.lags:
+            added = [self.products(field, lag, trainings, ahead) for field in self.predictors]
+            totals = [list(map(operator.add, *pair)) for pair in zip(totals, added, strict=True)] if totals else added
+            if len(totals) == 1:
+                yield totals[0]
+            else:
+                yield [
+                    a.at_unit_variance(years) + b.at_unit_variance(years)
+                    for years, a, b in zip(trainings, *totals, strict=True)
+                ]
+
+    def products(self, field: Field, lag: int, trainings: Sequence[int], ahead: int) -> list[Products]:
+        weighted = self.answers.analysis.area_weights
+        parts = self.workers.map(tile_products, field.tiles[lag], field.recipe, weighted, list(trainings), ahead)
+        return reduce(lambda total, part: list(map(operator.add, total, part)), parts)
+
+
+def tile_products(tile: Tile, recipe: Recipe, weighted: bool, trainings: list[int], ahead: int) -> list[Products]:
+    areas = tile.areas if weighted else np.ones(tile.areas.size)
+    return [products(tile.values[: years + ahead], areas, years, recipe) for years in trainings]
+
+
+def batches(trainings: Sequence[int]) -> list[list[int]]:
+    """Runs of training lengths whose products fit in memory together."""
+    groups = np.cumsum(np.square(trainings)) // _BATCH_VALUES
+    return [np.compress(groups == group, trainings).tolist() for group in np.unique(groups)]
+
+
+def recipe_of(source: PreparedSource) -> Recipe:
+    chosen = source.filter
+    butterworth = None if chosen.kind == "none" else (chosen.kind, chosen.period, chosen.order)
+    return Recipe(source.standardize, source.detrend, butterworth, source.max_missing)
+
+
+def load(answers: SeasonalAnswers, runtime: Runtime) -> Inputs:
+    sources: dict[str, Any] = answers.sources()
+    records = {role: runtime.library.open(source, role) for role, source in sources.items()}
+    predictand, *predictors = records.values()
+    years = chosen_years(common_years(predictand, predictors, answers.season, answers.lags), answers.analysis.years)
+    inputs = _read(answers, sources, records, years, runtime)
+    filled = years_with_data([inputs.predictand, *inputs.predictors], years, runtime.workers)
+    if answers.analysis.years is None and filled != years:
+        inputs = _read(answers, sources, records, filled, runtime)
+    ranges = np.array(list(runtime.workers.map(_value_range, inputs.predictand.tiles[0])))
+    check_transform(answers.probabilities, ranges.min(), ranges.max(), predictand.name)
+    return inputs
+
+
+def _read(
+    answers: SeasonalAnswers,
+    sources: dict[str, BoxedSource],
+    records: dict[str, Record],
+    years: range,
+    runtime: Runtime,
+) -> Inputs:
+    check_length(answers, years)
+    windows = {role: cut(records[role].sites, source.box, role) for role, source in sources.items()}
+    _check_size(answers, windows, len(years))
+    season, ahead = answers.season, range(years[0], years[-1] + 2)
+    wanted = {role: {lag: Seasons(season, lag, ahead) for lag in answers.lags} for role in records}
+    wanted["predictand"] = {0: Seasons(season, 0, years)}
+    persistence = _persistence(answers, records["predictand"], years)
+    readers: dict[int, SeasonReader] = {}
+    fields = []
+    for role in runtime.track("Reading", list(records)):
+        record, box = records[role], sources[role].box
+        if id(record) not in readers:
+            sharing = [other for other in records if records[other] is record]
+            needs = [seasons for other in sharing for seasons in wanted[other].values()]
+            needs += [persistence] if persistence and "predictand" in sharing else []
+            extent = None if answers.analysis.whole_maps or len(sharing) > 1 else box
+            readers[id(record)] = SeasonReader(record, needs, extent, runtime.workers)
+        reader, recipe = (
+            readers[id(record)],
+            recipe_of(answers.predictand if role == "predictand" else answers.predictor),
+        )
+        tiles = {lag: list(reader.tiles(seasons, windows[role])) for lag, seasons in wanted[role].items()}
+        fields.append(Field(role, record, box, windows[role], recipe, reader, wanted[role], tiles))
+    return Inputs(answers, years, fields[0], fields[1:], persistence, runtime.workers)
+
+
+def _persistence(answers: SeasonalAnswers, record: Record, years: range) -> Seasons | None:
+    lag = max(answers.lags[-1], answers.season.length)
+    usable = answers.validation.real_time and record.timeline.span == 1 and available_years(record, answers.season, lag)
+    return Seasons(answers.season, lag, years) if usable else None
+
+
+def _check_size(answers: SeasonalAnswers, windows: dict[str, Window], years: int) -> None:
+    predictand, *predictors = (window.sites.size * years for window in windows.values())
+    lags, way_out = len(answers.lags), "Use smaller boxes, fewer lags or a coarser grid."
+    values = predictand * (2 + 5 * lags) + sum(predictors) * lags
+    limits.check(values, limits.STUDY_VALUES, "This study would hold {} values", way_out)
+    limits.check_memory(4 * values + 12 * predictand + 4 * lags * sum(predictors), way_out)
+
+
+def _coverage(tile: Tile) -> tuple[np.ndarray, tuple[str, ...]]:
+    return ~np.isnan(tile.values).all(axis=1), tile.notes
+
+
+def _value_range(tile: Tile) -> tuple[float, float]:
+    return np.nanmin(tile.values, initial=0), np.nanmax(tile.values, initial=0)
+
+
+def years_with_data(fields: Sequence[Field], years: range, workers: Workers) -> range:
+    """`years` without those at either end in which some box is wholly empty."""
+    filled = np.ones(len(years), bool)
+    for field in fields:
+        for lag, tiles in field.tiles.items():
+            covered, notes = zip(*workers.map(_coverage, tiles), strict=True)
+            field.record.own_notes.extend(note for each in notes for note in each)
+            present = np.any(covered, axis=0)[: len(years)]
+            if not present.any():
+                raise InputError(
+                    f"The {field.role} has no {field.seasons[lag].season} data in {field.box or 'any of its points'} "
+                    f"in {years[0]}–{years[-1]}: every value there is missing, as land is in an SST file. "
+                    f"Move {field.role}.box."
+                )
+            filled &= present
+    if not filled.any():
+        raise InputError("There is no common period: the boxes never have data in the same year. Widen them.")
+    first, last = np.flatnonzero(filled)[[0, -1]]
+    return years[first : last + 1]

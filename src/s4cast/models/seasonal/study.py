@@ -1,0 +1,110 @@
+"""S4CAST (Suárez-Moreno and Rodríguez-Fonseca 2015), with the real-time and chance figures beside the paper's."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from s4cast.answers.base import alpha
+from s4cast.answers.seasonal import SeasonalAnswers
+from s4cast.core.chance import Procedure, against_chance
+from s4cast.core.preparation import Products
+from s4cast.core.significance import Test
+from s4cast.core.stationarity import PERIODS
+from s4cast.models.labels import Maps, begin
+from s4cast.models.runtime import Runtime
+from s4cast.models.seasonal.forecasts import add_coming, add_real_time
+from s4cast.models.seasonal.inputs import Inputs, load
+from s4cast.models.seasonal.link import Link, analyse, procedure_of
+from s4cast.models.seasonal.patterns import add_patterns
+from s4cast.models.seasonal.real_time import forecast_in_turn
+from s4cast.models.seasonal.skill import add_skill
+from s4cast.models.seasonal.summary import summarise
+from s4cast.results.labelled import Result
+
+_MEASURES = {
+    "mode_correlation": "correlation of U and V",
+    "explained_variance": "share of the prepared predictand's variance that U explains, in sample",
+    "singular_value": "singular value of the covariance of the prepared fields",
+    "squared_covariance_fraction": "squared singular value over the sum of all squares",
+    "covariance_fraction": "singular value over the sum of all",
+}
+
+
+def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
+    inputs = load(answers, runtime)
+    years = len(inputs.years)
+    test = Test(alpha(answers.validation.significance), answers.validation.permutations, answers.seed)
+
+    predictand = inputs.predictand_products([years])[0]
+    predictors = [selection[0] for selection in inputs.predictor_products([years], ahead=0)]
+    procedures = [procedure_of(answers, predictor, predictand, inputs.years) for predictor in predictors]
+    pairs = list(zip(procedures, predictors, strict=True))
+    links = [
+        analyse(procedure, predictor, predictand) for procedure, predictor in runtime.track("Finding modes", pairs)
+    ]
+
+    title = f"{answers.season} {inputs.predictand.record.variable} from {inputs.predictors[0].record.variable}"
+    result = begin(answers, inputs.records, title)
+    maps = Maps(result, inputs.predictand.window.sites)
+    _add_links(result, inputs, links)
+    advance = runtime.progress("Hindcasts and maps", 2 + len(inputs.predictors))
+    add_skill(maps, inputs, links, test)
+    advance(1)
+    for field in (*inputs.predictors, inputs.predictand):
+        add_patterns(result, inputs, field, links, test)
+        advance(1)
+
+    forecasts = forecast_in_turn(inputs, procedures, links, test, runtime)
+    add_coming(maps, inputs, forecasts)
+    if forecasts.verified is not None:
+        add_real_time(maps, inputs, forecasts, forecasts.verified, test)
+    if answers.validation.surrogates:
+        _add_chance(result, answers, pairs, predictand, runtime)
+    summarise(result, inputs, predictand, predictors[-1], forecasts.plan.has_own_errors)
+    return result
+
+
+def _add_links(result: Result, inputs: Inputs, links: Sequence[Link]) -> None:
+    result.label("year", inputs.years, "year of the predictand season's last month")
+    result.label("selection", inputs.selections, "predictor seasons, side by side")
+    result.label("lag", inputs.answers.lags, "shortest lag of the selection, in months", along="selection")
+    result.label("period", PERIODS, "significant correlation, no significant correlation, entire period")
+    result.label("mode", inputs.answers.analysis.modes, "mode")
+    for name in links[0].measures:
+        result.add(name, "selection period mode", [link.measures[name] for link in links], _MEASURES[name])
+    result.add(
+        "u", "selection period mode year", [link.u for link in links], "predictor expansion coefficient, standardised"
+    )
+    result.add(
+        "v", "selection period mode year", [link.v for link in links], "predictand expansion coefficient, standardised"
+    )
+    blank = np.full(len(inputs.years), np.nan)
+    running = [(link.running.correlation, link.running.p) if link.running else (blank, blank) for link in links]
+    result.add("running_correlation", "selection year", [pair[0] for pair in running], "running correlation of U and V")
+    result.add("running_p", "selection year", [pair[1] for pair in running], "p-value of the running correlation")
+    result.add("is_sc", "selection year", [link.periods[0] for link in links], "the year's window is significant")
+
+
+def _add_chance(
+    result: Result,
+    answers: SeasonalAnswers,
+    pairs: Sequence[tuple[Procedure, Products]],
+    predictand: Products,
+    runtime: Runtime,
+) -> None:
+    surrogates, index = answers.validation.surrogates, np.nan_to_num(result["observed_mean"])
+    advance = runtime.progress("Testing against chance", surrogates * len(pairs))
+    found = [
+        against_chance(procedure, predictor.gram, predictand.gram, index, surrogates, answers.seed, advance)
+        for procedure, predictor in pairs
+    ]
+    for name, long_name in (
+        ("p_link", "chance of so strong a mode with no link"),
+        ("p_sc_skill", "chance of so much SC skill with no link"),
+        ("p_non_stationarity", "chance of so variable a running correlation under a constant link"),
+    ):
+        result.add(name, "selection", [getattr(each, name) for each in found], long_name)
+    by_chance = [each.sc_skill[1:] for each in found]
+    result.add(
+        "surrogate_sc_skill", "selection surrogate", by_chance, "area-mean SC skill of each surrogate predictand"
+    )

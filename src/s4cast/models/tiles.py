@@ -1,0 +1,110 @@
+"""Fields in parts. Work on points is done tile by tile, which bounds memory and lets a cluster share it."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from s4cast.answers.boxes import Box
+from s4cast.core.preparation import chunks
+from s4cast.data.record import Record
+from s4cast.data.seasons import Seasons, seasonal_means
+from s4cast.data.sites import Window, cut
+from s4cast.models.runtime import Workers
+
+# Values in a tile. It does not depend on the workers, so that a cluster adds the same numbers in the same order.
+TILE_VALUES = 6_000_000
+# Up to this many seasonal means are read in one pass over a file and kept.
+_KEPT_VALUES = 16_000_000
+_DOUBLE_UP_TO = 4_000_000
+
+
+@dataclass(frozen=True)
+class Tile:
+    """Seasonal means (year, point) of the points that have any. `points` are their places in the window.
+
+    `extra` holds arrays that a step has worked out for later ones, with points last.
+    """
+
+    values: np.ndarray
+    points: np.ndarray
+    areas: np.ndarray
+    notes: tuple[str, ...] = ()
+    extra: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def part(self, points: slice) -> "Tile":
+        extra = {name: values[..., points] for name, values in self.extra.items()}
+        return Tile(self.values[:, points], self.points[points], self.areas[points], extra=extra)
+
+
+@dataclass(frozen=True)
+class Part:
+    """What one tile gives: `maps` with its points last, and `sums` that add across tiles."""
+
+    points: np.ndarray
+    maps: dict[str, np.ndarray] = field(default_factory=dict)
+    sums: dict[str, Any] = field(default_factory=dict)
+
+
+def precision(values: float) -> type:
+    """Results are single precision where memory matters."""
+    return np.float64 if values <= _DOUBLE_UP_TO else np.float32
+
+
+def gather(parts: Iterable[Part], size: int, dtype: type = np.float64) -> Part:
+    """The maps on `size` points, NaN where no part has any, and the total of the sums."""
+    whole = Part(np.arange(size))
+    for part in parts:
+        for name, values in part.maps.items():
+            if name not in whole.maps:
+                whole.maps[name] = np.full((*values.shape[:-1], size), np.nan, dtype)
+            whole.maps[name][..., part.points] = values
+        for name, amount in part.sums.items():
+            whole.sums[name] = whole.sums[name] + amount if name in whole.sums else amount
+    return whole
+
+
+def piecewise(tile: Tile, function: Callable[..., Part], dtype: type, *shared: Any) -> Part:
+    """`function` on a few thousand points at a time, so that its temporaries stay small."""
+    pieces = list(chunks(len(tile.values) // 2, max(tile.points.size, 1)))
+    local = replace(tile, points=np.arange(tile.points.size))
+    done = gather((function(local.part(piece), *shared) for piece in pieces), tile.points.size, dtype)
+    return replace(done, points=tile.points)
+
+
+def _tile(values: np.ndarray, band: Window, first: int, notes: Sequence[str]) -> Tile:
+    present = np.flatnonzero(~np.isnan(values).all(axis=0))
+    return Tile(values.take(present, axis=1), first + present, band.sites.areas()[present], tuple(notes))
+
+
+def _read_tile(placed: tuple[Window, int], record: Record, seasons: Seasons) -> Tile:
+    return _tile(seasonal_means(record, [seasons], placed[0])[0], *placed, record.notes)
+
+
+class SeasonReader:
+    """Hands out tiles of one record. When all that will be asked for is small, the file is read only once."""
+
+    def __init__(self, record: Record, wanted: Sequence[Seasons], extent: Box | None, workers: Workers) -> None:
+        self.record, self.workers, self.extent = record, workers, cut(record.sites, extent)
+        wanted = list(dict.fromkeys(wanted))
+        small = sum(len(seasons.years) for seasons in wanted) * self.extent.sites.size <= _KEPT_VALUES
+        self.kept = {}
+        if small and workers.is_local:
+            self.kept = dict(zip(wanted, seasonal_means(record, wanted, self.extent), strict=True))
+
+    def tiles(self, seasons: Seasons, window: Window) -> Iterable[Any]:
+        """Parts for the workers, read as they are used."""
+        bands = window.bands(TILE_VALUES // len(seasons.years))
+        placed = list(zip(bands, np.cumsum([0, *(band.sites.size for band in bands)]).tolist(), strict=False))
+        if seasons not in self.kept:
+            return self.workers.defer(_read_tile, placed, self.record, seasons)
+        return (_tile(self.kept[seasons].take(self._places(band), axis=1), band, first, ()) for band, first in placed)
+
+    def _places(self, band: Window) -> np.ndarray:
+        def among(whole: np.ndarray, some: np.ndarray) -> np.ndarray:
+            order = np.argsort(whole)
+            return order[np.searchsorted(whole, some, sorter=order)]
+
+        rows, columns = among(self.extent.rows, band.rows), among(self.extent.columns, band.columns)
+        return np.add.outer(rows * self.extent.columns.size, columns).ravel()
