@@ -1,0 +1,68 @@
+"""Drawing a result folder: its figures, and the report that holds them."""
+
+import io
+import json
+import shutil
+import tomllib
+import warnings
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+import matplotlib.style
+
+from s4cast._errors import InputError, listing
+from s4cast.plotting.report import Picture, render
+from s4cast.plotting.style import RC, Plate
+from s4cast.results.folder import results_file, staging
+from s4cast.results.netcdf import read
+
+FORMATS = ("png", "pdf", "svg")
+_FIGURES = {
+    "mca": "seasonal",
+    "cca": "seasonal",
+    "lim": "lim",
+    "memory": "memory",
+    "correction": "correction",
+    "scan": "scan",
+}
+
+
+def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambda name: None) -> Path:
+    """Returns the report's path. Earlier figures stay until all the new ones are ready."""
+    format = format.lower().lstrip(".")
+    if format not in FORMATS:
+        raise InputError(f'Figures cannot be "{format}". Choose one of {listing(FORMATS)}.')
+    path = results_file(folder)
+    folder, pictures = path.parent, []
+    with (
+        read(path) as data,
+        staging(folder) as stage,
+        matplotlib.style.context(["default", RC]),
+        warnings.catch_warnings(),
+    ):
+        # A name in a script that the font lacks still gets its figure.
+        warnings.filterwarnings("ignore", "(Glyph .* missing|Matplotlib currently does not support)")
+        summary = json.loads(data.attrs["summary"])
+        module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}")
+        for plate in module.plates(data, summary, tomllib.loads(data.attrs["answers"])):
+            content = _rendered(plate, format)
+            (stage / f"{plate.name}.{format}").write_bytes(content)
+            if plate.in_report:
+                pictures.append(
+                    Picture(plate.name, plate.caption, content if format == "png" else _rendered(plate, "png"))
+                )
+            drawn(plate.name)
+        (stage / "report.html").write_text(render(summary, data.attrs["answers"], pictures), encoding="utf-8")
+        (folder / "figures").mkdir(exist_ok=True)
+        for file in stage.glob(f"*.{format}"):
+            shutil.move(file, folder / "figures" / file.name)
+        (stage / "report.html").replace(folder / "report.html")
+    return folder / "report.html"
+
+
+def _rendered(plate: Plate, format: str) -> bytes:
+    buffer = io.BytesIO()
+    options: dict = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
+    plate.figure.savefig(buffer, format=format, **options)
+    return buffer.getvalue()
