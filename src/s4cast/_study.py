@@ -1,6 +1,7 @@
 """Running an answer set: from a file or a mapping to a result, and to its folder."""
 
 import os
+import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
@@ -81,11 +82,14 @@ def runtime_for(library: Library, scheduler: str | None = None, progress: Progre
             ) from None
 
 
-def compute(answers: Study, runtime: Runtime) -> Result:
-    return import_module(f"s4cast.models.{_MODELS[answers.model]}").run(answers, runtime)
+def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
+    return import_module(f"s4cast.models.{'seasonal.scan' if scan else _MODELS[answers.model]}").run(answers, runtime)
 
 
 def save(result: Result, answers: Study, library: Library, folder: Path, overwrite: bool) -> None:
     """The saved answers find their sources from the result folder."""
     result.attrs["answers"] = to_toml(library.seen_from(folder, tables_of(answers)))
+    for name, content in result.attachments.items():
+        if name.endswith(".toml") and isinstance(content, str):
+            result.attachments[name] = to_toml(library.seen_from(folder, tomllib.loads(content)))
     write_folder(result, folder, overwrite)

@@ -59,7 +59,7 @@ class Library:
             return join(name, [read_netcdf(self.arrays[name], name, source)], source)
         if name.lower() in DEMO_SOURCES:
             return join(name, [demo_slab(name.lower(), source)], source)
-        files = self.find(name) or self._fetched(name)
+        files = self.files_of(name)
         limits.check(len(files), limits.FILES, f"{name} has {{}} files", "Join them into yearly files first.")
         label = files[0].name if len(files) == 1 else name
         return join(label, [read_file(path, source) for path in files], source, tuple(files))
@@ -91,7 +91,10 @@ class Library:
             return self.data_dir / entry.role / entry.file_name
         return files[0].parent if files[0].parent.name == entry.name else files[0]
 
-    def _fetched(self, name: str) -> list[Path]:
+    def files_of(self, name: str) -> list[Path]:
+        """Like `find`, but a missing source is fetched or refused."""
+        if files := self.find(name):
+            return files
         entry = CATALOGUE.get(name.lower())
         if entry is None:
             nearby = [path.name for folder in self.folders for path in data_files(folder)]

@@ -19,6 +19,10 @@ from s4cast.data.units import conversion
 _BLOCK_VALUES = 1_000_000
 
 
+class EmptyRecordError(InputError):
+    pass
+
+
 @dataclass(frozen=True, eq=False)
 class Record:
     """`steps` holds the distinct months of the timeline, ascending, without empty ones at either end."""
@@ -206,4 +210,4 @@ def _first_filled(record: Record, steps: np.ndarray, whole: Window) -> int:
         if filled:
             return int(next(month for month in batch if month in filled))
         done += batch.size
-    raise InputError(f"{record.name} holds no valid value of {record.variable}. Check the file, or its variable.")
+    raise EmptyRecordError(f"{record.name} holds no valid value of {record.variable}. Check the file, or its variable.")

@@ -1,0 +1,3 @@
+from s4cast.cli.main import main
+
+main()

@@ -1,0 +1,58 @@
+"""`s4cast demo`: a study for each model on the synthetic data, and the truth that was planted in them."""
+
+from pathlib import Path
+from typing import Any
+
+from s4cast import _study
+from s4cast.answers.validation import model_name
+from s4cast.cli.console import show
+from s4cast.cli.running import Job, run_study
+from s4cast.data.demo import DISPLACEMENT, LINK_YEARS
+
+_SEASONAL = {
+    "title": "Sahel rainfall from the tropical Atlantic (synthetic data)",
+    "predictand": {"source": "demo-rain", "season": "JAS", "box": "Sahel", "standardize": True},
+    "predictor": {"source": "demo-sst", "lags": [3], "box": "tropical Atlantic"},
+    "stationarity": {"window": "centered"},
+    "probabilities": {"transform": "square-root"},
+}
+DEMOS: dict[str, dict[str, Any]] = {
+    "mca": _SEASONAL,
+    "cca": _SEASONAL | {"analysis": {"predictor_eofs": 3, "predictand_eofs": 3}},
+    "lim": {
+        "title": "ENSO from a linear inverse model (synthetic data)",
+        "fields": [
+            {"source": "demo-sst", "box": "tropical Pacific", "eofs": 4},
+            {"source": "demo-ssh", "box": "tropical Pacific", "eofs": 2},
+        ],
+        "analysis": {"years": [1961, 2025]},
+        "lim": {"compare": ["stationary"]},
+    },
+    "memory": {
+        "title": "ENSO from a self-memorization model (synthetic data)",
+        "fields": [{"source": "demo-sst", "box": "tropical Pacific", "eofs": 2}],
+        "indices": [{"source": "demo-soi"}],
+        "analysis": {"years": [1961, 2025]},
+    },
+    "correction": {
+        "title": "Correcting Pacific SST forecasts (synthetic data)",
+        "hindcasts": [{"source": "demo-forecasts"}],
+        "observations": {"source": "demo-sst", "box": "tropical Pacific"},
+    },
+}
+_LINK = "the Atlantic drives the rain only in " + " and ".join(f"{first}–{last}" for first, last in LINK_YEARS)
+_OSCILLATOR = "ENSO is a damped four-year oscillation that grows from summer to autumn"
+_TRUTHS = {
+    "mca": _LINK,
+    "cca": _LINK,
+    "lim": _OSCILLATOR,
+    "memory": _OSCILLATOR,
+    "correction": f"the forecasts put El Niño {DISPLACEMENT}° too far west",
+}
+
+
+def run_demo(model: str, out: Path | None, overwrite: bool) -> None:
+    model = model_name(model)
+    show(f"These data are synthetic. The planted truth: {_TRUTHS[model]}.")
+    answers, library = _study.prepare(DEMOS[model] | {"model": model})
+    run_study(answers, library, f"demo-{model}", Job(out, figures=True, overwrite=overwrite))

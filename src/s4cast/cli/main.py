@@ -1,0 +1,147 @@
+"""The `s4cast` command. Each subcommand imports what it needs, so that `--help` answers at once."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from s4cast._version import __version__
+from s4cast.cli.console import guarded
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+data_app = typer.Typer(help="The catalogue of public data sets.", no_args_is_help=True, rich_markup_mode=None)
+app.add_typer(data_app, name="data")
+
+Answers = Annotated[Path, typer.Argument(metavar="ANSWERS", help="An answer file (TOML).")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Result folder. Default: a new one under results/.")]
+DataDir = Annotated[
+    Path | None, typer.Option(metavar="DIR", help="Data folder. Default: S4CAST_DATA, else ./data_files.")
+]
+Set = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one answer, as predictor.lags=[3,4].")
+]
+Figures = Annotated[bool, typer.Option("--figures", help="Also draw the figures and the report.")]
+Download = Annotated[bool, typer.Option("--download", help="Download missing catalogue data without asking.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in the result folder.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread the work over a Dask cluster.")]
+
+
+@app.callback(invoke_without_command=True)
+def wizard(
+    context: typer.Context,
+    saved: Annotated[
+        Path | None, typer.Option("--from", metavar="ANSWERS", help="Start the wizard from saved answers.")
+    ] = None,
+    data_dir: DataDir = None,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Statistical seasonal forecasting from sea-surface temperature.
+
+    With no command, a wizard asks its way to a study. New here? Try `s4cast demo`.
+    """
+    context.obj = data_dir
+    if version:
+        print(f"s4cast {__version__}")
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        from s4cast.cli.sitting import sit
+
+        raise typer.Exit(sit(saved, data_dir))
+
+
+@app.command()
+def run(
+    context: typer.Context,
+    answers: Answers,
+    out: Out = None,
+    data_dir: DataDir = None,
+    assignments: Set = None,
+    figures: Figures = False,
+    download: Download = False,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run the study in an answer file."""
+    from s4cast.cli.running import Job, run_file
+
+    run_file(answers, data_dir or context.obj, assignments or [], Job(out, figures, download, overwrite, scheduler))
+
+
+@app.command()
+def scan(
+    context: typer.Context,
+    answers: Answers,
+    out: Out = None,
+    data_dir: DataDir = None,
+    assignments: Set = None,
+    download: Download = False,
+    overwrite: Overwrite = False,
+    scheduler: Scheduler = None,
+) -> None:
+    """Try every ocean basin at every lag, and save the best as answers."""
+    from s4cast.cli.running import Job, run_file
+
+    run_file(
+        answers, data_dir or context.obj, assignments or [], Job(out, True, download, overwrite, scheduler, scan=True)
+    )
+
+
+@app.command()
+def demo(
+    model: Annotated[str, typer.Option(metavar="NAME", help="mca, cca, lim, memory or correction.")] = "mca",
+    out: Out = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Run a whole study on synthetic data, with no files or network."""
+    from s4cast.cli.demos import run_demo
+
+    run_demo(model, out, overwrite)
+
+
+@app.command()
+def inspect(
+    context: typer.Context,
+    source: Annotated[
+        list[str], typer.Argument(metavar="SOURCE", help="A file, folder, quoted glob or catalogue name.")
+    ],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    variable: Annotated[str | None, typer.Option(metavar="NAME", help="The variable, where there are several.")] = None,
+    assignments: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="A source key, as level=500.")
+    ] = None,
+    data_dir: DataDir = None,
+) -> None:
+    """Say how a source is read, and what is assumed."""
+    from s4cast.cli.sources import inspect
+
+    inspect(source, variable, assignments or [], data_dir or context.obj, as_json)
+
+
+@data_app.command("list")
+def list_data(context: typer.Context, data_dir: DataDir = None) -> None:
+    """List the catalogue, and which of it is on this machine."""
+    from s4cast.cli.sources import list_catalogue
+
+    list_catalogue(data_dir or context.obj)
+
+
+@data_app.command("download")
+def download_data(
+    context: typer.Context,
+    names: Annotated[list[str], typer.Argument(metavar="NAME...", help="Names from `s4cast data list`.")],
+    data_dir: DataDir = None,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Fetch a newer copy if the producer has one.")] = False,
+) -> None:
+    """Download data sets. An interrupted download goes on from where it stopped."""
+    from s4cast.cli.sources import download_named
+
+    download_named(names, data_dir or context.obj, refresh)
+
+
+def main() -> None:
+    guarded(lambda: app(prog_name="s4cast"))

@@ -1,0 +1,59 @@
+"""Running a study from the command line."""
+
+import sys
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from s4cast import _study
+from s4cast._errors import InputError
+from s4cast.answers.base import Study
+from s4cast.cli.console import show, show_summary, stages
+from s4cast.cli.figures import draw_folder
+from s4cast.cli.sources import fetch, offer
+from s4cast.data.catalogue import CATALOGUE
+from s4cast.data.library import Library
+from s4cast.results.folder import check_target, unused
+
+
+@dataclass(frozen=True)
+class Job:
+    out: Path | None = None
+    figures: bool = False
+    download: bool = False
+    overwrite: bool = False
+    scheduler: str | None = None
+    scan: bool = False
+
+
+def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job) -> None:
+    answers, library = _study.prepare(path, data_dir, assignments)
+    if job.download:
+        library.fetch = fetch
+    elif sys.stdin.isatty() and sys.stdout.isatty():
+        from s4cast.wizard.prompts import prompter
+
+        library.fetch = partial(offer, prompter())
+    name = path.resolve().parent.name if path.name == "answers.toml" else path.resolve().stem
+    run_study(answers, library, name + "-scan" * (job.scan and "scan" not in name), job)
+
+
+def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
+    """Compute, save and report. Without `job.out`, results go to a new folder results/`name`."""
+    if job.scan and answers.model not in ("mca", "cca"):
+        raise InputError(f'A scan needs S4CAST answers (model = "mca" or "cca"), not model = "{answers.model}".')
+    usual = Path("results", name)
+    folder = job.out or (usual if job.overwrite else unused(usual))
+    check_target(folder, job.overwrite)
+    # Any question about downloading comes before the progress bars take the screen.
+    for source in answers.sources().values():
+        if source.source.lower() in CATALOGUE:
+            library.files_of(source.source)
+    with stages() as progress, _study.runtime_for(library, job.scheduler, progress) as runtime:
+        result = _study.compute(answers, runtime, job.scan)
+    show_summary(result.summary)
+    _study.save(result, answers, library, folder, job.overwrite)
+    show(f"Results: {folder}")
+    if job.figures:
+        draw_folder(folder)
+    return folder

@@ -1,0 +1,80 @@
+"""`s4cast inspect` and `s4cast data`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from s4cast._errors import AmbiguousError, InputError, listing
+from s4cast.answers.base import Source
+from s4cast.answers.files import split_assignment, with_key
+from s4cast.answers.validation import validate_table
+from s4cast.cli.console import bars, show
+from s4cast.data.catalogue import CATALOGUE, Entry, entry_of
+from s4cast.data.inspection import describe, inspect_source
+from s4cast.data.library import Library, data_folder
+
+if TYPE_CHECKING:
+    from s4cast.wizard.prompts import Prompter
+
+
+def inspect(
+    names: list[str], variable: str | None, assignments: list[str], data_dir: Path | None, as_json: bool
+) -> None:
+    if len(names) > 1:
+        raise InputError('Give one source. For many files, give their folder or a pattern in quotes, as "sst.*.nc".')
+    table: dict[str, Any] = {"source": names[0], "variable": variable}
+    for assignment in assignments:
+        table = with_key(table, *split_assignment(assignment))
+    try:
+        facts = inspect_source(Library(data_folder(data_dir)), validate_table(Source, table))
+    except AmbiguousError as unclear:
+        raise InputError(
+            f"{unclear.cause} Add --set {unclear.key}=VALUE, with one of: {listing(unclear.choices)}."
+        ) from None
+    if as_json:
+        print(json.dumps(facts, indent=2))
+        return
+    show(facts["name"] + f" ({facts['files']} files)" * (facts["files"] > 1))
+    for line in describe(facts):
+        show(f"  {line}", " " * 12)
+
+
+def list_catalogue(data_dir: Path | None) -> None:
+    library = Library(data_folder(data_dir))
+    show(f"Data folder: {library.data_dir}")
+    for entry in CATALOGUE.values():
+        state = "present" if library.home_of(entry).exists() else "absent"
+        show(f"  {entry.name:<12} {state:<8} {entry.description}{', growing' * entry.grows}", " " * 24)
+    show("Fetch one with `s4cast data download NAME`; add --refresh to bring a growing one up to date.")
+
+
+def download_named(names: list[str], data_dir: Path | None, refresh: bool) -> None:
+    library = Library(data_folder(data_dir))
+    for entry in [entry_of(name) for name in names]:
+        target = library.home_of(entry)
+        if not fetch(entry, target, refresh):
+            show(
+                f"{entry.name} is {'up to date' if refresh else 'already here (--refresh looks for a newer copy)'}: {target}"
+            )
+
+
+def fetch(entry: Entry, target: Path, refresh: bool = False) -> bool:
+    from s4cast.data.download import download
+
+    with bars("DownloadColumn", "TransferSpeedColumn", "TimeRemainingColumn") as display:
+        task = display.add_task(entry.name, total=None) if display else None
+
+        def report(name: str, done: int, total: int | None) -> None:
+            if display:
+                display.update(task, description=name, completed=done, total=total)
+
+        changed = download(entry, target, report, refresh)
+    if changed:
+        show(f"Downloaded {entry.name} to {target}")
+    return changed
+
+
+def offer(asker: "Prompter", entry: Entry, target: Path) -> None:
+    help = f"{entry.name} ({entry.description}) is not on this machine. It would be saved as {target}."
+    if asker.confirm(f"Download {entry.name}?", help, False):
+        fetch(entry, target)

@@ -1,0 +1,56 @@
+"""A file of dynamical forecasts as one record for each model and lead."""
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError, InputError
+from s4cast.answers.base import Source
+from s4cast.data.inspection import settled
+from s4cast.data.library import Library
+from s4cast.data.record import EmptyRecordError, Record
+
+FEWEST_YEARS = 10
+_MODEL_KEYS = ("select.model", "select.models", "select.system", "select.origin", "select.source_id")
+
+
+def open_hindcasts(library: Library, source: Source, role: str) -> dict[str, dict[int, Record]]:
+    """By model ('' where the file has just one) and by lead. Leads that a model lacks are left out."""
+    found: dict[str, dict[int, Record]] = {}
+    for model, record in _expand(library, source.reading(), role, ""):
+        found.setdefault(model, {})[lead_of(record)] = record
+    if not found:
+        raise InputError(f"{source.source} holds no valid forecast. Check the file, or its variable.")
+    return found
+
+
+def lead_of(record: Record) -> int:
+    """1 for a forecast of its own start month, and for a file that gives only the dates forecast."""
+    return record.slabs[0].stamps.lead or 1
+
+
+def starts_of(record: Record) -> np.ndarray:
+    """The month in which each step's forecast was started."""
+    return record.steps - (record.timeline.span or 1) - lead_of(record) + 2
+
+
+def start_months(record: Record) -> list[int]:
+    """The calendar months in which forecasts start; the latest start's comes last."""
+    return list(dict.fromkeys((starts_of(record)[::-1] % 12).tolist()))[::-1]
+
+
+def _expand(library: Library, source: Source, role: str, model: str, nested: bool = False) -> list[tuple[str, Record]]:
+    try:
+        return [(model, library.open(source, role))]
+    except AmbiguousError as unclear:
+        is_model = unclear.key.lower() in _MODEL_KEYS
+        if not is_model and unclear.key != "select.lead":
+            raise
+        sources = {choice: settled(source, unclear.key, choice) for choice in unclear.choices}
+    except EmptyRecordError:
+        if nested:
+            return []
+        raise
+    return [
+        found
+        for choice, one in sources.items()
+        for found in _expand(library, one, role, choice if is_model else model, True)
+    ]

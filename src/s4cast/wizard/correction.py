@@ -1,0 +1,124 @@
+"""The questions for correcting dynamical forecasts."""
+
+from functools import partial
+
+from s4cast._errors import InputError
+from s4cast._months import NAMES
+from s4cast.answers.boxes import BASINS, LAND_REGIONS
+from s4cast.answers.correction import Correction
+from s4cast.data.hindcasts import FEWEST_YEARS, open_hindcasts, start_months
+from s4cast.data.record import Record
+from s4cast.wizard import questions
+from s4cast.wizard.prompts import Question
+from s4cast.wizard.questions import ask_box, ask_list, ask_source, roles_in, show_box, show_source
+from s4cast.wizard.session import Session, Step, setting
+
+
+def _first_lead(session: Session, role: str) -> Record:
+    models = open_hindcasts(session.library, session.source(role), role)
+    leads = next(iter(models.values()))
+    if len(models) > 1 or len(leads) > 1:
+        session.prompter.tell(f"{len(models)} model(s) at leads {min(leads)} to {max(leads)}; all are used. The first:")
+    questions.shared_years([leads[min(leads)]], FEWEST_YEARS)
+    return leads[min(leads)]
+
+
+def _hindcasts(session: Session, role: str) -> bool:
+    first = role == "hindcasts.1"
+    help = (
+        "A dynamical model's past forecasts (IRI, Copernicus or CPT layout)."
+        if first
+        else "Another model, to correct and combine with the first."
+    )
+    if not ask_source(
+        session, role, "Hindcasts" if first else "More hindcasts", help, ("demo-forecasts",), not first, _first_lead
+    ):
+        return False
+
+    def parse(typed: str) -> str | None:
+        if typed.lower() == "none":
+            return None
+        open_hindcasts(session.library, session.source(role).model_copy(update={"source": typed.strip("'\"")}), role)
+        return typed.strip("'\"")
+
+    help = 'The path of this season\'s forecast. With "none", a last start that has no observations yet is used.'
+    session.set(
+        f"{role}.forecast",
+        session.prompter.ask(
+            Question("Forecast file", help, session.get(f"{role}.forecast", "none"), parse, open=True)
+        ),
+    )
+    return True
+
+
+def _observed(session: Session, role: str) -> Record:
+    hindcasts, observed = _quiet_first(session), session.record(role)
+    questions.shared_years([hindcasts, observed], FEWEST_YEARS)
+    if hindcasts.sites.is_grid and not observed.sites.is_placed:
+        raise InputError(
+            f"{observed.name} has no coordinates to match the hindcasts' grid. Give gridded or station data."
+        )
+    return observed
+
+
+def _quiet_first(session: Session) -> Record:
+    leads = next(iter(open_hindcasts(session.library, session.source("hindcasts.1"), "hindcasts.1").values()))
+    return leads[min(leads)]
+
+
+def _observations(session: Session) -> None:
+    usual = ("demo-sst",) if _quiet_first(session).synthetic else ("gpcc", "ersst-v5", "demo-sst")
+    ask_source(session, "observations", "Observations", "What really happened, on any grid.", usual, opened=_observed)
+
+
+def _box(session: Session) -> None:
+    names = ["tropical Pacific", *list(BASINS)[:1], *list(LAND_REGIONS)[:2]]
+    ask_box(
+        session,
+        "observations.box",
+        "Box",
+        "The region to correct.",
+        names,
+        fresh=session.record("observations").synthetic,
+    )
+
+
+def _start(session: Session) -> None:
+    months = [NAMES[month] for month in start_months(_quiet_first(session))]
+    help = "The hindcasts start in several months; each is corrected separately."
+    session.set(
+        "correction.start_month",
+        session.prompter.choose("Start month", help, months, str(session.get("correction.start_month", months[-1]))),
+    )
+
+
+STEPS = [
+    Step(
+        "Hindcasts",
+        partial(ask_list, key="hindcasts", ask_one=_hindcasts),
+        lambda s: ", ".join(show_source(s, role) for role in roles_in(s, "hindcasts")),
+    ),
+    Step("Observations", _observations, lambda s: show_source(s, "observations")),
+    Step("Box", _box, lambda s: show_box(s, "observations.box")),
+    Step(
+        "Start month",
+        _start,
+        lambda s: str(s.get("correction.start_month")),
+        applies=lambda s: len(start_months(_quiet_first(s))) > 1,
+    ),
+    Step(
+        "Years",
+        lambda s: questions.ask_years(s, "correction.years", [_quiet_first(s), s.record("observations")], FEWEST_YEARS),
+        lambda s: questions.show_years(s, "correction.years"),
+    ),
+    setting(
+        "EOFs",
+        "correction.eofs",
+        Correction,
+        'Patterns that CCA works on. "auto" chooses inside each fold, which keeps the skill clean.',
+        blank="auto",
+    ),
+    questions.title_step(lambda s: f"Corrected {s.record('observations').variable} forecasts"),
+    setting("CCA modes", "correction.modes", Correction, 'At most the number of EOFs, or "auto".', True, blank="auto"),
+    *questions.PROBABILITY_STEPS,
+]

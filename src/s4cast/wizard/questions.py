@@ -1,0 +1,265 @@
+"""Questions that several models share: a source, a box, a range of years, the title."""
+
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError, InputError
+from s4cast._text import fold
+from s4cast.answers.base import Probabilities, Source
+from s4cast.answers.boxes import NAMED, Box, latitude, longitude
+from s4cast.answers.validation import validate_table
+from s4cast.data.catalogue import CATALOGUE
+from s4cast.data.demo import DEMO_SOURCES
+from s4cast.data.inspection import describe, facts_of
+from s4cast.data.library import data_files
+from s4cast.data.record import Record
+from s4cast.data.sites import Window, cut
+from s4cast.wizard.prompts import Question
+from s4cast.wizard.session import Session, Step, setting
+
+_MOST_LISTED = 15
+_SAMPLE_VALUES = 3_000_000
+
+
+def _source_menu(session: Session, kind: str, usual: Sequence[str]) -> dict[str, str]:
+    """The files in the data folder, then the `usual` data sets of the catalogue and the demo."""
+    folder, menu = session.library.data_dir, {}
+    for path in [*data_files(folder / kind), *data_files(folder)][:_MOST_LISTED]:
+        entry = CATALOGUE.get(path.stem)
+        menu[path.stem if entry else path.name] = f"{path.stem}: {entry.description}" if entry else path.name
+    for name in usual:
+        about = (
+            f"{CATALOGUE[name].description}{'' if session.library.find(name) else ' (to download)'}"
+            if name in CATALOGUE
+            else DEMO_SOURCES[name]
+        )
+        menu.setdefault(name, f"{name}: {about}")
+    return menu
+
+
+def _default_source(session: Session, kind: str, usual: Sequence[str]) -> str:
+    own = [path.stem if path.stem in CATALOGUE else path.name for path in data_files(session.library.data_dir / kind)]
+    present = [name for name in usual if name in CATALOGUE and session.library.find(name)]
+    return [*present, *own, next(name for name in usual if name in DEMO_SOURCES)][0]
+
+
+def ask_source(
+    session: Session,
+    role: str,
+    text: str,
+    help: str,
+    usual: Sequence[str],
+    optional: bool = False,
+    opened: Callable[[Session, str], Record] = Session.record,
+    suggest: bool = False,
+) -> bool:
+    """Ask until a source opens, and about whatever it leaves open. False if an `optional` one is declined.
+
+    `opened` opens the source at `role`, and may refuse it. With `suggest`, an optional one still has a default.
+    """
+    kind = "predictand" if role in ("predictand", "observations") else "predictor"
+    help += " Type a number, a name, or the path of a file, folder or glob" + (', or "none".' if optional else ".")
+    before, prompter = session.tables, session.prompter
+    current = session.get(f"{role}.source")
+    default = current or ("none" if optional and not suggest else _default_source(session, kind, usual))
+    while True:
+        name = prompter.ask(
+            Question(
+                text, help, default, lambda typed: typed.strip("'\""), _source_menu(session, kind, usual), open=True
+            )
+        )
+        if optional and name.lower() == "none":
+            return False
+        if name != current:
+            for key in Source.model_fields:
+                session.set(f"{role}.{key}", None)
+        session.set(f"{role}.source", name)
+        try:
+            prompter.tell("\n".join(describe(facts_of(_settle(session, role, opened)))))
+        except InputError as mistake:
+            prompter.reject(mistake)
+            session.tables = before
+        else:
+            return True
+
+
+def _settle(session: Session, role: str, opened: Callable[[Session, str], Record]) -> Record:
+    while True:
+        try:
+            return opened(session, role)
+        except AmbiguousError as unclear:
+            ask_about(session, unclear.where or role, unclear)
+
+
+def ask_about(session: Session, role: str, unclear: AmbiguousError) -> None:
+    if session.prompter.replaying:
+        session.prompter.reject(InputError("One more answer is needed."))
+    text = f"Which {unclear.key.removeprefix('select.').replace('_', ' ')}?"
+    session.set(f"{role}.{unclear.key}", session.prompter.choose(text, unclear.cause, unclear.choices, ""))
+
+
+def roles_in(session: Session, key: str) -> list[str]:
+    """'fields.1', 'fields.2', ... for a list of tables."""
+    tables = session.get(key, [])
+    return [f"{key}.{number + 1}" for number in range(len(tables) if isinstance(tables, list) else 1)]
+
+
+def ask_list(session: Session, key: str, ask_one: Callable[[Session, str], bool]) -> None:
+    """Fill a list of tables until one is declined, which also ends the list there."""
+    tables, number = [session.get(role) for role in roles_in(session, key)], 1
+    while True:
+        session.set(key, tables + [{}] * (number > len(tables)))
+        if not ask_one(session, f"{key}.{number}"):
+            session.set(key, tables[: number - 1] or None)
+            return
+        tables, number = session.get(key), number + 1
+
+
+def show_source(session: Session, role: str) -> str:
+    variable = session.get(f"{role}.variable")
+    return f"{session.get(f'{role}.source', 'none')}" + (f" ({variable})" if variable else "")
+
+
+def box_at(session: Session, key: str) -> Box | None:
+    return None if session.get(key) is None else validate_table(Box, session.get(key))
+
+
+def points_with_data(record: Record, window: Window) -> int:
+    """Judged from as many steps, spread over the record, as can be read in a moment."""
+    steps = record.steps[:: 1 + record.steps.size * window.sites.size // _SAMPLE_VALUES]
+    return int(np.isfinite(record.read(steps[:: 1 + steps.size // 300], window)).any(axis=0).sum())
+
+
+def ask_box(
+    session: Session, key: str, text: str, help: str, names: Sequence[str], role: str = "", fresh: bool = True
+) -> None:
+    """With `fresh`, the default is the first of `names` that holds data. `role` is the source's table."""
+    role = role or key.rpartition(".")[0]
+    record = session.record(role)
+
+    def checked(given: Any) -> Box | None:
+        box = None if given == "all" else validate_table(Box, given)
+        if box is None:
+            return None
+        try:
+            window = cut(record.sites, box, role)
+        except InputError as mistake:
+            raise InputError(str(mistake).replace(f"{role}.box", "the box")) from None
+        if not points_with_data(record, window):
+            raise InputError(f"{record.name} has only missing values in {box}. Choose a box where it has data.")
+        return box
+
+    def parse(typed: str) -> Any:
+        if re.fullmatch(r"[-+]?[\d.]+\s*°?[EWew]?", typed):
+            return longitude(typed)
+        return checked("all" if fold(typed) == "all" else typed)
+
+    if not record.sites.is_placed:
+        session.set(key, None)
+        return
+    current = box_at(session, key)
+    if current:
+        default = current.name or " ".join(f"{edge:g}" for edge in current.model_dump().values())
+    else:
+        fresh = fresh and record.sites.is_grid and not session.prompter.replaying
+        default = next((name for name in names if fresh and _accepts(checked, name)), "all")
+    help += f' Type a name ({", ".join(names or list(NAMED)[:3])}; Tab lists more), four edges as "18W 10E 12N 18N", or "all".'
+    box = session.prompter.ask(Question(text, help, default, parse, completions=[*NAMED, "all"]))
+    while isinstance(box, float):
+        box = _other_edges(session, box, checked) or session.prompter.ask(Question(text, help, default, parse))
+    session.set(key, box.model_dump() if box else None)
+    session.prompter.tell(f"{box or record.sites.extent()}: {cut(record.sites, box).sites.size:,} {record.sites.noun}s")
+
+
+def _other_edges(session: Session, west: float, checked: Callable[[Any], Box | None]) -> Box | None:
+    """One longitude was typed, so the edges are coming one at a time, as in the paper."""
+    edges = {"west": west}
+    for edge, default, parse in (("east", west + 30, longitude), ("south", -30, latitude), ("north", 30, latitude)):
+        help = f"The box's {edge}ern edge, as {'10E or 10' if edge == 'east' else '20S or -20'}."
+        edges[edge] = session.prompter.ask(Question(f"{edge.title()} edge", help, f"{default:g}", parse))
+    try:
+        return checked(edges)
+    except InputError as mistake:
+        session.prompter.reject(mistake)
+        return None
+
+
+def _accepts(check: Callable[[Any], object], value: Any) -> bool:
+    try:
+        check(value)
+    except InputError:
+        return False
+    return True
+
+
+def show_box(session: Session, key: str) -> str:
+    return str(box_at(session, key) or "all")
+
+
+def ask_years(session: Session, key: str, records: Sequence[Record], fewest: int) -> None:
+    first, last = shared_years(records)
+
+    def parse(typed: str) -> list[int] | None:
+        everything = fold(typed) in ("all", "y", "yes")
+        years = [first, last] if everything else [int(year) for year in re.findall(r"\d+", typed)]
+        if len(years) != 2 or not first <= years[0] <= years[1] <= last:
+            raise InputError(f'Type "all", or two years within the common period, as {first}-{last}.')
+        if years[1] - years[0] + 1 < fewest:
+            raise InputError(f"That is too few years: this study needs {fewest} or more.")
+        return None if everything else years
+
+    help = f'The common period is {first}–{last}. Type "all" for the whole of it, or two years within it.'
+    session.set(
+        key, session.prompter.ask(Question("Years to analyse", help, show_years(session, key).replace("–", "-"), parse))
+    )
+
+
+def shared_years(records: Sequence[Record], fewest: int = 1) -> tuple[int, int]:
+    first, last = (
+        max(int(record.steps[0]) for record in records) // 12,
+        min(int(record.steps[-1]) for record in records) // 12,
+    )
+    if last - first + 1 < fewest:
+        periods = " and ".join(dict.fromkeys(f"{record.name} runs from {record.period}" for record in records))
+        cause = "There is no common period" if last < first else f"A study needs {fewest} years or more"
+        raise InputError(f"{cause}: {periods}. Choose another source.")
+    return first, last
+
+
+def show_years(session: Session, key: str) -> str:
+    return "–".join(map(str, session.get(key, ["all"])))
+
+
+def title_step(default: Callable[[Session], str]) -> Step:
+    def ask(session: Session) -> None:
+        question = Question(
+            "Title",
+            "It heads the figures and the report, and names the files.",
+            session.get("title") or default(session),
+            lambda typed: typed[:300],
+        )
+        session.set("title", session.prompter.ask(question))
+
+    return Step("Title", ask, lambda session: session.get("title", ""))
+
+
+PROBABILITY_STEPS = [
+    setting(
+        "Transform",
+        "probabilities.transform",
+        Probabilities,
+        "A root makes skewed rainfall totals more nearly normal, for the probabilities and the interval.",
+        further=True,
+        menu={name: name for name in ("none", "square-root", "cube-root")},
+    ),
+    setting(
+        "Dry threshold",
+        "probabilities.dry_threshold",
+        Probabilities,
+        'No probabilities are given where the normal is below this, in the data\'s own units. Or "none".',
+        further=True,
+    ),
+]
