@@ -22,7 +22,7 @@ def leading(
     """
     values, vectors = np.zeros((problems, count)), np.zeros((problems, count, size))
     pending = np.arange(problems)
-    if size > 2 * count + 12 and problems * size > 80:
+    if size > 6 * count + 12 and problems * size > 80:
         pending = _lanczos(operator, values, vectors, tolerance)
         if count > 1:
             pending = np.union1d(pending, _with_missed_twin(operator, values, vectors))

@@ -33,7 +33,7 @@ class Issue:
 def issue(procedure: Procedure, predictor: Products, predictand: Products) -> Issue | None:
     """The predictor's products reach one year further than the predictand's. None if that year is not observed."""
     years, method = len(predictand.gram), procedure.method
-    if not predictand.kept or 2 * predictor.valid[-1] <= predictor.kept or years < method.fewest_years:
+    if not predictand.kept or not is_observed(predictor) or years < method.fewest_years:
         return None
     padded = np.pad(predictand.gram, (0, 1))
     training = np.tile(np.arange(years + 1) < years, (3, 1))
@@ -49,15 +49,28 @@ def issue(procedure: Procedure, predictor: Products, predictand: Products) -> Is
                 method.fit(predictor.gram, padded, training[parts]).signed_like(coefficients[EP]).predictor
             )
         fitted += parts
-    # The forecast is an anomaly from the reference years, so U is measured from its mean over those same years.
     u, trained = coefficients[fitted], training[fitted]
-    departure = u[:, :, -1] - u[:, :, -1 - REFERENCE_YEARS : -1].mean(axis=2)
     weights, amplitude = np.full((3, years), np.nan), np.full(coefficients.shape[:2], np.nan)
-    weights[fitted] = regression_weights(u, trained, departure)[:, :-1]
+    weights[fitted] = forecast_weights(u, trained)
     spread = np.sqrt((u**2 * trained[:, None]).sum(axis=2) / (trained.sum(axis=1, keepdims=True) - 1))
-    amplitude[fitted] = departure / np.where(spread > 0, spread, np.inf)
+    amplitude[fitted] = _departure(u) / np.where(spread > 0, spread, np.inf)
     regime = SC if latest else NSC
     return Issue(weights, regime if regime in fitted else EP, latest, amplitude)
+
+
+def _departure(coefficients: np.ndarray) -> np.ndarray:
+    """A forecast is an anomaly from the reference years, so U is measured from its mean over those same years."""
+    return coefficients[:, :, -1] - coefficients[:, :, -1 - REFERENCE_YEARS : -1].mean(axis=2)
+
+
+def forecast_weights(coefficients: np.ndarray, training: np.ndarray) -> np.ndarray:
+    """(case, earlier year) for the last year of `coefficients` (case, mode, year)."""
+    return regression_weights(coefficients, training, _departure(coefficients))[:, :-1]
+
+
+def is_observed(predictor: Products) -> bool:
+    """Whether most of the predictor is there in its last year."""
+    return bool(2 * predictor.valid[-1] > predictor.kept)
 
 
 def predict(weights: np.ndarray, values: np.ndarray, recipe: Recipe) -> np.ndarray:

@@ -4,8 +4,9 @@ Arrays are (year, point). Only the first `training` years decide the screening, 
 a year after them is one to be forecast.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -106,6 +107,39 @@ def products(values: np.ndarray, areas: np.ndarray, training: int, recipe: Recip
         # Without scaling in between, filtering the small product equals filtering every point.
         gram, total = matrix @ gram @ matrix.T, matrix @ total
     return Products(gram, total, valid, points)
+
+
+def products_in_turn(
+    values: np.ndarray, areas: np.ndarray, trainings: Sequence[int], ahead: int, recipe: Recipe
+) -> list[Products]:
+    """`products` of the first `training + ahead` years, for each of several `trainings`.
+
+    Without gaps or scaling, preparation is one matrix for all points, so their raw product is formed only once.
+    """
+    values, early = values[: max(trainings) + ahead], values[: min(trainings)]
+    plain = ~np.isnan(values).any(axis=0) & (np.abs(np.diff(early, 2, axis=0)).max(axis=0) > 1e-9 * np.abs(early[0]))
+    plain &= not recipe.standardize
+    raw = (values[:, plain] - early[:, plain].mean(axis=0)) * np.sqrt(areas[plain])
+    gram, total, kept = raw @ raw.T, raw.sum(axis=1), int(plain.sum())
+    rest, found = values[:, ~plain] if kept else values, []
+    for training in trainings:
+        years, parts = training + ahead, []
+        if kept:
+            matrix = _as_matrix(years, training, recipe)
+            own = matrix @ gram[:years, :years] @ matrix.T
+            parts.append(Products(own, matrix @ total[:years], np.full(years, kept), kept))
+        if rest.size or not kept:
+            parts.append(products(rest[:years], areas[~plain], training, recipe))
+        found.append(sum(parts[1:], parts[0]))
+    return found
+
+
+@lru_cache(maxsize=16)
+def _as_matrix(years: int, training: int, recipe: Recipe) -> np.ndarray:
+    matrix, butterworth = anomalies(np.eye(years), training, recipe)[0], recipe.filter(years)
+    # A year to be forecast enters no mean, and so looks constant.
+    matrix[training:, training:] = np.eye(years - training)
+    return matrix if butterworth is None else butterworth @ matrix
 
 
 def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -71,11 +71,16 @@ def bootstrap(
 
 
 def with_interval(
-    score: Callable[..., np.ndarray], forecast: np.ndarray, observed: np.ndarray, alpha: float, seed: int
+    score: Callable[..., np.ndarray],
+    forecast: np.ndarray,
+    observed: np.ndarray,
+    alpha: float,
+    seed: int,
+    block: int = 3,
 ) -> np.ndarray:
     """(score, lower, upper) for two series and `correlation`, `rmse` or `rmse_skill`."""
     valid = ~np.isnan(forecast + observed)
     if valid.sum() < 5:
         return np.full(3, np.nan)
     x, y = forecast[valid, None], observed[valid, None]
-    return bootstrap(lambda counts: score(x, y, counts), len(x), alpha, seed)
+    return bootstrap(lambda counts: score(x, y, counts), len(x), alpha, seed, min(block, len(x) // 3))

@@ -46,5 +46,6 @@ class Windows:
         first = {"delayed": self.length - 1, "centered": self.length // 2, "advanced": 0}[self.kind]
         years = slice(first, first + u.size - self.length + 1)
         correlation[years] = self.correlations(u, v)
-        p[years] = permutation_test(*(sliding_window_view(series, self.length).T for series in (u, v)), self.test).p
+        x, y = (sliding_window_view(series, self.length).T for series in (u, v))
+        p[years] = permutation_test(x, y, self.test).p
         return Running(correlation, p, p <= self.test.alpha, bool(p[years][-1] <= self.test.alpha))

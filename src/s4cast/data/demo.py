@@ -1,7 +1,7 @@
 """Synthetic data with a known truth, for `s4cast demo` and for trying the wizard without files.
 
 The Pacific holds a recharge oscillator whose growth rate follows the seasons. The Atlantic has its own Niño, which
-dries the Sahel and wets the Guinea coast, but only in LINK_YEARS. The forecasts are those of a made-up dynamical
+dries the Sahel and wets the Guinea coast, from July on and only in LINK_YEARS. The forecasts are those of a made-up dynamical
 model whose El Niño sits too far west.
 """
 
@@ -116,8 +116,8 @@ def _rain() -> tuple[Sites, np.ndarray]:
     belt = 6 + 5.5 * np.cos(2 * np.pi * (_MONTHS % 12 - 7) / 12)
     usual = 0.05 + 8 * np.exp(-(((lats - belt[:, None]) / 5.5) ** 2))
     linked = np.any([(years >= first) & (years <= last) for first, last in LINK_YEARS], axis=0)
-    own = np.repeat(np.random.default_rng(14).standard_normal(_MONTHS.size // 12 + 1), 12)[: _MONTHS.size]
-    driver = np.where(linked, np.roll(_drivers()[2], 3), own)
+    own = np.repeat(np.random.default_rng(14).standard_normal(_MONTHS.size // 3), 3)
+    driver = np.where(linked & (_MONTHS % 12 >= 6), np.roll(_drivers()[2], 3), own)
     dipole = _blob(_AFRICA, 0, 5, 25, 3) - _blob(_AFRICA, -4, 15, 28, 5)
     departure = 0.24 * np.outer(driver, dipole) + 0.27 * _weather(np.random.default_rng(15), _AFRICA, 0.1, 2, 120)
     return _AFRICA, np.where(_land(_AFRICA), usual * np.exp(departure), np.nan)

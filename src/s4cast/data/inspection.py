@@ -22,7 +22,7 @@ def settled(source: Source, key: str, value: Any) -> Source:
 
 def inspect_source(library: Library, source: Source) -> dict[str, Any]:
     """Where a source offers several variables, levels or leads, the first is shown and the choice is named."""
-    choices = []
+    choices: list[dict[str, Any]] = []
     while True:
         try:
             return facts_of(library.open(source)) | {"choices": choices}

@@ -1,5 +1,7 @@
 """Limits of size, set well above real use, so that a hopeless request fails at once and not by exhausting memory."""
 
+from typing import SupportsFloat
+
 from s4cast._errors import InputError
 
 FILES = 50_000
@@ -11,11 +13,11 @@ TABLE_VALUES = 200_000_000
 STUDY_VALUES = 1_000_000_000
 
 
-def check(amount: float, limit: int, what: str, way_out: str) -> None:
+def check(amount: SupportsFloat, limit: int, what: str, way_out: str) -> None:
     """`what` reads like 'rain.nc has {} time steps'."""
-    if amount > limit:
+    if float(amount) > limit:
         before, _, after = what.rpartition("{}")
-        raise InputError(f"{before}{amount:,.0f}{after}; the limit is {limit:,}. {way_out}")
+        raise InputError(f"{before}{float(amount):,.0f}{after}; the limit is {limit:,}. {way_out}")
 
 
 def check_memory(needed_bytes: float, way_out: str) -> None:

@@ -24,7 +24,7 @@ def check_monthly(record: Record) -> None:
 def series_names(record: Record, name: str | None, box: Box | None) -> list[str]:
     """The names of the series that an index source adds to the state."""
     if record.sites.is_grid:
-        return [name or " ".join(filter(None, [box and box.name, record.variable]))]
+        return [name or " ".join(filter(None, [box.name if box else None, record.variable]))]
     names = [label for label, inside in zip(record.sites.names or (), record.sites.inside(box), strict=True) if inside]
     if len(names) == 1:
         # A file's only series is often headed just ANOM or ANOMALY.

@@ -85,10 +85,12 @@ def _read_tile(placed: tuple[Window, int], record: Record, seasons: Seasons) -> 
 class SeasonReader:
     """Hands out tiles of one record. When all that will be asked for is small, the file is read only once."""
 
-    def __init__(self, record: Record, wanted: Sequence[Seasons], extent: Box | None, workers: Workers) -> None:
+    def __init__(
+        self, record: Record, wanted: Sequence[Seasons], extent: Box | None, workers: Workers, most: int = _KEPT_VALUES
+    ) -> None:
         self.record, self.workers, self.extent = record, workers, cut(record.sites, extent)
         wanted = list(dict.fromkeys(wanted))
-        small = sum(len(seasons.years) for seasons in wanted) * self.extent.sites.size <= _KEPT_VALUES
+        small = sum(len(seasons.years) for seasons in wanted) * self.extent.sites.size <= most
         self.kept = {}
         if small and workers.is_local:
             self.kept = dict(zip(wanted, seasonal_means(record, wanted, self.extent), strict=True))

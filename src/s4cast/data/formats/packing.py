@@ -20,7 +20,7 @@ class Packing:
     def of(cls, data: Variable) -> "Packing":
         fills = [value for key in ("_FillValue", "missing_value", "fill_value") for value in _numbers(data, key)]
         if data.dtype.kind in "iu" and data.dtype.itemsize > 1 and not fills:
-            fills.append(netCDF4.default_fillvals[data.dtype.str[1:]])
+            fills.append(float(netCDF4.default_fillvals[data.dtype.str[1:]]))
         scale, offset = [*_numbers(data, "scale_factor"), 1.0][0], [*_numbers(data, "add_offset"), 0.0][0]
         valid = _numbers(data, "valid_range")
         if len(valid) != 2:

@@ -82,8 +82,8 @@ def _columns(frame: Frame, name: str) -> _Columns:
     if len(months) < 2 and len(free) > len(months):
         months = {}
     texts = [index for index in free if np.mean([not is_number(cell) for cell in frame.column(index)[:500]]) > 0.5]
-    naming = [roles[kind] for kind in ("station", "id") if kind in roles] or texts[:1] or [roles.get("lat")]
-    station = max(naming, key=lambda index: len(set(frame.column(index))) if index is not None else 0)
+    naming = [roles[kind] for kind in ("station", "id") if kind in roles] or texts[:1]
+    station = max(naming, key=lambda index: len(set(frame.column(index)))) if naming else roles.get("lat")
     return _Columns(roles, months, [index for index in free if index not in texts], station)
 
 
@@ -187,7 +187,7 @@ def _season_stamps(frame: Frame, column: int, years: np.ndarray, name: str, sour
 
 def _coordinates(cells: dict[str, list[str]], picked: list[int], name: str) -> tuple[np.ndarray, np.ndarray]:
     def degrees(kind: str, text: str) -> float:
-        if not re.search(r"\d", text) or re.fullmatch(r"-99+(\.\d*)?", text) and (kind == "lat" or "999" in text):
+        if not re.search(r"\d", text) or (re.fullmatch(r"-99+(\.\d*)?", text) and (kind == "lat" or "999" in text)):
             return np.nan
         try:
             return latitude(text) if kind == "lat" else longitude(text.upper().replace("O", "W"))
@@ -204,7 +204,9 @@ def _by_station(
     frame: Frame, columns: _Columns, stamps: Stamps, values: np.ndarray, variable: str, name: str
 ) -> tuple[Stamps, Sites, np.ndarray]:
     """Rows of any station and time, as (step, station, 1). A repeated entry becomes a repeated step."""
-    places = {kind: frame.column(columns.roles[kind]) for kind in ("lat", "lon") if kind in columns.roles}
+    places: dict[str, list[str]] = {
+        kind: frame.column(columns.roles[kind]) for kind in ("lat", "lon") if kind in columns.roles
+    }
     labels = [variable] * len(frame.rows) if columns.station is None else frame.column(columns.station)
     if columns.station == columns.roles.get("lat", -1):
         labels = [" ".join(place) for place in zip(*places.values(), strict=True)]

@@ -11,12 +11,12 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.answers.boxes import Box
 from s4cast.answers.seasonal import BoxedSource, PreparedSource, SeasonalAnswers
-from s4cast.core.preparation import Products, Recipe, products
+from s4cast.core.preparation import Products, Recipe, products_in_turn
 from s4cast.data import limits
 from s4cast.data.record import Record
 from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years
 from s4cast.data.sites import Window, cut
-from s4cast.models.outlooks import check_transform
+from s4cast.models.outlooks import check_signs, signs
 from s4cast.models.runtime import Runtime, Workers
 from s4cast.models.tiles import SeasonReader, Tile
 
@@ -88,12 +88,12 @@ class Inputs:
 
 def tile_products(tile: Tile, recipe: Recipe, weighted: bool, trainings: list[int], ahead: int) -> list[Products]:
     areas = tile.areas if weighted else np.ones(tile.areas.size)
-    return [products(tile.values[: years + ahead], areas, years, recipe) for years in trainings]
+    return products_in_turn(tile.values, areas, trainings, ahead, recipe)
 
 
-def batches(trainings: Sequence[int]) -> list[list[int]]:
-    """Runs of training lengths whose products fit in memory together."""
-    groups = np.cumsum(np.square(trainings)) // _BATCH_VALUES
+def batches(trainings: Sequence[int], fields: int = 1) -> list[list[int]]:
+    """Runs of training lengths whose products, for so many fields, fit in memory together."""
+    groups = np.cumsum(np.square(trainings)) * fields // _BATCH_VALUES
     return [np.compress(groups == group, trainings).tolist() for group in np.unique(groups)]
 
 
@@ -112,8 +112,8 @@ def load(answers: SeasonalAnswers, runtime: Runtime) -> Inputs:
     filled = years_with_data([inputs.predictand, *inputs.predictors], years, runtime.workers)
     if answers.analysis.years is None and filled != years:
         inputs = _read(answers, sources, records, filled, runtime)
-    ranges = np.array(list(runtime.workers.map(_value_range, inputs.predictand.tiles[0])))
-    check_transform(answers.probabilities, ranges.min(), ranges.max(), predictand.name)
+    counts = np.sum(list(runtime.workers.map(_signs, inputs.predictand.tiles[0])), axis=0)
+    check_signs(answers.probabilities, counts, predictand)
     return inputs
 
 
@@ -168,8 +168,8 @@ def _coverage(tile: Tile) -> tuple[np.ndarray, tuple[str, ...]]:
     return ~np.isnan(tile.values).all(axis=1), tile.notes
 
 
-def _value_range(tile: Tile) -> tuple[float, float]:
-    return np.nanmin(tile.values, initial=0), np.nanmax(tile.values, initial=0)
+def _signs(tile: Tile) -> np.ndarray:
+    return signs(tile.values)
 
 
 def years_with_data(fields: Sequence[Field], years: range, workers: Workers) -> range:

@@ -77,7 +77,8 @@ def analyse(procedure: Procedure, predictor: Products, predictand: Products) -> 
         running = procedure.windows.run(whole.predictor[0, 0], whole.predictand[0, 0])
         periods = running.periods
     u, v = np.full((2, 3, *whole.predictor.shape[1:]), np.nan)
-    weights, measures = {}, {}
+    weights: dict[int, np.ndarray] = {}
+    measures: dict[str, np.ndarray] = {}
     for period, mask in enumerate(periods):
         years = np.flatnonzero(mask)
         if not procedure.scheme.allows(years, method):

@@ -102,7 +102,7 @@ def _weights(sums: np.ndarray, known: np.ndarray) -> np.ndarray:
 def _with_forecasts(tile: Tile, plan: Plan, dtype: type) -> Tile:
     """Adds `past` (selection, strategy, target, point) and `coming` (selection, period, point)."""
     selections, points = len(plan.issues), tile.points.size
-    past = np.full((selections, 2, plan.past.size, points), np.nan, dtype)
+    past: np.ndarray = np.full((selections, 2, plan.past.size, points), np.nan, dtype)
     for step, years in enumerate([*plan.past.tolist(), len(tile.values)]):
         issued = [issues[step] for issues in plan.issues]
         weights = np.concatenate([np.full((3, years), np.nan) if each is None else each.weights for each in issued])

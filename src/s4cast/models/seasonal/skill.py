@@ -123,5 +123,5 @@ def _series(hindcast: np.ndarray, observed: np.ndarray, inputs: Inputs, skilful:
         found["pattern_rmse"][years] = by_year(scores.rmse, areas, *pair)
         if skilful.sum() > 2:
             found["skilful_pattern_correlation"][years] = by_year(scores.correlation, areas * skilful, *pair)
-            found["skilful_pattern_p"][years] = permutation_test(*(each[:, skilful].T for each in pair), test).p
+            found["skilful_pattern_p"][years] = permutation_test(pair[0][:, skilful].T, pair[1][:, skilful].T, test).p
     return found

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from s4cast._text import count, year_runs
+from s4cast._text import count, runs_of
 from s4cast.core.forecast import STRATEGIES
 from s4cast.core.preparation import Products
 from s4cast.core.stationarity import EP, PERIODS
@@ -47,7 +47,7 @@ def _findings(result: Result, inputs: Inputs, choice: Choice) -> list[str]:
     if len(inputs.answers.analysis.modes) > 1:
         lines.append(f"{head}: a set of modes is analysed over the entire period (EP) only.")
     else:
-        lines.append(f"{head}. SC years: {year_runs(result['year'][result['is_sc'][selection]].tolist()) or 'none'}.")
+        lines.append(f"{head}. SC years: {runs_of(result['year'][result['is_sc'][selection]].tolist()) or 'none'}.")
         lines += [f"The {PERIODS[period]} period is too short to fit." for period in range(EP) if period not in fitted]
     name, meaning = (
         ("covariance_fraction", "of the covariance (s/Σs)")
@@ -85,7 +85,7 @@ def _notes(inputs: Inputs, predictand: Products, predictor: Products) -> list[st
             note + f"; {count(gaps, 'gap')} in them count as zero anomaly and are not scored" * bool(gaps) + "."
         )
         if empty := [year for year, valid in zip(inputs.years, found.valid, strict=True) if not valid]:
-            notes.append(f"The {role} has no value at all in {year_runs(empty)}.")
+            notes.append(f"The {role} has no value at all in {runs_of(empty)}.")
     return notes
 
 

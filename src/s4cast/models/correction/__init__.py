@@ -1,0 +1,1 @@
+"""The correction of dynamical forecasts. `study.run` is its flow chart."""

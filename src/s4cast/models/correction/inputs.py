@@ -1,0 +1,281 @@
+"""Hindcasts and observations matched by date, on the observations' points and in their units."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from s4cast._errors import InputError, listing
+from s4cast._months import NAMES, Season
+from s4cast._text import match
+from s4cast.answers.boxes import Box
+from s4cast.answers.correction import CorrectionAnswers, Hindcasts
+from s4cast.core import scores
+from s4cast.data import limits, units
+from s4cast.data.hindcasts import FEWEST_YEARS, open_hindcasts, start_months, starts_of
+from s4cast.data.record import Record
+from s4cast.data.regrid import regrid
+from s4cast.data.seasons import Seasons, seasonal_means
+from s4cast.data.sites import Sites, cut
+from s4cast.models.outlooks import check_signs, signs
+from s4cast.models.runtime import Runtime
+
+# Degrees read beyond the box, so that its edge points have neighbours to interpolate from.
+_HALO = 6
+
+
+@dataclass(frozen=True)
+class Lead:
+    """Fields (year, point) for one lead, by the year of the start. `initial` is the observed month before the start."""
+
+    number: int
+    season: Season
+    observed: np.ndarray
+    forecasts: dict[str, np.ndarray]
+    initial: np.ndarray | None
+
+
+@dataclass
+class Inputs:
+    """`training` marks the `years` to learn from; `coming` is the place of the one to forecast, if there is one."""
+
+    answers: CorrectionAnswers
+    sites: Sites
+    start_month: int
+    years: np.ndarray
+    observations: Record
+    records: dict[str, Record]
+    leads: list[Lead] = field(default_factory=list)
+    training: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    coming: int | None = None
+    notes: list[str] = field(default_factory=list)
+    units_differ: bool = False
+
+    @property
+    def models(self) -> list[str]:
+        return list(dict.fromkeys(name for lead in self.leads for name in lead.forecasts))
+
+
+# By model, then lead: its hindcasts, and perhaps a separate forecast.
+Models = dict[str, dict[int, list[Record]]]
+
+
+def load(answers: CorrectionAnswers, runtime: Runtime) -> Inputs:
+    options, (models, records) = answers.correction, _open_models(answers, runtime)
+    observed = list(next(iter(open_hindcasts(runtime.library, answers.observations, "observations").values())).values())
+    every = [record for leads in models.values() for both in leads.values() for record in both]
+    first = next(iter(models.values()))
+    offered = start_months(first[min(first)][-1])
+    month = NAMES.index(options.start_month) if options.start_month else offered[-1]
+    starts = np.concatenate([starts_of(record) for record in every])
+    if not (years := starts[starts % 12 == month] // 12).size:
+        raise InputError(
+            f"No hindcast starts in {NAMES[month]}. Set correction.start_month to {listing(NAMES[m] for m in offered)}."
+        )
+    box = _box(answers, every[0], observed[0])
+    window = cut(observed[0].sites, box, "observations")
+    as_index = every[0].sites.size == 1 and not every[0].sites.is_placed and window.sites.is_grid
+    sites = Sites.unplaced((box.name or str(box),)) if as_index and box else window.sites
+    inputs = Inputs(
+        answers,
+        sites,
+        month,
+        np.arange(years.min(), years.max() + 1),
+        observed[0],
+        records | {"observations": observed[0]},
+    )
+    if len(offered) > 1 and not options.start_month:
+        inputs.notes.append(
+            f"The hindcasts start in several months; {NAMES[month]}, the latest, is used. "
+            "Set correction.start_month for another."
+        )
+    numbers = sorted({lead for leads in models.values() for lead in leads})
+    if missing := set(options.leads) - set(numbers):
+        raise InputError(
+            f"The hindcasts have no lead {min(missing)}. Their leads are {listing(numbers, 24)}; 1 is the start month."
+        )
+    size = inputs.years.size * window.sites.size * len(numbers) * (len(models) + 8)
+    limits.check(size, limits.STUDY_VALUES, "This study would hold {} values", "Use a smaller box or fewer leads.")
+    limits.check_memory(16 * size, "Use a smaller box or fewer leads.")
+    # Observations laid out by start and lead are too patchy to give the month before each start.
+    monthly = [record for record in observed if record.timeline.span == 1 and len(observed) == 1]
+    initial = _observed(monthly, box, inputs, month - 1, 1)
+    for number in runtime.track("Reading", sorted(set(options.leads)) or numbers):
+        having = {name: leads[number] for name, leads in models.items() if number in leads}
+        span = _span(having)
+        end = month + number + span - 2
+        values = _observed(observed, box, inputs, end, span)
+        if values is None:
+            raise InputError(
+                f"There is no common period: the hindcasts start in {years.min()}–{years.max()} and are for "
+                f"{Season(end % 12, span)}, which {observed[0].name} ({observed[0].period}) does not have. "
+                "Give observations of those months, or set correction.leads."
+            )
+        forecasts = {name: _forecasts(both, inputs, end) for name, both in having.items()}
+        inputs.leads.append(Lead(number, Season(end % 12, span), values, forecasts, initial))
+    _split_years(inputs, models)
+    return inputs
+
+
+def _open_models(answers: CorrectionAnswers, runtime: Runtime) -> tuple[Models, dict[str, Record]]:
+    models: Models = {}
+    records: dict[str, Record] = {}
+    for role, source in answers.sources().items():
+        if not isinstance(source, Hindcasts):
+            continue
+        past = open_hindcasts(runtime.library, source, role)
+        latest = (
+            open_hindcasts(runtime.library, source.model_copy(update={"source": source.forecast}), role)
+            if source.forecast
+            else {}
+        )
+        for key, found in ((role, past), (f"{role}.forecast", latest)):
+            records |= {key: next(iter(leads.values())) for leads in list(found.values())[:1]}
+        for label, leads in past.items():
+            name = " ".join(filter(None, [source.name, label])) or Path(source.source).stem
+            name += f" ({role})" * (name in models)
+            models[name] = {
+                lead: [record, *filter(None, [latest.get(label, {}).get(lead)])] for lead, record in leads.items()
+            }
+        if latest and not any(lead in latest.get(label, {}) for label, leads in past.items() for lead in leads):
+            raise InputError(
+                f"{source.forecast} has none of the models and leads of {source.source}. Give the matching forecast."
+            )
+    return models, records
+
+
+def _box(answers: CorrectionAnswers, hindcasts: Record, observed: Record) -> Box | None:
+    if hindcasts.sites.is_grid and not observed.sites.is_placed:
+        raise InputError(
+            f"{observed.name} has no coordinates to match the grid of {hindcasts.name}. Give gridded or station data."
+        )
+    if answers.observations.box or not observed.sites.is_grid:
+        return answers.observations.box
+    if not hindcasts.sites.is_grid:
+        raise InputError(
+            f"{hindcasts.name} is not a grid and {observed.name} is. "
+            'Say which box it forecasts, as observations.box = "Niño-3.4".'
+        )
+    return (
+        None if cut(hindcasts.sites, None).sites.same_as(cut(observed.sites, None).sites) else hindcasts.sites.extent()
+    )
+
+
+def _span(having: dict[str, list[Record]]) -> int:
+    records = [record for both in having.values() for record in both]
+    for record in records:
+        if record.timeline.span is None:
+            raise InputError(f'{record.name} does not say which months it forecasts. Add covers, as covers = "OND".')
+        if record.timeline.span != records[0].timeline.span:
+            raise InputError(
+                f"{records[0].name} and {record.name} forecast seasons of different lengths. Correct them separately."
+            )
+    return records[0].timeline.span or 1
+
+
+def _observed(records: list[Record], box: Box | None, inputs: Inputs, end: int, length: int) -> np.ndarray | None:
+    """The `length` months that end `end` months after the January of each start year."""
+    years = range(inputs.years[0] + end // 12, inputs.years[-1] + end // 12 + 1)
+    seasons = Seasons(Season(end % 12, length), 0, years)
+    for record in records:
+        if set(seasons.ends()) & set(record.parts_of(seasons.season)):
+            window = cut(record.sites, box, "observations")
+            values = seasonal_means(record, [seasons], window)[0]
+            return (
+                values
+                if window.sites.size == inputs.sites.size
+                else scores.mean(values, window.sites.areas(), axis=1)[:, None]
+            )
+    return None
+
+
+def _forecasts(records: list[Record], inputs: Inputs, end: int) -> np.ndarray:
+    ends, values = inputs.years * 12 + end, np.full((inputs.years.size, inputs.sites.size), np.nan)
+    for record in records:
+        present = np.isin(ends, record.steps)
+        if present.any():
+            scale, offset = _conversion(record, inputs)
+            values[present] = _on_sites(record, ends[present], inputs) * scale + offset
+        elif record is not records[0]:
+            raise InputError(
+                f"{record.name} does not start in {NAMES[inputs.start_month]}. "
+                "Set correction.start_month to its own month."
+            )
+    return values
+
+
+def _on_sites(record: Record, ends: np.ndarray, inputs: Inputs) -> np.ndarray:
+    sites = inputs.sites
+    if not record.sites.is_grid:
+        values, names = record.read(ends, cut(record.sites, None)), list(record.sites.names or ())
+        if sites.size == 1 and len(names) == 1:
+            return values
+        found = [match(name, names) for name in sites.names or ()]
+        if not any(found):
+            raise InputError(
+                f"{record.name} ({listing(names, 3)}) and {inputs.observations.name} have no station in common. "
+                "Name them alike."
+            )
+        return np.array([values[:, names.index(name)] if name else np.full(ends.size, np.nan) for name in found]).T
+    edges = sites.extent()
+    west, width = edges.west - _HALO, min(edges.width + 2 * _HALO, 360)
+    around = Box(
+        west=west,
+        east=west + width - 360 * (west + width > 360),
+        south=max(edges.south - _HALO, -90),
+        north=min(edges.north + _HALO, 90),
+    )
+    if not record.sites.inside(around).any():
+        raise InputError(
+            f"{record.name} ({record.sites}) does not reach the observations ({sites}). Change observations.box."
+        )
+    window = cut(record.sites, around)
+    if not cut(record.sites, None).sites.same_as(cut(inputs.observations.sites, None).sites):
+        inputs.notes.append(
+            f"{record.name} is interpolated to the observations' points; where it is masked, so are they."
+        )
+    return regrid(record.read(ends, window), window.sites, sites)
+
+
+def _conversion(record: Record, inputs: Inputs) -> tuple[float, float]:
+    given, wanted = record.units, inputs.observations.units
+    factors = units.conversion(given, wanted)
+    if factors is None:
+        inputs.units_differ = True
+        first, second = (name if units.is_stated(name) else "no stated units" for name in (given, wanted))
+        inputs.notes.append(
+            f"The units differ or are unknown: {record.name} has {first}, {inputs.observations.name} has {second}. "
+            "Regression does not mind, but the uncorrected forecast and the break-even rule do. "
+            'Set units, as units = "mm/month".'
+        )
+    elif factors != (1, 0):
+        inputs.notes.append(f"{record.name} is converted from {given} to {wanted}.")
+    return factors or (1.0, 0.0)
+
+
+def _split_years(inputs: Inputs, models: Models) -> None:
+    """The forecast is the separate file's latest start, or else the last start if it is not among the years scored."""
+    years, wanted = inputs.years, inputs.answers.correction.years
+    inputs.training = np.ones(years.size, bool) if wanted is None else (years >= wanted[0]) & (years <= wanted[1])
+    separate = np.concatenate(
+        [[], *(starts_of(both[1]) for leads in models.values() for both in leads.values() if len(both) > 1)]
+    )
+    if separate.size:
+        inputs.coming = int(separate[separate % 12 == inputs.start_month].max() // 12 - years[0])
+    elif not inputs.training[-1] or np.isnan(inputs.leads[-1].observed[-1]).all():
+        inputs.coming = years.size - 1
+    if inputs.coming is not None:
+        inputs.training[inputs.coming :] = False
+    for lead in inputs.leads:
+        cases = [
+            (~np.isnan(lead.observed + values).all(axis=1) & inputs.training).sum()
+            for values in lead.forecasts.values()
+        ]
+        if max(cases) < FEWEST_YEARS:
+            raise InputError(
+                f"At lead {lead.number}, hindcasts and observations share {max(cases)} years with data in the box; "
+                f"{FEWEST_YEARS} are needed. Check correction.years, observations.box and the records' periods."
+            )
+    check_signs(
+        inputs.answers.probabilities, signs(np.array([lead.observed for lead in inputs.leads])), inputs.observations
+    )
