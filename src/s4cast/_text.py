@@ -62,8 +62,8 @@ def slug(title: str) -> str:
     return "-".join(word for word in words if word)[:48].strip("-") or "study"
 
 
-def year_runs(years: Iterable[int]) -> str:
-    """'1936–1956, 1978' for sorted years."""
+def runs_of(years: Iterable[int]) -> str:
+    """'1936–1956, 1978' for ascending whole numbers."""
     runs: list[list[int]] = []
     for year in years:
         if runs and year == runs[-1][1] + 1:

@@ -54,7 +54,8 @@ def download_named(names: list[str], data_dir: Path | None, refresh: bool) -> No
         target = library.home_of(entry)
         if not fetch(entry, target, refresh):
             show(
-                f"{entry.name} is {'up to date' if refresh else 'already here (--refresh looks for a newer copy)'}: {target}"
+                f"{entry.name} is "
+                f"{'up to date' if refresh else 'already here (--refresh looks for a newer copy)'}: {target}"
             )
 
 

@@ -26,7 +26,8 @@ def _lines(resolution: str) -> tuple[list[np.ndarray], list[np.ndarray]]:
     uses = Counter(
         _arc_numbers([country.get("arcs", []) for country in topology["objects"]["countries"]["geometries"]])
     )
-    coasts, borders = [], []
+    coasts: list[np.ndarray] = []
+    borders: list[np.ndarray] = []
     for number, countries in uses.items():
         line = (
             np.cumsum(topology["arcs"][number], axis=0) * topology["transform"]["scale"]

@@ -66,10 +66,13 @@ def side_by_side(
     layers: dict[str, Any],
     scale: Scale,
     marks: dict[str, tuple[Any, Any]] | None = None,
+    across: int | None = None,
 ) -> Figure:
     """One titled panel a layer, on one scale. `marks` has each layer's significant points, local and under FDR."""
     wide = 1 if view.aspect > 4 else 2 if view.aspect > 1.9 else 3
-    across = min(len(layers), 2 if len(layers) == 4 and wide == 3 else 1 if len(layers) == 3 and wide == 2 else wide)
+    across = across or min(
+        len(layers), 2 if len(layers) == 4 and wide == 3 else 1 if len(layers) == 3 and wide == 2 else wide
+    )
     panels = Panels(summary, subject, -(-len(layers) // across), [view] * across)
     for axes, (title, values) in zip(panels.axes.flat, layers.items(), strict=False):
         view.draw(axes, values, scale)

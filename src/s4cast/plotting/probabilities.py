@@ -29,17 +29,7 @@ def tercile_map(
     panels = Panels(summary, subject, 1, [view], right=0.25 if isinstance(view, BarView) else 1.15)
     axes = panels.axes[0, 0]
     if isinstance(view, BarView):
-        for share, left, colour, label in zip(
-            percent, percent.cumsum(axis=0) - percent, _colours(quantity), _NAMES, strict=True
-        ):
-            bars = axes.barh(
-                range(share.size), np.nan_to_num(share), left=np.nan_to_num(left), color=colour, label=label, alpha=0.75
-            )
-            if share.size <= 60:
-                axes.bar_label(
-                    bars, [f"{value:.0f}" if value > 4 else "" for value in share], label_type="center", fontsize=6.5
-                )
-        axes.set(xlim=(0, 100), xlabel="Probability (%)")
+        tercile_bars(axes, percent, quantity, upright=False)
         legend_below(panels.figure, axes)
         return Plate(name, "The probability of each tercile. Climatology gives each a third.", panels.figure)
     palettes = ("YlOrBr", "Greys", "BuGn") if quantity == "rain" else ("Blues", "Greys", "OrRd")
@@ -57,6 +47,23 @@ def tercile_map(
         "Pale grey: no data, or too dry. The stack gives the mean probabilities over the map."
     )
     return Plate(name, caption, panels.figure)
+
+
+def tercile_bars(axes: Any, percent: np.ndarray, quantity: str, upright: bool) -> None:
+    """Stacked bars from (tercile, case)."""
+    percent = np.nan_to_num(percent)
+    for share, base, colour, label in zip(
+        percent, percent.cumsum(axis=0) - percent, _colours(quantity), _NAMES, strict=True
+    ):
+        bars = (axes.bar if upright else axes.barh)(
+            range(share.size), share, 0.8, base, color=colour, label=label, alpha=0.7
+        )
+        if share.size <= 60:
+            axes.bar_label(
+                bars, [f"{value:.0f}" if value > 7 else "" for value in share], label_type="center", fontsize=6.5
+            )
+    side = "y" if upright else "x"
+    axes.set(**{f"{side}lim": (0, 100), f"{side}label": "Probability (%)"})
 
 
 def _shade_bars(panels: Panels, shades: np.ndarray) -> None:

@@ -77,7 +77,8 @@ def _real_time_series(study: Selection, strategies: list[str]) -> Plate:
     legend_below(figure, axes)
     caption = (
         "Each forecast uses only what was known when it would have been issued. Observations are unfiltered anomalies "
-        "from the 30 years before. EP trains on all past years; regime on the SC or NSC years, as the latest window says."
+        "from the 30 years before. EP trains on all past years; "
+        "regime on the SC or NSC years, as the latest window says."
     )
     return Plate("real-time-series", caption, figure)
 

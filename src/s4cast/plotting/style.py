@@ -110,8 +110,16 @@ def chart(
 
 def legend_below(figure: Figure, *axes: Any, columns: int = 4) -> None:
     entries = {label: handle for each in axes for handle, label in zip(*each.get_legend_handles_labels(), strict=True)}
-    place = "outside lower center" if figure.get_layout_engine() else "lower center"
+    place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
     figure.legend(list(entries.values()), list(entries), loc=place, ncols=columns)
+
+
+def line_look(number: int, name: str) -> dict[str, Any]:
+    """Colour and marker both tell lines apart. The reference forecasts look the same everywhere."""
+    if name in ("persistence", "climatology"):
+        return {"color": GREY, "linestyle": "--" if name == "persistence" else ":", "label": name}
+    colour, marker = CYCLE[number % len(CYCLE)], MARKERS[number % len(MARKERS)]
+    return {"color": colour, "marker": marker, "markersize": 3, "markevery": (2, 3), "label": name}
 
 
 def zero_line(axes: Any) -> None:

@@ -166,7 +166,10 @@ def ask_box(
     else:
         fresh = fresh and record.sites.is_grid and not session.prompter.replaying
         default = next((name for name in names if fresh and _accepts(checked, name)), "all")
-    help += f' Type a name ({", ".join(names or list(NAMED)[:3])}; Tab lists more), four edges as "18W 10E 12N 18N", or "all".'
+    help += (
+        f" Type a name ({', '.join(names or list(NAMED)[:3])}; "
+        'Tab lists more), four edges as "18W 10E 12N 18N", or "all".'
+    )
     box = session.prompter.ask(Question(text, help, default, parse, completions=[*NAMED, "all"]))
     while isinstance(box, float):
         box = _other_edges(session, box, checked) or session.prompter.ask(Question(text, help, default, parse))

@@ -103,7 +103,10 @@ def _season(session: Session) -> None:
         if 0 < span <= LONGEST_SEASON and record.steps[1] - record.steps[0] == 12
         else "JAS"
     )
-    help = f"The months to forecast, 1 to {LONGEST_SEASON} of them: initials (JAS, DJFM), a month (Jul) or a range (Jul-Sep)."
+    help = (
+        f"The months to forecast, 1 to {LONGEST_SEASON} of them: "
+        "initials (JAS, DJFM), a month (Jul) or a range (Jul-Sep)."
+    )
     question = Question(
         "Forecast season",
         help,
@@ -143,7 +146,10 @@ def _forecast_leads(session: Session, season: Season) -> str:
         if lag >= season.length and year in available_years(session.record("predictor"), season, lag)
     ]
     if not ready:
-        return f"No forecast for {season} {year} is possible yet, as the predictor ends too early. Past years can be studied."
+        return (
+            f"No forecast for {season} {year} is possible yet, as the predictor ends too early. "
+            "Past years can be studied."
+        )
     first, last = (f"lead {lag - season.length} (lag {lag})" for lag in (ready[0], ready[-1]))
     return f"The {season} {year} forecast is available from {first} to {last}."
 
