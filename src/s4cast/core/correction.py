@@ -106,7 +106,7 @@ def eof_count(truncation: Truncation, years: int, points: int) -> int:
 def correct(
     forecasts: np.ndarray, observed: np.ndarray, areas: np.ndarray, truncation: Truncation, local: bool = True
 ) -> Corrected:
-    """Correct the last year of `forecasts`, which has one more than `observed`. Without `local`, CCA+ is plain CCA."""
+    """Correct the last year of `forecasts`, one past `observed`. Without `local`, CCA+ is plain CCA."""
     years = len(observed)
     x, (y, normal) = departures(forecasts, years)[0], departures(observed, years)
     y = np.pad(y, ((0, 1), (0, 0)))
@@ -141,7 +141,7 @@ def leave_one_out(
 def patterns(
     forecasts: np.ndarray, observed: np.ndarray, areas: np.ndarray, eofs: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Homogeneous maps (forecast or observed, mode, point) for one standard deviation, and the canonical correlations."""
+    """Homogeneous maps (forecast or observed, mode, point) of one standard deviation, and their correlations."""
     years, training = len(observed), np.ones((1, len(observed)), bool)
     x, y = (departures(field, years)[0] for field in (forecasts, observed))
     series = [principal_series((field * areas) @ field.T, training, eofs) for field in (x, y)]

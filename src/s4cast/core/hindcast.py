@@ -31,7 +31,7 @@ class Scheme:
 
 
 def regression_weights(coefficients: np.ndarray, training: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """(case, year): the anomaly predicted for `targets` (case, mode), given centred `coefficients` (case, mode, year)."""
+    """(case, year): predicts the anomaly at `targets` (case, mode) from centred `coefficients` (case, mode, year)."""
     trained = coefficients * training[:, None, :]
     normal = trained @ trained.transpose(0, 2, 1)
     if normal.shape[1] == 1:

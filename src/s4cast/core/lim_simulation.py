@@ -64,7 +64,7 @@ def frequencies() -> np.ndarray:
 @dataclass(frozen=True)
 class LongRun:
     """`bands` are (band, ...) of each statistic. `growth` (record length, band, start month) is that of refitted
-    models, and `growth_agreement` (record length, 2) the share whose annual cycle has r > 0.8 and r > 0.9 with the truth."""
+    models, and `growth_agreement` the share whose annual cycle has r > 0.8, and r > 0.9, with the truth."""
 
     bands: dict[str, np.ndarray]
     growth: np.ndarray

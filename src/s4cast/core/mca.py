@@ -19,7 +19,7 @@ class Mca:
     def fit(
         self, predictor: np.ndarray, predictand: np.ndarray, training: np.ndarray, tolerance: float = EXACT
     ) -> Modes:
-        """Any factor L of YYᵀ stands in for Y, so R holds the eigenvectors of Lᵀ ZZᵀ L, centred on the training years."""
+        """Any factor L of YYᵀ stands in for Y, so R holds the eigenvectors of Lᵀ ZZᵀ L, once centred."""
         factor, folds = _factor(predictor), Folds(training)
 
         def operator(vectors: np.ndarray, rows: np.ndarray) -> np.ndarray:
@@ -34,7 +34,7 @@ class Mca:
 
 
 def _factor(gram: np.ndarray) -> np.ndarray:
-    """Cholesky's factor is ten times cheaper than the eigenvectors; a trace of ridge lets it pass a singular product."""
+    """Cholesky's is far cheaper than the eigenvectors; a trace of ridge lets it pass a singular product."""
     ridge = 1e-14 * np.trace(gram)
     try:
         return np.linalg.cholesky(gram + ridge * np.eye(len(gram)))

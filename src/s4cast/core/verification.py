@@ -66,7 +66,7 @@ class Tally:
 
 
 def tally(probability: np.ndarray, category: np.ndarray, areas: np.ndarray) -> tuple[Tally, np.ndarray]:
-    """The tally of (case, category, point) forecasts against (case, point) outcomes, −1 where none; and RPSS by point."""
+    """Of (case, category, point) forecasts and (case, point) outcomes, −1 where none. Also gives RPSS by point."""
     valid = (category >= 0) & ~np.isnan(probability[:, 0])
     weights = valid * areas
     stated = np.where(valid, probability.transpose(1, 0, 2), 1 / 3)

@@ -1,8 +1,8 @@
 """Synthetic data with a known truth, for `s4cast demo` and for trying the wizard without files.
 
 The Pacific holds a recharge oscillator whose growth rate follows the seasons. The Atlantic has its own Niño, which
-dries the Sahel and wets the Guinea coast, from July on and only in LINK_YEARS. The forecasts are those of a made-up dynamical
-model whose El Niño sits too far west.
+dries the Sahel and wets the Guinea coast from July on, but only in LINK_YEARS. The forecasts are those of a made-up
+dynamical model whose El Niño sits too far west.
 """
 
 from functools import cache

@@ -12,10 +12,11 @@ from s4cast.core import scores
 from s4cast.core.probability import TERCILES, Outlook
 from s4cast.core.verification import Tally
 from s4cast.data.record import Record
-from s4cast.models.labels import Maps, about
+from s4cast.models.labels import Maps, about, table
 from s4cast.results.exports import cpt_text, csv_text
 from s4cast.results.labelled import Result
 
+_MOST_LISTED = 200
 _WORDS = {"rain": ("drier than", "wetter than"), "temperature": ("cooler than", "warmer than")}
 
 
@@ -92,7 +93,9 @@ def in_words(probability: np.ndarray, quantity: str) -> str:
         if probability.max() >= 0.38
         else "has no clear lean"
     )
-    return f"{lean} ({', '.join(f'{p:.0%} {name}' for p, name in zip(probability, TERCILES, strict=True))})"
+    # No forecast is certain, however it rounds.
+    shares = ["under 1%" if p < 0.005 else "over 99%" if p > 0.995 else f"{p:.0%}" for p in probability]
+    return f"{lean} ({', '.join(f'{share} {name}' for share, name in zip(shares, TERCILES, strict=True))})"
 
 
 def attach_forecast(
@@ -105,7 +108,8 @@ def attach_forecast(
         result.attachments[f"cpt/{tag}-{kind}.tsv"] = text
 
 
-def station_table(result: Result, pick: tuple, skill: dict[str, np.ndarray]) -> dict[str, Any]:
+def station_table(result: Result, pick: tuple, skill: dict[str, np.ndarray]) -> None:
+    """Skill and forecast by station, as a CSV file and, unless there are very many, in the report."""
     columns: dict[str, Any] = {"station": result["station"].tolist()}
     columns |= {name: result[name] for name in ("lat", "lon") if name in result} | skill
     if "forecast_probability" in result and np.isfinite(result["forecast"][pick]).any():
@@ -113,4 +117,7 @@ def station_table(result: Result, pick: tuple, skill: dict[str, np.ndarray]) -> 
         columns |= dict(zip(("lower", "upper"), result["forecast_interval"][pick], strict=True))
         columns |= {f"p_{name}": p for name, p in zip(TERCILES, result["forecast_probability"][pick], strict=True)}
     result.attachments["stations.csv"] = csv_text(columns, result.summary["synthetic"])
-    return columns
+    shown = {name.replace("_", " "): values for name, values in columns.items() if name not in ("lat", "lon")}
+    if len(columns["station"]) <= _MOST_LISTED:
+        rows = list(zip(*shown.values(), strict=True))
+        result.summary["tables"].append(table("By station", list(shown), rows))

@@ -14,7 +14,6 @@ from s4cast.plotting.panels import side_by_side
 from s4cast.plotting.probabilities import unit_square
 from s4cast.plotting.style import (
     BLUE,
-    CYCLE,
     GREY,
     INK,
     RED,
@@ -145,6 +144,7 @@ def _growth(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
     legend_below(figure, left, columns=6)
     yield Plate("amplification", "The most that any initial state can grow, by start month.", figure)
     start, lead = NAMES[summary["best_start_month"] - 1], int(best.optimal_lead)
+    factor = max(float(best.amplification.sel(growth_lead=lead)), 1)
     caption = (
         f"The initial states that grow most from {start}, the best start month, and what they become {lead} "
         "months later."
@@ -155,10 +155,12 @@ def _growth(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
         layers: dict[str, Any] = {}
         for index in range(initial.structure.size):
             layers |= {
-                f"Optimal {index + 1}, {start}": initial[index],
+                f"Optimal {index + 1}, {start}, enlarged {factor:.1f} times": factor * initial[index],
                 f"Optimal {index + 1}, {lead} months on": evolved[index],
             }
-        yield Plate(f"optimals{suffix}", caption, anomaly_maps(summary, field, "Optimal growth", layers))
+        yield Plate(
+            f"optimals{suffix}", caption, anomaly_maps(summary, field, "Optimal growth", layers, "arbitrary size")
+        )
     if not summary["fields"]:
         figure, (axes,) = chart(summary, "Optimal growth")
         places = np.arange(data.component.size)
@@ -239,9 +241,9 @@ def _long_run(data: xr.Dataset, summary: Summary, years: int) -> Plate:
 def _sampling(data: xr.Dataset, summary: Summary) -> Plate:
     lead = summary["growth_lead"]
     figure, (left, right) = chart(summary, "How long a record does the model need?", 1, 2)
-    for colour, years in zip(CYCLE, data.record_years.values, strict=False):
+    for colour, years in zip(colormaps["Blues"]([0.2, 0.38, 0.56, 0.74]), data.record_years.values, strict=True):
         low, _, high = data.refitted_amplification.sel(record_years=years).values
-        left.fill_between(data.calendar_month, low, high, color=colour, alpha=0.25, linewidth=0, label=f"{years} years")
+        left.fill_between(data.calendar_month, low, high, color=colour, linewidth=0, label=f"{years} years")
     left.plot(
         data.calendar_month, data.amplification.sel(growth_lead=lead), "o", color=INK, markersize=3, label="This model"
     )

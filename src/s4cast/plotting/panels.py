@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from s4cast.plotting.style import WIDTH, Scale, heading
 from s4cast.plotting.views import BarView, SiteView, View
 
-_ROW_GAP, _RIGHT, _BETWEEN, _FOOT = 0.52, 0.25, 0.25, 0.85
+_ROW_GAP, _RIGHT, _BETWEEN, _FOOT = 0.52, 0.25, 0.4, 0.85
 
 
 class Panels:
@@ -67,15 +67,16 @@ def side_by_side(
     scale: Scale,
     marks: dict[str, tuple[Any, Any]] | None = None,
     across: int | None = None,
+    shown: dict[str, Any] | None = None,
 ) -> Figure:
     """One titled panel a layer, on one scale. `marks` has each layer's significant points, local and under FDR."""
-    wide = 1 if view.aspect > 4 else 2 if view.aspect > 1.9 else 3
+    wide = 3 if isinstance(view, BarView) else 1 if view.aspect > 4 else 2 if view.aspect > 1.9 else 3
     across = across or min(
         len(layers), 2 if len(layers) == 4 and wide == 3 else 1 if len(layers) == 3 and wide == 2 else wide
     )
     panels = Panels(summary, subject, -(-len(layers) // across), [view] * across)
     for axes, (title, values) in zip(panels.axes.flat, layers.items(), strict=False):
-        view.draw(axes, values, scale)
+        view.draw(axes, values, scale, shown[title] if shown else None)
         axes.set_title(title)
         if marks:
             mark_significant(view, axes, *marks[title])

@@ -60,7 +60,10 @@ def tercile_bars(axes: Any, percent: np.ndarray, quantity: str, upright: bool) -
         )
         if share.size <= 60:
             axes.bar_label(
-                bars, [f"{value:.0f}" if value > 7 else "" for value in share], label_type="center", fontsize=6.5
+                bars,
+                [">99" if value >= 99.5 else f"{value:.0f}" * bool(value > 7) for value in share],
+                label_type="center",
+                fontsize=6.5,
             )
     side = "y" if upright else "x"
     axes.set(**{f"{side}lim": (0, 100), f"{side}label": "Probability (%)"})

@@ -10,7 +10,7 @@ from matplotlib.collections import PolyCollection
 from s4cast.plotting import style
 from s4cast.plotting.panels import DOTS, Panels, mark_significant, side_by_side
 from s4cast.plotting.style import BLUE, GREEN, INK, RED, SKY, Plate, chart, legend_below, with_units
-from s4cast.plotting.views import MapView, SeriesView, view_of, year_axis
+from s4cast.plotting.views import BarView, MapView, SeriesView, SiteView, view_of, year_axis
 
 
 class Selection:
@@ -96,21 +96,42 @@ def _patterns(study: Selection, mode: int, suffix: str) -> Iterator[Plate]:
     roles = [role for role in ("predictor", "second_predictor", "predictand") if role in sources]
     boxes = {role: [sources[role]["box"]] if sources[role]["box"] else [] for role in roles}
     whole = {role: view_of(study.data[f"{role}_regression"], boxes[role]) for role in roles}
+    mapped = {role: view for role, view in whole.items() if isinstance(view, MapView)}
     tested = f"White is not significant at {study.level:g}%; dots also pass with the false discovery rate controlled."
     caveat = "U is fitted to the data inside the boxes, so these tests are generous there."
     for kind, what in (
         ("regression", "Anomalies that go with one standard deviation of U"),
         ("correlation", "Correlation with U"),
     ):
-        figure = _pattern_figure(study, mode, kind, whole)
-        yield Plate(f"{kind}{suffix}", f"{what}, in each period. {tested} {caveat}", figure)
-    near = dict(whole)
-    for role, view in whole.items():
-        if isinstance(view, MapView) and view.is_grid and view.half_width == 180 and boxes[role]:
+        caption = f"{what}, in each period. {tested} {caveat}"
+        if mapped:
+            yield Plate(f"{kind}{suffix}", caption, _pattern_figure(study, mode, kind, mapped))
+        for role in (role for role in roles if role not in mapped):
+            yield Plate(f"{kind}-{role}{suffix}", caption, _pattern_bars(study, mode, kind, role, whole[role]))
+    near: dict[str, Any] = dict(mapped)
+    for role, view in mapped.items():
+        if view.is_grid and view.half_width == 180 and boxes[role]:
             near[role] = view_of(study.data[f"{role}_regression"], boxes[role], around=boxes[role][0])
-    if isinstance(close := near["predictand"], MapView) and close is not whole["predictand"] and close.half_width < 60:
+    if (close := near.get("predictand")) and close is not whole["predictand"] and close.half_width < 60:
         figure = _pattern_figure(study, mode, "regression", near)
         yield Plate(f"regression-detail{suffix}", f"The regression maps around the boxes. {tested}", figure)
+
+
+def _pattern_scale(source: dict[str, Any], kind: str, values: np.ndarray) -> style.Scale:
+    if kind == "correlation":
+        return style.correlation_scale(quantity=source["quantity"])
+    return style.anomaly_scale(values, source["quantity"], with_units(source["variable"][:40], source["units"]))
+
+
+def _pattern_bars(study: Selection, mode: int, kind: str, role: str, view: SiteView) -> Any:
+    """Series without coordinates, with the periods side by side."""
+    data = study.data.sel(mode=mode, period=study.periods)
+    values, fdr = data[f"{role}_{kind}"].values, data[f"{role}_fdr"].values
+    layers, shown = (dict(zip(study.periods, each, strict=True)) for each in (values, study.passes(data[f"{role}_p"])))
+    marks = {period: (passing, passing) for period, passing in zip(study.periods, fdr, strict=True)}
+    subject = f"{kind.capitalize()} of the {role.replace('_', ' ')} on mode {mode}"
+    scale = _pattern_scale(study.summary["sources"][role], kind, values)
+    return side_by_side(study.summary, subject, view, layers, scale, marks, shown=shown)
 
 
 def _pattern_figure(study: Selection, mode: int, kind: str, views: dict[str, Any]) -> Any:
@@ -121,10 +142,7 @@ def _pattern_figure(study: Selection, mode: int, kind: str, views: dict[str, Any
         source, values = study.summary["sources"][role], data[f"{role}_{kind}"].values
         passes = study.passes(data[f"{role}_p"])
         season = study.summary["season"] if role == "predictand" else study.name.split("+")[-1]
-        scale = style.correlation_scale(quantity=source["quantity"])
-        if kind == "regression":
-            seen = values[..., view.in_sight()] if isinstance(view, MapView) else values
-            scale = style.anomaly_scale(seen, source["quantity"], with_units(source["variable"][:40], source["units"]))
+        scale = _pattern_scale(source, kind, values[..., view.in_sight()])
         for row, period in enumerate(study.periods):
             axes = panels.axes[row, column]
             view.draw(axes, values[row], scale, passes[row])
@@ -136,10 +154,12 @@ def _pattern_figure(study: Selection, mode: int, kind: str, views: dict[str, Any
 
 def _skill(study: Selection) -> Plate:
     data, view = study.data.sel(period=study.periods), view_of(study.data.skill_correlation)
-    columns = [
-        view,
-        SeriesView(max(1.5 * view.aspect if view.aspect < 1 else view.aspect, 0.5 if view.aspect < 0.6 else 1.8)),
-    ]
+    if isinstance(view, BarView):
+        layers = {period: data.skill_correlation.sel(period=period) for period in study.periods}
+        marks = {period: study.skilful(data.sel(period=period), "skill") for period in study.periods}
+        figure = side_by_side(study.summary, "Cross-validated skill", view, layers, style.correlation_scale(), marks)
+        return Plate("skill", f"Correlation of hindcasts with observations. {DOTS}", figure)
+    columns: list[Any] = [view, SeriesView(max(view.aspect, 1.8))]
     panels = Panels(
         study.summary, f"Cross-validated skill, predictor {study.name}", len(study.periods), columns, right=0.55
     )
@@ -153,12 +173,13 @@ def _skill(study: Selection) -> Plate:
         year_axis(right, study.years)
         right.set(ylabel="U", title=f"{period}: pattern correlation")
         twin, pattern = right.twinx(), own.skilful_pattern_correlation.values
+        if np.isnan(pattern).all():
+            pattern = own.pattern_correlation.values
+            right.set_title(f"{period}: over all points (few have skill)")
         twin.plot(study.years, pattern, color=GREEN, linewidth=0.7, label="Correlation")
         _triangles(twin, study.years, pattern, study.passes(own.skilful_pattern_p) & (pattern > 0), "Significant")
         twin.set(ylim=(-1.05, 1.05), ylabel="r")
         twin.spines["right"].set_visible(True)
-        if np.isnan(pattern).all():
-            right.set_title(f"{period}: under three points with skill")
     panels.colour_bar(scale, 0, 0)
     handles = [*right.get_legend_handles_labels()[0], *twin.get_legend_handles_labels()[0]]
     panels.figure.legend(

@@ -130,7 +130,8 @@ def _open_models(answers: CorrectionAnswers, runtime: Runtime) -> tuple[Models, 
             else {}
         )
         for key, found in ((role, past), (f"{role}.forecast", latest)):
-            records |= {key: next(iter(leads.values())) for leads in list(found.values())[:1]}
+            if found:
+                records[key] = next(iter(next(iter(found.values())).values()))
         for label, leads in past.items():
             name = " ".join(filter(None, [source.name, label])) or Path(source.source).stem
             name += f" ({role})" * (name in models)

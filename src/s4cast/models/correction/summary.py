@@ -3,7 +3,7 @@
 import numpy as np
 
 from s4cast._months import NAMES
-from s4cast._text import count
+from s4cast._text import count, runs_of
 from s4cast.core import scores
 from s4cast.core.correction import METHODS
 from s4cast.models.correction.inputs import Inputs
@@ -57,7 +57,7 @@ def summarise(result: Result, inputs: Inputs) -> None:
     against = _percent(_gain(result, best, "climatology", seed))
     skill = (
         f"Against climatology it lowers the RMSE by {against}"
-        + f", clearly so at leads {', '.join(map(str, skilful))}" * (0 < len(skilful) < len(leads))
+        + f", clearly so at leads {runs_of(skilful)}" * (0 < len(skilful) < len(leads))
         + "."
     )
     advice = [f"Use {_NAMES[METHODS[best]]}: it has the lowest cross-validated RMSE. {skill}"]

@@ -32,7 +32,7 @@ class Model:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`values` (method, year, point) is the mean of the models, then the references. `observed` is NaN where unscored."""
+    """`values` (method, year, point): the mean of the models, then the references. Unscored `observed` are NaN."""
 
     observed: np.ndarray
     values: np.ndarray

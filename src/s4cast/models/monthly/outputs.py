@@ -208,7 +208,8 @@ def _outlook(result: Result, start: int, lead: int) -> str:
     value, when = result["index_forecast"][lead - 1], f"{NAMES[(start + lead) % 12]} {(start + lead) // 12}"
     if np.isnan(value):
         return f"unusable for {when} (it diverges)"
-    text = f"{amount(round(value, 2) if abs(value) > 0.005 else value, result.summary['index']['units'], signed=True)} in {when}"
+    shown = number(value, signed=True) if 0.005 < abs(value) < 1000 else amount(value, "", signed=True)
+    text = " ".join(filter(None, [shown, result.summary["index"]["units"], "in", when]))
     if "enso_probability" in result:
         chances = result["enso_probability"][lead - 1]
         text += f" ({result['phase'][np.argmax(chances)]} {chances.max():.0%})"

@@ -76,8 +76,9 @@ def _add_area_scores(
         ("rmse", scores.rmse, units),
         ("rmse_skill", scores.rmse_skill, "1"),
     ):
-        values = np.apply_along_axis(
-            lambda each, score=score: scores.with_interval(score, each, observed, test.alpha, test.seed), -1, series
+        rows = series.reshape(-1, observed.size)
+        values = np.reshape(
+            [scores.with_interval(score, row, observed, test.alpha, test.seed) for row in rows], (*series.shape[:-1], 3)
         )
         result.add(
             f"{prefix}_area_{name}", f"{dims} estimate", values, f"{name.replace('_', ' ')} of the area mean", unit
