@@ -98,7 +98,10 @@ def against_xeofs(data):
         return hindcast_weights(Mca(), y @ y.T, z @ z.T, np.arange(len(y)), Scheme()) @ z
 
     def theirs():
-        predictor, predictand = xr.DataArray(y, dims=("year", "y")), xr.DataArray(z, dims=("year", "z"))
+        predictor, predictand = (
+            xr.DataArray(field, {"year": range(len(field)), name: range(field.shape[1])})
+            for name, field in (("y", y), ("z", z))
+        )
         for year in range(len(y)):
             rest = np.delete(np.arange(len(y)), year)
             model = xeofs.cross.MCA(n_modes=1, use_pca=False, random_state=0).fit(
