@@ -72,10 +72,10 @@ def runtime_for(library: Library, scheduler: str | None = None, progress: Progre
         workers = Workers()
         if scheduler:
             workers = stack.enter_context(import_module("s4cast.models.cluster").connect(scheduler))
-        # The matrices are small: further threads gain little, and cost dearly when the machine is busy.
-        stack.enter_context(threadpool_limits(1, "blas"))
+        # Most matrices are small: further threads gain little, and cost dearly when the machine is busy.
+        limit = stack.enter_context(threadpool_limits(1, "blas"))
         try:
-            yield Runtime(library, workers, progress)
+            yield Runtime(library, workers, progress, limit.restore_original_limits)
         except MemoryError:
             raise InputError(
                 "The machine ran out of memory. Use smaller boxes, fewer lags or a coarser grid."

@@ -17,6 +17,8 @@ from s4cast.core.time_space import Method
 
 # Ranking a statistic among surrogates needs far less accuracy than reporting it.
 _ROUGH = 1e-4
+# Below this many years, two matrix products are quicker than the transforms.
+_FFT_FROM = 250
 _BATCH_VALUES = 1_300_000
 
 
@@ -56,6 +58,9 @@ def turned_series(series: np.ndarray, turns: np.ndarray) -> np.ndarray:
 def turned_products(gram: np.ndarray, turns: np.ndarray) -> np.ndarray:
     """(surrogate, year, year): R G Rᵀ, where the circulant R turns the phases."""
     years = len(gram)
+    if years > _FFT_FROM:
+        down = np.fft.irfft(np.fft.rfft(gram) * turns[:, None], years).transpose(0, 2, 1).copy()
+        return np.fft.irfft(np.fft.rfft(down) * turns[:, None], years)
     first_columns = np.fft.irfft(turns, years)
     wrapped = np.concatenate([first_columns[:, 1:], first_columns], axis=1)
     circulants = np.lib.stride_tricks.sliding_window_view(wrapped, years, axis=1)[:, :, ::-1].copy()

@@ -12,7 +12,7 @@ from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.sites import Sites, Window, cut
-from s4cast.data.slab import Slab
+from s4cast.data.slab import Slab, on_all_stations
 from s4cast.data.timeline import COMPLETE, Timeline, build_timeline, season_ends
 from s4cast.data.units import conversion
 
@@ -116,9 +116,10 @@ class Record:
             size = slab.stamps.month.size
             steps = np.flatnonzero(wanted[first : first + size])
             if steps.size:
+                rows, columns = _places_in(slab.sites, self.sites, window)
                 with slab.open() as read:
                     for part in np.split(steps, range(height, steps.size, height)):
-                        values = read(part, window.rows, window.columns).reshape(part.size, -1)
+                        values = read(part, rows, columns).reshape(part.size, -1)
                         yield self.timeline.months[first + part], self._in_own_units(values, slab)
             first += size
 
@@ -127,6 +128,14 @@ class Record:
             return values
         scale, offset = conversion(slab.units, self.slabs[0].units) or (1.0, 0.0)
         return values * scale + offset
+
+
+def _places_in(own: Sites, first: Sites, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """A window on the first file's grid, in a file that may hold that grid upside down or from another meridian."""
+    if own is first or own.same_as(first):
+        return window.rows, window.columns
+    rows = np.abs(first.lat[window.rows, None] - own.lat).argmin(axis=1)
+    return rows, np.abs((first.lon[window.columns, None] - own.lon + 180) % 360 - 180).argmin(axis=1)
 
 
 class _Merge:
@@ -163,8 +172,9 @@ class _Merge:
 
 def join(name: str, slabs: list[Slab], source: Source, files: tuple[Path, ...] = ()) -> Record:
     """One record from the slabs of its files, checked for agreement, with empty ends trimmed."""
+    slabs = on_all_stations(slabs)
     for slab in slabs[1:]:
-        _check_agreement(slabs[0], slab, source)
+        _check_agreement(slabs[0], slab)
     timeline = build_timeline(slabs, source, name)
     steps, copies = np.unique(timeline.months, return_counts=True)
     if not steps.size:
@@ -187,8 +197,8 @@ def join(name: str, slabs: list[Slab], source: Source, files: tuple[Path, ...] =
     return replace(record, steps=kept)
 
 
-def _check_agreement(first: Slab, other: Slab, source: Source) -> None:
-    if not first.sites.same_as(other.sites):
+def _check_agreement(first: Slab, other: Slab) -> None:
+    if not (first.sites.same_as(other.sites) or cut(first.sites, None).sites.same_as(cut(other.sites, None).sites)):
         raise InputError(
             f"{other.name} ({other.sites}) is not on the grid of {first.name} ({first.sites}). "
             "Narrow the source to the files of one data set."

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from s4cast.data import limits
 from s4cast.data.sites import Sites
 
 Reader = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -55,3 +56,25 @@ class ArraySlab(Slab):
     @contextmanager
     def open(self) -> Iterator[Reader]:
         yield lambda steps, rows, columns: self.values[np.ix_(steps, rows, columns)].astype(float, copy=False)
+
+
+def on_all_stations(slabs: list[Slab]) -> list[Slab]:
+    """Tables in several files, each widened to the stations of all: a network changes from year to year."""
+    tables = [slab for slab in slabs if isinstance(slab, ArraySlab) and slab.sites.names]
+    if len(slabs) == 1 or len(tables) < len(slabs):
+        return slabs
+    places = {
+        name: place
+        for table in tables
+        for name, *place in zip(table.sites.names or (), table.sites.lat, table.sites.lon, strict=True)
+    }
+    lat, lon = np.array(list(places.values())).T
+    sites, columns = Sites(lat, lon, tuple(places)), {name: column for column, name in enumerate(places)}
+    size = len(places) * sum(len(table.values) for table in tables)
+    limits.check(size, limits.TABLE_VALUES, "These tables span {} values", "Join them into one file.")
+    widened: list[Slab] = []
+    for table in tables:
+        values = np.full((len(table.values), len(places), 1), np.nan)
+        values[:, [columns[name] for name in table.sites.names or ()]] = table.values
+        widened.append(replace(table, sites=sites, values=values, variable=tables[0].variable))
+    return widened

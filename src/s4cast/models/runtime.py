@@ -34,6 +34,7 @@ class Runtime:
     library: Library
     workers: Workers = field(default_factory=Workers)
     progress: Progress = silent
+    use_all_cores: Callable[[], None] = lambda: None
 
     def track(self, description: str, items: Sequence[T]) -> Iterator[T]:
         advance = self.progress(description, len(items))

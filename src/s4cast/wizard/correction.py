@@ -52,7 +52,7 @@ def _hindcasts(session: Session, role: str) -> bool:
 
 
 def _observed(session: Session, role: str) -> Record:
-    hindcasts, observed = _quiet_first(session), session.record(role)
+    hindcasts, observed = session.record("hindcasts.1"), session.record(role)
     questions.shared_years([hindcasts, observed], FEWEST_YEARS)
     if hindcasts.sites.is_grid and not observed.sites.is_placed:
         raise InputError(
@@ -61,13 +61,8 @@ def _observed(session: Session, role: str) -> Record:
     return observed
 
 
-def _quiet_first(session: Session) -> Record:
-    leads = next(iter(open_hindcasts(session.library, session.source("hindcasts.1"), "hindcasts.1").values()))
-    return leads[min(leads)]
-
-
 def _observations(session: Session) -> None:
-    usual = ("demo-sst",) if _quiet_first(session).synthetic else ("gpcc", "ersst-v5", "demo-sst")
+    usual = ("demo-sst",) if session.record("hindcasts.1").synthetic else ("gpcc", "ersst-v5", "demo-sst")
     ask_source(session, "observations", "Observations", "What really happened, on any grid.", usual, opened=_observed)
 
 
@@ -84,7 +79,7 @@ def _box(session: Session) -> None:
 
 
 def _start(session: Session) -> None:
-    months = [NAMES[month] for month in start_months(_quiet_first(session))]
+    months = [NAMES[month] for month in start_months(session.record("hindcasts.1"))]
     help = "The hindcasts start in several months; each is corrected separately."
     session.set(
         "correction.start_month",
@@ -104,11 +99,13 @@ STEPS = [
         "Start month",
         _start,
         lambda s: str(s.get("correction.start_month")),
-        applies=lambda s: len(start_months(_quiet_first(s))) > 1,
+        applies=lambda s: len(start_months(s.record("hindcasts.1"))) > 1,
     ),
     Step(
         "Years",
-        lambda s: questions.ask_years(s, "correction.years", [_quiet_first(s), s.record("observations")], FEWEST_YEARS),
+        lambda s: questions.ask_years(
+            s, "correction.years", [s.record("hindcasts.1"), s.record("observations")], FEWEST_YEARS
+        ),
         lambda s: questions.show_years(s, "correction.years"),
     ),
     setting(

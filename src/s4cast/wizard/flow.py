@@ -129,6 +129,7 @@ def keep_draft(session: Session) -> None:
     path, text = unused(Path("s4cast-draft.toml")), to_toml(session.tables)
     with suppress(InputError):
         write_text(path, _DRAFT.format(task=session.task, answered=session.answered) + text)
-        say(f"Your answers so far are in {path}. Go on with: s4cast --from {path}", "")
+        say(f"Your answers so far are in {path}. To go on:", "")
+        say(f"s4cast --from {path}")
         return
     say(f"This folder cannot be written to. Your answers so far were:\n\n{text}", "")

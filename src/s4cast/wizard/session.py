@@ -8,6 +8,7 @@ from s4cast._errors import InputError
 from s4cast.answers.base import Source, Table
 from s4cast.answers.files import get_key, split_assignment, with_key
 from s4cast.answers.validation import validate_table
+from s4cast.data.hindcasts import open_hindcasts
 from s4cast.data.library import Library
 from s4cast.data.record import Record
 from s4cast.wizard.prompts import Prompter, Question
@@ -36,7 +37,11 @@ class Session:
         )
 
     def record(self, role: str) -> Record:
-        return self.library.open(self.source(role), role)
+        """Of a file of forecasts to correct, or of observations laid out like them, the first model and lead."""
+        if self.task != "correction":
+            return self.library.open(self.source(role), role)
+        leads = next(iter(open_hindcasts(self.library, self.source(role), role).values()))
+        return leads[min(leads)]
 
 
 @dataclass(frozen=True)

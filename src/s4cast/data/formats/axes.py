@@ -100,7 +100,7 @@ def data_variables(variables: Variables) -> list[str]:
     """The variables that could be meant: numeric, not coordinates or helpers, and on a map if any is."""
     referred = {word for item in variables.values() for key in _REFERENCES for word in item.text(key).split()}
     dims = {dim for item in variables.values() for dim in item.dims}
-    named = _LATITUDES | _LONGITUDES | _TIMES | _YEARS
+    named = (_LATITUDES | _LONGITUDES | _TIMES | _YEARS) - {"x", "y", "t"}
     found = [
         item
         for name, item in variables.items()

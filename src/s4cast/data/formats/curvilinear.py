@@ -17,16 +17,19 @@ class Binning:
 
     @classmethod
     def of(cls, lat: np.ndarray, lon: np.ndarray) -> "Binning":
-        """Cells as large as the coarser spacing of nearly all the grid, so that few are left empty."""
+        """Cells as large as most of the stored ones, so that few are left empty."""
         known = (np.abs(lat) <= 90) & (np.abs(lon) <= 720)
         lat, lon = np.where(known, lat, np.nan), np.where(known, lon, np.nan)
-        spacings = [
-            np.hypot(np.diff(lat, axis=axis), (np.diff(lon, axis=axis) + 180) % 360 - 180)
-            for axis in (0, 1)
-            if lat.shape[axis] > 1
+        # A square as wide as a stored cell's bounding box always holds some cell's centre.
+        around = [
+            sum(
+                np.abs((np.diff(degrees, axis=axis)[: lat.shape[0] - 1, : lat.shape[1] - 1] + 180) % 360 - 180)
+                for axis in (0, 1)
+            )
+            for degrees in (lat, lon)
         ]
-        coarser = max(np.nanquantile(spacing, 0.75) for spacing in spacings)
-        step = max(360 / np.floor(360 / (coarser * 1.001)), 0.01)
+        coarser = max(float(np.nanquantile(np.maximum(*around), 0.8)), 0.01) if min(lat.shape) > 1 else 1.0
+        step = 360 / np.floor(360 / (coarser * 1.001))
         row_ids, rows = np.unique(np.floor((lat[known] + 90) / step), return_inverse=True)
         column_ids, columns = np.unique(np.floor(lon[known] % 360 / step), return_inverse=True)
         cells = np.full(lat.shape, -1)

@@ -21,6 +21,8 @@ from s4cast.models.seasonal.skill import add_skill
 from s4cast.models.seasonal.summary import summarise
 from s4cast.results.labelled import Result
 
+# Multiplications in one time-space product.
+_LARGE = 1e9
 _MEASURES = {
     "mode_correlation": "correlation of U and V",
     "explained_variance": "share of the prepared predictand's variance that U explains, in sample",
@@ -33,6 +35,8 @@ _MEASURES = {
 def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     inputs = load(answers, runtime)
     years = len(inputs.years)
+    if years**2 * inputs.predictand.window.sites.size > _LARGE:
+        runtime.use_all_cores()
     test = Test(alpha(answers.validation.significance), answers.validation.permutations, answers.seed)
 
     predictand = inputs.predictand_products([years])[0]

@@ -1,0 +1,28 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, max_examples=30, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+threadpool_limits(1, "blas")
+_DATA = Path(os.environ["S4CAST_DATA"]).resolve() if os.environ.get("S4CAST_DATA") else None
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    if _DATA is None or not (_DATA / "ersst-v4.nc").exists():
+        pytest.skip("S4CAST_DATA does not name a folder with the real data sets")
+    return _DATA
+
+
+@pytest.fixture(autouse=True)
+def isolated(tmp_path, monkeypatch):
+    """Each test has an empty folder of its own, and no download can leave this machine."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("S4CAST_DATA", raising=False)
+    monkeypatch.setenv("S4CAST_MIRROR", "no-mirror-in-this-test")

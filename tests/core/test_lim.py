@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+import scipy.linalg
+
+from s4cast.core import lim, lim_diagnostics
+from s4cast.core.monthly import block_folds, climatology, eofs, past_folds
+
+MONTHS = np.arange(12 * 4000)
+ALWAYS = np.ones(MONTHS.size, bool)
+FORCING = np.array([[0.2, 0.05], [0.05, 0.1]])
+
+
+def oscillator(seasonal):
+    return np.array([[[-0.15 + seasonal * np.cos(2 * np.pi * month / 12), 0.15], [-0.15, -0.1]] for month in range(12)])
+
+
+def simulate(operators):
+    """Small Euler steps, as in the paper's equation 10, sharing nothing with the monthly stepping under test."""
+    random, state, path = np.random.default_rng(0), np.zeros((40, 2)), []
+    for month in range(12 * 105):
+        path.append(state)
+        for _ in range(30):
+            state = (
+                state
+                + state @ operators[month % 12].T / 30
+                + random.standard_normal((40, 2)) @ np.linalg.cholesky(FORCING / 30).T
+            )
+    return np.array(path[60:]).transpose(1, 0, 2).reshape(-1, 2)
+
+
+@pytest.mark.parametrize(
+    ("variant", "seasonal", "tolerance"),
+    [
+        ("stationary", 0, 0.01),
+        ("seasonal-noise", 0, 0.01),
+        ("fixed-phase", 0.1, 0.035),
+        ("hybrid", 0.1, 0.03),
+        ("phase-averaged", 0.1, 0.02),
+    ],
+)
+def test_a_known_operator_and_its_noise_are_recovered(variant, seasonal, tolerance):
+    estimator, sums = lim.Estimator(variant), lim.moments(simulate(oscillator(seasonal)), MONTHS, MONTHS % 1200 < 1199)
+    model = lim.complete(estimator.propagators(sums), estimator.covariances(sums))
+    np.testing.assert_allclose(model.operators, oscillator(seasonal), atol=tolerance)
+    np.testing.assert_allclose(model.forcing.mean(axis=0), FORCING, atol=0.015)
+
+
+@pytest.fixture(scope="module")
+def stationary():
+    operators = oscillator(0)
+    covariance = scipy.linalg.solve_continuous_lyapunov(operators[0], -FORCING)
+    return lim.complete(scipy.linalg.expm(operators), np.tile(covariance, (12, 1, 1)))
+
+
+def test_an_ensemble_has_the_mean_and_spread_of_the_theory(stationary):
+    start, propagator = np.array([1.0, -2.0]), scipy.linalg.expm(6 * oscillator(0)[0])
+    members = lim.integrate(stationary, np.tile(start, (40_000, 1)), 0, 6, np.random.default_rng(0))[:, -1]
+    spread = stationary.covariances[0] - propagator @ stationary.covariances[0] @ propagator.T
+    np.testing.assert_allclose(members.mean(axis=0), propagator @ start, atol=0.02)
+    np.testing.assert_allclose(np.cov(members.T), spread, atol=0.02)
+    np.testing.assert_allclose(
+        lim.error_covariances(stationary.propagators, stationary.monthly_noise, 6)[0, -1], spread
+    )
+
+
+def test_eigenmodes_have_the_operators_period_and_decay(stationary):
+    modes = lim_diagnostics.eigenmodes(
+        stationary, np.random.default_rng(0).standard_normal((120, 2)), MONTHS[:120], np.array([1.0, 0])
+    )
+    value = np.linalg.eigvals(oscillator(0)[0])[0]
+    assert [*modes.decay_times, *modes.periods] == pytest.approx([-1 / value.real, 2 * np.pi / abs(value.imag)])
+
+
+def test_no_initial_state_grows_more_than_the_optimal():
+    propagators = scipy.linalg.expm(oscillator(0.2))
+    chained, angles = lim.over_leads(propagators, 4)[:, -1], np.linspace(0, np.pi, 2000)
+    reached = np.abs(
+        (propagators[1] @ propagators[0] @ propagators[11] @ propagators[10])[0] @ [np.cos(angles), np.sin(angles)]
+    )
+    assert lim_diagnostics.amplification(chained, 1)[10] == pytest.approx(reached.max(), rel=1e-5)
+    assert lim_diagnostics.optimals(chained, 1, np.array([1.0, 0]))[1][10, 0, 0] == pytest.approx(
+        reached.max(), rel=1e-5
+    )
+
+
+def test_repair_keeps_the_trace():
+    mended, negative = lim.repaired(np.diag([3.0, 2.0, -1.0]))
+    assert negative == 1
+    np.testing.assert_allclose(mended, np.diag([2.4, 1.6, 0]), atol=1e-12)
+
+
+def test_no_training_pair_spans_a_gap():
+    state, training = np.ones((36, 1)), ~np.isin(np.arange(36), [10, 11])
+    state[20] = np.nan
+    assert lim.moments(state, MONTHS[:36], training).pairs.sum() == 35 - 3 - 2
+
+
+def test_folds_do_not_train_on_what_their_forecasts_reach():
+    months = MONTHS[5:365]
+    for fold in block_folds(months, 5, 12, ALWAYS[:360]):
+        assert not fold.training[fold.starts[0] : fold.starts[-1] + 13].any()
+    for fold in past_folds(months, 10, ALWAYS[:360]):
+        assert np.flatnonzero(fold.training).max() < fold.starts.min()
+
+
+@pytest.mark.parametrize("shape", [(40, 90), (90, 40), (1600, 1550)])
+def test_eofs_recover_planted_patterns(shape):
+    random = np.random.default_rng(0)
+    left, right = (np.linalg.qr(random.standard_normal((size, 4)))[0] for size in shape)
+    patterns, shares = eofs((left * [4, 3, 2, 1]) @ right.T, 3)
+    np.testing.assert_allclose(np.abs(patterns @ right[:, :3]), np.eye(3), atol=1e-8)
+    assert shares == pytest.approx(np.array([16, 9, 4]) / 30)
+
+
+def test_climatology_and_trend_are_recovered_and_carried_on():
+    truth = (np.sin(MONTHS[:130] * np.pi / 6) + 0.01 * MONTHS[:130])[:, None]
+    np.testing.assert_allclose(
+        climatology(truth[:120], MONTHS[:120], MONTHS[:120] > 30, True, ahead=10), truth, atol=1e-12
+    )

@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from scipy import stats
+from support import fields
+
+from s4cast.core.chance import Procedure, against_chance, random_turns, turned_products, turned_series
+from s4cast.core.hindcast import Scheme
+from s4cast.core.mca import Mca
+from s4cast.core.significance import Test, discoveries, field_significance, permutation_test
+from s4cast.core.stationarity import Windows
+
+
+@pytest.mark.parametrize("shared", [True, False])
+@pytest.mark.parametrize("gaps", [0, 0.2])
+def test_a_five_percent_test_rejects_five_percent_of_skewed_noise(shared, gaps):
+    random, rates = np.random.default_rng(0), []
+    for seed in range(20):
+        x, y = random.gamma(2, size=(2, 30, 400))
+        y[random.random(y.shape) < gaps] = np.nan
+        rates.append(np.mean(permutation_test(x[:, 0] if shared else x + 0 * y, y, Test(0.05, 499, seed)).p <= 0.05))
+    assert np.mean(rates) == pytest.approx(0.05, abs=0.01)
+
+
+def test_p_values_follow_students_t_on_normal_data():
+    x, y = np.random.default_rng(1).standard_normal((2, 40, 50))
+    assert permutation_test(x, y, Test(0.1, 10_000, 0)).p == pytest.approx(stats.pearsonr(x, y).pvalue, abs=0.03)
+
+
+def test_the_smallest_p_counts_the_observation():
+    series = np.arange(30.0)
+    assert permutation_test(series, series[:, None], Test(0.1, 99, 0)).p == 0.01
+
+
+def test_field_significance_holds_its_size_on_a_coherent_map_and_sees_a_link():
+    def p(seed, link):
+        x, y = fields(seed, 40, link, points=(30, 30))
+        return field_significance(permutation_test(x, y, Test(0.1, 199, seed), np.ones(30)).area)
+
+    assert 0.05 < np.mean([p(seed, 0) <= 0.1 for seed in range(300)]) < 0.15
+    assert p(0, 0.8) < 0.02
+
+
+def test_false_discovery_control_equals_scipy():
+    p = np.random.default_rng(2).beta(0.3, 2, 500)
+    assert (discoveries(np.r_[p, np.nan], 0.1) == np.r_[stats.false_discovery_control(p) <= 0.1, False]).all()
+
+
+@pytest.mark.parametrize(("kind", "first"), [("delayed", 20), ("centered", 10), ("advanced", 0)])
+def test_each_window_labels_the_right_year(kind, first):
+    u, v = np.random.default_rng(3).standard_normal((2, 50))
+    running = Windows(kind, 21, Test(0.1, 99, 0)).run(u, v)
+    assert np.flatnonzero(np.isfinite(running.correlation)).tolist() == list(range(first, first + 30))
+    assert running.correlation[first + 4] == pytest.approx(np.corrcoef(u[4:25], v[4:25])[0, 1])
+
+
+@pytest.mark.parametrize("years", [30, 31, 301])
+def test_turning_the_product_equals_turning_every_point_and_keeps_the_spectrum(years):
+    z, turns = fields(0, years)[1], random_turns(np.random.default_rng(0), 2, years)
+    surrogate = np.array([turned_series(column, turns)[1] for column in z.T]).T
+    np.testing.assert_allclose(turned_products(z @ z.T, turns)[1], surrogate @ surrogate.T, atol=1e-10)
+    np.testing.assert_allclose(abs(np.fft.rfft(surrogate, axis=0)), abs(np.fft.rfft(z, axis=0)))
+
+
+def chance(seed, link, memory, sc_skill=True):
+    y, z = (field - field.mean(0) for field in fields(seed, 60, link, memory))
+    # A block as long as the record leaves no SC period to hindcast, which saves most of the time.
+    procedure = Procedure(Mca(), Windows("delayed", 15, Test(0.1, 99, seed)), Scheme(1 if sc_skill else 60))
+    return against_chance(procedure, y @ y.T, z @ z.T, z.mean(axis=1), 39, seed)
+
+
+@pytest.mark.parametrize("memory", [0, 0.6])
+def test_without_a_link_the_tests_reject_at_about_their_nominal_rate(memory):
+    found = [chance(seed, 0, memory) for seed in range(150)]
+    assert 0.04 < np.mean([each.p_link <= 0.1 for each in found]) < 0.18
+    assert 0.04 < np.mean([each.p_sc_skill <= 0.1 for each in found]) < 0.18
+
+
+@pytest.mark.parametrize(("link", "memory"), [(0.4, 0), (0.8, 0.5)])
+def test_a_constant_link_is_not_called_non_stationary(link, memory):
+    found = [chance(seed, link, memory, sc_skill=False) for seed in range(120)]
+    assert 0.03 < np.mean([each.p_non_stationarity <= 0.1 for each in found]) < 0.18
+    assert np.mean([each.p_link <= 0.1 for each in found]) > 0.8

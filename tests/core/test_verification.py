@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+import xarray as xr
+import xskillscore as xs
+
+from s4cast.core import scores
+from s4cast.core.probability import Climate, categories, outlook, tercile_limits
+from s4cast.core.verification import tally
+
+pytestmark = pytest.mark.filterwarnings("ignore:::xskillscore", "ignore:::xarray", "ignore:::xhistogram")
+ONCE = np.ones((400, 1))
+
+
+@pytest.fixture(scope="module")
+def case():
+    random = np.random.default_rng(0)
+    probability = random.dirichlet([2, 2, 2], 400)
+    category = (random.random(400)[:, None] > probability.cumsum(axis=1)).sum(axis=1)
+    dims = ("time", "category")
+    return (
+        tally(probability[:, :, None], category[:, None], np.ones(1))[0],
+        xr.DataArray(probability, dims=dims),
+        xr.DataArray(np.eye(3)[category], dims=dims),
+    )
+
+
+def test_rpss(case):
+    ours, forecast, observed = case
+    model, climatology = (
+        xs.rps(observed, each, None, "time", input_distributions="p") for each in (forecast, 0 * forecast + 1 / 3)
+    )
+    assert ours.rpss(ONCE) == pytest.approx(float(1 - model / climatology))
+
+
+def test_brier(case):
+    ours, forecast, observed = case
+    assert ours.brier_score() == pytest.approx(xs.brier_score(observed, forecast, dim="time").values)
+
+
+def test_heidke(case):
+    ours, forecast, observed = case
+    edges = np.array([-0.5, 0.5, 1.5, 2.5])
+    table = xs.Contingency(observed.argmax("category"), forecast.argmax("category"), edges, edges, "time")
+    assert ours.heidke(ONCE) == pytest.approx(float(table.heidke_score()))
+
+
+@pytest.mark.parametrize("category", range(3))
+def test_roc_and_reliability(case, category):
+    ours, forecast, observed = case[0], case[1][:, category], case[2][:, category]
+    assert ours.roc_area()[category] == pytest.approx(float(xs.roc(observed, forecast, "continuous")), abs=2e-3)
+    theirs = xs.reliability(observed.astype(bool), forecast, "time", np.linspace(0, 1, 11))
+    np.testing.assert_allclose(ours.reliability()[1][category], theirs)
+
+
+def test_correlation_and_rmse_with_gaps_and_weights():
+    random = np.random.default_rng(1)
+    x, y = (xr.DataArray(each, dims="time") for each in random.standard_normal((2, 50)))
+    y[::7], weights = np.nan, xr.DataArray(random.random(50), dims="time")
+    pair, options = (x.values, y.values, weights.values), {"dim": "time", "weights": weights, "skipna": True}
+    assert scores.correlation(*pair) == pytest.approx(float(xs.pearson_r(x, y, **options)))
+    assert scores.rmse_skill(*pair) == pytest.approx(float(1 - xs.rmse(x, y, **options) / xs.rmse(0 * x, y, **options)))
+
+
+def test_a_ninety_percent_interval_covers_about_that_often():
+    random, covered = np.random.default_rng(2), []
+    for seed in range(100):
+        x, noise = random.standard_normal((2, 80))
+        _, low, high = scores.with_interval(scores.correlation, x, 0.6 * x + 0.8 * noise, 0.1, seed)
+        covered.append(low < 0.6 < high)
+    assert 0.78 < np.mean(covered) < 0.97
+
+
+def test_a_new_year_falls_in_each_tercile_equally_often():
+    values = np.random.default_rng(3).gamma(1, size=(31, 30_000))
+    found = categories(values[30:], tercile_limits(values, np.arange(31)[None] < 30))
+    assert np.bincount(found[0]) / 30_000 == pytest.approx([1 / 3] * 3, abs=0.01)
+
+
+def test_a_root_keeps_the_interval_of_skewed_rain_above_zero_and_honest():
+    values, reference = np.random.default_rng(4).gamma(1.5, size=(31, 20_000)), np.arange(31)[None] < 30
+    zero = np.zeros((1, 20_000))
+    plain, rooted = (
+        outlook(Climate.of(values, reference, power), tercile_limits(values, reference), zero, zero + 1, 0.9)
+        for power in (1, 1 / 3)
+    )
+    assert (plain.interval[0, 0] < 0).mean() > 0.8
+    assert [np.mean(values[30] < rooted.interval[0, 0]), np.mean(values[30] > rooted.interval[0, 1])] == pytest.approx(
+        [0.05, 0.05], abs=0.012
+    )
