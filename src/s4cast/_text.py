@@ -30,11 +30,17 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str
     except UnicodeDecodeError:
         if marked or encoding:
             raise InputError(f"{name} is not whole {marked or encoding} text. Save it again as UTF-8.") from None
-        text, guessed = raw.decode("cp1252", errors="replace"), "cp1252"
+        # Only the bytes that are not UTF-8: a file may have been edited in both.
+        escaped = raw.decode("utf-8", errors="surrogateescape")
+        text, guessed = re.sub("[\udc80-\udcff]", _as_cp1252, escaped), "cp1252"
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Sources may be NetCDF, CPT, CSV, xlsx or index text.")
     return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)), guessed
+
+
+def _as_cp1252(found: re.Match[str]) -> str:
+    return bytes([ord(found[0]) - 0xDC00]).decode("cp1252", errors="replace")
 
 
 def fold(text: str) -> str:

@@ -172,6 +172,17 @@ def test_yearly_tables_join_although_their_stations_differ():
     np.testing.assert_array_equal(everything(record)[1:3], [[3, 4, np.nan], [6, np.nan, 5]])
 
 
+def test_spellings_of_one_name_are_one_station_and_a_remarks_column_is_none():
+    record = opened(text_file("station,date,rain\nSégou,1990-01,1\nSEGOU.,1990-02,2\nSégou,1990-03,3\n"))
+    assert (record.sites.names, record.notes) == (("Ségou",), ["Ségou and SEGOU. are taken to be one station."])
+    assert opened(text_file("date,A,B,remark\n1990-01,1,2,dry\n1990-02,3,4,checked\n")).sites.names == ("A", "B")
+
+
+def test_a_row_that_begins_with_a_spreadsheet_error_is_no_comment():
+    record = opened(text_file("# A comment\nA,date\n#N/A,1990-01\n2,1990-02\n"), repeated="first")
+    assert record.timeline.months.size == 2
+
+
 def test_psl_text_with_its_own_missing_value():
     record = opened(
         text_file(

@@ -44,7 +44,7 @@ _EDGES = ("west", "east", "south", "north")
 def _degrees(given: Any, letters: str, limit: float) -> float:
     noun, example = ("longitude", "18W or -18") if letters == "EW" else ("latitude", "20S or -20")
     text = str(given).strip().upper().replace("−", "-").replace(",", ".")
-    found = re.fullmatch(rf"([-+]?)(\d+\.?\d*(?:E-\d+)?|\.\d+)\s*[°º]?\s*([{letters}]?)", text)
+    found = re.fullmatch(rf"([-+]?)(\d+\.?\d*(?:E[-+]\d+)?|\.\d+)\s*[°º]?\s*([{letters}]?)", text)
     if not found or (found[1] and found[3]):
         raise InputError(f'"{given}" is not a {noun}. Write it as {example}.')
     value = float(found[2]) * (-1 if found[1] == "-" or found[3] == letters[1] else 1)

@@ -16,6 +16,9 @@ from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.choice import find_name
 
+# A spreadsheet's errors, such as #N/A, begin like comments.
+_COMMENT = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$)")
+
 
 @dataclass(frozen=True)
 class Row:
@@ -48,7 +51,7 @@ def sheet_of_text(text: str, name: str) -> Sheet:
             rows = [Row(reader.line_num, [clean(cell) for cell in cells]) for cells in reader]
         except csv.Error as failure:
             raise InputError(f"{name}, line {reader.line_num}: {failure}. Look for an unclosed quote.") from None
-    return Sheet([row for row in rows if any(row.cells) and not row.cells[0].startswith(("#", "sep="))], delimiter)
+    return Sheet([row for row in rows if any(row.cells) and not _COMMENT.match(row.cells[0])], delimiter)
 
 
 def _delimiter(text: str) -> str | None:

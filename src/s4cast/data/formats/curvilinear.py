@@ -28,7 +28,7 @@ class Binning:
             )
             for degrees in (lat, lon)
         ]
-        coarser = max(float(np.nanquantile(np.maximum(*around), 0.8)), 0.01) if min(lat.shape) > 1 else 1.0
+        coarser = max(float(np.nanquantile(np.max(around, axis=0), 0.8)), 0.01) if min(lat.shape) > 1 else 1.0
         step = 360 / np.floor(360 / (coarser * 1.001))
         row_ids, rows = np.unique(np.floor((lat[known] + 90) / step), return_inverse=True)
         column_ids, columns = np.unique(np.floor(lon[known] % 360 / step), return_inverse=True)

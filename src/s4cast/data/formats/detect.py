@@ -37,7 +37,9 @@ def read_file(path: Path, source: Source) -> Slab:
             raise InputError(f"{path} {cause}")
     if head.startswith(b"PK\x03\x04"):
         return read_table(sheet_of_workbook(path, name, source), name, source, [])
-    if not head or path.suffix.lower() in (".nc", ".nc4"):
+    if not head:
+        raise InputError(f"{path} is empty, so it is truncated or damaged. Fetch or save it again.")
+    if path.suffix.lower() in (".nc", ".nc4"):
         raise damaged(path)
     limits.check(path.stat().st_size, limits.TEXT_BYTES, f"{name} has {{}} bytes", "Save it as NetCDF, or split it.")
     text, guessed = decode(path.read_bytes(), name, source.encoding)

@@ -1,7 +1,7 @@
 """Tables of stations and indices: long, wide, or a row a year and a column a month."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,6 @@ from s4cast._errors import InputError
 from s4cast._months import month_of_name, season_readings
 from s4cast._text import fold
 from s4cast.answers.base import Source
-from s4cast.answers.boxes import latitude, longitude
-from s4cast.data import limits
 from s4cast.data.choice import choose_variables, find_name
 from s4cast.data.fills import mask_fills, suspects
 from s4cast.data.formats import headings
@@ -19,6 +17,7 @@ from s4cast.data.formats.cells import Sheet
 from s4cast.data.formats.dates import stamps_of_text
 from s4cast.data.formats.frame import Frame, frames_of
 from s4cast.data.formats.numbers import decimal_mark, is_number, number
+from s4cast.data.formats.stations import by_station, coordinates
 from s4cast.data.sites import Sites
 from s4cast.data.slab import ArraySlab, Stamps
 from s4cast.data.units import conversion
@@ -51,10 +50,10 @@ def read_table(sheet: Sheet, name: str, source: Source, notes: list[str]) -> Arr
     stamps = _stamps(frame, columns, picked, name, source, notes)
     labels, units = _labels_and_units([frame.headings[column] for column in picked])
     if wide:
-        sites = Sites(*_coordinates(frame.above, picked, name), tuple(labels))
+        sites = Sites(*coordinates(frame.above, picked, name), tuple(labels))
         values = values[:, :, None]
     else:
-        stamps, sites, values = _by_station(frame, columns, stamps, values, variable, name)
+        stamps, sites, values = by_station(frame, columns.roles, columns.station, stamps, values, variable, name, notes)
     if sites.names and not wide and source.variable and columns.months and columns.station is not None:
         wanted = [sites.names.index(label) for label in choose_variables(sites.names, source.variable, name, notes)]
         sites = Sites(sites.lat[wanted], sites.lon[wanted], tuple(sites.names[index] for index in wanted))
@@ -82,7 +81,10 @@ def _columns(frame: Frame, name: str) -> _Columns:
     if len(months) < 2 and len(free) > len(months):
         months = {}
     texts = [index for index in free if np.mean([not is_number(cell) for cell in frame.column(index)[:500]]) > 0.5]
-    naming = [roles[kind] for kind in ("station", "id") if kind in roles] or texts[:1]
+    # Beside several columns of numbers, unheaded text names stations only if each time comes more than once.
+    times = {tuple(row.cells[roles[kind]] for kind in headings.TIME_ROLES if kind in roles) for row in frame.rows}
+    remarks = len(times) == len(frame.rows) and not months and len(free) - len(texts) > 1
+    naming = [roles[kind] for kind in ("station", "id") if kind in roles] or ([] if remarks else texts[:1])
     station = max(naming, key=lambda index: len(set(frame.column(index)))) if naming else roles.get("lat")
     return _Columns(roles, months, [index for index in free if index not in texts], station)
 
@@ -183,48 +185,3 @@ def _season_stamps(frame: Frame, column: int, years: np.ndarray, name: str, sour
     if source.year_of is None and (last < span - 1).any():
         notes.append("A season's year is that of its middle month, as at CPC. If it is not, set year_of.")
     return Stamps(years + (last - back) % 12 + back, span=span)
-
-
-def _coordinates(cells: dict[str, list[str]], picked: list[int], name: str) -> tuple[np.ndarray, np.ndarray]:
-    def degrees(kind: str, text: str) -> float:
-        if not re.search(r"\d", text) or (re.fullmatch(r"-99+(\.\d*)?", text) and (kind == "lat" or "999" in text)):
-            return np.nan
-        try:
-            return latitude(text) if kind == "lat" else longitude(text.upper().replace("O", "W"))
-        except InputError as failure:
-            raise InputError(f"In {name}, {failure}") from None
-
-    lat, lon = (
-        [degrees(kind, cells[kind][at]) if kind in cells else np.nan for at in picked] for kind in ("lat", "lon")
-    )
-    return np.array(lat), np.array(lon)
-
-
-def _by_station(
-    frame: Frame, columns: _Columns, stamps: Stamps, values: np.ndarray, variable: str, name: str
-) -> tuple[Stamps, Sites, np.ndarray]:
-    """Rows of any station and time, as (step, station, 1). A repeated entry becomes a repeated step."""
-    places: dict[str, list[str]] = {
-        kind: frame.column(columns.roles[kind]) for kind in ("lat", "lon") if kind in columns.roles
-    }
-    labels = [variable] * len(frame.rows) if columns.station is None else frame.column(columns.station)
-    if columns.station == columns.roles.get("lat", -1):
-        labels = [" ".join(place) for place in zip(*places.values(), strict=True)]
-    first_rows: dict[str, int] = {}
-    for index, label in enumerate(labels):
-        labels[index] = label or labels[max(index - 1, 0)]
-        first_rows.setdefault(labels[index], index)
-    numbers = {label: index for index, label in enumerate(first_rows)}
-    stations = np.repeat([numbers[label] for label in labels], values.shape[1])
-    days = np.zeros(stations.size) if stamps.day is None else stamps.day
-    copies: dict[tuple, int] = {}
-    keys = []
-    for key in zip(stamps.month.tolist(), days.tolist(), stations.tolist(), strict=True):
-        copies[key] = copies.get(key, -1) + 1
-        keys.append((*key[:2], copies[key]))
-    steps, step_of = np.unique(np.array(keys), axis=0, return_inverse=True)
-    limits.check(len(steps) * len(numbers), limits.TABLE_VALUES, f"{name} spans {{}} values", "Split it by region.")
-    table = np.full((len(steps), len(numbers), 1), np.nan)
-    table[step_of.ravel(), stations, 0] = values.ravel()
-    sites = Sites(*_coordinates(places, list(first_rows.values()), name), tuple(first_rows))
-    return replace(stamps, month=steps[:, 0].astype(int), day=steps[:, 1]), sites, table
