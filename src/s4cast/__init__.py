@@ -42,7 +42,7 @@ def run(
     with _study.runtime_for(library, scheduler) as runtime:
         result = _study.compute(study, runtime)
     if out is not None:
-        _study.save(result, study, library, Path(out), overwrite)
+        _study.save(result, library, Path(out), overwrite)
     return result.to_xarray()
 
 

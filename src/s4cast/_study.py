@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Study
-from s4cast.answers.files import read_tables, split_assignment, tables_of, to_toml, with_key
+from s4cast.answers.files import read_tables, split_assignment, to_toml, with_key
 from s4cast.answers.validation import validate
 from s4cast.data.library import IN_MEMORY, Library, data_folder
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
@@ -83,12 +83,16 @@ def runtime_for(library: Library, scheduler: str | None = None, progress: Progre
 
 
 def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
-    return import_module(f"s4cast.models.{'seasonal.scan' if scan else _MODELS[answers.model]}").run(answers, runtime)
+    module = "seasonal.scan" if scan else _MODELS[answers.model]
+    result = import_module(f"s4cast.models.{module}").run(answers, runtime)
+    if not runtime.workers.is_local and not module.startswith("seasonal"):
+        result.summary["notes"].append("This model ran on this machine: only mca, cca and scans use a cluster.")
+    return result
 
 
-def save(result: Result, answers: Study, library: Library, folder: Path, overwrite: bool) -> None:
+def save(result: Result, library: Library, folder: Path, overwrite: bool) -> None:
     """The saved answers find their sources from the result folder."""
-    result.attrs["answers"] = to_toml(library.seen_from(folder, tables_of(answers)))
+    result.attrs["answers"] = to_toml(library.seen_from(folder, tomllib.loads(result.attrs["answers"])))
     for name, content in result.attachments.items():
         if name.endswith(".toml") and isinstance(content, str):
             result.attachments[name] = to_toml(library.seen_from(folder, tomllib.loads(content)))

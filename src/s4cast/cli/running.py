@@ -52,7 +52,7 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
     with stages() as progress, _study.runtime_for(library, job.scheduler, progress) as runtime:
         result = _study.compute(answers, runtime, job.scan)
     show_summary(result.summary)
-    _study.save(result, answers, library, folder, job.overwrite)
+    _study.save(result, library, folder, job.overwrite)
     show(f"Results: {folder}")
     if job.figures:
         draw_folder(folder)

@@ -9,7 +9,7 @@ import numpy as np
 from s4cast._version import __version__
 from s4cast.answers.base import Study
 from s4cast.answers.boxes import Box
-from s4cast.answers.files import tables_of, to_toml
+from s4cast.answers.files import tables_of, to_toml, with_key
 from s4cast.data import units
 from s4cast.data.library import checksum
 from s4cast.data.record import Record
@@ -87,8 +87,16 @@ def interval(values: Sequence[float] | np.ndarray) -> str:
     return f"{number(values[0])} ({number(values[1])} to {number(values[2])})" if np.isfinite(values[0]) else "n/a"
 
 
-def begin(answers: Study, records: Mapping[str, Record], default_title: str) -> Result:
-    """An empty result that says how it was made. `records` are by their key in the answers."""
+def begin(
+    answers: Study, records: Mapping[str, Record], default_title: str, settled: Mapping[str, Any] | None = None
+) -> Result:
+    """An empty result that says how it was made.
+
+    `records` are by their key in the answers, and so are the defaults that the data have `settled`.
+    """
+    tables = tables_of(answers)
+    for dotted, value in (settled or {}).items():
+        tables = with_key(tables, dotted, value)
     distinct = {id(record): record for record in records.values()}
     sums: dict[Any, str] = {}
     for key, record in distinct.items():
@@ -110,7 +118,7 @@ def begin(answers: Study, records: Mapping[str, Record], default_title: str) -> 
         "model": answers.model,
         "synthetic": "yes" if synthetic else "no",
         "inputs": "\n".join(f"{item['key']}: {item['name']} sha256:{item['sha256']}" for item in inputs),
-        "answers": to_toml(tables_of(answers)),
+        "answers": to_toml(tables),
     }
     summary = {
         "format": FORMAT,

@@ -1,20 +1,19 @@
 """The questions of the S4CAST workflow, in the order of the paper's Tables 1 and 2."""
 
-import re
 from functools import partial
 
-from s4cast._errors import AmbiguousError, InputError
-from s4cast._months import LONGEST_SEASON, Season, parse_season, season_readings
+from s4cast._errors import InputError
 from s4cast.answers.boxes import BASINS, INDEX_REGIONS, LAND_REGIONS
 from s4cast.answers.seasonal import Analysis, Filter, Stationarity, Validation
 from s4cast.data.record import Record
-from s4cast.data.seasons import FEWEST_YEARS, available_years, common_years, years_for_filter
+from s4cast.data.seasons import FEWEST_YEARS, years_for_filter
 from s4cast.data.sites import cut
 from s4cast.data.units import quantity
 from s4cast.wizard import questions
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_box, ask_source, box_at, show_box, show_source
 from s4cast.wizard.session import Session, Step, ask_setting, setting, text_of
+from s4cast.wizard.timing import ask_lags, ask_season, lags_of, run_of_numbers, season_of, years_of
 
 _SST = ("ersst-v5", "ersst-v4", "ersst-v3b", "demo-sst")
 _WINDOWS = {
@@ -58,102 +57,6 @@ def _second(session: Session) -> None:
         session.set(role, None)
 
 
-def _season_of(session: Session) -> Season:
-    return parse_season(session.get("predictand.season"))
-
-
-def _lags_of(session: Session) -> list[int]:
-    lags = session.get("predictor.lags", _season_of(session).length)
-    return sorted(lags) if isinstance(lags, list) else [lags]
-
-
-def _usable_lags(session: Session, season: Season) -> dict[int, range]:
-    """Each lag that the data have, with the years that it can be analysed over."""
-    usable, wanted, failures = {}, session.get("analysis.years", [0, 99_999]), []
-    for lag in season.lags:
-        try:
-            years = common_years(session.record("predictand"), [session.record("predictor")], season, [lag])
-        except AmbiguousError:
-            raise
-        except InputError as failure:
-            failures.append(failure)
-            continue
-        if len(years := range(max(years[0], wanted[0]), min(years[-1], wanted[1]) + 1)) >= FEWEST_YEARS:
-            usable[lag] = years
-    if not usable:
-        raise (
-            failures[0]
-            if failures
-            else InputError(f"The data have {season} in fewer than {FEWEST_YEARS} common years.")
-        )
-    return usable
-
-
-def _years_of(session: Session) -> range:
-    usable = _usable_lags(session, _season_of(session))
-    each = [usable[lag] for lag in _lags_of(session) if lag in usable] or list(usable.values())
-    return range(max(years[0] for years in each), min(years[-1] for years in each) + 1)
-
-
-def _season(session: Session) -> None:
-    prompter, record = session.prompter, session.record("predictand")
-    span = record.timeline.span or 0
-    own = (
-        Season(int(record.steps[0]) % 12, span)
-        if 0 < span <= LONGEST_SEASON and record.steps[1] - record.steps[0] == 12
-        else "JAS"
-    )
-    help = (
-        f"The months to forecast, 1 to {LONGEST_SEASON} of them: "
-        "initials (JAS, DJFM), a month (Jul) or a range (Jul-Sep)."
-    )
-    question = Question(
-        "Forecast season",
-        help,
-        str(session.get("predictand.season", own)),
-        lambda typed: found if len(found := season_readings(typed)) > 1 else [parse_season(typed)],
-    )
-    while True:
-        names = [str(season) for season in prompter.ask(question)]
-        name = (
-            names[0]
-            if len(names) == 1
-            else prompter.choose("Which month?", "That initial has several meanings.", names, "")
-        )
-        try:
-            prompter.tell(_forecast_leads(session, parse_season(name)))
-        except AmbiguousError as unclear:
-            role = (
-                "predictand"
-                if record.name in unclear.cause and not session.get(f"predictand.{unclear.key}")
-                else "predictor"
-            )
-            questions.ask_about(session, role, unclear)
-            question = Question(question.text, help, name, question.parse)
-        except InputError as mistake:
-            prompter.reject(mistake)
-        else:
-            session.set("predictand.season", name)
-            return
-
-
-def _forecast_leads(session: Session, season: Season) -> str:
-    usable = _usable_lags(session, season)
-    year = max(years[-1] for years in usable.values()) + 1
-    ready = [
-        lag
-        for lag in usable
-        if lag >= season.length and year in available_years(session.record("predictor"), season, lag)
-    ]
-    if not ready:
-        return (
-            f"No forecast for {season} {year} is possible yet, as the predictor ends too early. "
-            "Past years can be studied."
-        )
-    first, last = (f"lead {lag - season.length} (lag {lag})" for lag in (ready[0], ready[-1]))
-    return f"The {season} {year} forecast is available from {first} to {last}."
-
-
 def _box(role: str, session: Session) -> None:
     record = session.record(role)
     rain = quantity(record.variable, record.long_name, record.units) != "temperature" and role == "predictand"
@@ -179,43 +82,13 @@ def _filter(role: str, session: Session) -> None:
     session.set(f"{role}.filter.kind", kind)
 
     def check(period: float) -> None:
-        if years_for_filter(period) > (years := len(_years_of(session))):
+        if years_for_filter(period) > (years := len(years_of(session))):
             raise InputError(f"{years} years allow a cutoff of at most {years // 2} years.")
 
     if kind != "none":
         ask_setting(
             session, f"{role}.filter.period", Filter, "Cutoff period in years", "The paper uses 7.", check=check
         )
-
-
-def _numbers(typed: str, what: str) -> list[int]:
-    if not re.fullmatch(r"\d{1,3}(\s*(?:[-–,]|to|\s)\s*\d{1,3})*", typed):
-        raise InputError(f"Type one {what}, as 3, or a run of them, as 1-3.")
-    numbers = sorted(map(int, re.findall(r"\d+", typed)))
-    return list(range(numbers[0], numbers[-1] + 1)) if re.search("[-–t]", typed) else numbers
-
-
-def _lags(session: Session) -> None:
-    season = _season_of(session)
-    usable = _usable_lags(session, season)
-
-    def parse(typed: str) -> list[int]:
-        named = [lag for lag in season.lags if season_readings(typed) == [season.earlier(lag)]]
-        for lag in (lags := named or _numbers(typed, "lag")):
-            if lag not in usable:
-                raise InputError(f"Lag {lag} is not available. The lags here are {', '.join(map(str, usable))}.")
-        return lags
-
-    current = [lag for lag in _lags_of(session) if lag in usable or session.get("predictor.lags")] or list(usable)[:1]
-    listed = "\n".join(f"    {season.describe_lag(lag)}" for lag in usable)
-    help = (
-        f"How many months earlier the predictor is taken: one lag (3) or a run (3-5), added from the longest.\n{listed}"
-    )
-    session.set("predictor.lags", session.prompter.ask(Question("Lag", help, ",".join(map(str, current)), parse)))
-    years = _years_of(session)
-    if session.get("analysis.years"):
-        session.set("analysis.years", [years[0], years[-1]])
-    session.prompter.tell(f"The analysis covers {season} {years[0]}–{years[-1]}.")
 
 
 def _modes_of(session: Session) -> list[int]:
@@ -225,7 +98,7 @@ def _modes_of(session: Session) -> list[int]:
 
 def _modes(session: Session) -> None:
     def parse(typed: str) -> list[int]:
-        modes = _numbers(typed, "mode")
+        modes = run_of_numbers(typed, "mode")
         if modes[0] < 1 or modes != list(range(modes[0], modes[-1] + 1)):
             raise InputError("Modes count from 1, and a set must be consecutive, as 1-3.")
         if modes[-1] > 1 and modes[-1] > (most := _most_modes(session)):
@@ -239,8 +112,8 @@ def _modes(session: Session) -> None:
 
 
 def _most_modes(session: Session) -> int:
-    limits = [len(_years_of(session)) - 4]
-    for role, copies in (("predictand", 1), ("predictor", len(_lags_of(session)))):
+    limits = [len(years_of(session)) - 4]
+    for role, copies in (("predictand", 1), ("predictor", len(lags_of(session)))):
         record = session.record(role)
         limits.append(copies * questions.points_with_data(record, cut(record.sites, box_at(session, f"{role}.box"))))
         if session.task == "cca":
@@ -249,7 +122,7 @@ def _most_modes(session: Session) -> int:
 
 
 def _window_length(session: Session) -> None:
-    years = len(_years_of(session))
+    years = len(years_of(session))
 
     def check(length: int) -> None:
         if length > years:
@@ -262,7 +135,7 @@ def _window_length(session: Session) -> None:
 
 def _title(session: Session) -> str:
     places = [box.name if (box := box_at(session, f"{role}.box")) else None for role in ("predictand", "predictor")]
-    subject = " ".join(filter(None, [places[0], str(_season_of(session)), session.record("predictand").variable]))
+    subject = " ".join(filter(None, [places[0], str(season_of(session)), session.record("predictand").variable]))
     return (
         f"Scan for {subject}"
         if session.task == "scan"
@@ -305,7 +178,7 @@ _COMMON = [
         ),
         lambda s: questions.show_years(s, "analysis.years"),
     ),
-    Step("Season", _season, lambda s: str(_season_of(s))),
+    Step("Season", ask_season, lambda s: str(season_of(s))),
     *_field_steps("predictand"),
     *_field_steps("predictor"),
 ]
@@ -339,7 +212,7 @@ _FURTHER = [
 SCAN_STEPS = [*_COMMON, questions.title_step(_title), *_FURTHER]
 STEPS = [
     *_COMMON,
-    Step("Lags", _lags, lambda s: "; ".join(map(_season_of(s).describe_lag, _lags_of(s)))),
+    Step("Lags", ask_lags, lambda s: "; ".join(map(season_of(s).describe_lag, lags_of(s)))),
     setting(
         "Predictor EOFs",
         "analysis.predictor_eofs",

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from s4cast._months import NAMES
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.core import probability, scores, worth
 from s4cast.core.correction import METHODS
 from s4cast.core.probability import POWERS, Climate
 from s4cast.core.verification import Tally, tally
-from s4cast.models.correction.inputs import Inputs, load
+from s4cast.models.correction.inputs import load
+from s4cast.models.correction.matching import Inputs
 from s4cast.models.correction.summary import ALPHA, summarise
 from s4cast.models.correction.validation import PATTERN_MODES, REFERENCES, Outcome, validate
 from s4cast.models.labels import Maps, begin, units_of
@@ -35,7 +37,11 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
     possible = ~np.isnan(values).all(axis=(1, 2, 3))
     values, observed = values[possible], np.array([outcome.observed for outcome in outcomes])
 
-    result = begin(answers, inputs.records, f"Corrected forecasts of {inputs.observations.variable}")
+    settled = {
+        "correction.start_month": NAMES[inputs.start_month],
+        "correction.leads": [lead.number for lead in inputs.leads],
+    }
+    result = begin(answers, inputs.records, f"Corrected forecasts of {inputs.observations.variable}", settled)
     maps = Maps(result, inputs.sites)
     result.label("method", np.compress(possible, METHODS + REFERENCES), "correction or reference forecast")
     result.label("lead", [lead.number for lead in inputs.leads], "first month forecast; 1 is the start month")

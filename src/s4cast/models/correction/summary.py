@@ -6,7 +6,7 @@ from s4cast._months import NAMES
 from s4cast._text import count, runs_of
 from s4cast.core import scores
 from s4cast.core.correction import METHODS
-from s4cast.models.correction.inputs import Inputs
+from s4cast.models.correction.matching import Inputs
 from s4cast.models.labels import about, amount, interval, number, table
 from s4cast.models.outlooks import attach_forecast, in_words, station_table
 from s4cast.results.exports import csv_text

@@ -10,7 +10,7 @@ from s4cast.core.correction import METHODS, Truncation
 from s4cast.core.probability import reference_mean
 from s4cast.core.worth import Worth, worth
 from s4cast.data.hindcasts import FEWEST_YEARS
-from s4cast.models.correction.inputs import Inputs, Lead
+from s4cast.models.correction.matching import Inputs, Lead
 
 REFERENCES = ("climatology", "persistence", "statistical")
 PATTERN_MODES = 3

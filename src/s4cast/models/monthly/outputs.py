@@ -31,7 +31,9 @@ def phase(index: np.ndarray, threshold: float) -> np.ndarray:
 
 def begin_monthly(inputs: Inputs, whole: Encoding, leads: int, kind: str) -> tuple[Result, list[Maps]]:
     """The result with its state, and where to put each field's maps: the first on lat and lon, others as field2_..."""
-    result = begin(inputs.answers, inputs.records, f"{inputs.target_name} from a {kind} model")
+    settled = {f"{field.role}.eofs": field.eofs for field in inputs.fields}
+    years = {"analysis.years": (inputs.months[[0, -1]] // 12).tolist()}
+    result = begin(inputs.answers, inputs.records, f"{inputs.target_name} from a {kind} model", settled | years)
     result.label_months("time", inputs.months, "month")
     result.label("lead", np.arange(1, leads + 1), "months after the last observed one")
     result.label("component", inputs.names, "component of the state")

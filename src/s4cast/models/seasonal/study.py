@@ -48,7 +48,8 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     ]
 
     title = f"{answers.season} {inputs.predictand.record.variable} from {inputs.predictors[0].record.variable}"
-    result = begin(answers, inputs.records, title)
+    settled = {"analysis.years": [inputs.years[0], inputs.years[-1]], "predictor.lags": list(answers.lags)}
+    result = begin(answers, inputs.records, title, settled)
     maps = Maps(result, inputs.predictand.window.sites)
     _add_links(result, inputs, links)
     advance = runtime.progress("Hindcasts and maps", 2 + len(inputs.predictors))

@@ -94,12 +94,15 @@ def _skill(result: Result, inputs: Inputs, choice: Choice) -> str:
     case = choice.selection, choice.strategy
     years = result["year"][np.isfinite(result["real_time_mean"][case])]
     correlation = result["real_time_area_correlation"][case]
+    clear = correlation[1] > 0 and result["rpss"][case][1] > 0 and result["real_time_area_rmse_skill"][case][1] > 0
     text = (
         f"over {years[0]}–{years[-1]}, forecasts made from the past alone have r = {interval(correlation)} for the "
         f"area mean and RPSS {interval(result['rpss'][case])}, with {validation.significance:g}% intervals."
     )
     text = (
-        f"There is real-time skill: {text}" if choice.has_skill else f"No real-time skill, so use climatology: {text}"
+        f"There is {'' if clear else 'slight '}real-time skill: {text}"
+        if choice.has_skill
+        else f"No real-time skill, so use climatology: {text}"
     )
     references = np.nan_to_num(result["reference_area_correlation"][1:], nan=-1)
     best = int(np.argmax(references[:, 0]))
