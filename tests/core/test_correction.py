@@ -58,6 +58,13 @@ def test_a_years_own_observation_never_reaches_its_hindcast(pair):
     assert not np.allclose(after[8].values, before[8].values)
 
 
+def test_gaps_do_not_bias_a_perfect_model():
+    x = fields(0, 20)[0] + np.arange(20)[:, None]
+    y = x[:-1] + 3
+    y[:5, 0] = np.nan
+    np.testing.assert_allclose(correct(x, y, np.ones(12), Truncation(1, 1)).values[:2], [x[-1] + 3] * 2)
+
+
 def regression_trials(a, years=20, trials=200_000):
     """Samples of equation 1, and the out-of-sample error variances with and without regression."""
     x, e = np.random.default_rng(0).standard_normal((2, years, trials))

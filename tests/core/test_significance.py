@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 from support import fields
 
-from s4cast.core.chance import Procedure, against_chance, random_turns, turned_products, turned_series
+from s4cast.core.chance import Procedure, _Surrogates, against_chance, random_turns, turned_products, turned_series
 from s4cast.core.hindcast import Scheme
 from s4cast.core.mca import Mca
+from s4cast.core.preparation import Recipe, products
 from s4cast.core.significance import Test, discoveries, field_significance, permutation_test
 from s4cast.core.stationarity import Windows
 
@@ -48,7 +49,7 @@ def test_false_discovery_control_equals_scipy():
 @pytest.mark.parametrize(("kind", "first"), [("delayed", 20), ("centered", 10), ("advanced", 0)])
 def test_each_window_labels_the_right_year(kind, first):
     u, v = np.random.default_rng(3).standard_normal((2, 50))
-    running = Windows(kind, 21, Test(0.1, 99, 0)).run(u, v)
+    running = Windows(kind, 21, Test(0.1, 99, 0)).run(u, v, np.ones(50, bool))
     assert np.flatnonzero(np.isfinite(running.correlation)).tolist() == list(range(first, first + 30))
     assert running.correlation[first + 4] == pytest.approx(np.corrcoef(u[4:25], v[4:25])[0, 1])
 
@@ -61,11 +62,29 @@ def test_turning_the_product_equals_turning_every_point_and_keeps_the_spectrum(y
     np.testing.assert_allclose(abs(np.fft.rfft(surrogate, axis=0)), abs(np.fft.rfft(z, axis=0)))
 
 
-def chance(seed, link, memory, sc_skill=True):
-    y, z = (field - field.mean(0) for field in fields(seed, 60, link, memory))
+def test_a_surrogate_keeps_its_regression_on_the_kept_series():
+    z, time, turns = fields(0, 30)[1], np.arange(30.0) - 14.5, random_turns(np.random.default_rng(0), 1, 30)
+    surrogates = _Surrogates(z @ z.T, time)
+    field = np.array([surrogates.index(column, turns)[0] for column in z.T]).T
+    np.testing.assert_allclose(surrogates.products(turns)[0], field @ field.T, atol=1e-10)
+    np.testing.assert_allclose(time @ field, time @ z)
+
+
+def chance(seed, link, memory, sc_skill=True, trend=0.0, missing=0):
+    y, z = (field + trend * np.arange(60)[:, None] for field in fields(seed, 60, link, memory))
+    z[20 : 20 + missing] = np.nan
     # A block as long as the record leaves no SC period to hindcast, which saves most of the time.
     procedure = Procedure(Mca(), Windows("delayed", 15, Test(0.1, 99, seed)), Scheme(1 if sc_skill else 60))
-    return against_chance(procedure, y @ y.T, z @ z.T, z.mean(axis=1), 39, seed)
+    both = (products(field, np.ones(field.shape[1]), 60, Recipe()) for field in (y, z))
+    return against_chance(procedure, *both, np.nan_to_num(z - np.nanmean(z, axis=0)).mean(axis=1), 39, seed)
+
+
+def test_two_unrelated_trends_are_no_link():
+    assert np.mean([chance(seed, 0, 0, False, trend=0.04).p_link <= 0.1 for seed in range(100)]) < 0.18
+
+
+def test_missing_years_are_no_change_in_the_link():
+    assert np.mean([chance(seed, 0.8, 0, False, missing=12).p_non_stationarity <= 0.1 for seed in range(100)]) < 0.18
 
 
 @pytest.mark.parametrize("memory", [0, 0.6])

@@ -70,6 +70,20 @@ def test_simulated_variance_follows_the_seasons_only_in_a_cyclostationary_model(
     )
 
 
+def test_the_issued_ensemble_is_as_wide_as_the_hindcast_errors(pacific):
+    result = s4cast.run(study("lim", pacific, "blocks", lim=QUICK | {"members": 2000}))
+    errors = (result.index_hindcast - result.index_observed).sel(start=result.start.dt.month.isin([5, 6, 7]))
+    assert result.index_members.std("member").values == pytest.approx(errors.std("start").values, rel=0.25)
+
+
+def test_a_gap_in_the_last_months_moves_the_start_and_is_not_called_divergence(pacific):
+    gappy = pacific.copy()
+    gappy[-3] = np.nan
+    result = s4cast.run(study("memory", gappy, "blocks"))
+    assert result.index_forecast.notnull().all()
+    assert "starts from Mar 2025" in " ".join(summary(result)["notes"])
+
+
 def index_set(*series):
     data = xr.Dataset(
         {f"index{number}": ("time", values) for number, values in enumerate(series)},

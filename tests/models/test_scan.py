@@ -2,16 +2,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import answers, command, grid
+from support import answers, command, grid, red_noise
 
 import s4cast
 from s4cast import _study
 
 
-def oceans(seed, link):
+def oceans(seed, link, memory=0):
     """Independent noise everywhere, except that the Indian Ocean's February drives the July rain."""
     random = np.random.default_rng(seed)
-    sst, rain = random.standard_normal((600, 5, 18)), random.standard_normal((600, 2, 2))
+    sst, rain = (red_noise(random, (50, 12, *shape), memory).reshape(600, *shape) for shape in ((5, 18), (2, 2)))
     driver = random.standard_normal((50, 1, 1))
     sst[1::12, :3, 2:6] += driver
     rain[6::12] += link * driver
@@ -35,11 +35,12 @@ def test_the_planted_basin_and_lag_are_found_and_its_answers_rerun_to_the_same_s
     )
 
 
-def test_on_noise_it_finds_nothing_beyond_its_stated_rate():
+@pytest.mark.parametrize("memory", [0, 0.7])
+def test_on_noise_it_finds_nothing_beyond_its_stated_rate(memory):
     found = []
     for seed in range(25):
         study, library = _study.prepare(
-            answers(*oceans(seed, 0), predictand={"season": "JJAS"}, validation={"surrogates": 99})
+            answers(*oceans(seed, 0, memory), predictand={"season": "JJAS"}, validation={"surrogates": 99})
         )
         with _study.runtime_for(library) as runtime:
             result = _study.compute(study, runtime, scan=True)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import answers, grid, summary, world
+from support import answers, grid, red_noise, summary, world
 
 import s4cast
 from s4cast.cli.demos import DEMOS
@@ -82,21 +82,22 @@ def test_winter_takes_the_december_before_and_its_predictor_the_autumn_before():
 @pytest.mark.parametrize("model", ["mca", "cca"])
 @pytest.mark.parametrize("preparation", [{}, PREPARED])
 def test_nothing_after_the_issue_date_changes_a_real_time_forecast(model, preparation):
+    issued = ["real_time_hindcast", "real_time_probability", "reference_mean"]
+
     def forecasts(sst, rain):
-        return s4cast.run(
-            answers(sst, rain, model=model, predictor=preparation, predictand=preparation)
-        ).real_time_hindcast
+        return s4cast.run(answers(sst, rain, model=model, predictor=preparation, predictand=preparation))[issued]
 
     sst, rain = world(link=np.where(np.arange(61) < 25, 0, 0.9))
     before, random = forecasts(sst, rain), np.random.default_rng(1)
     for field in (sst, rain):
         future = field.time >= np.datetime64("1995-07-01")
         field[future] = random.normal(30, 5, field[future].shape)
-        field[future, 0, 0] = np.nan
+        field[field.time >= np.datetime64("1996-07-01"), 0, 0] = np.nan
     after = forecasts(sst, rain)
-    assert before.sel(year=1995).notnull().all()
-    np.testing.assert_allclose(after.sel(year=slice(1995)), before.sel(year=slice(1995)), atol=1e-10)
-    assert not np.allclose(after.sel(year=1996), before.sel(year=1996))
+    for name in issued:
+        assert before[name].sel(year=1995).notnull().all()
+        np.testing.assert_allclose(after[name].sel(year=slice(1995)), before[name].sel(year=slice(1995)), atol=1e-10)
+        assert not np.allclose(after[name].sel(year=1996), before[name].sel(year=1996))
 
 
 def test_the_coming_forecast_is_the_real_time_hindcasts_last_step():
@@ -150,6 +151,42 @@ def test_without_a_link_there_is_no_real_time_skill_and_probabilities_stay_hones
     assert all(
         summary(run)["verdict"][0].startswith("No real-time skill") for run in runs if not summary(run)["has_skill"]
     )
+
+
+def test_red_noise_that_forecasts_as_persistence_does_is_not_called_skill():
+    def run(seed):
+        sst, rain = (
+            np.repeat(red_noise(np.random.default_rng([seed, k]), (80, k, 8), 0.7), 12, axis=0) for k in (5, 1)
+        )
+        return s4cast.run(answers(grid(sst, "sst"), grid(rain + rain.mean(axis=2, keepdims=True), "rain")))
+
+    assert sum(summary(run(seed))["has_skill"] for seed in range(20)) <= 3
+
+
+def test_probabilities_follow_a_trend_and_say_so():
+    sst, rain = world(years=90, link=0)
+    result = s4cast.run(answers(sst, rain + 0.05 * (rain.time.dt.year - 1951))).isel(selection=0)
+    stated = result.real_time_probability.sel(strategy="EP", tercile="above", year=slice(2000, None)).mean()
+    seen = (result.reliability_frequency * result.reliability_share).sel(strategy="EP", tercile="above").sum()
+    assert seen > 0.5
+    assert float(stated) == pytest.approx(float(seen), abs=0.1)
+    assert "recent years have run above normal" in " ".join(summary(result)["verdict"])
+
+
+def test_the_prediction_interval_covers_as_stated():
+    inside = []
+    for seed in range(40):
+        sst, rain = world(seed, years=46)
+        result = s4cast.run(answers(sst, rain, analysis={"years": [1951, 1995], "whole_maps": False}))
+        low, high = result.forecast_interval.sel(period="EP")[0].values
+        inside.append(np.mean((low < rain[-6:-3].mean("time").values) & (rain[-6:-3].mean("time").values < high)))
+    assert np.mean(inside) == pytest.approx(0.8, abs=0.09)
+
+
+def test_an_arid_record_without_terciles_still_gets_its_report():
+    sst, rain = world()
+    s4cast.run(answers(sst, rain.where(rain > 12.5, 0)), out="arid")
+    assert "has no terciles" in s4cast.draw_figures("arid").read_text(encoding="utf-8")
 
 
 def test_with_a_link_probabilities_are_sharp_and_reliable():

@@ -30,7 +30,7 @@ class Target(Table):
 
     box: Box | None = None
     name: str | None = None
-    threshold: Annotated[float, Field(gt=0)] = 0.5
+    threshold: Annotated[float | None, Field(gt=0)] = None
 
 
 class MonthlyAnalysis(Table):

@@ -11,9 +11,10 @@ import numpy as np
 
 from s4cast.core import scores
 from s4cast.core.hindcast import Scheme, hindcast_weights
+from s4cast.core.preparation import Products
 from s4cast.core.significance import monte_carlo_p
 from s4cast.core.stationarity import Windows
-from s4cast.core.time_space import Method
+from s4cast.core.time_space import Method, Modes
 
 # Ranking a statistic among surrogates needs far less accuracy than reporting it.
 _ROUGH = 1e-4
@@ -67,70 +68,84 @@ def turned_products(gram: np.ndarray, turns: np.ndarray) -> np.ndarray:
     return (circulants.reshape(-1, years) @ gram).reshape(circulants.shape) @ circulants.transpose(0, 2, 1)
 
 
-def _batches(random: np.random.Generator, surrogates: int, years: int) -> Iterator[np.ndarray]:
-    size = max(1, _BATCH_VALUES // years**2)
-    for first in range(0, surrogates, size):
-        yield random_turns(random, min(size, surrogates - first), years)
+class _Surrogates:
+    """Predictands that keep their regression on one `series`, Z = s βᵀ + E, and have only the rest, E, turned."""
+
+    def __init__(self, predictand: np.ndarray, series: np.ndarray) -> None:
+        self.series = (series - series.mean()) / np.linalg.norm(series - series.mean())
+        cross = predictand @ self.series
+        self.strength, self.cross = cross @ self.series, self._without(cross)
+        self.residual = self._without(self._without(predictand).T)
+
+    def _without(self, values: np.ndarray) -> np.ndarray:
+        return values - (values @ self.series)[..., None] * self.series
+
+    def batches(self, random: np.random.Generator, count: int) -> Iterator[np.ndarray]:
+        size = max(1, _BATCH_VALUES // self.series.size**2)
+        for first in range(0, count, size):
+            yield random_turns(random, min(size, count - first), self.series.size)
+
+    def products(self, turns: np.ndarray) -> np.ndarray:
+        """The turned residual is made orthogonal to the series again, so that β is exactly as observed."""
+        turned = turned_products(self.residual, turns)
+        along = turned @ self.series
+        own = (self.strength + along @ self.series)[:, None] * self.series / 2
+        mixed = self._without(turned_series(self.cross, turns)) - along + own
+        both = np.stack([mixed, np.broadcast_to(self.series, mixed.shape)], axis=1)
+        turned += both.mT @ both[:, ::-1]
+        return turned
+
+    def index(self, index: np.ndarray, turns: np.ndarray) -> np.ndarray:
+        return index - self._without(index) + self._without(turned_series(self._without(index), turns))
 
 
 def against_chance(
     procedure: Procedure,
-    predictor: np.ndarray,
-    predictand: np.ndarray,
+    predictor: Products,
+    predictand: Products,
     index: np.ndarray,
     surrogates: int,
     seed: int,
     advance: Callable[[int], None] = lambda done: None,
 ) -> Chance:
-    """From the two products and the predictand's area mean `index`, whose hindcast skill is the SC statistic."""
-    years, random = len(index), np.random.default_rng([seed, 1])
+    """`index` is the predictand's area mean, whose hindcast skill is the SC statistic."""
+    years, random, covered = len(index), np.random.default_rng([seed, 1]), predictor.covered & predictand.covered
+    windows, method = procedure.windows, procedure.method
+
+    def fit(grams: np.ndarray) -> Modes:
+        return method.fit(predictor.gram, grams, np.ones((len(grams), years), bool), _ROUGH)
+
+    def sc_skill(u: np.ndarray, v: np.ndarray, gram: np.ndarray, own: np.ndarray) -> float:
+        chosen = np.flatnonzero(windows.run(u, v, covered).is_sc if windows else [])
+        if not procedure.scheme.allows(chosen, method):
+            return np.nan
+        weights = hindcast_weights(method, predictor.gram, gram, chosen, procedure.scheme, _ROUGH)
+        return float(scores.correlation(weights @ own[chosen], np.where(covered, own, np.nan)[chosen]))
 
     def statistics(grams: np.ndarray, indices: np.ndarray) -> np.ndarray:
-        modes = procedure.method.fit(predictor, grams, np.ones((len(grams), years), bool), _ROUGH)
+        modes = fit(grams)
         cases = zip(modes.predictor[:, 0], modes.predictand[:, 0], grams, indices, strict=True)
-        return np.array([(modes.strength**2).sum(axis=1), [_sc_skill(procedure, predictor, *case) for case in cases]])
+        return np.array([(modes.strength**2).sum(axis=1), [sc_skill(*case) for case in cases]])
 
-    found = [statistics(predictand[None], index[None])]
-    for turns in _batches(random, surrogates, years):
-        found.append(statistics(turned_products(predictand, turns), turned_series(index, turns)))
+    # Any two trends covary, so the surrogates keep the predictand's: a link must be more than that.
+    unlinked, found = _Surrogates(predictand.gram, np.arange(years)), [statistics(predictand.gram[None], index[None])]
+    for turns in unlinked.batches(random, surrogates):
+        found.append(statistics(unlinked.products(turns), unlinked.index(index, turns)))
         advance(len(turns))
     strength, skill = np.concatenate(found, axis=1)
-    p_changes = _p_non_stationarity(procedure, predictor, predictand, surrogates, random)
+
+    p_changes, observed = np.nan, fit(predictand.gram[None])
+    if windows is not None and years > windows.length:
+        constant = _Surrogates(predictand.gram, observed.predictor[0, 0])
+        by_chance = [
+            _wandering(windows, fit(constant.products(turns)), covered)
+            for turns in constant.batches(random, surrogates)
+        ]
+        p_changes = monte_carlo_p(_wandering(windows, observed, covered)[0], np.concatenate(by_chance))
     return Chance(monte_carlo_p(strength[0], strength[1:]), monte_carlo_p(skill[0], skill[1:]), p_changes, skill)
 
 
-def _sc_skill(
-    procedure: Procedure, predictor: np.ndarray, u: np.ndarray, v: np.ndarray, predictand: np.ndarray, index: np.ndarray
-) -> float:
-    if procedure.windows is None:
-        return np.nan
-    years = np.flatnonzero(procedure.windows.run(u, v).is_sc)
-    if not procedure.scheme.allows(years, procedure.method):
-        return np.nan
-    weights = hindcast_weights(procedure.method, predictor, predictand, years, procedure.scheme, _ROUGH)
-    return float(scores.correlation(weights @ index[years], index[years]))
-
-
-def _p_non_stationarity(
-    procedure: Procedure, predictor: np.ndarray, predictand: np.ndarray, surrogates: int, random: np.random.Generator
-) -> float:
-    """The null keeps the fitted link Z = U βᵀ + E in every year and turns only the residual E."""
-    windows, years = procedure.windows, len(predictand)
-    if windows is None or years <= windows.length:
-        return np.nan
-
-    def wandering(grams: np.ndarray) -> np.ndarray:
-        # Fisher's z, whose variance does not depend on how strong the link is.
-        modes = procedure.method.fit(predictor, grams, np.ones((len(grams), years), bool), _ROUGH)
-        running = windows.correlations(modes.predictor[:, 0], modes.predictand[:, 0])
-        return np.arctanh(running.clip(-0.9999, 0.9999)).var(axis=1)
-
-    u = procedure.method.fit(predictor, predictand, np.ones((1, years), bool)).predictor[0, 0]
-    u = u / np.linalg.norm(u)
-    away = np.eye(years) - np.outer(u, u)
-    linked, cross, residual = (u @ predictand @ u) * np.outer(u, u), away @ predictand @ u, away @ predictand @ away
-    by_chance = []
-    for turns in _batches(random, surrogates, years):
-        mixed = turned_series(cross, turns)[:, :, None] * u
-        by_chance.append(wandering(linked + mixed + mixed.transpose(0, 2, 1) + turned_products(residual, turns)))
-    return monte_carlo_p(wandering(predictand[None])[0], np.concatenate(by_chance))
+def _wandering(windows: Windows, modes: Modes, covered: np.ndarray) -> np.ndarray:
+    """The variance of the running correlation's Fisher z, which does not depend on how strong the link is."""
+    z = np.arctanh(windows.correlations(modes.predictor[:, 0], modes.predictand[:, 0], covered).clip(-0.9999, 0.9999))
+    return scores.mean((z - scores.mean(z, axis=1)[:, None]) ** 2, axis=1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from s4cast.core.cca import canonical, principal_series
 from s4cast.core.preparation import chunks
-from s4cast.core.scores import mean
+from s4cast.core.scores import mean, paired
 
 METHODS = ("uncorrected", "gridpoint", "cca", "cca+")
 
@@ -108,7 +108,9 @@ def correct(
 ) -> Corrected:
     """Correct the last year of `forecasts`, one past `observed`. Without `local`, CCA+ is plain CCA."""
     years = len(observed)
-    x, (y, normal) = departures(forecasts, years)[0], departures(observed, years)
+    # Means and sums must be over the same years on both sides.
+    trained, observed = paired(forecasts[:-1], observed)
+    x, (y, normal) = departures(np.vstack([trained, forecasts[-1]]), years)[0], departures(observed, years)
     y = np.pad(y, ((0, 1), (0, 0)))
     grams, count = [(field * areas) @ field.T for field in (x, y)], eof_count(truncation, years, y.shape[1])
     allowed, errors = truncation.allowed(count), np.zeros((2, count, count))

@@ -41,7 +41,8 @@ def issue(procedure: Procedure, predictor: Products, predictand: Products) -> Is
     coefficients = np.full((3, *whole.predictor.shape[1:]), np.nan)
     coefficients[EP], fitted, latest = whole.predictor[0], [EP], False
     if procedure.windows is not None and years >= procedure.windows.length:
-        running = procedure.windows.run(whole.predictor[0, 0, :-1], whole.predictand[0, 0, :-1])
+        covered = predictor.covered[:-1] & predictand.covered
+        running = procedure.windows.run(whole.predictor[0, 0, :-1], whole.predictand[0, 0, :-1], covered)
         training[:, :-1], latest = running.periods, running.latest_is_significant
         parts = [period for period in (SC, NSC) if training[period].sum() >= max(SHORTEST_PERIOD, method.fewest_years)]
         if parts:

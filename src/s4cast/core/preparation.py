@@ -46,6 +46,11 @@ class Products:
             self.gram + other.gram, self.total + other.total, self.valid + other.valid, self.kept + other.kept
         )
 
+    @property
+    def covered(self) -> np.ndarray:
+        """The years with enough points to say anything of the field."""
+        return 4 * self.valid >= max(self.kept, 1)
+
     def at_unit_variance(self, training: int) -> "Products":
         variance = float(np.trace(self.gram[:training, :training])) or 1.0
         return Products(self.gram / variance, self.total / np.sqrt(variance), self.valid, self.kept)

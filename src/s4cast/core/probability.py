@@ -17,6 +17,8 @@ _TERCILE = NormalDist().inv_cdf(2 / 3)
 # With few past errors, a forecast starts from half its signal and from the spread of climatology. These say how
 # much evidence, in years of unit variance, each of those starting beliefs is worth.
 _SIGNAL_PRIOR, _SPREAD_PRIOR = 1.0, 5.0
+# A drift counts from this many standard errors on.
+_DRIFT_ERRORS = 1.5
 
 
 def _shaped(values: np.ndarray, power: float) -> np.ndarray:
@@ -32,15 +34,26 @@ def reference_mean(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Climate:
-    """The reference years of each case. `centre` and `spread` are after the root; `spread` is NaN where too dry."""
+    """The reference years of each case. `centre` and `spread` are after the root; `spread` is NaN where too dry.
+
+    `floor` keeps rainfall totals from going below zero.
+    """
 
     normal: np.ndarray
     centre: np.ndarray
     spread: np.ndarray
     power: float
+    floor: np.ndarray
 
     @classmethod
-    def of(cls, values: np.ndarray, reference: np.ndarray, power: float = 1, dry: float | None = None) -> "Climate":
+    def of(
+        cls,
+        values: np.ndarray,
+        reference: np.ndarray,
+        power: float = 1,
+        dry: float | None = None,
+        is_rain: bool = False,
+    ) -> "Climate":
         normal, shaped = reference_mean(values, reference), _shaped(values, power)
         centre = normal if power == 1 else reference_mean(shaped, reference)
         # Squares are taken about an early value, as those of kelvin would lose digits.
@@ -50,7 +63,8 @@ class Climate:
         # The spread of a new year about a sample's mean, in that sample's standard deviations (Student's t).
         spread = np.sqrt(np.maximum(variance, 0) * (years + 1) / (years - 3))
         usable = (spread > 1e-7 * np.abs(centre - origin)) & (normal >= (-np.inf if dry is None else dry))
-        return cls(normal, centre, np.where(usable, spread, np.nan), power)
+        floor = np.where((power != 1) | (is_rain & ((values < 0).sum(axis=0) <= 1)), 0, -np.inf)
+        return cls(normal, centre, np.where(usable, spread, np.nan), power, floor)
 
     def signal(self, anomaly: np.ndarray) -> np.ndarray:
         return (_shaped(self.normal + anomaly, self.power) - _shaped(self.normal, self.power)) / self.spread
@@ -59,11 +73,10 @@ class Climate:
         return (_shaped(observed, self.power) - self.centre) / self.spread
 
     def with_normal(self, anomaly: np.ndarray) -> np.ndarray:
-        """A quantity that takes a root cannot be negative."""
-        return np.maximum(self.normal + anomaly, -np.inf if self.power == 1 else 0)
+        return np.maximum(self.normal + anomaly, self.floor)
 
     def absolute(self, standardised: np.ndarray) -> np.ndarray:
-        return _shaped(self.centre + standardised * self.spread, 1 / self.power)
+        return np.maximum(_shaped(self.centre + standardised * self.spread, 1 / self.power), self.floor)
 
 
 def tercile_limits(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -103,12 +116,25 @@ def signal_weight(sums: np.ndarray, known: np.ndarray) -> np.ndarray:
     return ((known @ cross + 0.5 * _SIGNAL_PRIOR) / (known @ squares + _SIGNAL_PRIOR)).clip(0, 1)
 
 
-def error_spread(signal: np.ndarray, outcome: np.ndarray, weight: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """(forecast, point): the RMSE of the weighted signal over the known cases, relative to climatology's."""
+def calibrated(
+    signal: np.ndarray, outcome: np.ndarray, weight: np.ndarray, known: np.ndarray, recent: np.ndarray | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Drift and spread (forecast, point) of the errors of the weighted signal, over the cases `known` to each forecast.
+
+    Under a trend, years keep falling on one side of a normal that trails behind. The drift is the mean error over the
+    `recent` cases, where it stands out from noise. The spread is the RMSE after it, relative to climatology's.
+    """
     valid, cases, weight = ~np.isnan(signal + outcome), known.astype(float), weight[:, None]
     signal, outcome = np.where(valid, signal, 0), np.where(valid, outcome, 0)
     climatology = cases @ outcome**2 + _SPREAD_PRIOR
-    return np.sqrt(1 + (weight**2 * (cases @ signal**2) - 2 * weight * (cases @ (signal * outcome))) / climatology)
+    errors = climatology + weight**2 * (cases @ signal**2) - 2 * weight * (cases @ (signal * outcome))
+    if recent is None:
+        return np.zeros(errors.shape), np.sqrt(errors / climatology)
+    lately = recent.astype(float)
+    number, total = lately @ valid, lately @ outcome - weight * (lately @ signal)
+    drift = total / np.maximum(number, 1) * (1 - _DRIFT_ERRORS**2 * number / np.maximum(total**2, 1e-12)).clip(0)
+    errors -= drift * (2 * total - number * drift)
+    return drift, np.sqrt(errors / climatology)
 
 
 def tercile_probabilities(centre: np.ndarray, spread: np.ndarray) -> np.ndarray:

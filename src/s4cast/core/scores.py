@@ -53,6 +53,20 @@ def mape(forecast: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return 100 * mean(ratio(np.abs(forecast - observed), np.abs(observed)))
 
 
+def beyond_own_past(series: np.ndarray, last_year: np.ndarray) -> np.ndarray:
+    """(..., year) series less their regression on the predictand's value a year before, and on time.
+
+    A pattern fitted to red noise follows the predictand's recent years, and so forecasts as persistence does with no
+    link at all. What is left here is what the predictor adds.
+    """
+    design = np.c_[np.ones(last_year.size), np.nan_to_num(last_year), np.arange(last_year.size)]
+    rest = np.full(series.shape, np.nan)
+    for row, left in zip(series.reshape(-1, last_year.size), rest.reshape(-1, last_year.size), strict=True):
+        if (valid := ~np.isnan(row)).sum() > design.shape[1]:
+            left[valid] = row[valid] - design[valid] @ np.linalg.lstsq(design[valid], row[valid])[0]
+    return rest
+
+
 def bootstrap(
     score: Callable[[np.ndarray], np.ndarray], cases: int, alpha: float, seed: int, block: int = 3
 ) -> np.ndarray:

@@ -33,19 +33,22 @@ class Windows:
     length: int
     test: Test
 
-    def correlations(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
-        """(..., window) for (..., year) series."""
-        x, y = (sliding_window_view(series, self.length, axis=-1) for series in (u, v))
-        x, y = x - x.mean(axis=-1, keepdims=True), y - y.mean(axis=-1, keepdims=True)
-        return ratio(np.vecdot(x, y), np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)))
+    def correlations(self, u: np.ndarray, v: np.ndarray, covered: np.ndarray) -> np.ndarray:
+        """(..., window) for (..., year) series, over the `covered` years; NaN where those are under two thirds."""
+        present = sliding_window_view(covered, self.length)
+        years = present.sum(axis=1, keepdims=True)
+        x, y = (sliding_window_view(series * covered, self.length, axis=-1) for series in (u, v))
+        x, y = ((each - each.sum(axis=-1, keepdims=True) / np.maximum(years, 1)) * present for each in (x, y))
+        enough = 3 * years[:, 0] >= 2 * self.length
+        return ratio(np.vecdot(x, y), np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)) * enough)
 
-    def run(self, u: np.ndarray, v: np.ndarray) -> Running:
+    def run(self, u: np.ndarray, v: np.ndarray, covered: np.ndarray) -> Running:
         correlation, p = np.full(u.size, np.nan), np.full(u.size, np.nan)
         if u.size < self.length:
             return Running(correlation, p, p < 0, False)
         first = {"delayed": self.length - 1, "centered": self.length // 2, "advanced": 0}[self.kind]
         years = slice(first, first + u.size - self.length + 1)
-        correlation[years] = self.correlations(u, v)
-        x, y = (sliding_window_view(series, self.length).T for series in (u, v))
-        p[years] = permutation_test(x, y, self.test).p
+        correlation[years] = self.correlations(u, v, covered)
+        x, y = (sliding_window_view(np.where(covered, series, np.nan), self.length).T for series in (u, v))
+        p[years] = permutation_test(x, y, self.test).p + 0 * correlation[years]
         return Running(correlation, p, p <= self.test.alpha, bool(p[years][-1] <= self.test.alpha))

@@ -25,7 +25,7 @@ def tercile_map(
 ) -> Plate:
     view, percent = view_of(probability), 100 * probability.values
     if summary.get("has_skill") is False:
-        subject += ". No skill was found: use climatology"
+        subject += ". No skill was shown"
     panels = Panels(summary, subject, 1, [view], right=0.25 if isinstance(view, BarView) else 1.15)
     axes = panels.axes[0, 0]
     if isinstance(view, BarView):
@@ -97,7 +97,7 @@ def verification(summary: dict[str, Any], data: xr.Dataset, subject: str, quanti
         reliability.plot(tercile.reliability_probability[enough], tercile.reliability_frequency[enough], **style)
         sharpness.plot(np.arange(0.05, 1, 0.1), tercile.reliability_share, **style)
         area = f"{label} (ROC area {float(tercile.roc_area):.2f})"
-        roc.plot(tercile.roc_false_alarm_rate, tercile.roc_hit_rate, label=area, markevery=0.25, **style)
+        roc.plot(tercile.roc_false_alarm_rate, tercile.roc_hit_rate, label=area, markevery=8, **style)
     unit_square(reliability, "Reliability", "Forecast probability", "Observed frequency")
     unit_square(roc, "ROC", "False-alarm rate", "Hit rate")
     sharpness.set(

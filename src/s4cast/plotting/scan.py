@@ -51,6 +51,6 @@ def plates(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -
     yield Plate(
         "scan",
         "Correlation of forecasts made from the past alone. "
-        f"A star marks significance at {level:g}%, allowing for the whole search.",
+        f"A star marks significance at {level:g}%, allowing for the search and for persistence.",
         figure,
     )

@@ -146,7 +146,12 @@ def _split_years(inputs: Inputs, models: Models) -> None:
     elif not inputs.training[-1] or np.isnan(inputs.leads[-1].observed[-1]).all():
         inputs.coming = years.size - 1
     if inputs.coming is not None:
-        inputs.training[inputs.coming :] = False
+        year, at = years[inputs.coming], inputs.coming
+        if inputs.training[at + 1 :].any():
+            inputs.notes.append(f"The forecast starts in {year}, so the hindcasts from then on are not used.")
+        inputs.training[at:] = False
+        absent = [name for name, values in inputs.leads[0].forecasts.items() if np.isnan(values[at]).all()]
+        inputs.notes += [f"{name} has no forecast for {year}, and is not in the outlook." for name in absent]
     for lead in inputs.leads:
         cases = [
             (~np.isnan(lead.observed + values).all(axis=1) & inputs.training).sum()

@@ -14,7 +14,7 @@ from s4cast.models.correction.inputs import load
 from s4cast.models.correction.matching import Inputs
 from s4cast.models.correction.summary import ALPHA, summarise
 from s4cast.models.correction.validation import PATTERN_MODES, REFERENCES, Outcome, validate
-from s4cast.models.labels import Maps, begin, units_of
+from s4cast.models.labels import Maps, about, begin, units_of
 from s4cast.models.outlooks import add_outlook, add_verification, outlook_maps
 from s4cast.models.runtime import Runtime
 from s4cast.results.labelled import Result
@@ -126,14 +126,20 @@ def _add_probabilities(maps: Maps, inputs: Inputs, values: np.ndarray, observed:
     for lead, seen in enumerate(observed):
         others = ~np.isnan(seen).all(axis=1) & ~np.eye(len(seen), dtype=bool)
         climate, limits = (
-            Climate.of(seen, others, POWERS[options.transform], options.dry_threshold),
+            Climate.of(
+                seen,
+                others,
+                POWERS[options.transform],
+                options.dry_threshold,
+                about(inputs.observations)["quantity"] == "rain",
+            ),
             probability.tercile_limits(seen, others),
         )
         outcome, category = climate.outcome(seen), probability.categories(seen, limits)
         for method, forecasts in enumerate(values[:, lead]):
             signal = climate.signal(forecasts - climate.normal)
             weight = probability.signal_weight(probability.agreement(signal, outcome, areas), others)
-            spread = probability.error_spread(signal, outcome, weight, others)
+            _, spread = probability.calibrated(signal, outcome, weight, others)
             found = probability.outlook(climate, limits, weight[:, None] * signal, spread, options.interval / 100)
             tallies[method, lead] = tally(found.probability, category, areas)[0]
             if coming is not None:

@@ -21,12 +21,14 @@ _NAMES = {
 }
 
 
-def _gain(result: Result, method: int, over: str, seed: int, lead: slice = slice(None)) -> np.ndarray:
+def _gain(
+    result: Result, method: int, over: str, seed: int, lead: slice = slice(None), alpha: float = ALPHA
+) -> np.ndarray:
     """The relative fall in RMSE from one method to another, over the area and the leads, with its interval."""
     pair = result["squared_error"][[method, result["method"].tolist().index(over)], lead]
     errors = scores.mean(pair + 0 * pair[::-1], axis=1)
     errors = errors[:, ~np.isnan(errors[0])]
-    return scores.bootstrap(lambda counts: 1 - np.sqrt(scores.ratio(*(errors @ counts))), errors.shape[1], ALPHA, seed)
+    return scores.bootstrap(lambda counts: 1 - np.sqrt(scores.ratio(*(errors @ counts))), errors.shape[1], alpha, seed)
 
 
 def _percent(gain: np.ndarray) -> str:
@@ -44,9 +46,12 @@ def summarise(result: Result, inputs: Inputs) -> None:
     candidates = range(int(inputs.units_differ), len(METHODS))
     best = min(candidates, key=lambda method: float(f"{rmse[method]:.9g}"))
     leads = result["lead"].tolist()
-    skilful = [
-        lead for at, lead in enumerate(leads) if _gain(result, best, "climatology", seed, slice(at, at + 1))[1] > 0
+    overall = _gain(result, best, "climatology", seed)
+    # Each lead is one more chance of a fluke, so the level is shared among them.
+    by_lead = [
+        _gain(result, best, "climatology", seed, slice(at, at + 1), ALPHA / len(leads)) for at in range(len(leads))
     ]
+    skilful = [lead for lead, gain in zip(leads, by_lead, strict=True) if gain[1] > 0 and overall[0] > 0]
     summary |= {"source": source, "recommended": METHODS[best], "has_skill": bool(skilful), "skilful_leads": skilful}
     summary |= {
         "start_month": NAMES[inputs.start_month],
@@ -54,7 +59,7 @@ def summarise(result: Result, inputs: Inputs) -> None:
     }
     summary["notes"] += dict.fromkeys(inputs.notes)
 
-    against = _percent(_gain(result, best, "climatology", seed))
+    against = _percent(overall)
     skill = (
         f"Against climatology it lowers the RMSE by {against}"
         + f", clearly so at leads {runs_of(skilful)}" * (0 < len(skilful) < len(leads))

@@ -33,9 +33,11 @@ def run(answers: LimAnswers, runtime: Runtime) -> Result:
     found = hindcast(inputs, _forecasters(inputs, answers, estimator), options.leads, runtime, options.save_hindcasts)
     result, every = outputs.begin_monthly(inputs, whole, options.leads, "linear inverse")
     outputs.add_skill(result, every, inputs, found)
-    _add_roc(result, found, answers.target.threshold)
-    _add_ensemble(result, every, inputs, whole, model, answers)
-    outputs.summarise(result, inputs, whole, found)
+    _add_roc(result, found, result.summary["index"]["threshold"])
+    # The ensemble that is issued has the errors that were verified. Q, once repaired, can be far from them.
+    issuing = replace(model, monthly_noise=estimator.residual_covariances(sums, model.propagators))
+    _add_ensemble(result, every, inputs, whole, issuing, answers)
+    outputs.summarise(result, inputs, found)
     _say_what_each_adds(result, found)
     add_diagnostics(result, every, inputs, whole, model, estimator, answers, runtime)
     if options.save_hindcasts:
@@ -107,10 +109,10 @@ def _refuse_if_unsound(estimator: lim.Estimator, sums: lim.Moments, inputs: Inpu
 def _add_ensemble(
     result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim.Lim, answers: LimAnswers
 ) -> None:
-    options, start, random = answers.lim, outputs.last_start(inputs, whole), np.random.default_rng([answers.seed, 3])
+    options, start, random = answers.lim, outputs.last_start(whole), np.random.default_rng([answers.seed, 3])
     month, initial = int(inputs.months[start] % 12), whole.state[start]
     outputs.add_forecast(
-        result, every, inputs, whole, lim.over_leads(model.propagators, options.leads)[month] @ initial
+        result, every, inputs, whole, start, lim.over_leads(model.propagators, options.leads)[month] @ initial
     )
     members = (
         lim.integrate(model, np.tile(initial, (options.members, 1)), month, options.leads, random)
@@ -120,7 +122,7 @@ def _add_ensemble(
     members += np.sqrt(whole.unexplained(np.ones(inputs.months.size, bool))) * random.standard_normal(
         (options.members, 1)
     )
-    phases = outputs.phase(members, answers.target.threshold)
+    phases = outputs.phase(members, result.summary["index"]["threshold"])
     result.add(
         "index_members", "member lead", members, "stochastic ensemble of the index", units_of(inputs.target_record)
     )

@@ -96,8 +96,8 @@ def run(answers: MemoryAnswers, runtime: Runtime) -> Result:
     )
     result, every = outputs.begin_monthly(inputs, whole, leads, "self-memorization")
     outputs.add_skill(result, every, inputs, found)
-    start = np.array([outputs.last_start(inputs, whole)])
-    outputs.add_forecast(result, every, inputs, whole, fitted.predict(start, leads, True).states[0])
+    start = np.array([outputs.last_start(whole, fitted.memory.order + answers.memory.smoothing)])
+    outputs.add_forecast(result, every, inputs, whole, int(start[0]), fitted.predict(start, leads, True).states[0])
     plain = fitted.predict(start, leads, False).states[0] @ whole.target_weights
     result.add(
         "plain_index_forecast",
@@ -106,7 +106,7 @@ def run(answers: MemoryAnswers, runtime: Runtime) -> Result:
         "forecast of the system without memory",
         result.arrays["index"].attrs["units"],
     )
-    outputs.summarise(result, inputs, whole, found)
+    outputs.summarise(result, inputs, found)
     _compare(result, found)
     _add_dynamics(result, inputs, fitted, answers)
     return result
@@ -114,12 +114,16 @@ def run(answers: MemoryAnswers, runtime: Runtime) -> Result:
 
 def _compare(result: Result, found: Hindcasts) -> None:
     lead, summary = min(6, result["lead"].size), result.summary
-    memory, plain, linear, _ = result["index_correlation"][:, lead - 1]
-    advice = 'Prefer model = "lim" for these data.' if linear > memory else "The memory model does best here."
+    memory, plain, linear, _ = skill = result["index_correlation"][:, lead - 1]
+    advice = (
+        "The memory model does best here.",
+        "Memory does not help.",
+        'Prefer model = "lim".',
+        "Persistence beats all three.",
+    )
     summary["verdict"].append(
         f"At {lead} months, r is {number(memory)} with memory, {number(plain)} without, and {number(linear)} for a "
-        "linear inverse model on the same state and folds. "
-        f"{advice if max(linear, memory) >= plain else 'Memory does not help.'}"
+        f"linear inverse model on the same state and folds. {advice[np.argmax(np.nan_to_num(skill, nan=-1))]}"
     )
     for method, diverged in zip(found.methods, found.diverged, strict=True):
         if diverged.any():

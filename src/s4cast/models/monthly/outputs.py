@@ -6,6 +6,7 @@ import numpy as np
 
 from s4cast._months import NAMES, iso, spoken
 from s4cast.core import scores
+from s4cast.core.monthly import whole_runs
 from s4cast.models.labels import Maps, about, amount, begin, interval, number, table, units_of
 from s4cast.models.monthly.state import Encoding, Inputs
 from s4cast.models.monthly.validation import Hindcasts
@@ -29,16 +30,23 @@ def phase(index: np.ndarray, threshold: float) -> np.ndarray:
     return np.where(np.isnan(index), -1, (index > -threshold).astype(int) + (index >= threshold))
 
 
+def _usual_threshold(inputs: Inputs, whole: Encoding) -> float:
+    """Half a degree for a temperature, and half a standard deviation for anything else."""
+    in_degrees = about(inputs.target_record)["units"] in ("°C", "K") or phases_of(inputs)[0] == "La Niña"
+    return 0.5 if in_degrees else float(f"{0.5 * np.nanstd(whole.target):.2g}")
+
+
 def begin_monthly(inputs: Inputs, whole: Encoding, leads: int, kind: str) -> tuple[Result, list[Maps]]:
     """The result with its state, and where to put each field's maps: the first on lat and lon, others as field2_..."""
-    settled = {f"{field.role}.eofs": field.eofs for field in inputs.fields}
+    threshold = inputs.answers.target.threshold or _usual_threshold(inputs, whole)
+    settled = {f"{field.role}.eofs": field.eofs for field in inputs.fields} | {"target.threshold": threshold}
     years = {"analysis.years": (inputs.months[[0, -1]] // 12).tolist()}
     result = begin(inputs.answers, inputs.records, f"{inputs.target_name} from a {kind} model", settled | years)
     result.label_months("time", inputs.months, "month")
     result.label("lead", np.arange(1, leads + 1), "months after the last observed one")
     result.label("component", inputs.names, "component of the state")
     result.label("calendar_month", np.arange(1, 13), "calendar month")
-    result.label("phase", phases_of(inputs), f"index beyond or within ±{inputs.answers.target.threshold:g}")
+    result.label("phase", phases_of(inputs), f"index beyond or within ±{threshold:g}")
     result.add("state", "time component", whole.state, "state; each field and each index has unit variance")
     result.add("index", "time", whole.target, f"observed {inputs.target_name} anomaly", units_of(inputs.target_record))
     every = [
@@ -59,8 +67,7 @@ def begin_monthly(inputs: Inputs, whole: Encoding, leads: int, kind: str) -> tup
         )
         result.summary["findings"].append(f"{field.eofs} EOFs of {field.name} hold {shares.sum():.0%} of its variance.")
     result.summary |= {
-        "index": about(inputs.target_record)
-        | {"name": inputs.target_name, "threshold": inputs.answers.target.threshold},
+        "index": about(inputs.target_record) | {"name": inputs.target_name, "threshold": threshold},
         "fields": [
             about(field.record, field.box) | {"name": field.name, "prefix": maps.prefix}
             for field, maps in zip(inputs.fields, every, strict=True)
@@ -100,7 +107,10 @@ def add_skill(result: Result, every: list[Maps], inputs: Inputs, found: Hindcast
         "": ("", [np.ones(months.size, bool)]),
         "_by_month": ("calendar_month", [months % 12 == month for month in range(12)]),
         "_by_season": ("start_season", [(months + 1) % 12 // 3 == season for season in range(4)]),
-        "_by_phase": ("phase", [phase(found.initial, inputs.answers.target.threshold) == each for each in range(3)]),
+        "_by_phase": (
+            "phase",
+            [phase(found.initial, result.summary["index"]["threshold"]) == each for each in range(3)],
+        ),
     }
     measures = {
         "correlation": (scores.correlation, "1"),
@@ -136,13 +146,18 @@ def add_skill(result: Result, every: list[Maps], inputs: Inputs, found: Hindcast
             )
 
 
-def last_start(inputs: Inputs, whole: Encoding) -> int:
-    return int(np.flatnonzero(~np.isnan(whole.state[:, 0]))[-1])
+def last_start(whole: Encoding, history: int = 0) -> int:
+    """The latest month that is complete, along with the `history` months before it."""
+    return int(np.flatnonzero(whole_runs(~np.isnan(whole.state[:, 0]), history))[-1])
 
 
-def add_forecast(result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, states: np.ndarray) -> None:
-    """`states` (lead, component) from the last complete month."""
-    start, units = int(inputs.months[last_start(inputs, whole)]), units_of(inputs.target_record)
+def add_forecast(
+    result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, position: int, states: np.ndarray
+) -> None:
+    """`states` (lead, component) from the month at `position`."""
+    start, units = int(inputs.months[position]), units_of(inputs.target_record)
+    if start < inputs.months[-1]:
+        result.summary["notes"].append(f"The forecast starts from {spoken(start)}, as a month after that is missing.")
     result.label_months("valid_time", start + result["lead"], "month forecast", along="lead")
     result.add("state_forecast", "lead component", states, "forecast state")
     result.add("index_forecast", "lead", states @ whole.target_weights, f"forecast {inputs.target_name} anomaly", units)
@@ -154,9 +169,9 @@ def _shown_leads(result: Result) -> list[int]:
     return [lead for lead in (3, 6, 9, 12, 18) if lead <= result["lead"].size] or [result["lead"].size]
 
 
-def summarise(result: Result, inputs: Inputs, whole: Encoding, found: Hindcasts) -> None:
+def summarise(result: Result, inputs: Inputs, found: Hindcasts) -> None:
     summary, correlation, leads = result.summary, result["index_correlation"], _shown_leads(result)
-    start, years = int(inputs.months[last_start(inputs, whole)]), inputs.months[found.starts[[0, -1]]] // 12
+    start, years = int(result["valid_time"][0].astype(int)) + 1970 * 12 - 1, inputs.months[found.starts[[0, -1]]] // 12
     lower = result["index_correlation_interval"][:, 0]
     horizon = int(np.argmin(np.append((correlation[0] >= _USEFUL) & (lower > 0), False)))
     how = "trained on the past alone" if inputs.answers.validation.scheme == "past" else "cross-validated in blocks"

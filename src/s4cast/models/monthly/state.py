@@ -132,6 +132,11 @@ def _principal_components(field: MonthlyField, anomalies: np.ndarray, training: 
     gaps, roots = np.isnan(anomalies), np.sqrt(field.areas)
     weighted, present = np.where(gaps, 0, anomalies) * roots, gaps.mean(axis=1) < 0.5
     trained = weighted[training & present]
+    if len(trained) < 24:
+        raise InputError(
+            f"{field.record.name} is missing in nearly all of one fold's training months. "
+            "Set analysis.years to years that it has."
+        )
     loadings, shares = eofs(trained, field.eofs) if field.eofs <= min(trained.shape) else (trained, np.zeros(1))
     if shares[-1] < 1e-10:
         raise InputError(

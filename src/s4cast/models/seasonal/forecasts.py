@@ -25,6 +25,7 @@ def add_coming(maps: Maps, inputs: Inputs, forecasts: Forecasts) -> None:
     result.add("forecast_year", "", inputs.years[-1] + 1, "year of the forecast season's last month")
     maps.add("forecast", by, found["forecast"], "forecast anomaly from the normal", units)
     maps.add("normal", "", found["normal"], "mean of the last 30 analysis years", units)
+    maps.add("forecast_drift", by, found["drift"], "shift of the probabilities for a trend, in standard deviations")
     add_outlook(maps, by, found, units, inputs.answers.probabilities)
     means = scores.mean(found["forecast"], inputs.index_areas, axis=-1)
     result.add("forecast_mean", by, means, "area mean of the forecast anomaly", units)
@@ -47,6 +48,11 @@ def add_real_time(maps: Maps, inputs: Inputs, forecasts: Forecasts, verified: Pa
     maps.add("real_time_rpss", by, found["rpss"], "real-time ranked probability skill score")
     add_tested(maps, "real_time", by, verified, "correlation of real-time forecasts with observations", test)
     add_verification(result, by, verified.sums["tally"], test.alpha, test.seed)
+    stated = np.pad(verified.sums["probability"], [(0, 0), (0, 0), (years - forecasts.plan.past.size, 0), (0, 0)])
+    stated = scores.ratio(stated, stated.sum(axis=-1, keepdims=True))
+    result.add(
+        "real_time_probability", f"{by} year tercile", stated, "real-time tercile probabilities, averaged over the box"
+    )
     chosen = np.full((len(forecasts.plan.issues), years), "none")
     for row, issues in zip(chosen, forecasts.plan.issues, strict=True):
         row[forecasts.plan.past] = ["none" if issue is None else PERIODS[issue.regime] for issue in issues[:-1]]
@@ -65,6 +71,19 @@ def add_real_time(maps: Maps, inputs: Inputs, forecasts: Forecasts, verified: Pa
     result.add("real_time_mean", f"{by} year", means, "area mean of real_time_hindcast", units)
     result.add("reference_mean", "reference year", references, "area mean of each reference forecast", units)
     _add_area_scores(result, "real_time", by, means, observed, units, test)
+    added = [
+        scores.beyond_own_past(np.array(scores.paired(each, observed)), references[-1])
+        for each in means.reshape(-1, years)
+    ]
+    partial = np.reshape(
+        [scores.with_interval(scores.correlation, x, y, test.alpha, test.seed) for x, y in added], (*means.shape[:2], 3)
+    )
+    result.add(
+        "real_time_partial_correlation",
+        f"{by} estimate",
+        partial,
+        "area-mean correlation beyond last year's value and a trend",
+    )
     _add_area_scores(result, "reference", "reference", references, observed, units, test)
 
 

@@ -74,7 +74,9 @@ def analyse(procedure: Procedure, predictor: Products, predictand: Products) -> 
     whole = method.fit(y, z, periods[[EP]]).signed_like(predictor.total)
     running = None
     if procedure.windows is not None:
-        running = procedure.windows.run(whole.predictor[0, 0], whole.predictand[0, 0])
+        running = procedure.windows.run(
+            whole.predictor[0, 0], whole.predictand[0, 0], predictor.covered & predictand.covered
+        )
         periods = running.periods
     u, v = np.full((2, 3, *whole.predictor.shape[1:]), np.nan)
     weights: dict[int, np.ndarray] = {}

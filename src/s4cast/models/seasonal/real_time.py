@@ -15,6 +15,7 @@ from s4cast.core.probability import POWERS, Climate
 from s4cast.core.significance import Test
 from s4cast.core.stationarity import EP
 from s4cast.core.verification import tally
+from s4cast.models.labels import about
 from s4cast.models.outlooks import outlook_maps
 from s4cast.models.runtime import Runtime
 from s4cast.models.seasonal.inputs import Inputs, batches
@@ -35,13 +36,14 @@ class Plan:
     links: Sequence[Link]
     recipe: Recipe
     options: Probabilities
+    is_rain: bool
 
     @property
     def has_own_errors(self) -> bool:
         return self.past.size >= FEWEST_ERRORS
 
     def climate(self, values: np.ndarray, reference: np.ndarray) -> Climate:
-        return Climate.of(values, reference, POWERS[self.options.transform], self.options.dry_threshold)
+        return Climate.of(values, reference, POWERS[self.options.transform], self.options.dry_threshold, self.is_rain)
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,14 @@ def forecast_in_turn(
     answers, years, workers = inputs.answers, len(inputs.years), inputs.workers
     past = np.arange(answers.validation.min_training if answers.validation.real_time else years, years)
     issues = _issues(inputs, procedures, [*past.tolist(), years], runtime)
-    plan = Plan(past, issues, links, inputs.predictand.recipe, answers.probabilities)
+    plan = Plan(
+        past,
+        issues,
+        links,
+        inputs.predictand.recipe,
+        answers.probabilities,
+        about(inputs.predictand.record)["quantity"] == "rain",
+    )
     size = inputs.predictand.window.sites.size
     dtype = precision(size * years * len(links))
     tiles = list(workers.defer(_with_forecasts, inputs.predictand.tiles[0], plan, dtype))
@@ -158,10 +167,12 @@ def _verify(tile: Tile, plan: Plan, weights: np.ndarray, test: Test) -> Part:
         values[plan.past], probability.tercile_limits(values, years_before(plan.past, years))
     )
     part = blank_tested(shape, tile, test, "rmse_skill", "rpss")
-    part.sums["tally"] = np.empty(shape, object)
+    part.sums["tally"], recent = np.empty(shape, object), years_before(plan.past, years)[:, plan.past]
+    part.sums["probability"] = means = np.zeros((*shape, plan.past.size, 3))
     for case in np.ndindex(shape):
-        spread = probability.error_spread(signal[case], outcome, weights[case], _earlier(plan.past))
-        stated = probability.tercile_probabilities(weights[case][:, None] * signal[case], spread)
+        drift, spread = probability.calibrated(signal[case], outcome, weights[case], _earlier(plan.past), recent)
+        stated = probability.tercile_probabilities(weights[case][:, None] * signal[case] + drift, spread)
+        means[case] = (np.nan_to_num(stated) * tile.areas).sum(axis=2)
         part.sums["tally"][case], part.maps["rpss"][case] = tally(stated, category, tile.areas)
         part.maps["rmse_skill"][case] = scores.rmse_skill(tile.extra["past"][case], observed)
         fill_tested(part, case, tile.extra["past"][case], observed, tile.areas, test, positive=True)
@@ -178,12 +189,13 @@ def _coming(tile: Tile, plan: Plan, weights: np.ndarray) -> Part:
     climate, limits = plan.climate(tile.values, reference), probability.tercile_limits(tile.values, reference)
     signal, outcome = _error_pairs(tile, plan)
     forecast, known, found = tile.extra["coming"], np.ones((1, len(outcome)), bool), []
+    recent = reference[:, plan.past] if plan.has_own_errors else None
     for case in np.ndindex(weights.shape):
         weight = weights[case][None]
-        spread = probability.error_spread(signal[case], outcome, weight, known)
-        centre = weight * climate.signal(forecast[case])
+        drift, spread = probability.calibrated(signal[case], outcome, weight, known, recent)
+        centre = weight * climate.signal(forecast[case]) + drift
         outlook = probability.outlook(climate, limits, centre, spread, plan.options.interval / 100)
-        found.append(outlook_maps(outlook, climate.with_normal(forecast[case])))
+        found.append(outlook_maps(outlook, climate.with_normal(forecast[case])) | {"drift": drift + 0 * centre})
     maps = {
         name: np.reshape([each[name][0] for each in found], weights.shape + found[0][name].shape[1:])
         for name in found[0]

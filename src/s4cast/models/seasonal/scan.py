@@ -35,7 +35,7 @@ _KEPT_VALUES = 100_000_000
 
 def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     inputs, lags = _load(answers, runtime)
-    forecasts, observed = _real_time(inputs, lags, runtime)
+    forecasts, last_year, observed = _real_time(inputs, lags, runtime)
     scored = ~np.isnan(observed)
     if scored.sum() < _FEWEST_SCORED:
         raise InputError(
@@ -44,15 +44,13 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     skill = scores.correlation(forecasts[..., scored], observed[scored], axis=-1)
     if np.isnan(skill).all():
         raise InputError("No basin gives a forecast: the predictor is constant or too often missing in all of them.")
-    # Every surrogate gets the same search, so the best real candidate is ranked among the best by chance.
-    turns = random_turns(
-        np.random.default_rng([answers.seed, 5]), answers.validation.surrogates or 500, int(scored.sum())
-    )
+    # Significance is that of what each candidate adds to the predictand's own past. Every surrogate gets the same
+    # search, so the best real candidate is ranked among the best by chance.
+    added, rest = (scores.beyond_own_past(each[..., scored], last_year[scored]) for each in (forecasts, observed))
+    partial = scores.correlation(added, rest, axis=-1)
+    turns = random_turns(np.random.default_rng([answers.seed, 5]), answers.validation.surrogates or 500, rest.size)
     best_by_chance = np.array(
-        [
-            np.nanmax(scores.correlation(forecasts[..., scored], each, axis=-1))
-            for each in turned_series(observed[scored], turns)
-        ]
+        [np.fmax.reduce(scores.correlation(added, each, axis=-1), None) for each in turned_series(rest, turns)]
     )
 
     records = {"predictand": inputs.predictand.record, "predictor": inputs.predictors[0].record}
@@ -69,9 +67,14 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     result.add("real_time_mean", "basin lag year", forecasts, "area-mean anomaly forecast from the past alone", units)
     result.add("real_time_observed_mean", "year", observed, "area-mean anomaly from the 30 years before", units)
     result.add("real_time_area_correlation", "basin lag", skill, "real-time correlation of the area mean")
-    p = np.vectorize(lambda each: monte_carlo_p(each, best_by_chance))(skill)
+    result.add(
+        "real_time_partial_correlation", "basin lag", partial, "that correlation beyond last year's value and a trend"
+    )
+    p = np.reshape([monte_carlo_p(each, best_by_chance) for each in partial.flat], partial.shape)
     result.add("p_search", "basin lag", p, "chance that the best of all candidates does so well with no link")
-    result.add("best_by_chance", "surrogate", best_by_chance, "best correlation among all candidates, with no link")
+    result.add(
+        "best_by_chance", "surrogate", best_by_chance, "best partial correlation among all candidates, with no link"
+    )
     summarise(result, inputs)
     return result
 
@@ -142,8 +145,8 @@ def _basins(
     return fields
 
 
-def _real_time(inputs: Inputs, lags: Sequence[int], runtime: Runtime) -> tuple[np.ndarray, np.ndarray]:
-    """The EP forecasts of the area mean (basin, lag, year), and what was observed."""
+def _real_time(inputs: Inputs, lags: Sequence[int], runtime: Runtime) -> tuple[np.ndarray, ...]:
+    """The EP forecasts of the area mean (basin, lag, year), the year before's anomaly, and what was observed."""
     analysis, targets = inputs.answers.analysis, range(inputs.answers.validation.min_training, len(inputs.years))
     # With the roles swapped, all candidates are one stack against a single predictand, and are solved together.
     swapped: Method = Mca(analysis.modes)
@@ -161,7 +164,7 @@ def _real_time(inputs: Inputs, lags: Sequence[int], runtime: Runtime) -> tuple[n
         list(inputs.workers.map(_area_sums, field.tiles[0], field.recipe, weights, inputs.index_areas)), axis=0
     )
     means = scores.ratio(sums[:-1], sums[-1])
-    return means[:-1].reshape(len(inputs.predictors), len(lags), -1), means[-1]
+    return means[:-2].reshape(len(inputs.predictors), len(lags), -1), means[-2], means[-1]
 
 
 def _weights(swapped: Method, predictand: Products, predictors: Sequence[Products]) -> np.ndarray:
@@ -172,14 +175,17 @@ def _weights(swapped: Method, predictand: Products, predictors: Sequence[Product
 
 
 def _area_sums(tile: Tile, recipe: Recipe, weights: Sequence[np.ndarray], areas: np.ndarray) -> np.ndarray:
-    """(candidate, target): weighted sums of the forecasts, then a row for the observations and one for the weights."""
+    """(row, target): weighted sums of each candidate's forecasts, of last year, of the outcome, and of the weights."""
     inside = areas[tile.points] > 0
     tile = replace(tile, values=tile.values[:, inside], points=tile.points[inside])
     targets = np.array([each.shape[1] for each in weights])
-    observed = tile.values[targets] - reference_mean(tile.values, years_before(targets, len(tile.values)))
+    normal = reference_mean(tile.values, years_before(targets, len(tile.values)))
     sums = []
-    for each, outcome in zip(weights, observed, strict=True):
+    for each, outcome, before in zip(
+        weights, tile.values[targets] - normal, tile.values[targets - 1] - normal, strict=True
+    ):
         forecasts = predict(np.vstack([each, np.zeros(each.shape[1])]), tile.values, recipe)
         valid = ~np.isnan(forecasts[-1] + outcome)
-        sums.append(np.vstack([forecasts[:-1], outcome, np.ones(outcome.size)])[:, valid] @ areas[tile.points[valid]])
+        rows = np.vstack([forecasts[:-1], np.nan_to_num(before), outcome, np.ones(outcome.size)])
+        sums.append(rows[:, valid] @ areas[tile.points[valid]])
     return np.transpose(sums)

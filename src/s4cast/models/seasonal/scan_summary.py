@@ -24,10 +24,11 @@ def summarise(result: Result, inputs: Inputs) -> None:
         for place in np.argsort(-skill, axis=None)
         if not np.isnan(skill.flat[place])
     ]
+    ranked.sort(key=lambda place: not (p[place] <= level and skill[place] > 0))
     names = [
         f"{result['basin'][basin]} in {answers.season.describe_lag(int(result['lag'][lag]))}" for basin, lag in ranked
     ]
-    best, found = ranked[0], bool(p[ranked[0]] <= level)
+    best, found = ranked[0], bool(p[ranked[0]] <= level and skill[ranked[0]] > 0)
     score = (
         f"real-time r = {number(float(skill[best]))} over {years[0]}–{years[-1]}; "
         f"allowing for {len(ranked)} candidates, p = {number(float(p[best]), 3)}"

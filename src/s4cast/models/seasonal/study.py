@@ -100,7 +100,7 @@ def _add_chance(
     surrogates, index = answers.validation.surrogates, np.nan_to_num(result["observed_mean"])
     advance = runtime.progress("Testing against chance", surrogates * len(pairs))
     found = [
-        against_chance(procedure, predictor.gram, predictand.gram, index, surrogates, answers.seed, advance)
+        against_chance(procedure, predictor, predictand, index, surrogates, answers.seed, advance)
         for procedure, predictor in pairs
     ]
     for name, long_name in (

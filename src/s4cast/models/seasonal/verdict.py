@@ -12,6 +12,9 @@ from s4cast.models.outlooks import in_words
 from s4cast.models.seasonal.inputs import Inputs
 from s4cast.results.labelled import Result
 
+# In standard deviations.
+_NOTABLE_DRIFT = 0.1
+
 
 @dataclass(frozen=True)
 class Choice:
@@ -42,10 +45,17 @@ def choose(result: Result, inputs: Inputs) -> Choice:
             "and the latest window points to those years" if strategy else "but following it did no better in real time"
         )
     period = PERIODS.index(result["forecast_regime"][selection]) if strategy and issued.size else EP
-    lower_ends = [result[name][selection, strategy, 1] for name in ("real_time_area_correlation", "rpss") if measured]
-    return Choice(
-        selection, period, strategy, bool(issued.size), any(end > 0 for end in lower_ends) if measured else None, reason
+    skill = _has_skill(result, inputs, (selection, strategy)) if measured else None
+    return Choice(selection, period, strategy, bool(issued.size), skill, reason)
+
+
+def _has_skill(result: Result, inputs: Inputs, case: tuple[int, int]) -> bool:
+    """Of the area mean, beyond the predictand's own past; or, as for a dipole, of the probabilities with a real link."""
+    mean, added, probabilities = (
+        result[name][case][1] > 0 for name in ("real_time_area_correlation", "real_time_partial_correlation", "rpss")
     )
+    linked = "p_link" in result and result["p_link"][case[0]] <= alpha(inputs.answers.validation.significance)
+    return bool((mean and added) or (probabilities and (added or linked)))
 
 
 def region_of(inputs: Inputs) -> str:
@@ -73,10 +83,19 @@ def _outlook(result: Result, inputs: Inputs, choice: Choice) -> list[str]:
         return [f"No forecast for {season} {year}: the predictor does not yet hold the {needed} before it."]
     source = about(inputs.predictand.record)
     probability = scores.mean(result["forecast_probability"][case].reshape(3, -1), inputs.index_areas, axis=1)
-    lean = in_words(probability, source["quantity"]) if np.isfinite(probability).all() else "is too dry for terciles"
+    lean = (
+        in_words(probability, source["quantity"])
+        if np.isfinite(probability).all()
+        else "has no terciles (it is too dry, or too many of the last 30 years are missing)"
+    )
     anomaly = amount(result["forecast_mean"][case], source["units"], signed=True)
     trained = ("the SC years", "the NSC years", "all years")[choice.period]
     advice = "Of the three forecasts, the one shown is" if choice.has_skill is False else "Of the three forecasts, use"
+    drift = scores.mean(result["forecast_drift"][case].ravel(), inputs.index_areas)
+    if abs(drift) > _NOTABLE_DRIFT:
+        anomaly += (
+            f", to which the probabilities add that recent years have run {'above' if drift > 0 else 'below'} normal"
+        )
     return [
         f"{'For the record, the outlook' if choice.has_skill is False else 'The outlook'} for {season} {year} over "
         f"{region_of(inputs)} {lean}; the mean anomaly is {anomaly}.",
@@ -104,6 +123,12 @@ def _skill(result: Result, inputs: Inputs, choice: Choice) -> str:
         if choice.has_skill
         else f"No real-time skill, so use climatology: {text}"
     )
+    if not choice.has_skill and (correlation[1] > 0 or result["rpss"][case][1] > 0):
+        text = text.replace("No real-time skill, so use climatology:", "No real-time skill from the predictor:")
+        text += (
+            " Beyond the predictand's own persistence and trend, r = "
+            f"{interval(result['real_time_partial_correlation'][case])}."
+        )
     references = np.nan_to_num(result["reference_area_correlation"][1:], nan=-1)
     best = int(np.argmax(references[:, 0]))
     if references[best, 0] > correlation[0] and references[best, 1] > 0:
