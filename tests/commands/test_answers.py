@@ -36,7 +36,15 @@ def test_an_ambiguous_season_is_not_guessed():
 
 
 @pytest.mark.parametrize(
-    "typed", ["sahel", "18W 10E 12N 18N", "-18,10,18,12", {"WEST": "18°w", "east": 10, "south": 18, "north": "12N"}]
+    "typed",
+    [
+        "sahel",
+        "18W 10E 12N 18N",
+        "12N-18N, 18W-10E",
+        [-18, 10, 12, 18],
+        "-18,10,18,12",
+        {"WEST": "18°w", "east": 10, "south": 18, "north": "12N"},
+    ],
 )
 def test_ways_to_write_a_box(typed):
     assert box(typed).model_dump() == {"west": -18, "east": 10, "south": 12, "north": 18}

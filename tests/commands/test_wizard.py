@@ -147,6 +147,10 @@ def test_the_summary_changes_an_answer_and_asks_again_what_no_longer_holds():
     )
 
 
+def test_a_suggested_title_follows_the_answers():
+    assert "Title                          Sahel JJA rain" in command(typed="\n" * 17 + "4\nJJA\n").out
+
+
 def test_the_wizard_asks_which_variable():
     study_files()
     with xr.open_dataset("rain.nc") as data:

@@ -183,6 +183,75 @@ def test_a_row_that_begins_with_a_spreadsheet_error_is_no_comment():
     assert record.timeline.months.size == 2
 
 
+JULY_TO_JUNE = "Jul,Aug,Sep,Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun\n{}," + ",".join(map(str, range(1, 13)))
+
+
+def test_a_year_that_runs_from_july_is_not_read_as_a_calendar_year():
+    with pytest.raises(InputError, match=r"run from Jul to Jun.*year_of"):
+        opened(text_file("Year," + JULY_TO_JUNE.format(1961)))
+    assert opened("table.txt", year_of="last-month").period == "Jul 1960 to Jun 1961"
+    assert everything(opened("table.txt", year_of="first-month")).ravel().tolist() == list(range(1, 13))
+
+
+@pytest.mark.parametrize(
+    ("text", "period", "first"),
+    [
+        ("Season," + JULY_TO_JUNE.format("1961/62"), "Jul 1961 to Jun 1962", [1]),
+        ("Year,JFM,AMJ,JAS,OND\n1990,1,2,3,4\n", "JFM 1990 to OND 1990", [1]),
+        ("Year,J,F,M,A,M,J,J,A,S,O,N,D\n1990" + ",5" * 12, "Jan 1990 to Dec 1990", [5]),
+        ("Month,1990,1991,1992,1993,1994\nJan,1,2,3,4,5\nFeb,6,7,8,9,10\n", "Jan 1990 to Feb 1994", [1]),
+        (
+            "Year,Month," + ",".join(map(str, range(1, 32))) + "\n1990,4" + ",2" * 30 + ",\n",
+            "Apr 1990 to Apr 1990",
+            [2],
+        ),
+        ("YEAR,DOY,rain\n" + "".join(f"1990,{day},{day}\n" for day in range(32, 60)), "Feb 1990 to Feb 1990", [45.5]),
+        ("ID,A,B\nLON,1,2\nLAT,3,4\nMONTHLY/ELEV,5,6\n199001,7,8\n199002,9,10\n", "Jan 1990 to Feb 1990", [7, 8]),
+        ("STN\tA\tB\nLAT\t3\t4\nLON\t1\t2\n1990\t7\t8\n1991\t9\t10\n", "1990 to 1991", [7, 8]),
+        ("date,Mayo,Julio,Total\n1990-01-01,1,2,3\n1990-02-01,4,5,9\n", "Jan 1990 to Feb 1990", [1, 2]),
+        (
+            "Product code,Station number,Year,Month,Rain,Quality\nX1,66062,1990,1,7,Y\nX1,66062,1990,2,8,N\n",
+            "Jan 1990 to Feb 1990",
+            [7],
+        ),
+    ],
+)
+def test_layouts_of_weather_services(text, period, first):
+    record = opened(text_file(text))
+    assert (record.period, everything(record)[0].tolist()) == (period, first)
+
+
+def test_rain_by_dekad_becomes_a_daily_rate():
+    record = opened(
+        text_file(
+            "date,rain (mm)\n" + "".join(f"19900{month}{dekad},30.4375\n" for month in (1, 2) for dekad in (1, 2, 3))
+        )
+    )
+    assert (record.units, everything(record).ravel().tolist()) == ("mm/day", pytest.approx([3, 3]))
+
+
+def test_a_file_for_each_station_and_rows_of_several_elements():
+    (
+        text_file("date,rain\n1990-01,1\n1990-02,2\n", "Podor.csv"),
+        text_file("date,rain\n1990-01,3\n1990-02,4\n", "Thies.csv"),
+    )
+    assert opened("*.csv").sites.names == ("Podor", "Thies")
+    name = text_file(
+        "station,lat,lon,date,value,element\nA,14°30'N,17°15'W,1990-01,1,RR\nA,14°30'N,17°15'W,1990-01,30,TX\n"
+    )
+    with pytest.raises(InputError, match=r"select\.element to one of: RR, TX"):
+        opened(name)
+    record = opened(name, select={"element": "tx"})
+    assert (everything(record).item(), record.sites.lat.item(), record.sites.lon.item()) == (30, 14.5, -17.25)
+
+
+def test_a_yearly_predictor_must_say_which_season_it_is():
+    text_file("year,x\n" + "".join(f"{year},{year * 7 % 11}\n" for year in range(1951, 2011)))
+    with pytest.raises(InputError, match=r"Set predictor\.covers"):
+        s4cast.run(answers("table.txt", world()[1]))
+    assert s4cast.run(answers("table.txt", world()[1], predictor={"covers": "AMJ"})).selection == "AMJ"
+
+
 def test_psl_text_with_its_own_missing_value():
     record = opened(
         text_file(

@@ -106,6 +106,36 @@ def test_iri_copernicus_and_cpt_layouts_give_the_same_correction(case):
     assert "converted from m s**-1 to mm/day" in " ".join(summary(others[0])["notes"])
 
 
+def test_monthly_leads_are_averaged_into_a_season(case):
+    observed, values = case
+    answers = {
+        "model": "correction",
+        "hindcasts": {"source": iri(values, observed)},
+        "correction": QUICK | {"season": "DJ"},
+    }
+    seasonal = s4cast.run(answers | {"observations": {"source": observed}}).hindcast.sel(
+        {"method": "uncorrected", "lead": 2}
+    )
+    monthly = corrected([iri(values, observed)], observed).hindcast.sel({"method": "uncorrected", "lead": [2, 3]})
+    np.testing.assert_allclose(seasonal, monthly.mean("lead", skipna=False), atol=1e-12)
+    with pytest.raises(s4cast.InputError, match=r"one value a season.*correction\.season"):
+        corrected([iri(values, observed)], observed.groupby("time.year").mean())
+
+
+def test_a_start_month_is_never_made_up_or_moved(case):
+    observed, values = case
+    data = xr.DataArray(
+        values[:, :, 0], {"year": YEARS, "lead": [1, 2, 3], "lat": observed.lat, "lon": observed.lon}, name="rain"
+    )
+    with pytest.raises(s4cast.InputError, match=r"select\.start_month"):
+        corrected([data], observed)
+    hindcasts = {"source": data, "select": {"start_month": "Nov"}, "shift_months": -1}
+    result = s4cast.run(
+        {"model": "correction", "hindcasts": hindcasts, "observations": {"source": observed}, "correction": QUICK}
+    )
+    assert (summary(result)["start_month"], result.season.values.tolist()) == ("Nov", ["Nov", "Dec", "Jan"])
+
+
 def test_two_models_are_corrected_and_averaged(case):
     observed, values = case
     one, other = iri(values[:, :, [0, 0, 0, 0]], observed), iri(3 * values[:, :, [1, 1, 1, 1]], observed)

@@ -44,6 +44,8 @@ _EDGES = ("west", "east", "south", "north")
 def _degrees(given: Any, letters: str, limit: float) -> float:
     noun, example = ("longitude", "18W or -18") if letters == "EW" else ("latitude", "20S or -20")
     text = str(given).strip().upper().replace("−", "-").replace(",", ".")
+    if parts := re.fullmatch(r"([-+]?)(\d+) ?[°º] ?(\d+\.?\d*) ?['′’] ?(?:(\d+\.?\d*) ?(?:\"|″|''))? ?(\w?)", text):
+        text = f"{parts[1]}{int(parts[2]) + float(parts[3]) / 60 + float(parts[4] or 0) / 3600:.6f}{parts[5]}"
     found = re.fullmatch(rf"([-+]?)(\d+\.?\d*(?:E[-+]\d+)?|\.\d+)\s*[°º]?\s*([{letters}]?)", text)
     if not found or (found[1] and found[3]):
         raise InputError(f'"{given}" is not a {noun}. Write it as {example}.')
@@ -75,6 +77,9 @@ def latitude_label(degrees: float) -> str:
 def _edges_of_text(text: str) -> dict[str, Any]:
     if name := match(text, NAMED):
         return dict(zip(_EDGES, NAMED[name], strict=True))
+    lettered = [re.findall(rf"(?i)\d+\.?\d*\s*°?\s*[{letters}]", text) for letters in ("EW", "NS")]
+    if [len(each) for each in lettered] == [2, 2]:
+        return dict(zip(_EDGES, lettered[0] + lettered[1], strict=True))
     parts = re.split(r"\s*;\s*|,\s+|\s+", text.strip())
     parts = parts if len(parts) == 4 else text.split(",")
     if len(parts) != 4 or not all(re.search(r"\d", part) for part in parts):
@@ -95,6 +100,8 @@ class Box(Table):
     @classmethod
     def _as_typed(cls, given: Any) -> Any:
         edges = _edges_of_text(given) if isinstance(given, str) else given
+        if isinstance(edges, list | tuple) and len(edges) == 4:
+            edges = dict(zip(_EDGES, edges, strict=True))
         if not isinstance(edges, dict):
             return edges
         edges = {str(key).lower(): value for key, value in edges.items()}

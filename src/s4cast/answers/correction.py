@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from s4cast._months import NAMES, month_of_name
-from s4cast.answers.base import OneOrSeveral, Probabilities, Source, Study, Table, Years
+from s4cast.answers.base import OneOrSeveral, Probabilities, SeasonName, Source, Study, Table, Years
 from s4cast.answers.seasonal import BoxedSource
 
 
@@ -28,6 +28,7 @@ def _month_name(given: Any) -> str | None:
 class Correction(Table):
     years: Years | None = None
     start_month: Annotated[str | None, BeforeValidator(_month_name)] = None
+    season: SeasonName | None = None
     leads: Annotated[tuple[Annotated[int, Field(ge=1)], ...], OneOrSeveral] = ()
     eofs: Annotated[int | None, Field(ge=1, le=30)] = None
     modes: Annotated[int | None, Field(ge=1, le=30)] = None

@@ -4,7 +4,9 @@ import numpy as np
 
 # Values that producers use for "missing". No climate quantity reaches HUGE.
 _NEGATIVE = [99, 99.9, 99.99, 999, 999.9, 999.99, 1000, 9999, 9999.9, 9999.99, 32766, 32767, 32768, 99999, 999999]
-_SENTINELS = np.r_[np.negative(_NEGATIVE), 999, 999.9, 9999, 9999.9, 32766, 32767, 99999, 999999]
+_SENTINELS = np.r_[np.negative(_NEGATIVE), -8888, 8888, 999, 999.9, 9999, 9999.9, 32766, 32767, 99999, 999999]
+# These are ordinary anomalies, and can be told from data only where nothing else is negative.
+_SMALL = np.array([-9.9, -9.99, -88.8])
 HUGE = 1e19
 
 
@@ -16,10 +18,12 @@ def suspects(sample: np.ndarray) -> np.ndarray:
     """The customary fill values that lie far outside everything else in `sample`."""
     sample = sample[np.abs(sample) < HUGE]
     ordinary = sample[~_among(sample, _SENTINELS)]
+    small = _SMALL if ordinary.size > 50 and (ordinary[~_among(ordinary, _SMALL)] >= 0).all() else _SMALL[:0]
     low, high = (ordinary.min(), ordinary.max()) if ordinary.size else (0, 0)
     # Real anomalies can reach −99 and real rainfall 999, so those two need a wide berth.
     berth = np.where((_SENTINELS > -100) & (_SENTINELS < 1000), 4, 1.5)
-    return _SENTINELS[np.where(_SENTINELS < 0, low * berth > _SENTINELS, high * berth < _SENTINELS)]
+    low = 0 if small.size else low
+    return np.r_[small, _SENTINELS[np.where(_SENTINELS < 0, low * berth > _SENTINELS, high * berth < _SENTINELS)]]
 
 
 def mask_fills(values: np.ndarray, marks: np.ndarray, notes: list[str]) -> np.ndarray:

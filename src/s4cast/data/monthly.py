@@ -27,8 +27,7 @@ def series_names(record: Record, name: str | None, box: Box | None) -> list[str]
         return [name or " ".join(filter(None, [box.name if box else None, record.variable]))]
     names = [label for label, inside in zip(record.sites.names or (), record.sites.inside(box), strict=True) if inside]
     if len(names) == 1:
-        # A file's only series is often headed just ANOM or ANOMALY.
-        return [name or (record.name.partition(".")[0] if names[0].lower().startswith("anom") else names[0])]
+        return [name or (record.subject if names[0] == record.variable else names[0])]
     return [f"{name} {label}" if name else label for label in names]
 
 

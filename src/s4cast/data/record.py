@@ -13,8 +13,8 @@ from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.sites import Sites, Window, cut
 from s4cast.data.slab import Slab, on_all_stations
-from s4cast.data.timeline import COMPLETE, Timeline, build_timeline, season_ends
-from s4cast.data.units import conversion
+from s4cast.data.timeline import COMPLETE, MONTH_DAYS, Timeline, build_timeline, season_ends
+from s4cast.data.units import conversion, quantity
 
 _BLOCK_VALUES = 1_000_000
 
@@ -44,12 +44,25 @@ class Record:
         return self.slabs[0].variable
 
     @property
+    def subject(self) -> str:
+        """A word for titles. A file's only series is often headed just ANOM."""
+        return self.name.partition(".")[0] if self.variable.lower().startswith("anom") else self.variable
+
+    @property
     def long_name(self) -> str:
         return self.slabs[0].long_name or self.variable
 
     @property
     def units(self) -> str:
-        return self.source.units or self.slabs[0].units
+        stated = self.source.units or self.slabs[0].units
+        return f"{stated}/day" if self.holds_short_totals else stated
+
+    @property
+    def holds_short_totals(self) -> bool:
+        """Whether each step is the rain of a day, a dekad or an hour, which is read as a rate per day."""
+        stated = self.source.units or self.slabs[0].units
+        is_rain = quantity(self.variable, self.long_name, stated) == "rain"
+        return self.timeline.per_month > 1 and is_rain and conversion(stated, "mm") is not None
 
     @property
     def synthetic(self) -> bool:
@@ -167,7 +180,8 @@ class _Merge:
 
     def result(self) -> np.ndarray:
         enough = self.valid >= max(1, np.floor(COMPLETE * self.record.timeline.per_month + 0.5))
-        return np.where(enough, self.total / np.maximum(self.valid, 1), np.nan)
+        steps_a_day = self.record.timeline.per_month / MONTH_DAYS if self.record.holds_short_totals else 1
+        return np.where(enough, steps_a_day * self.total / np.maximum(self.valid, 1), np.nan)
 
 
 def join(name: str, slabs: list[Slab], source: Source, files: tuple[Path, ...] = ()) -> Record:
@@ -220,4 +234,8 @@ def _first_filled(record: Record, steps: np.ndarray, whole: Window) -> int:
         if filled:
             return int(next(month for month in batch if month in filled))
         done += batch.size
+    if record.timeline.per_month > 1:
+        raise EmptyRecordError(
+            f"No month of {record.name} has {COMPLETE:.0%} of its steps. If dry days are left blank, write 0 in them."
+        )
     raise EmptyRecordError(f"{record.name} holds no valid value of {record.variable}. Check the file, or its variable.")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast._errors import InputError
+from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season
 from s4cast._text import count
 from s4cast.answers.seasonal import SeasonalAnswers
@@ -38,6 +38,12 @@ def available_years(record: Record, target: Season, lag: int = 0) -> set[int]:
 
 def common_years(predictand: Record, predictors: Sequence[Record], target: Season, lags: Sequence[int]) -> range:
     """From the first to the last year that every record has, at every lag."""
+    for role, record in zip(("predictor", "predictor.second"), predictors, strict=False):
+        if record.timeline.year_only:
+            choices = [str(target.earlier(lag)) for lag in target.lags]
+            raise AmbiguousError(
+                f"{record.name} has one value a year, and does not say of which months.", "covers", choices, role
+            )
     needs = [(predictand, 0), *((record, lag) for record in predictors for lag in lags)]
     each = [available_years(record, target, lag) for record, lag in needs]
     for (record, lag), years in zip(needs, each, strict=True):

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -58,11 +59,26 @@ class ArraySlab(Slab):
         yield lambda steps, rows, columns: self.values[np.ix_(steps, rows, columns)].astype(float, copy=False)
 
 
+def _named_by_file(tables: list[ArraySlab]) -> list[ArraySlab]:
+    """Files of one series each are stations if they cover the same months, and else one series in parts."""
+    names, stems = [(table.sites.names or ("",))[0] for table in tables], [Path(table.name).stem for table in tables]
+    months = [np.unique(table.stamps.month) for table in tables]
+    if np.unique(np.concatenate(months)).size < 0.75 * sum(each.size for each in months):
+        names = names if len(set(names)) > 1 else stems
+    elif names == stems:
+        names = names[:1] * len(names)
+    return [
+        replace(table, sites=replace(table.sites, names=(name,))) for table, name in zip(tables, names, strict=True)
+    ]
+
+
 def on_all_stations(slabs: list[Slab]) -> list[Slab]:
     """Tables in several files, each widened to the stations of all: a network changes from year to year."""
     tables = [slab for slab in slabs if isinstance(slab, ArraySlab) and slab.sites.names]
     if len(slabs) == 1 or len(tables) < len(slabs):
         return slabs
+    if all(table.sites.size == 1 for table in tables):
+        tables = _named_by_file(tables)
     places = {
         name: place
         for table in tables

@@ -9,7 +9,7 @@ from s4cast._months import Season, parse_season, spoken
 from s4cast.answers.base import Source
 from s4cast.data.slab import Slab
 
-_MONTH_DAYS = 30.4375
+MONTH_DAYS = 30.4375
 # A month of daily data counts when this share of its steps is there.
 COMPLETE = 0.8
 
@@ -42,11 +42,13 @@ def build_timeline(slabs: list[Slab], source: Source, name: str) -> Timeline:
         return Timeline(months, spans.pop())
     if year_only:
         return Timeline(months, None, year_only=True, note="It has one value a year, taken to be the study's season.")
-    gaps = np.diff(np.unique(np.round(months * _MONTH_DAYS + days, 3)))
-    spacing = float(np.median(gaps)) if gaps.size else _MONTH_DAYS
+    gaps = np.diff(np.unique(np.round(months * MONTH_DAYS + days, 3)))
+    spacing = float(np.median(gaps)) if gaps.size else MONTH_DAYS
     if spacing < 20:
+        if 9.5 < spacing < 11.5:
+            spacing = MONTH_DAYS / 3  # Dekads: the third of a month is longer than the others.
         note = f"Steps {spacing:.3g} days apart are averaged to months; a month needs {COMPLETE:.0%} of its steps."
-        return Timeline(months, 1, _MONTH_DAYS / spacing, note=note.replace("Steps 1 days apart", "Daily values"))
+        return Timeline(months, 1, MONTH_DAYS / spacing, note=note.replace("Steps 1 days apart", "Daily values"))
     if gaps.size and gaps.min() > 75 and (spacing < 100 or np.unique(months % 12).size == 1):
         rate = "a year" if spacing > 300 else "a season"
         return Timeline(months, None, note=f"It has one value {rate}, taken to be the season that holds its date.")
@@ -58,7 +60,7 @@ def _monthly(months: np.ndarray, days: np.ndarray) -> Timeline:
     early, late = days < 4, days > 26.5
     if not (early.any() and late.any() and (early | late).all()):
         return Timeline(months, 1)
-    first = np.argmin(months * _MONTH_DAYS + days)
+    first = np.argmin(months * MONTH_DAYS + days)
     if late[first] and not (days[early] == 0).all():
         return Timeline(
             months - early, 1, note="Its dates hover around the turn of the month, and count as month ends."

@@ -3,7 +3,15 @@
 import re
 
 _RATES = {"mm/day": 1.0, "mm/d": 1.0, "mm/s": 86400.0, "kg/m2/s": 86400.0, "m/s": 8.64e7, "m/day": 1000.0}
-_RATES |= {"mm/hr": 24.0, "mm/h": 24.0, "mm/month": 1 / 30.4375, "cm/day": 10.0, "inches/day": 25.4, "kg/m2/day": 1.0}
+_RATES |= {
+    "mm/hr": 24.0,
+    "mm/h": 24.0,
+    "mm/month": 1 / 30.4375,
+    "cm/day": 10.0,
+    "inches/day": 25.4,
+    "in/day": 25.4,
+    "kg/m2/day": 1.0,
+}
 _LENGTHS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "meters": 1000.0, "in": 25.4, "inches": 25.4, "kg/m2": 1.0}
 _CELSIUS = ("c", "degc", "°c", "degreec", "degreesc", "celsius", "degreecelsius", "degreescelsius", "celsiusscale")
 _KELVIN = ("k", "degk", "kelvin", "kelvins", "degreek", "degreesk", "kelvinscale")
@@ -19,7 +27,8 @@ _KNOWN = (
 
 def _plain(units: str) -> str:
     """'kg m**-2 s**-1' as 'kg/m2/s'."""
-    text = units.lower().replace("**", "").replace("^", "")
+    text = re.sub("millimet(re|er)s?", "mm", units.lower())
+    text = text.replace("**", "").replace("^", "")
     text = re.sub(r"[ .]*(day|month|hr|[smdh])-([12])", lambda found: f"/{found[1]}{found[2].strip('1')}", text)
     return re.sub(r"[\s_]", "", text.replace(" per ", "/"))
 

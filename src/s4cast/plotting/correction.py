@@ -102,8 +102,11 @@ def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
         colormaps["RdBu_r"], BoundaryNorm([0.1, 0.25, 0.5, 1, 2, 4, 10], 256, extend="both"), "Break-even ratio", "both"
     )
     caption = "Above 1 (red), gridpoint regression is expected to gain more than its sampling error costs (equation 9)."
-    yield plate("break-even", "Is gridpoint regression worth it?", {"": data.break_even}, scale, caption)
+    yield plate("break-even", "Where gridpoint regression should pay", {"": data.break_even}, scale, caption)
     first = data.isel(system=0)
+    if summary["units_differ"]:
+        size = np.sqrt((first.observed_pattern**2).sum() / (first.forecast_pattern**2).sum())
+        first = first.assign(forecast_pattern=first.forecast_pattern * size)
     layers = {
         f"{kind.title()}, mode {mode} (r = {float(first.canonical_correlation.sel(mode=mode)):.2f})": first[
             f"{kind}_pattern"
@@ -118,6 +121,8 @@ def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
         caption = (
             f"CCA replaces the forecast pattern of {first.system.item()} with the observed one. "
             "Each is for one standard deviation."
+            + " The forecast's is rescaled, as its units differ."
+            * summary["units_differ"]
         )
         yield Plate(
             "cca-patterns", caption, side_by_side(summary, f"CCA patterns: {when}", view, layers, scale, across=2)

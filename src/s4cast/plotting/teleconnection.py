@@ -218,6 +218,8 @@ def _area_means(study: Selection) -> Plate:
         error.plot(years, own.pattern_rmse, **look)
     means.set(title=f"Mean over {study.summary['region']}", ylabel=with_units("Anomaly", units))
     pattern.set(title="Pattern correlation over all points", ylim=(-1.05, 1.05), ylabel="r")
+    if data.pattern_correlation.isnull().all():
+        pattern.set_title("Pattern correlation: it needs three points or more")
     error.set(title="RMSE over all points", ylabel=with_units("RMSE", units))
     for axes in (means, pattern, error):
         year_axis(axes, years)

@@ -57,7 +57,7 @@ class MapView:
     south: float
     north: float
     boxes: Sequence[Edges] = ()
-    margin: float = 0.5
+    margin: float = 0.62
 
     @property
     def aspect(self) -> float:
@@ -205,7 +205,7 @@ def view_of(data: xr.DataArray, boxes: Sequence[Edges] = (), around: Edges | Non
     """The view that suits a variable's sites: all of them, or the neighbourhood of a box."""
     last = str(data.dims[-1])
     prefix, is_grid = last.removesuffix("lon").removesuffix("station"), last.endswith("lon")
-    if f"{prefix}lat" not in data.coords:
+    if f"{prefix}lat" not in data.coords or (not is_grid and data[last].size == 1):
         return BarView([name if len(name) <= 30 else f"{name[:29]}…" for name in map(printable, data[last].values)])
     lat, lon = data[f"{prefix}lat"].values, data[f"{prefix}lon"].values
     if is_grid:

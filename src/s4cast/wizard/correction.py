@@ -3,9 +3,10 @@
 from functools import partial
 
 from s4cast._errors import InputError
-from s4cast._months import NAMES
+from s4cast._months import NAMES, parse_season
 from s4cast.answers.boxes import BASINS, LAND_REGIONS
 from s4cast.answers.correction import Correction
+from s4cast.data import units
 from s4cast.data.hindcasts import FEWEST_YEARS, open_hindcasts, start_months
 from s4cast.data.record import Record
 from s4cast.wizard import questions
@@ -62,8 +63,34 @@ def _observed(session: Session, role: str) -> Record:
 
 
 def _observations(session: Session) -> None:
-    usual = ("demo-sst",) if session.record("hindcasts.1").synthetic else ("gpcc", "ersst-v5", "demo-sst")
-    ask_source(session, "observations", "Observations", "What really happened, on any grid.", usual, opened=_observed)
+    hindcasts, role = session.record("hindcasts.1"), "observations"
+    is_rain = units.quantity(hindcasts.variable, hindcasts.long_name, hindcasts.units) == "rain"
+    usual = (
+        ("demo-sst",)
+        if hindcasts.synthetic
+        else ("gpcc", "ghcn-precip", "demo-rain")
+        if is_rain
+        else ("ersst-v5", "demo-sst")
+    )
+    ask_source(session, role, "Observations", "What really happened, on any grid.", usual, opened=_observed)
+    if not units.is_stated(session.record(role).units):
+        help = (
+            f"The observations state none; the hindcasts are in {hindcasts.units or 'none either'}. "
+            'Type them, as mm/month, or "unknown".'
+        )
+        typed = session.prompter.ask(Question("Units of the observations", help, "unknown", str))
+        session.set(f"{role}.units", typed if units.is_stated(typed) else None)
+
+
+def _season(session: Session) -> None:
+    def parse(typed: str) -> str | None:
+        return None if typed.lower() == "each" else str(parse_season(typed))
+
+    help = 'A season to average the monthly leads over, as JAS, or "each" to correct every month by itself.'
+    session.set(
+        "correction.season",
+        session.prompter.ask(Question("Season", help, session.get("correction.season", "each"), parse)),
+    )
 
 
 def _box(session: Session) -> None:
@@ -91,7 +118,7 @@ STEPS = [
     Step(
         "Hindcasts",
         partial(ask_list, key="hindcasts", ask_one=_hindcasts),
-        lambda s: ", ".join(show_source(s, role) for role in roles_in(s, "hindcasts")),
+        lambda s: " + ".join(show_source(s, role) for role in roles_in(s, "hindcasts")),
     ),
     Step("Observations", _observations, lambda s: show_source(s, "observations")),
     Step("Box", _box, lambda s: show_box(s, "observations.box")),
@@ -100,6 +127,12 @@ STEPS = [
         _start,
         lambda s: str(s.get("correction.start_month")),
         applies=lambda s: len(start_months(s.record("hindcasts.1"))) > 1,
+    ),
+    Step(
+        "Season",
+        _season,
+        lambda s: s.get("correction.season", "each month"),
+        applies=lambda s: s.record("hindcasts.1").timeline.span == 1,
     ),
     Step(
         "Years",

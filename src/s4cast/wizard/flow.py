@@ -79,7 +79,11 @@ def review(session: Session) -> Study:
     """Show the summary until the answers are valid and accepted."""
     steps, further = _TASKS[session.task][1], False
     while True:
-        shown = [step for step in steps if step.applies(session) and (further or not step.further)]
+        shown = [
+            step
+            for step in steps
+            if step.applies(session) and (further or not step.further or step.show(session) not in step.usual)
+        ]
         width = max(len(step.label) for step in shown)
         lines = [f"{number:>3}  {step.label:<{width}}  {step.show(session)}" for number, step in enumerate(shown, 1)]
         advice = "Type a number to change that answer" + ("." if further else ', or "more" for further options.')

@@ -127,7 +127,7 @@ def _compare(session: Session) -> None:
 
 
 def _show(key: str) -> Callable[[Session], str]:
-    return lambda session: ", ".join(show_source(session, role) for role in roles_in(session, key)) or "none"
+    return lambda session: " + ".join(show_source(session, role) for role in roles_in(session, key)) or "none"
 
 
 _STATE = [

@@ -4,7 +4,7 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Generic, TypeVar
 
 from s4cast._errors import InputError, listing
@@ -18,6 +18,7 @@ class Question(Generic[T]):
     """`parse` turns what was typed into the answer, or raises InputError. An empty answer means `default`.
 
     `menu` maps what may be typed to how it is shown. Unless the question is `open`, nothing else is accepted.
+    `fallback` becomes the default when an earlier answer no longer holds.
     """
 
     text: str
@@ -27,6 +28,7 @@ class Question(Generic[T]):
     menu: Mapping[str, str] = field(default_factory=dict)
     open: bool = False
     completions: Sequence[str] = ()
+    fallback: str | None = None
 
     def answer(self, typed: str) -> T:
         typed = typed.strip() or self.default
@@ -158,6 +160,7 @@ class Replay(Prompter):
                 return question.answer("")
             except InputError as mistake:
                 self.reject(mistake)
+                question = replace(question, default=question.fallback or question.default)
         return self.live.ask(question)
 
 

@@ -29,6 +29,8 @@ def _source_menu(session: Session, kind: str, usual: Sequence[str]) -> dict[str,
     folder, menu = session.library.data_dir, {}
     for path in [*data_files(folder / kind), *data_files(folder)][:_MOST_LISTED]:
         entry = CATALOGUE.get(path.stem)
+        if entry and "demo-forecasts" in usual:
+            continue
         menu[path.stem if entry else path.name] = f"{path.stem}: {entry.description}" if entry else path.name
     for name in usual:
         about = (
@@ -119,8 +121,15 @@ def ask_list(session: Session, key: str, ask_one: Callable[[Session, str], bool]
 
 
 def show_source(session: Session, role: str) -> str:
-    variable = session.get(f"{role}.variable")
-    return f"{session.get(f'{role}.source', 'none')}" + (f" ({variable})" if variable else "")
+    """With its variable, and what else has no line of its own in the summary."""
+    details = [session.get(f"{role}.variable"), session.get(f"{role}.forecast")]
+    if role.startswith(("fields", "indices", "predictor.second")):
+        details += [
+            box_at(session, f"{role}.box"),
+            session.get(f"{role}.eofs") and f"{session.get(f'{role}.eofs')} EOFs",
+        ]
+    said = [", ".join(detail) if isinstance(detail, list) else str(detail) for detail in details if detail]
+    return "; ".join([session.get(f"{role}.source", "none"), *said])
 
 
 def box_at(session: Session, key: str) -> Box | None:
@@ -170,7 +179,7 @@ def ask_box(
         f" Type a name ({', '.join(names or list(NAMED)[:3])}; "
         'Tab lists more), four edges as "18W 10E 12N 18N", or "all".'
     )
-    box = session.prompter.ask(Question(text, help, default, parse, completions=[*NAMED, "all"]))
+    box = session.prompter.ask(Question(text, help, default, parse, completions=[*NAMED, "all"], fallback="all"))
     while isinstance(box, float):
         box = _other_edges(session, box, checked) or session.prompter.ask(Question(text, help, default, parse))
     session.set(key, box.model_dump() if box else None)
@@ -216,7 +225,10 @@ def ask_years(session: Session, key: str, records: Sequence[Record], fewest: int
 
     help = f'The common period is {first}–{last}. Type "all" for the whole of it, or two years within it.'
     session.set(
-        key, session.prompter.ask(Question("Years to analyse", help, show_years(session, key).replace("–", "-"), parse))
+        key,
+        session.prompter.ask(
+            Question("Years to analyse", help, show_years(session, key).replace("–", "-"), parse, fallback="all")
+        ),
     )
 
 
@@ -238,13 +250,14 @@ def show_years(session: Session, key: str) -> str:
 
 def title_step(default: Callable[[Session], str]) -> Step:
     def ask(session: Session) -> None:
-        question = Question(
-            "Title",
-            "It heads the figures and the report, and names the files.",
-            session.get("title") or default(session),
-            lambda typed: typed[:300],
+        """A title that was only ever our suggestion follows the answers."""
+        own = session.get("title") if session.get("title") != session.suggested_title else None
+        session.suggested_title = default(session)
+        help = "It heads the figures and the report, and names the files."
+        session.set(
+            "title",
+            session.prompter.ask(Question("Title", help, own or session.suggested_title, lambda typed: typed[:300])),
         )
-        session.set("title", session.prompter.ask(question))
 
     return Step("Title", ask, lambda session: session.get("title", ""))
 

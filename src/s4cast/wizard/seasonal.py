@@ -139,7 +139,7 @@ def _title(session: Session) -> str:
     return (
         f"Scan for {subject}"
         if session.task == "scan"
-        else f"{subject} from {places[1] or session.record('predictor').variable}"
+        else f"{subject} from {places[1] or session.record('predictor').subject}"
     )
 
 
@@ -236,7 +236,7 @@ STEPS = [
         menu=_WINDOWS,
         applies=_one_mode,
     ),
-    Step("Window length", _window_length, lambda s: str(s.get("stationarity.length", 21)), True, _one_mode),
+    Step("Window length", _window_length, lambda s: str(s.get("stationarity.length", 21)), True, _one_mode, ("21",)),
     setting(
         "Stationarity significance (%)",
         "stationarity.significance",

@@ -23,6 +23,7 @@ class Session:
     task: str = "mca"
     tables: dict[str, Any] = field(default_factory=dict)
     answered: int = 0
+    suggested_title: str = ""
 
     def get(self, key: str, default: Any = None) -> Any:
         value = get_key(self.tables, key)
@@ -46,13 +47,14 @@ class Session:
 
 @dataclass(frozen=True)
 class Step:
-    """One line of the summary. A step that is `further` is not asked, but can be changed from the summary."""
+    """One line of the summary. A step that is `further` is not asked, and is shown once it is not as `usual`."""
 
     label: str
     ask: Callable[[Session], None]
     show: Callable[[Session], str]
     further: bool = False
     applies: Callable[[Session], bool] = lambda session: True
+    usual: tuple[str, ...] = ("none", "no", "all")
 
 
 def text_of(value: Any) -> str:
@@ -108,8 +110,13 @@ def setting(label: str, key: str, table: type[Table], help: str, further: bool =
     """A step for a single key."""
     applies = options.pop("applies", lambda session: True)
 
+    default = table.model_fields[key.rpartition(".")[2]].default
+    usual = (options.get("blank", "none") if default is None else text_of(default),)
+
     def show(session: Session) -> str:
-        value = session.get(key, table.model_fields[key.rpartition(".")[2]].default)
+        value = session.get(key, default)
         return options.get("blank", "none") if value is None else text_of(value)
 
-    return Step(label, lambda session: ask_setting(session, key, table, label, help, **options), show, further, applies)
+    return Step(
+        label, lambda session: ask_setting(session, key, table, label, help, **options), show, further, applies, usual
+    )

@@ -80,7 +80,7 @@ def ask_season(session: Session) -> None:
                 if record.name in unclear.cause and not session.get(f"predictand.{unclear.key}")
                 else "predictor"
             )
-            questions.ask_about(session, role, unclear)
+            questions.ask_about(session, unclear.where or role, unclear)
             question = Question(question.text, help, name, question.parse)
         except InputError as mistake:
             prompter.reject(mistake)
@@ -129,7 +129,18 @@ def ask_lags(session: Session) -> None:
     help = (
         f"How many months earlier the predictor is taken: one lag (3) or a run (3-5), added from the longest.\n{listed}"
     )
-    session.set("predictor.lags", session.prompter.ask(Question("Lag", help, ",".join(map(str, current)), parse)))
+    session.set(
+        "predictor.lags",
+        session.prompter.ask(
+            Question(
+                "Lag",
+                help,
+                ",".join(map(str, current)),
+                parse,
+                fallback=str(max(usable, key=lambda lag: lag == season.length)),
+            )
+        ),
+    )
     years = years_of(session)
     if session.get("analysis.years"):
         session.set("analysis.years", [years[0], years[-1]])

@@ -49,7 +49,7 @@ def longitude(variables: Variables, data: Variable) -> Variable | None:
     return _best(variables, data, lambda item: _angle_score(item, "longitude", "e", "x", _LONGITUDES))
 
 
-def _is_start(item: Variable) -> bool:
+def is_start(item: Variable) -> bool:
     return item.name.lower() in _STARTS or item.text("standard_name") == "forecast_reference_time"
 
 
@@ -59,13 +59,13 @@ def _time_score(item: Variable) -> int:
     marked = item.text("axis").upper() == "T" or item.text("standard_name") == "time"
     if len(item.dims) > 1 or _HELPER.fullmatch(name) or not (dated or marked or name in _TIMES | _YEARS | _STARTS):
         return 0
-    rank = 1 if name == "month" else 2 if _is_start(item) else 3 + 2 * marked + (name not in _YEARS)
+    rank = 1 if name == "month" else 2 if is_start(item) else 3 + 2 * marked + (name not in _YEARS)
     return rank + 8 * dated + 20 * len(item.dims)
 
 
 def time(variables: Variables, data: Variable) -> Variable | None:
     """The time of each value or, in a file with leads, the start of each forecast."""
-    if lead(variables, data) and (found := _best(variables, data, lambda item: _is_start(item) * _time_score(item))):
+    if lead(variables, data) and (found := _best(variables, data, lambda item: is_start(item) * _time_score(item))):
         return found
     return _best(variables, data, _time_score)
 

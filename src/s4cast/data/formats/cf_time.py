@@ -133,8 +133,8 @@ def _without_epoch(numbers: np.ndarray, time: Variable, file: str) -> Stamps:
     )
 
 
-def for_lead(starts: Stamps, lead: Variable, index: int, file: str, notes: list[str]) -> Stamps:
-    """The months that one lead forecasts."""
+def for_lead(starts: Stamps, lead: Variable, index: int, source: Source, file: str, notes: list[str]) -> Stamps:
+    """The months that one lead forecasts. `shift_months` will move those, and not the start."""
     if lead.dtype.kind == "m":
         values, units = lead.whole().ravel() / np.timedelta64(1, "D"), "days"
     else:
@@ -151,6 +151,9 @@ def for_lead(starts: Stamps, lead: Variable, index: int, file: str, notes: list[
         offset = round(values[index] - span / 2)
     else:
         offset = round(values[index])
-        notes.append("Lead 0 is taken to be the start month. If lead 1 is, set shift_months = -1.")
+        if not source.shift_months:
+            notes.append("Lead 0 is taken to be the start month. If lead 1 is, set shift_months = -1.")
     first = starts.month - (starts.span or 1) + 1
-    return replace(starts, month=first + offset + span - 1, day=None, span=span, lead=int(offset) + 1)
+    return replace(
+        starts, month=first + offset + span - 1, day=None, span=span, lead=int(offset) + 1 + source.shift_months
+    )

@@ -78,8 +78,14 @@ def open_contents(origin: Any) -> Iterator[Contents]:
             if dataset.data_model.startswith("NETCDF3") and origin.stat().st_size < _least_classic_size(dataset):
                 raise damaged(origin)
             yield Contents(
-                {name: _of_netcdf(item, origin) for name, item in dataset.variables.items()}, dataset.__dict__
+                {name: _of_netcdf(item, origin) for name, item in _variables(dataset).items()}, dataset.__dict__
             )
+
+
+def _variables(group: netCDF4.Dataset) -> dict[str, netCDF4.Variable]:
+    """With those of the file's only group, if it has just one."""
+    inner = _variables(next(iter(group.groups.values()))) if len(group.groups) == 1 else {}
+    return inner | group.variables
 
 
 def damaged(path: Path) -> InputError:

@@ -23,9 +23,18 @@ def _parts(text: str) -> Parts:
     """The numbers and words of a date, without its time of day."""
     text = _FILLER.sub(" ", _CLOCK.sub("", text.strip()))
     parts = [part for part in re.findall(r"\d+|[^\W\d_]+", re.sub(r"^(\d{4,8})[.,]0+$", r"\1", text)) if part != "M"]
-    if len(parts) == 1 and parts[0].isdigit() and len(parts[0]) in (6, 8):
+    if len(parts) == 1 and parts[0].isdigit() and len(parts[0]) in (6, 7, 8):
+        if len(parts[0]) == 7:
+            # IRI's CDT numbers a month's three ten-day periods.
+            return [parts[0][:4], parts[0][4:6], str(10 * int(parts[0][6]) - 9)]
         return [part for part in (parts[0][:4], parts[0][4:6], parts[0][6:]) if part]
     return parts
+
+
+def split_year(text: str) -> int | None:
+    """1961 for a year that spans two, written 1961/62 or 1961-1962."""
+    found = re.fullmatch(r"(\d{4}) ?[-–/] ?(\d{2}|\d{4})", text)
+    return int(found[1]) if found and int(found[2]) % 100 == (int(found[1]) + 1) % 100 else None
 
 
 def is_date(text: str) -> bool:

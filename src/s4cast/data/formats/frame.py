@@ -91,10 +91,14 @@ def _frame(header: Row, rows: list[Row], sheet: Sheet, name: str, notes: list[st
     if _has_dates_across(header.cells) and not any(headings.role(cell) in headings.TIME_ROLES for cell in header.cells):
         header, rows = _turned(header, [row for row in rows if sum(map(bool, row.cells)) > 1])
         width = len(header.cells)
+    elif _has_dates_across(header.cells) and sum(headings.month(row.cells[0]) is not None for row in rows) > 1:
+        header, rows = _turned(header, [row for row in rows if headings.month(row.cells[0]) is not None])
+        width = len(header.cells)
     frame = Frame(_distinct(header.cells), [])
     for row in rows:
         cells = row.cells + [""] * (width - len(row.cells))
-        if not frame.rows and (kind := headings.role(cells[0])) in ("lat", "lon", "ignored", "id", "station"):
+        kind = headings.role(cells[0].rpartition("/")[2])
+        if not frame.rows and kind and kind in ("lat", "lon", "ignored", "id", "station"):
             frame.above[kind] = cells
         elif frame.rows or any(re.search(r"\d", cell) for cell in cells[:width]):
             frame.rows.append(Row(row.line, cells))

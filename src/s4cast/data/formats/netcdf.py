@@ -1,11 +1,11 @@
 """Understanding a NetCDF file or a DataArray: its variable, sites, times and further dimensions."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError, listing
+from s4cast._months import NAMES, parse_season
 from s4cast._text import match
 from s4cast.answers.base import Source
 from s4cast.data import limits
@@ -27,7 +27,10 @@ def read_netcdf(origin: Any, name: str, source: Source) -> Slab:
     with open_contents(origin) as contents:
         offered = axes.data_variables(contents.variables)
         if not offered:
-            raise InputError(f"{name} holds no data variable, only {listing(contents.variables) or 'a header'}.")
+            raise InputError(
+                f"{name} holds no data variable outside groups, only "
+                f"{listing(contents.variables) or 'a header'}. Save the one you need by itself."
+            )
         if isinstance(source.variable, str) and match(source.variable, contents.variables):
             offered = list(contents.variables)
         chosen = choose_variables(offered, source.variable, name, notes)
@@ -73,7 +76,7 @@ def _slab(origin: Any, contents: Contents, data: Variable, name: str, source: So
         else:
             fixed[dim] = _pick(dim, size, variables, name, source)
     for key in source.select:
-        if key != "lead" or stamps.lead is None:
+        if key not in ("lead", "start_month") or stamps.lead is None:
             find_name(key, data.dims, name, "dimension")
     slab = NetcdfSlab(
         name=name,
@@ -114,11 +117,26 @@ def _when(
             return Stamps(years + months, span=1), time.dims, {}
         return Stamps(np.add.outer(years, months).ravel(), span=1), time.dims + month.dims, {}
     lead = axes.lead(variables, data)
+    if lead is None and source.covers and axes.is_start(time) and stamps.span is None:
+        season = parse_season(source.covers)
+        ahead = (season.last - season.length + 1 - stamps.month) % 12
+        return (
+            Stamps(stamps.month + ahead + season.length - 1, span=season.length, lead=int(ahead[0]) + 1),
+            time.dims,
+            {},
+        )
     if lead is None:
         return stamps, time.dims, {}
-    every = [for_lead(stamps, lead, index, name, notes) for index in range(int(np.prod(lead.shape)))]
+    if stamps.year_only:
+        if "start_month" not in source.select:
+            raise AmbiguousError(
+                f"{name} gives the year of each start, but not its month.", "select.start_month", NAMES
+            )
+        first = NAMES.index(find_name(str(source.select["start_month"])[:3], NAMES, name, "month"))
+        stamps = Stamps(stamps.month // 12 * 12 + first)
+    every = [for_lead(stamps, lead, index, source, name, notes) for index in range(int(np.prod(lead.shape)))]
     index = pick_lead([each.lead or 0 for each in every], name, source)
-    return replace(every[index], year_only=False), time.dims, dict.fromkeys(lead.dims, index)
+    return every[index], time.dims, dict.fromkeys(lead.dims, index)
 
 
 def pick_lead(leads: list[int], name: str, source: Source) -> int:

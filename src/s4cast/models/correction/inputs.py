@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from s4cast._errors import InputError, listing
-from s4cast._months import NAMES, Season
+from s4cast._months import NAMES, Season, parse_season
 from s4cast.answers.boxes import Box
 from s4cast.answers.correction import CorrectionAnswers, Hindcasts
+from s4cast.core import scores
 from s4cast.data import limits
 from s4cast.data.hindcasts import FEWEST_YEARS, open_hindcasts, start_months, starts_of
 from s4cast.data.record import Record
@@ -16,6 +17,8 @@ from s4cast.models.correction.matching import Inputs, Lead, forecasts_for, obser
 from s4cast.models.outlooks import check_signs, signs
 from s4cast.models.runtime import Runtime
 
+# Standard deviations of the hindcasts.
+_STRANGE = 3.5
 # By model, then lead: its hindcasts, and perhaps a separate forecast.
 Models = dict[str, dict[int, list[Record]]]
 
@@ -50,19 +53,19 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> Inputs:
             "Set correction.start_month for another."
         )
     numbers = sorted({lead for leads in models.values() for lead in leads})
-    if missing := set(options.leads) - set(numbers):
-        raise InputError(
-            f"The hindcasts have no lead {min(missing)}. Their leads are {listing(numbers, 24)}; 1 is the start month."
-        )
-    size = inputs.years.size * window.sites.size * len(numbers) * (len(models) + 8)
+    groups = _lead_groups(answers, numbers, month, every[0], observed[0])
+    size = inputs.years.size * window.sites.size * len(groups) * (len(models) + 8)
     limits.check(size, limits.STUDY_VALUES, "This study would hold {} values", "Use a smaller box or fewer leads.")
     limits.check_memory(16 * size, "Use a smaller box or fewer leads.")
     # Observations laid out by start and lead are too patchy to give the month before each start.
     monthly = [record for record in observed if record.timeline.span == 1 and len(observed) == 1]
     initial = observed_for(monthly, box, inputs, month - 1, 1)
-    for number in runtime.track("Reading", sorted(set(options.leads)) or numbers):
-        having = {name: leads[number] for name, leads in models.items() if number in leads}
-        span = _span(having)
+    for group in runtime.track("Reading", groups):
+        having = {name: [leads[lead] for lead in group] for name, leads in models.items() if set(group) <= set(leads)}
+        number, span = (
+            group[0],
+            _span([record for each in having.values() for both in each for record in both]) * len(group),
+        )
         end = month + number + span - 2
         values = observed_for(observed, box, inputs, end, span)
         if values is None:
@@ -71,7 +74,10 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> Inputs:
                 f"{Season(end % 12, span)}, which {observed[0].name} ({observed[0].period}) does not have. "
                 "Give observations of those months, or set correction.leads."
             )
-        forecasts = {name: forecasts_for(both, inputs, end) for name, both in having.items()}
+        forecasts = {
+            name: np.mean([forecasts_for(both, inputs, end - back) for back, both in enumerate(each[::-1])], axis=0)
+            for name, each in having.items()
+        }
         inputs.leads.append(Lead(number, Season(end % 12, span), values, forecasts, initial))
     _split_years(inputs, models)
     return inputs
@@ -122,8 +128,36 @@ def _box(answers: CorrectionAnswers, hindcasts: Record, observed: Record) -> Box
     )
 
 
-def _span(having: dict[str, list[Record]]) -> int:
-    records = [record for both in having.values() for record in both]
+def _lead_groups(
+    answers: CorrectionAnswers, leads: list[int], start: int, hindcasts: Record, observed: Record
+) -> list[list[int]]:
+    """The leads that each target is the mean of: one, or the months of `correction.season`."""
+    options, span = answers.correction, hindcasts.timeline.span or 1
+    groups = [[lead] for lead in sorted(set(options.leads)) or leads]
+    if options.season:
+        season = parse_season(options.season)
+        first = (season.last - season.length + 1 - start) % 12 + 1
+        if span not in (1, season.length):
+            raise InputError(
+                f"{hindcasts.name} forecasts {span}-month means, which cannot give {season}. Remove correction.season."
+            )
+        groups = [list(range(first, first + season.length // span))]
+    if missing := {lead for group in groups for lead in group} - set(leads):
+        raise InputError(
+            f"The hindcasts from {NAMES[start]} have no lead {min(missing)}; "
+            f"theirs are {listing(leads, 24)}, where 1 is the "
+            f"start month. Change correction.{'season' if options.season else 'leads'}."
+        )
+    seasonal = observed.timeline.span != 1
+    if seasonal and (len(groups) > 1 if observed.timeline.span is None else span * len(groups[0]) == 1):
+        raise InputError(
+            f"{observed.name} has one value a season, and the hindcasts have several leads or single months. "
+            'Say which season it is, as correction.season = "JAS", or give monthly observations.'
+        )
+    return groups
+
+
+def _span(records: list[Record]) -> int:
     for record in records:
         if record.timeline.span is None:
             raise InputError(f'{record.name} does not say which months it forecasts. Add covers, as covers = "OND".')
@@ -150,6 +184,7 @@ def _split_years(inputs: Inputs, models: Models) -> None:
         if inputs.training[at + 1 :].any():
             inputs.notes.append(f"The forecast starts in {year}, so the hindcasts from then on are not used.")
         inputs.training[at:] = False
+        _note_strange_forecasts(inputs, at)
         absent = [name for name, values in inputs.leads[0].forecasts.items() if np.isnan(values[at]).all()]
         inputs.notes += [f"{name} has no forecast for {year}, and is not in the outlook." for name in absent]
     for lead in inputs.leads:
@@ -165,3 +200,16 @@ def _split_years(inputs: Inputs, models: Models) -> None:
     check_signs(
         inputs.answers.probabilities, signs(np.array([lead.observed for lead in inputs.leads])), inputs.observations
     )
+
+
+def _note_strange_forecasts(inputs: Inputs, coming: int) -> None:
+    for name, values in inputs.leads[0].forecasts.items():
+        past = values[inputs.training] - scores.mean(values[inputs.training])
+        distance = np.abs(
+            scores.ratio(values[coming] - scores.mean(values[inputs.training]), np.sqrt(scores.mean(past**2)))
+        )
+        if scores.mean((distance > _STRANGE) + 0 * distance) > 0.5:
+            inputs.notes.append(
+                f"The forecast of {name} lies far outside its hindcasts. "
+                "Check that both are totals, or both anomalies, in the same units."
+            )

@@ -125,7 +125,7 @@ def _conversion(record: Record, inputs: Inputs) -> tuple[float, float]:
         inputs.notes.append(
             f"The units differ or are unknown: {record.name} has {first}, {inputs.observations.name} has {second}. "
             "Regression does not mind, but the uncorrected forecast and the break-even rule do. "
-            'Set units, as units = "mm/month".'
+            'Set units on the source that lacks them, as units = "mm/day" or "mm/month".'
         )
     elif factors != (1, 0):
         inputs.notes.append(f"{record.name} is converted from {given} to {wanted}.")

@@ -47,7 +47,7 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
     result.label("lead", [lead.number for lead in inputs.leads], "first month forecast; 1 is the start month")
     result.label("season", [str(lead.season) for lead in inputs.leads], "months forecast", along="lead")
     result.label("year", inputs.years, "year of the start")
-    _add_skill(maps, inputs, values, observed)
+    _add_skill(maps, inputs, values, observed, outcomes)
     _add_models(maps, inputs, outcomes)
     _add_probabilities(maps, inputs, values, observed)
     _add_worth(maps, inputs, outcomes)
@@ -55,7 +55,9 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
     return result
 
 
-def _add_skill(maps: Maps, inputs: Inputs, values: np.ndarray, observed: np.ndarray) -> None:
+def _add_skill(
+    maps: Maps, inputs: Inputs, values: np.ndarray, observed: np.ndarray, outcomes: Sequence[Outcome]
+) -> None:
     result, units, areas = maps.result, units_of(inputs.observations), inputs.sites.areas()
     normal = scores.mean(observed, axis=1)
     anomalies, seen = values - normal[:, None], observed - normal[:, None]
@@ -65,6 +67,9 @@ def _add_skill(maps: Maps, inputs: Inputs, values: np.ndarray, observed: np.ndar
     correlation, rmse = scores.correlation(anomalies, seen, axis=2), scores.rmse(anomalies, seen, axis=2)
     # Left-out climatology correlates at −1 by construction, which says nothing.
     correlation[result["method"] == "climatology"] = np.nan
+    if inputs.units_differ:
+        # In the wrong units, the left-out mean can swamp the forecast itself.
+        correlation[0] = [outcome.worth.correlation for outcome in outcomes]
     for name, score, unit in (("correlation", correlation, "1"), ("rmse", rmse, units)):
         maps.add(f"skill_{name}", "method lead", score, f"leave-one-out {name}", unit)
         result.add(

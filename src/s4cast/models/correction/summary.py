@@ -52,7 +52,13 @@ def summarise(result: Result, inputs: Inputs) -> None:
         _gain(result, best, "climatology", seed, slice(at, at + 1), ALPHA / len(leads)) for at in range(len(leads))
     ]
     skilful = [lead for lead, gain in zip(leads, by_lead, strict=True) if gain[1] > 0 and overall[0] > 0]
-    summary |= {"source": source, "recommended": METHODS[best], "has_skill": bool(skilful), "skilful_leads": skilful}
+    summary |= {
+        "source": source,
+        "units_differ": inputs.units_differ,
+        "recommended": METHODS[best],
+        "has_skill": bool(skilful),
+        "skilful_leads": skilful,
+    }
     summary |= {
         "start_month": NAMES[inputs.start_month],
         "mean_rmse": dict(zip(methods, result["mean_rmse"], strict=True)),
@@ -69,7 +75,7 @@ def summarise(result: Result, inputs: Inputs) -> None:
     if not skilful:
         advice = [
             "No clear skill, so use climatology. "
-            f"The best method, {_NAMES[METHODS[best]]}, lowers its RMSE by {against}."
+            f"The best method, {_NAMES[METHODS[best]]}, has an RMSE skill score of {against}."
         ]
     advice.append(_does_it_help(result, inputs, best))
     references = [

@@ -34,7 +34,9 @@ def add_diagnostics(
     result.add("operator", square, model.operators, "L", "month-1")
     result.add("noise_covariance", square, model.forcing, "Q, made positive semidefinite", "month-1")
     if most := model.negative_eigenvalues.max():
-        result.summary["notes"].append(f"Up to {most} negative eigenvalues of Q were set to zero, with its trace kept.")
+        result.summary["notes"].append(
+            f"Q had negative eigenvalues (at most {most} a month); they are set to zero, and its trace is kept."
+        )
     _add_eigenmodes(result, every, inputs, whole, model)
     lead = _add_growth(result, every, inputs, whole, model)
     _add_tau_test(result, every, inputs, whole, model)
@@ -106,7 +108,7 @@ def _add_growth(result: Result, every: list[Maps], inputs: Inputs, whole: Encodi
     best = int(np.argmax(curves[np.arange(12), peaks]))
     result.summary["best_start_month"] = best + 1
     result.summary["findings"].append(
-        f"The largest growth is by a factor of {number(curves[best, peaks[best]], 1)}, over {peaks[best] + 1} "
+        f"The largest amplification is {number(curves[best, peaks[best]], 1)}, over {peaks[best] + 1} "
         f"months from {NAMES[best]}."
     )
     return int(peaks[best] + 1)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from s4cast._months import NAMES, iso, spoken
+from s4cast._text import count
 from s4cast.core import scores
 from s4cast.core.monthly import whole_runs
 from s4cast.models.labels import Maps, about, amount, begin, interval, number, table, units_of
@@ -182,7 +183,7 @@ def summarise(result: Result, inputs: Inputs, found: Hindcasts) -> None:
         f"against {number(correlation[-1, middle - 1])} for persistence (starts {years[0]}–{years[1]}, {how})."
     )
     skill = (
-        f"Skill is useful (r ≥ {_USEFUL}) out to {horizon} months; {detail}"
+        f"Skill is useful (r ≥ {_USEFUL}) out to {count(horizon, 'month')}; {detail}"
         if horizon
         else f"No useful skill at any lead: {detail}"
     )

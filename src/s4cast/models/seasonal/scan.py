@@ -25,11 +25,10 @@ from s4cast.models.labels import begin, units_of
 from s4cast.models.runtime import Runtime
 from s4cast.models.seasonal.inputs import Field, Inputs, batches, recipe_of, years_with_data
 from s4cast.models.seasonal.scan_summary import summarise
-from s4cast.models.seasonal.verdict import region_of
+from s4cast.models.seasonal.verdict import FEWEST_SCORED, region_of
 from s4cast.models.tiles import SeasonReader, Tile
 from s4cast.results.labelled import Result
 
-_FEWEST_SCORED = 10
 _KEPT_VALUES = 100_000_000
 
 
@@ -37,7 +36,7 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     inputs, lags = _load(answers, runtime)
     forecasts, last_year, observed = _real_time(inputs, lags, runtime)
     scored = ~np.isnan(observed)
-    if scored.sum() < _FEWEST_SCORED:
+    if scored.sum() < FEWEST_SCORED:
         raise InputError(
             f"Only {scored.sum()} years can be scored in {region_of(inputs)}. Widen the predictand's boxes."
         )
@@ -95,10 +94,10 @@ def _load(answers: SeasonalAnswers, runtime: Runtime) -> tuple[Inputs, list[int]
             lags += [lag] * bool(available_years(predictor, season, lag))
     years = chosen_years(common_years(predictand, [predictor], season, lags or [season.length]), answers.analysis.years)
     check_length(answers, years)
-    if len(years) < answers.validation.min_training + _FEWEST_SCORED:
+    if len(years) < answers.validation.min_training + FEWEST_SCORED:
         raise InputError(
             f"A scan scores real-time forecasts, so it needs {answers.validation.min_training} training years and "
-            f"{_FEWEST_SCORED} more; these data have {len(years)}. "
+            f"{FEWEST_SCORED} more; these data have {len(years)}. "
             "Use longer records, or lower validation.min_training."
         )
     own, wanted = Seasons(season, 0, years), {lag: Seasons(season, lag, years) for lag in lags}

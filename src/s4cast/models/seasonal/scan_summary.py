@@ -54,7 +54,7 @@ def summarise(result: Result, inputs: Inputs) -> None:
     needed = np.quantile(result["best_by_chance"], 1 - level)
     summary["findings"] = [
         f"{(p <= level).sum()} of {len(ranked)} candidates pass at {answers.validation.significance:g}%, which "
-        f"takes r > {number(needed)}."
+        f"takes r > {number(needed)} beyond the predictand's own persistence and trend."
     ]
     summary |= {
         "has_skill": found,

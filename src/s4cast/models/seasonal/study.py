@@ -47,7 +47,7 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
         analyse(procedure, predictor, predictand) for procedure, predictor in runtime.track("Finding modes", pairs)
     ]
 
-    title = f"{answers.season} {inputs.predictand.record.variable} from {inputs.predictors[0].record.variable}"
+    title = f"{answers.season} {inputs.predictand.record.variable} from {inputs.predictors[0].record.subject}"
     settled = {"analysis.years": [inputs.years[0], inputs.years[-1]], "predictor.lags": list(answers.lags)}
     result = begin(answers, inputs.records, title, settled)
     maps = Maps(result, inputs.predictand.window.sites)

@@ -81,9 +81,24 @@ def _notes(inputs: Inputs, predictand: Products, predictor: Products) -> list[st
         gaps = int((found.kept - found.valid).sum())
         note = f"The {role} uses {found.kept:,} of {count(size, field.window.sites.noun)}"
         note += f" ({size - found.kept:,} dropped as empty, constant or too often missing)" * (size > found.kept)
-        notes.append(
-            note + f"; {count(gaps, 'gap')} in them count as zero anomaly and are not scored" * bool(gaps) + "."
-        )
+        if size > 1 or gaps:
+            notes.append(
+                note + f"; {count(gaps, 'gap')} in them count as zero anomaly and are not scored" * bool(gaps) + "."
+            )
+        if field.box and 270 < field.box.width < 360:
+            notes.append(
+                f"The {role}'s box runs {field.box.width:g}° eastward. Check that west and east are not swapped."
+            )
+        if (
+            not field.recipe.standardize
+            and not field.record.units
+            and not field.window.sites.is_placed
+            and field.window.sites.size > 1
+        ):
+            notes.append(
+                f"The {role}'s series state no common unit, and the largest dominate. "
+                f"Consider {role}.standardize = true."
+            )
         if empty := [year for year, valid in zip(inputs.years, found.valid, strict=True) if not valid]:
             notes.append(f"The {role} has no value at all in {runs_of(empty)}.")
     return notes

@@ -12,6 +12,8 @@ from s4cast.models.outlooks import in_words
 from s4cast.models.seasonal.inputs import Inputs
 from s4cast.results.labelled import Result
 
+# Fewer real-time years say nothing of skill.
+FEWEST_SCORED = 10
 # In standard deviations.
 _NOTABLE_DRIFT = 0.1
 
@@ -32,7 +34,7 @@ def choose(result: Result, inputs: Inputs) -> Choice:
     """The fullest selection that can be issued, and EP unless the link is shown to change and following it paid."""
     issued = np.flatnonzero(np.isfinite(result["forecast_mean"][:, EP]))
     selection = int(issued[-1]) if issued.size else len(inputs.selections) - 1
-    measured = "real_time_area_correlation" in result and np.isfinite(result["real_time_area_rmse"][selection, 0, 0])
+    measured = "real_time_mean" in result and np.isfinite(result["real_time_mean"][selection, 0]).sum() >= FEWEST_SCORED
     strategy, reason = 0, "the link's changes are no more than chance"
     if len(inputs.answers.analysis.modes) > 1:
         reason = "a set of modes has no SC and NSC periods"
@@ -50,7 +52,7 @@ def choose(result: Result, inputs: Inputs) -> Choice:
 
 
 def _has_skill(result: Result, inputs: Inputs, case: tuple[int, int]) -> bool:
-    """Of the area mean, beyond the predictand's own past; or, as for a dipole, of the probabilities with a real link."""
+    """Of the area mean, beyond the predictand's own past; or, as for a dipole, of the probabilities."""
     mean, added, probabilities = (
         result[name][case][1] > 0 for name in ("real_time_area_correlation", "real_time_partial_correlation", "rpss")
     )
@@ -62,7 +64,7 @@ def region_of(inputs: Inputs) -> str:
     box = inputs.answers.predictand.index_box or inputs.predictand.box
     sites = inputs.predictand.window.sites
     if sites.size == 1 and sites.names:
-        return sites.names[0]
+        return "the series" if sites.names[0] == inputs.predictand.record.variable else sites.names[0]
     return (box.name or str(box)) if box else f"all {sites.noun}s"
 
 
@@ -72,7 +74,10 @@ def verdict(result: Result, inputs: Inputs, choice: Choice) -> list[str]:
     skill, outlook = _skill(result, inputs, choice), _outlook(result, inputs, choice)
     lines = [*outlook, skill] if choice.has_skill else [skill, *outlook]
     if lag < season.length:
-        lines.insert(0, f"This is a study of the link, not a forecast: {season.earlier(lag)} overlaps {season}.")
+        lines = [
+            f"This is a study of the link, not a forecast: {season.earlier(lag)} overlaps {season}. The forecasts and "
+            "real-time scores in its results use the predictor from within the season, and could not have been issued."
+        ]
     return lines + _against_chance(result, inputs, choice.selection)
 
 
@@ -107,7 +112,9 @@ def _skill(result: Result, inputs: Inputs, choice: Choice) -> str:
     validation = inputs.answers.validation
     if choice.has_skill is None:
         cause = (
-            f"it needs {validation.min_training + 5} years" if validation.real_time else "validation.real_time is off"
+            f"it needs {validation.min_training + FEWEST_SCORED} years"
+            if validation.real_time
+            else "validation.real_time is off"
         )
         return f"Real-time skill was not measured ({cause}), so any forecast here is untested."
     case = choice.selection, choice.strategy
