@@ -86,6 +86,17 @@ def test_a_year_axis_must_say_which_year_a_winter_has():
     assert available_years(opened(name, year_of="first-month"), DJF) == {2001, 2002}
 
 
+def test_a_time_zone_does_not_move_a_month():
+    record = opened(series([0, 31, 59], units="days since 1990-01-01 00:00:00 +03:00"))
+    assert record.period == "Jan 1990 to Mar 1990"
+
+
+def test_a_list_of_wet_days_is_not_averaged_as_if_it_were_every_day():
+    days = np.flatnonzero(np.random.default_rng(0).random(700) < 0.35)
+    with pytest.raises(InputError, match="dry days are blank or absent"):
+        opened(series(days, units="days since 1990-01-01"))
+
+
 def test_year_and_month_dimensions_are_one_time_axis():
     table = xr.DataArray(np.arange(24.0).reshape(2, 12), {"year": [2000, 2001], "month": range(1, 13)}, name="x").T
     assert everything(opened(saved(table))).ravel().tolist() == list(range(24))

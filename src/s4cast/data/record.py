@@ -199,7 +199,8 @@ def join(name: str, slabs: list[Slab], source: Source, files: tuple[Path, ...] =
     if timeline.per_month == 1 and copies.max() > 1:
         for _ in record.blocks(steps[copies > 1], whole):
             pass
-        record.own_notes.append(f"{count(int((copies > 1).sum()), 'repeated step')} merged.")
+        if len(slabs) == 1 or record.sites.is_grid:
+            record.own_notes.append(f"{count(int((copies > 1).sum()), 'repeated step')} merged.")
     if any((np.diff(slab.stamps.month) < 0).any() for slab in slabs):
         record.own_notes.append("Its steps were out of order, and have been sorted.")
     first, last = _first_filled(record, steps, whole), _first_filled(record, steps[::-1], whole)
@@ -236,6 +237,7 @@ def _first_filled(record: Record, steps: np.ndarray, whole: Window) -> int:
         done += batch.size
     if record.timeline.per_month > 1:
         raise EmptyRecordError(
-            f"No month of {record.name} has {COMPLETE:.0%} of its steps. If dry days are left blank, write 0 in them."
+            f"No month of {record.name} has {COMPLETE:.0%} of its steps. "
+            "If dry days are blank or absent, give them as 0."
         )
     raise EmptyRecordError(f"{record.name} holds no valid value of {record.variable}. Check the file, or its variable.")

@@ -45,7 +45,9 @@ def build_timeline(slabs: list[Slab], source: Source, name: str) -> Timeline:
     gaps = np.diff(np.unique(np.round(months * MONTH_DAYS + days, 3)))
     spacing = float(np.median(gaps)) if gaps.size else MONTH_DAYS
     if spacing < 20:
-        if 9.5 < spacing < 11.5:
+        if np.mean(np.abs(gaps - 1) < 0.01) > 0.2:
+            spacing = 1  # Days, many of them absent.
+        elif 9.5 < spacing < 11.5:
             spacing = MONTH_DAYS / 3  # Dekads: the third of a month is longer than the others.
         note = f"Steps {spacing:.3g} days apart are averaged to months; a month needs {COMPLETE:.0%} of its steps."
         return Timeline(months, 1, MONTH_DAYS / spacing, note=note.replace("Steps 1 days apart", "Daily values"))
@@ -58,6 +60,13 @@ def build_timeline(slabs: list[Slab], source: Source, name: str) -> Timeline:
 def _monthly(months: np.ndarray, days: np.ndarray) -> Timeline:
     """Steps of a fixed 30.4 days fall now on a month's last day and now on the next one's first."""
     early, late = days < 4, days > 26.5
+    hours = days % 1 * 24
+    if late.all() and (np.abs(hours - 17.5) < 5.6).all():
+        note = (
+            "Its dates are evenings at a month's end. "
+            "If they are the next month's start in another time zone, set shift_months = 1."
+        )
+        return Timeline(months, 1, note=note)
     if not (early.any() and late.any() and (early | late).all()):
         return Timeline(months, 1)
     first = np.argmin(months * MONTH_DAYS + days)

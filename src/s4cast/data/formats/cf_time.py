@@ -99,7 +99,8 @@ def _since(numbers: np.ndarray, since: re.Match[str], time: Variable, file: str)
         months = np.floor(position).astype(int)
         return Stamps(months, (position - months) * 30, year_only=size > 1 and not (months % 12).any())
     calendar = time.text("calendar").lower()
-    units = time.text("units")
+    # A month is the file's own local one, so an offset from UTC is left off.
+    units = re.sub(r"(?<=:\d\d)(\.\d+)? ?[-+]\d\d?(:?\d\d)?$", "", time.text("units"))
     if not since[4]:
         units = f"{since[1]}s since {since[2]}-{since[3] or 1}-1"
     try:
