@@ -4,6 +4,7 @@ Arrays are (case, point). Work is done in standard deviations of each case's own
 root that makes skewed rainfall more nearly normal.
 """
 
+import math
 from dataclasses import dataclass
 from statistics import NormalDist
 
@@ -19,6 +20,7 @@ _TERCILE = NormalDist().inv_cdf(2 / 3)
 _SIGNAL_PRIOR, _SPREAD_PRIOR = 1.0, 5.0
 # A drift counts from this many standard errors on.
 _DRIFT_ERRORS = 1.5
+_LOOP_UP_TO = 5000
 
 
 def _shaped(values: np.ndarray, power: float) -> np.ndarray:
@@ -137,11 +139,18 @@ def calibrated(
     return drift, np.sqrt(errors / climatology)
 
 
+def _normal_cdf(values: np.ndarray) -> np.ndarray:
+    """For one map, a plain loop is over before SciPy has loaded."""
+    if values.size > _LOOP_UP_TO:
+        from scipy.special import ndtr
+
+        return ndtr(values)
+    return np.reshape([math.erfc(each) for each in (values / -math.sqrt(2)).ravel().tolist()], values.shape) / 2
+
+
 def tercile_probabilities(centre: np.ndarray, spread: np.ndarray) -> np.ndarray:
     """(case, tercile, point) of a normal distribution. No signal and climatology's spread give a third each."""
-    from scipy.special import ndtr
-
-    below, above = ndtr((-_TERCILE - centre) / spread), ndtr((centre - _TERCILE) / spread)
+    below, above = _normal_cdf((-_TERCILE - centre) / spread), _normal_cdf((centre - _TERCILE) / spread)
     return np.stack([below, 1 - below - above, above], axis=1)
 
 

@@ -1,6 +1,8 @@
 """Fields in parts. Work on points is done tile by tile, which bounds memory and lets a cluster share it."""
 
+import os
 from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -18,6 +20,7 @@ TILE_VALUES = 6_000_000
 # Up to this many seasonal means are read in one pass over a file and kept.
 _KEPT_VALUES = 16_000_000
 _DOUBLE_UP_TO = 4_000_000
+_THREADS = min(4, os.cpu_count() or 1)
 
 
 @dataclass(frozen=True)
@@ -66,10 +69,11 @@ def gather(parts: Iterable[Part], size: int, dtype: type = np.float64) -> Part:
 
 
 def piecewise(tile: Tile, function: Callable[..., Part], dtype: type, *shared: Any) -> Part:
-    """`function` on a few thousand points at a time, so that its temporaries stay small."""
-    pieces = list(chunks(len(tile.values) // 2, max(tile.points.size, 1)))
+    """`function` on a few thousand points at a time, which keeps its temporaries small and several cores busy."""
+    pieces = list(chunks(len(tile.values), max(tile.points.size, 1)))
     local = replace(tile, points=np.arange(tile.points.size))
-    done = gather((function(local.part(piece), *shared) for piece in pieces), tile.points.size, dtype)
+    with ThreadPoolExecutor(_THREADS) as pool:
+        done = gather(pool.map(lambda piece: function(local.part(piece), *shared), pieces), tile.points.size, dtype)
     return replace(done, points=tile.points)
 
 

@@ -21,8 +21,8 @@ from s4cast.models.seasonal.skill import add_skill
 from s4cast.models.seasonal.summary import summarise
 from s4cast.results.labelled import Result
 
-# Multiplications in one time-space product.
-_LARGE = 1e9
+# From this many years on, the year × year products are large enough to share among cores.
+_LONG = 300
 _MEASURES = {
     "mode_correlation": "correlation of U and V",
     "explained_variance": "share of the prepared predictand's variance that U explains, in sample",
@@ -35,7 +35,7 @@ _MEASURES = {
 def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     inputs = load(answers, runtime)
     years = len(inputs.years)
-    if years**2 * inputs.predictand.window.sites.size > _LARGE:
+    if years > _LONG:
         runtime.use_all_cores()
     test = Test(alpha(answers.validation.significance), answers.validation.permutations, answers.seed)
 
