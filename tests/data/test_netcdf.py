@@ -86,6 +86,14 @@ def test_a_year_axis_must_say_which_year_a_winter_has():
     assert available_years(opened(name, year_of="first-month"), DJF) == {2001, 2002}
 
 
+@pytest.mark.parametrize("broken", [0, 9.96921e36])
+def test_bounds_that_were_never_filled_in_are_ignored(broken):
+    edges = np.array([[36524, 36555], [36555, 36584], [broken, broken]], float)
+    time = ("time", [36524, 36555, 36584], {"units": "days since 1900-01-01"})
+    data = xr.Dataset({"sst": ("time", [1.0, 2, 3]), "time_bnds": (("time", "two"), edges)}, {"time": time})
+    assert opened(saved(data)).period == "Jan 2000 to Mar 2000"
+
+
 def test_a_time_zone_does_not_move_a_month():
     record = opened(series([0, 31, 59], units="days since 1990-01-01 00:00:00 +03:00"))
     assert record.period == "Jan 1990 to Mar 1990"

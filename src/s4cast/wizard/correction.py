@@ -4,6 +4,7 @@ from functools import partial
 
 from s4cast._errors import InputError
 from s4cast._months import NAMES, parse_season
+from s4cast._text import count
 from s4cast.answers.boxes import BASINS, LAND_REGIONS
 from s4cast.answers.correction import Correction
 from s4cast.data import units
@@ -19,7 +20,9 @@ def _first_lead(session: Session, role: str) -> Record:
     models = open_hindcasts(session.library, session.source(role), role)
     leads = next(iter(models.values()))
     if len(models) > 1 or len(leads) > 1:
-        session.prompter.tell(f"{len(models)} model(s) at leads {min(leads)} to {max(leads)}; all are used. The first:")
+        session.prompter.tell(
+            f"{count(len(models), 'model')} at leads {min(leads)} to {max(leads)}; all are used. The first:"
+        )
     questions.shared_years([leads[min(leads)]], FEWEST_YEARS)
     return leads[min(leads)]
 

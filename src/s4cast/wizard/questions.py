@@ -45,7 +45,9 @@ def _source_menu(session: Session, kind: str, usual: Sequence[str]) -> dict[str,
 def _default_source(session: Session, kind: str, usual: Sequence[str]) -> str:
     own = [path.stem if path.stem in CATALOGUE else path.name for path in data_files(session.library.data_dir / kind)]
     present = [name for name in usual if name in CATALOGUE and session.library.find(name)]
-    return [*present, *own, next(name for name in usual if name in DEMO_SOURCES)][0]
+    # Beside real data, a download is a better default than synthetic data.
+    first = next(filter(None, (session.get(f"{role}.source") for role in ("predictand", "hindcasts.1"))), "demo-rain")
+    return [*present, *own, *(name for name in usual if (name in DEMO_SOURCES) == (first in DEMO_SOURCES)), *usual][0]
 
 
 def ask_source(

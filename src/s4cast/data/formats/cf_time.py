@@ -54,6 +54,9 @@ def _from_bounds(
     length = position[:, 1] - position[:, 0]
     if not length.any():
         return stamps
+    if ((stamps.month < position[:, 0] - 2) | (stamps.month > position[:, 1] + 1)).any():
+        notes.append("Its time bounds do not enclose its dates, so its dates decide.")
+        return stamps
     if np.median(length) < 0.7:
         middle = position[:, 0] + 1e-6
         return Stamps(np.floor(middle).astype(int), middle % 1 * 31)
