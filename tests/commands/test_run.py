@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import netCDF4
+import numpy as np
 import pytest
 import xarray as xr
 from support import command, study_files, world
@@ -55,7 +56,7 @@ def test_a_run_writes_a_folder_that_plain_xarray_opens_and_that_reruns():
 )
 def test_bad_input_gives_one_message_and_status_2(setting, message):
     rain = world()[1]
-    rain.assign_coords(time=rain.time.values.astype("datetime64[M]") - 1200).to_netcdf("early.nc")
+    rain.assign_coords(time=rain.time.values.astype("datetime64[M]") - np.timedelta64(1200, "M")).to_netcdf("early.nc")
     rain.where(False).to_netcdf("land.nc")
     done = command("run", study_files(), "--set", setting)
     assert (done.status, done.err.count("\n")) == (2, 1)

@@ -35,7 +35,9 @@ def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job
 
         library.fetch = partial(offer, prompter())
     name = path.resolve().parent.name if path.name == "answers.toml" else path.resolve().stem
-    run_study(answers, library, name + "-scan" * (job.scan and "scan" not in name), job)
+    folder = run_study(answers, library, name + "-scan" * (job.scan and "scan" not in name), job)
+    if not job.figures:
+        show(f"For figures and a report: s4cast-figures {folder}")
 
 
 def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
@@ -51,8 +53,11 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
             library.files_of(source.source)
     with stages() as progress, _study.runtime_for(library, job.scheduler, progress) as runtime:
         result = _study.compute(answers, runtime, job.scan)
-    show_summary(result.summary)
-    _study.save(result, library, folder, job.overwrite)
+    try:
+        # Saved first, so that a closed pipe loses nothing; shown in any case, so that a full disk loses less.
+        _study.save(result, library, folder, job.overwrite)
+    finally:
+        show_summary(result.summary)
     show(f"Results: {folder}")
     if job.figures:
         draw_folder(folder)
