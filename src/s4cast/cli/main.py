@@ -49,9 +49,9 @@ def wizard(
         print(f"s4cast {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        from s4cast.cli.sitting import sit
+        from s4cast.cli.interactive import run_wizard
 
-        raise typer.Exit(sit(saved, data_dir))
+        raise typer.Exit(run_wizard(saved, data_dir))
 
 
 @app.command()

@@ -16,7 +16,7 @@ from s4cast.plotting.style import (
     BLUE,
     GREY,
     INK,
-    Plate,
+    Drawing,
     chart,
     legend_below,
     line_look,
@@ -36,15 +36,17 @@ _PLANES = {
 }
 
 
-def plates(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Plate]:
+def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     """Maps are drawn for every lead; the report takes the first and the last."""
     leads, is_index = data.lead.values, data.skill_rmse[0, 0].size == 1
     if is_index and "forecast" in data:
         yield _index_outlook(data, summary)
     for number, lead in enumerate(leads):
         own = data.sel(lead=lead)
-        for plate in () if is_index else _maps(own, summary):
-            yield replace(plate, name=plate.name + f"-lead-{lead}" * (leads.size > 1), in_report=lead in leads[[0, -1]])
+        for drawing in () if is_index else _maps(own, summary):
+            yield replace(
+                drawing, name=drawing.name + f"-lead-{lead}" * (leads.size > 1), in_report=lead in leads[[0, -1]]
+            )
         if not number:
             yield _by_lead(data, summary)
     first = data.isel(lead=0)
@@ -56,12 +58,12 @@ def plates(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Itera
         yield _bias(data, summary)
 
 
-def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
+def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     source, view, when = summary["source"], view_of(data.skill_rmse), f"{data.season.item()}, lead {int(data.lead)}"
     methods = [name for name in data.method.values if name != "climatology"]
 
-    def plate(name: str, subject: str, layers: dict[str, Any], scale: style.Scale, caption: str) -> Plate:
-        return Plate(name, caption, side_by_side(summary, f"{subject}: {when}", view, layers, scale))
+    def drawing(name: str, subject: str, layers: dict[str, Any], scale: style.Scale, caption: str) -> Drawing:
+        return Drawing(name, caption, side_by_side(summary, f"{subject}: {when}", view, layers, scale))
 
     if "forecast" in data and data.forecast[0].notnull().any():
         subject = f"Outlook from {summary['start_month']} {int(data.forecast_year)}: {when}, {summary['recommended']}"
@@ -69,7 +71,7 @@ def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
             summary, data.forecast_probability.sel({"method": summary["recommended"]}), subject, source["quantity"]
         )
         scale = style.anomaly_scale(data.forecast[:4], source["quantity"], with_units("Anomaly", source["units"]))
-        yield plate(
+        yield drawing(
             "forecast",
             "Forecast",
             {name: data.forecast.sel({"method": name}) for name in methods[:4]},
@@ -80,7 +82,7 @@ def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
     scale = style.anomaly_scale(
         np.array(list(change.values())), "other", "Fall in RMSE from the uncorrected forecast (%)"
     )
-    yield plate(
+    yield drawing(
         "improvement",
         "Where correcting helps",
         change,
@@ -88,7 +90,7 @@ def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
         "Red: the correction lowers the cross-validated RMSE. Blue: it does harm.",
     )
     layers = {name: data.skill_rmse.sel({"method": name}) for name in data.method.values}
-    yield plate(
+    yield drawing(
         "rmse",
         "RMSE",
         layers,
@@ -97,12 +99,12 @@ def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
     )
     layers = {name: data.skill_correlation.sel({"method": name}) for name in methods}
     caption = "Leave-one-out correlation. Any fitted regression loses some to cross-validation itself."
-    yield plate("correlation", "Correlation", layers, style.correlation_scale(), caption)
+    yield drawing("correlation", "Correlation", layers, style.correlation_scale(), caption)
     scale = style.Scale(
         colormaps["RdBu_r"], BoundaryNorm([0.1, 0.25, 0.5, 1, 2, 4, 10], 256, extend="both"), "Break-even ratio", "both"
     )
     caption = "Above 1 (red), gridpoint regression is expected to gain more than its sampling error costs (equation 9)."
-    yield plate("break-even", "Where gridpoint regression should pay", {"": data.break_even}, scale, caption)
+    yield drawing("break-even", "Where gridpoint regression should pay", {"": data.break_even}, scale, caption)
     first = data.isel(system=0)
     if summary["units_differ"]:
         size = np.sqrt((first.observed_pattern**2).sum() / (first.forecast_pattern**2).sum())
@@ -124,12 +126,12 @@ def _maps(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
             + " The forecast's is rescaled, as its units differ."
             * summary["units_differ"]
         )
-        yield Plate(
+        yield Drawing(
             "cca-patterns", caption, side_by_side(summary, f"CCA patterns: {when}", view, layers, scale, across=2)
         )
 
 
-def _index_outlook(data: xr.Dataset, summary: Summary) -> Plate:
+def _index_outlook(data: xr.Dataset, summary: Summary) -> Drawing:
     own, places = (
         data.sel({"method": summary["recommended"]}).squeeze(data.forecast.dims[2:]),
         np.arange(data.lead.size),
@@ -147,10 +149,10 @@ def _index_outlook(data: xr.Dataset, summary: Summary) -> Plate:
     tercile_bars(bottom, 100 * own.forecast_probability.values.T, summary["source"]["quantity"], upright=True)
     bottom.set_xticks(places, data.season.values)
     legend_below(figure, top, bottom, columns=6)
-    return Plate("outlook", "The corrected forecast at each lead, and its tercile probabilities.", figure)
+    return Drawing("outlook", "The corrected forecast at each lead, and its tercile probabilities.", figure)
 
 
-def _by_lead(data: xr.Dataset, summary: Summary) -> Plate:
+def _by_lead(data: xr.Dataset, summary: Summary) -> Drawing:
     figure, axes = chart(summary, "Cross-validated skill, averaged over the area", 1, 2)
     labels = (with_units("RMSE", summary["source"]["units"]), "Correlation")
     for each, values, label in zip(axes, (data.mean_rmse, data.mean_correlation), labels, strict=True):
@@ -167,10 +169,10 @@ def _by_lead(data: xr.Dataset, summary: Summary) -> Plate:
         if data.lead.size > 1:
             each.set(xlabel="Lead (1 is the start month)", xticks=data.lead.values[:: 1 + data.lead.size // 13])
     legend_below(figure, axes[0], columns=min(data.method.size, 7))
-    return Plate("skill", "Each method beside the reference forecasts.", figure)
+    return Drawing("skill", "Each method beside the reference forecasts.", figure)
 
 
-def _series(data: xr.Dataset, summary: Summary) -> Plate:
+def _series(data: xr.Dataset, summary: Summary) -> Drawing:
     figure, (axes,) = chart(summary, f"Area mean: {data.season.item()}, lead {int(data.lead)}", height=2.2)
     axes.plot(data.year, data.observed_mean, color=INK, label="Observed")
     for number, method in enumerate(data.method.values):
@@ -179,10 +181,10 @@ def _series(data: xr.Dataset, summary: Summary) -> Plate:
     axes.set(ylabel=with_units("Anomaly", summary["source"]["units"]), xlabel="Year of the start")
     zero_line(axes)
     legend_below(figure, axes)
-    return Plate("hindcast-series", "Leave-one-out hindcasts against observations.", figure)
+    return Drawing("hindcast-series", "Leave-one-out hindcasts against observations.", figure)
 
 
-def _planes(data: xr.Dataset, summary: Summary) -> Plate:
+def _planes(data: xr.Dataset, summary: Summary) -> Drawing:
     years, ratio, r = int(data.sample_size), data.true_ratio.values, data.true_correlation.values
     figure, axes = chart(
         summary, f"What gridpoint regression gains with {years} years", 2, 3, height=2.5, sharex=True, sharey=True
@@ -215,17 +217,17 @@ def _planes(data: xr.Dataset, summary: Summary) -> Plate:
         "Between the "
         "black lines regression is expected to do harm. Dots are points of this study."
     )
-    return Plate("worth", caption, figure)
+    return Drawing("worth", caption, figure)
 
 
-def _bias(data: xr.Dataset, summary: Summary) -> Plate:
+def _bias(data: xr.Dataset, summary: Summary) -> Drawing:
     figure, (axes,) = chart(
         summary, f"The bias of leave-one-out correlation with {int(data.sample_size)} years", height=2
     )
     axes.plot(data.true_correlation, data.simulated_validation_bias, color=BLUE)
     axes.set(xlabel="Correlation in the sample", ylabel="Bias")
     zero_line(axes)
-    return Plate(
+    return Drawing(
         "validation-bias",
         "Cross-validating a regression lowers its correlation, most where there is little skill.",
         figure,

@@ -13,7 +13,7 @@ import matplotlib.style
 
 from s4cast._errors import InputError, listing
 from s4cast.plotting.report import Picture, render
-from s4cast.plotting.style import RC, Plate
+from s4cast.plotting.style import RC, Drawing
 from s4cast.results.folder import results_file, staging
 from s4cast.results.netcdf import read
 
@@ -45,14 +45,14 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
         warnings.filterwarnings("ignore", "(Glyph .* missing|Matplotlib currently does not support)")
         summary = json.loads(data.attrs["summary"])
         module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}")
-        for plate in module.plates(data, summary, tomllib.loads(data.attrs["answers"])):
-            content = _rendered(plate, format)
-            (stage / f"{plate.name}.{format}").write_bytes(content)
-            if plate.in_report:
+        for drawing in module.drawings(data, summary, tomllib.loads(data.attrs["answers"])):
+            content = _rendered(drawing, format)
+            (stage / f"{drawing.name}.{format}").write_bytes(content)
+            if drawing.in_report:
                 pictures.append(
-                    Picture(plate.name, plate.caption, content if format == "png" else _rendered(plate, "png"))
+                    Picture(drawing.name, drawing.caption, content if format == "png" else _rendered(drawing, "png"))
                 )
-            drawn(plate.name)
+            drawn(drawing.name)
         (stage / "report.html").write_text(render(summary, data.attrs["answers"], pictures), encoding="utf-8")
         (folder / "figures").mkdir(exist_ok=True)
         for file in stage.glob(f"*.{format}"):
@@ -61,8 +61,8 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
     return folder / "report.html"
 
 
-def _rendered(plate: Plate, format: str) -> bytes:
+def _rendered(drawing: Drawing, format: str) -> bytes:
     buffer = io.BytesIO()
     options: dict = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
-    plate.figure.savefig(buffer, format=format, **options)
+    drawing.figure.savefig(buffer, format=format, **options)
     return buffer.getvalue()

@@ -17,7 +17,7 @@ from s4cast.plotting.style import (
     GREY,
     INK,
     RED,
-    Plate,
+    Drawing,
     chart,
     legend_below,
     line_look,
@@ -28,7 +28,7 @@ from s4cast.plotting.style import (
 from s4cast.plotting.views import view_of
 
 
-def plates(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Plate]:
+def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     yield from monthly.forecast_figures(data, summary)
     yield from monthly.skill_figures(data, summary)
     yield from _gains(data, summary)
@@ -42,7 +42,7 @@ def plates(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Itera
         yield _sampling(data, summary)
 
 
-def _gains(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
+def _gains(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     methods = data.method.values.tolist()
     if "skill_correlation" in data and "stationary" in methods:
         pairs = {"Coupling": ("stationary", "uncoupled"), "Seasonality": (methods[0], "stationary")}
@@ -60,7 +60,7 @@ def _gains(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
             figure = side_by_side(
                 summary, "What coupling and seasonality add", view_of(skill), layers, scale, across=len(leads)
             )
-            yield Plate(
+            yield Drawing(
                 "gains",
                 "Coupling: the stationary model less its first field alone. Seasonality: "
                 "the main model less the stationary one.",
@@ -68,7 +68,7 @@ def _gains(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
             )
 
 
-def _roc(data: xr.Dataset, summary: Summary) -> Plate:
+def _roc(data: xr.Dataset, summary: Summary) -> Drawing:
     lead = min(6, data.lead.size)
     figure, axes = chart(summary, "Probabilistic skill", 2, 3, height=2.3)
     for top, bottom, phase in zip(axes[:3], axes[3:], data.phase.values, strict=True):
@@ -85,10 +85,10 @@ def _roc(data: xr.Dataset, summary: Summary) -> Plate:
         bottom.set(xlabel="Months ahead", ylabel="ROC area", ylim=(0.3, 1))
         whole_ticks(bottom.xaxis, 5)
     legend_below(figure, axes[3], columns=5)
-    return Plate("roc", "ROC curves of the hindcast probabilities, and their area by lead; 0.5 is no skill.", figure)
+    return Drawing("roc", "ROC curves of the hindcast probabilities, and their area by lead; 0.5 is no skill.", figure)
 
 
-def _eigenmodes(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
+def _eigenmodes(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     main = data.sel(eigenmode=summary["main_eigenmode"])
     figure, (left, right) = chart(summary, "Eigenmodes", 1, 2)
     frequency = np.nan_to_num(12 / data.oscillation_period.values)
@@ -107,7 +107,7 @@ def _eigenmodes(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
     right.set(title="Its growth through the year", ylabel="Factor over one month")
     month_axis(right.xaxis)
     legend_below(figure, left)
-    yield Plate(
+    yield Drawing(
         "eigenmodes",
         "Every mode decays over a year. The marked one follows the index best; above 1 it is briefly unstable.",
         figure,
@@ -119,10 +119,10 @@ def _eigenmodes(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
         figure = anomaly_maps(
             summary, field, f"Eigenmode {summary['main_eigenmode']} in January", layers, "arbitrary size"
         )
-        yield Plate(f"eigenmode-pattern{suffix}", "The mode that follows the index best.", figure)
+        yield Drawing(f"eigenmode-pattern{suffix}", "The mode that follows the index best.", figure)
 
 
-def _growth(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
+def _growth(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     best = data.sel(calendar_month=summary["best_start_month"])
     figure, (left, right) = chart(summary, "Maximum amplification", 1, 2)
     for month, name in enumerate(NAMES):
@@ -142,7 +142,7 @@ def _growth(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
         whole_ticks(axes.xaxis)
     figure.colorbar(mesh, ax=right, label="Amplification")
     legend_below(figure, left, columns=6)
-    yield Plate("amplification", "The most that any initial state can grow, by start month.", figure)
+    yield Drawing("amplification", "The most that any initial state can grow, by start month.", figure)
     start, lead = NAMES[summary["best_start_month"] - 1], int(best.optimal_lead)
     factor = max(float(best.amplification.sel(growth_lead=lead)), 1)
     caption = (
@@ -158,7 +158,7 @@ def _growth(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
                 f"Optimal {index + 1}, {start}, enlarged {factor:.1f} times": factor * initial[index],
                 f"Optimal {index + 1}, {lead} months on": evolved[index],
             }
-        yield Plate(
+        yield Drawing(
             f"optimals{suffix}", caption, anomaly_maps(summary, field, "Optimal growth", layers, "arbitrary size")
         )
     if not summary["fields"]:
@@ -169,10 +169,10 @@ def _growth(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
         axes.set_xticks(places, data.component.values, rotation=45, ha="right")
         axes.set_ylabel("Standard deviations")
         legend_below(figure, axes)
-        yield Plate("optimals", caption, figure)
+        yield Drawing("optimals", caption, figure)
 
 
-def _tau_test(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
+def _tau_test(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     figure, axes = chart(summary, "Tau test", 1, 2, height=2.2)
     for each, values, title in zip(
         axes, (data.tau_index, data.tau_state), (summary["index"]["name"], "Whole state"), strict=True
@@ -183,7 +183,7 @@ def _tau_test(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
         whole_ticks(each.xaxis)
         zero_line(each)
     legend_below(figure, axes[0])
-    yield Plate(
+    yield Drawing(
         "tau-test",
         "The model is fitted at a lag of one month. If the system is linear, it also matches the longer lags.",
         figure,
@@ -199,10 +199,10 @@ def _tau_test(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
             data.tau_map, "other", with_units("Autocovariance", field["units"] and f"{field['units']} squared")
         )
         figure = side_by_side(summary, "Tau test", view_of(data.tau_map), layers, scale, across=2)
-        yield Plate("tau-test-maps", "Local autocovariance of the full observed field, and of the model.", figure)
+        yield Drawing("tau-test-maps", "Local autocovariance of the full observed field, and of the model.", figure)
 
 
-def _long_run(data: xr.Dataset, summary: Summary, years: int) -> Plate:
+def _long_run(data: xr.Dataset, summary: Summary, years: int) -> Drawing:
     figure, axes = chart(summary, "A long simulation against the observations", 2, 2, height=2.1)
     panels = (
         ("spectrum", "Spectrum", "Power × frequency"),
@@ -231,14 +231,14 @@ def _long_run(data: xr.Dataset, summary: Summary, years: int) -> Plate:
         if summary["fields"]
         else "the index passes one standard deviation"
     )
-    return Plate(
+    return Drawing(
         "simulation",
         f"The index's spectrum and seasonal cycle, and phase locking. An event is a month in which {event}.",
         figure,
     )
 
 
-def _sampling(data: xr.Dataset, summary: Summary) -> Plate:
+def _sampling(data: xr.Dataset, summary: Summary) -> Drawing:
     lead = summary["growth_lead"]
     figure, (left, right) = chart(summary, "How long a record does the model need?", 1, 2)
     for colour, years in zip(colormaps["Blues"]([0.2, 0.38, 0.56, 0.74]), data.record_years.values, strict=True):
@@ -262,7 +262,7 @@ def _sampling(data: xr.Dataset, summary: Summary) -> Plate:
     if data.refitted_agreement.isnull().all():
         right.text(0.5, 0.5, "This operator has no annual cycle", ha="center", transform=right.transAxes)
     legend_below(figure, left, right, columns=7)
-    return Plate(
+    return Drawing(
         "sampling",
         "Models refitted to simulated records of each length: 90% bands, and how often they recover the annual cycle.",
         figure,

@@ -7,10 +7,10 @@ import xarray as xr
 
 from s4cast.plotting import monthly
 from s4cast.plotting.monthly import Summary, months_of
-from s4cast.plotting.style import BLUE, INK, Plate, chart, legend_below, line_look, whole_ticks, with_units, zero_line
+from s4cast.plotting.style import BLUE, INK, Drawing, chart, legend_below, line_look, whole_ticks, with_units, zero_line
 
 
-def plates(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Plate]:
+def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     yield from monthly.forecast_figures(data, summary)
     yield _components(data, summary)
     yield from monthly.skill_figures(data, summary)
@@ -20,7 +20,7 @@ def plates(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Itera
     yield _coefficients(data, summary)
 
 
-def _components(data: xr.Dataset, summary: Summary) -> Plate:
+def _components(data: xr.Dataset, summary: Summary) -> Drawing:
     names = summary["variables"][:8]
     figure, axes = chart(summary, "The state and its forecast", len(names), height=1.05, sharex=True)
     past, ahead = (months_of(data.time)[-120:] + 0.5) / 12, (months_of(data.valid_time) + 0.5) / 12
@@ -31,14 +31,14 @@ def _components(data: xr.Dataset, summary: Summary) -> Plate:
         zero_line(each)
     whole_ticks(axes[-1].xaxis)
     legend_below(figure, axes[0])
-    return Plate(
+    return Drawing(
         "components",
         "The last ten years of each component, and its forecast. Each field and each index has unit variance.",
         figure,
     )
 
 
-def _breakdown(data: xr.Dataset, summary: Summary, kind: str, dim: str) -> Plate:
+def _breakdown(data: xr.Dataset, summary: Summary, kind: str, dim: str) -> Drawing:
     groups = data[dim].values
     figure, axes = chart(
         summary, f"Skill by {kind} at the start", 3, groups.size, height=1.6, sharex=True, sharey="row"
@@ -54,14 +54,14 @@ def _breakdown(data: xr.Dataset, summary: Summary, kind: str, dim: str) -> Plate
             zero_line(each)
         row[0].set_ylabel(label)
     legend_below(figure, axes[0])
-    return Plate(
+    return Drawing(
         f"skill-by-{kind}",
         f"Skill by the {kind} of the last observed month. MAPE divides by anomalies near zero, and means little.",
         figure,
     )
 
 
-def _coefficients(data: xr.Dataset, summary: Summary) -> Plate:
+def _coefficients(data: xr.Dataset, summary: Summary) -> Drawing:
     figure, axes = chart(summary, f"Memory coefficients, p = {summary['order']}", 1, 2, height=2.2)
     for each, name, title in zip(
         axes, ("alpha", "theta"), ("α, on earlier values", "θ, on earlier rates"), strict=True
@@ -74,7 +74,7 @@ def _coefficients(data: xr.Dataset, summary: Summary) -> Plate:
         whole_ticks(each.xaxis)
         zero_line(each)
     legend_below(figure, axes[0], columns=6)
-    return Plate(
+    return Drawing(
         "memory",
         "The coefficients of equation B10. The α alternate in sign because each multiplies a mean of two months.",
         figure,

@@ -14,7 +14,7 @@ from s4cast.plotting.style import (
     GREY,
     INK,
     RED,
-    Plate,
+    Drawing,
     chart,
     legend_below,
     line_look,
@@ -54,7 +54,7 @@ def anomaly_maps(
     return side_by_side(summary, subject, view_of(next(iter(layers.values()))), layers, scale)
 
 
-def forecast_figures(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
+def forecast_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     yield _plume(data, summary)
     leads = [lead for lead in (3, 6, 9, 12) if lead <= data.lead.size] or [data.lead.size]
     for field, suffix, forecast in field_maps(data, summary, "forecast"):
@@ -62,14 +62,14 @@ def forecast_figures(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
             f"{spoken(int(months_of(data.valid_time)[lead - 1]))} (lead {lead})": forecast.sel(lead=lead)
             for lead in leads
         }
-        yield Plate(
+        yield Drawing(
             f"forecast{suffix}",
             "The forecast field, rebuilt from its EOFs.",
             anomaly_maps(summary, field, "Forecast anomalies", layers),
         )
 
 
-def _plume(data: xr.Dataset, summary: Summary) -> Plate:
+def _plume(data: xr.Dataset, summary: Summary) -> Drawing:
     ahead, months, probable = months_of(data.valid_time), months_of(data.time), "enso_probability" in data
     figure, axes = chart(
         summary,
@@ -112,10 +112,10 @@ def _plume(data: xr.Dataset, summary: Summary) -> Plate:
     axes[-1].set_xticks(ticks, [spoken(month) for month in ticks])
     axes[0].set_ylabel(index_label(summary))
     legend_below(figure, *axes, columns=6)
-    return Plate("plume", caption, figure)
+    return Drawing("plume", caption, figure)
 
 
-def skill_figures(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
+def skill_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     yield _by_lead(data, summary)
     yield _by_month(data, summary)
     yield _series(data, summary)
@@ -138,14 +138,14 @@ def skill_figures(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
             figure = side_by_side(
                 summary, f"Cross-validated skill for {field['name']}", view_of(skill), layers, scale, across=len(shown)
             )
-            yield Plate(
+            yield Drawing(
                 f"{score.replace('_', '-')}-maps{suffix}",
                 f"{label} of each method's hindcasts, against the full observed field.",
                 figure,
             )
 
 
-def _by_lead(data: xr.Dataset, summary: Summary) -> Plate:
+def _by_lead(data: xr.Dataset, summary: Summary) -> Drawing:
     figure, (left, right) = chart(summary, f"Skill for {summary['index']['name']}", 1, 2)
     left.fill_between(data.lead, *data.index_correlation_interval.values.T, color=BLUE, alpha=0.15, linewidth=0)
     for number, method in enumerate(data.method.values):
@@ -157,14 +157,14 @@ def _by_lead(data: xr.Dataset, summary: Summary) -> Plate:
         whole_ticks(axes.xaxis)
         zero_line(axes)
     legend_below(figure, left, columns=5)
-    return Plate(
+    return Drawing(
         "skill",
         "Hindcast skill by lead. The band is a 90% bootstrap interval; a skill score of zero is climatology's.",
         figure,
     )
 
 
-def _by_month(data: xr.Dataset, summary: Summary) -> Plate:
+def _by_month(data: xr.Dataset, summary: Summary) -> Drawing:
     skill, methods = data.index_correlation_by_month.values, data.method.values
     figure, axes = chart(summary, "Correlation by start month", 1, 3, height=2.8, sharey=True)
     scale = style.correlation_scale()
@@ -178,14 +178,14 @@ def _by_month(data: xr.Dataset, summary: Summary) -> Plate:
     axes[0].set_yticks(range(1, 13), NAMES)
     axes[0].set_ylabel("Last observed month")
     figure.colorbar(mesh, ax=axes, label="Correlation", ticks=np.linspace(-1, 1, 5))
-    return Plate(
+    return Drawing(
         "skill-by-month",
         "Skill by start month and lead. The slanting edge is the spring predictability barrier, where there is one.",
         figure,
     )
 
 
-def _series(data: xr.Dataset, summary: Summary) -> Plate:
+def _series(data: xr.Dataset, summary: Summary) -> Drawing:
     lead = min(6, data.lead.size)
     figure, (axes,) = chart(summary, f"Hindcasts {lead} months ahead", height=2.2)
     years = (months_of(data.start) + lead + 0.5) / 12
@@ -194,14 +194,14 @@ def _series(data: xr.Dataset, summary: Summary) -> Plate:
     axes.set_ylabel(index_label(summary))
     zero_line(axes)
     legend_below(figure, axes)
-    return Plate("hindcast-series", "Each hindcast at the month that it was for.", figure)
+    return Drawing("hindcast-series", "Each hindcast at the month that it was for.", figure)
 
 
-def eof_figures(data: xr.Dataset, summary: Summary) -> Iterator[Plate]:
+def eof_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     for field, suffix, patterns in field_maps(data, summary, "eof_pattern"):
         shares = data[field["prefix"] + "eof_variance"].values[:4]
         layers = {f"EOF {number + 1} ({share:.0%})": patterns[number] for number, share in enumerate(shares)}
-        yield Plate(
+        yield Drawing(
             f"eofs{suffix}",
             "The leading EOFs, as the anomaly for one standard deviation.",
             anomaly_maps(summary, field, "Leading EOFs", layers),

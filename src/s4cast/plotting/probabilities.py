@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, ListedColormap
 
 from s4cast.plotting.panels import Panels
-from s4cast.plotting.style import BLUE, GREEN, GREY, INK, MARKERS, ORANGE, RED, Plate, chart, legend_below
+from s4cast.plotting.style import BLUE, GREEN, GREY, INK, MARKERS, ORANGE, RED, Drawing, chart, legend_below
 from s4cast.plotting.views import BarView, view_of
 
 _LEVELS = np.array([38, 45, 50, 60, 70, 100])
@@ -22,7 +22,7 @@ def _colours(quantity: str) -> tuple[str, str, str]:
 
 def tercile_map(
     summary: dict[str, Any], probability: xr.DataArray, subject: str, quantity: str, name: str = "terciles"
-) -> Plate:
+) -> Drawing:
     view, percent = view_of(probability), 100 * probability.values
     if summary.get("has_skill") is False:
         subject += ". No skill was shown"
@@ -31,7 +31,7 @@ def tercile_map(
     if isinstance(view, BarView):
         tercile_bars(axes, percent, quantity, upright=False)
         legend_below(panels.figure, axes)
-        return Plate(name, "The probability of each tercile. Climatology gives each a third.", panels.figure)
+        return Drawing(name, "The probability of each tercile. Climatology gives each a third.", panels.figure)
     palettes = ("YlOrBr", "Greys", "BuGn") if quantity == "rain" else ("Blues", "Greys", "OrRd")
     shades = np.array([colormaps[palette](np.linspace(0.3, 0.92, 5)) for palette in palettes])
     known = np.nan_to_num(percent)
@@ -46,7 +46,7 @@ def tercile_map(
         "The likeliest tercile and its probability. White: none reaches 38%, so climatology (a third each) is as good. "
         "Pale grey: no data, or too dry. The stack gives the mean probabilities over the map."
     )
-    return Plate(name, caption, panels.figure)
+    return Drawing(name, caption, panels.figure)
 
 
 def tercile_bars(axes: Any, percent: np.ndarray, quantity: str, upright: bool) -> None:
@@ -88,7 +88,7 @@ def _forum_box(panels: Panels, percent: np.ndarray, quantity: str) -> None:
         axes.text(0.5, row, f"{value:.0f}%", ha="center", va="center", fontweight="bold")
 
 
-def verification(summary: dict[str, Any], data: xr.Dataset, subject: str, quantity: str) -> Plate:
+def verification(summary: dict[str, Any], data: xr.Dataset, subject: str, quantity: str) -> Drawing:
     figure, (reliability, sharpness, roc) = chart(summary, subject, 1, 3, height=2.75)
     for index, (label, colour) in enumerate(zip(_NAMES, _colours(quantity), strict=True)):
         tercile = data.isel(tercile=index)
@@ -113,7 +113,7 @@ def verification(summary: dict[str, Any], data: xr.Dataset, subject: str, quanti
         "Reliable probabilities lie on the diagonal (bins with under 0.3% of the forecasts are left out). A ROC curve "
         "above the diagonal, with an area over 0.5, means that the forecasts tell events from non-events."
     )
-    return Plate("verification", caption, figure)
+    return Drawing("verification", caption, figure)
 
 
 def unit_square(axes: Any, title: str, xlabel: str, ylabel: str) -> None:

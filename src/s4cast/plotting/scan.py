@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 
 from s4cast.answers.base import alpha
-from s4cast.plotting.style import Plate, chart, correlation_scale
+from s4cast.plotting.style import Drawing, chart, correlation_scale
 
 
-def plates(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> Iterator[Plate]:
+def drawings(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> Iterator[Drawing]:
     skill, level, scale = (
         data.real_time_area_correlation.values,
         answers["validation"]["significance"],
@@ -48,7 +48,7 @@ def plates(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -
     axes.tick_params(length=0)
     axes.spines[:].set_visible(False)
     figure.colorbar(mesh, ax=axes, label="Correlation of the area mean", ticks=np.linspace(-1, 1, 5))
-    yield Plate(
+    yield Drawing(
         "scan",
         "Correlation of forecasts made from the past alone. "
         f"A star marks significance at {level:g}%, allowing for the search and for persistence.",

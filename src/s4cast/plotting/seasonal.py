@@ -10,12 +10,12 @@ import xarray as xr
 from s4cast.plotting import style
 from s4cast.plotting.panels import DOTS, side_by_side
 from s4cast.plotting.probabilities import tercile_map, verification
-from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Plate, chart, legend_below, with_units
+from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
 from s4cast.plotting.teleconnection import Selection, paper_figures
 from s4cast.plotting.views import view_of, year_axis
 
 
-def plates(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> Iterator[Plate]:
+def drawings(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> Iterator[Drawing]:
     """The verdict's selection goes into the report; the others are saved with their seasons in the file name."""
     for name in sorted(map(str, data.selection.values), key=lambda name: name != summary["selection"]):
         study = Selection(data.sel(selection=name), summary, answers)
@@ -24,10 +24,10 @@ def plates(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -
             yield from paper_figures(study)
         else:
             others = (*_forecast_maps(study), *paper_figures(study))
-            yield from (replace(plate, name=f"{plate.name}-{name}", in_report=False) for plate in others)
+            yield from (replace(drawing, name=f"{drawing.name}-{name}", in_report=False) for drawing in others)
 
 
-def _operational(study: Selection) -> Iterator[Plate]:
+def _operational(study: Selection) -> Iterator[Drawing]:
     data, summary, quantity = study.data, study.summary, study.predictand["quantity"]
     probability = data.forecast_probability.sel(period=summary["period"])
     if probability.notnull().any():
@@ -46,7 +46,7 @@ def _operational(study: Selection) -> Iterator[Plate]:
         yield _chance(study)
 
 
-def _forecast_maps(study: Selection) -> Iterator[Plate]:
+def _forecast_maps(study: Selection) -> Iterator[Drawing]:
     forecast = study.data.forecast
     layers = {name: layer for name in ("SC", "EP", "NSC") if (layer := forecast.sel(period=name)).notnull().any()}
     if layers:
@@ -55,10 +55,10 @@ def _forecast_maps(study: Selection) -> Iterator[Plate]:
         )
         subject = f"Forecast for {study.summary['season']} {int(study.data.forecast_year)} from {study.name}"
         figure = side_by_side(study.summary, subject, view_of(forecast), layers, scale)
-        yield Plate("forecast", "The forecast from each period's years, as an anomaly from the last 30.", figure)
+        yield Drawing("forecast", "The forecast from each period's years, as an anomaly from the last 30.", figure)
 
 
-def _real_time_series(study: Selection, strategies: list[str]) -> Plate:
+def _real_time_series(study: Selection, strategies: list[str]) -> Drawing:
     data = study.data
     years = study.years[data.real_time_observed_mean.notnull().values]
     figure, (axes,) = chart(study.summary, f"Forecasts made from the past alone: mean over {study.summary['region']}")
@@ -80,26 +80,26 @@ def _real_time_series(study: Selection, strategies: list[str]) -> Plate:
         "from the 30 years before. EP trains on all past years; "
         "regime on the SC or NSC years, as the latest window says."
     )
-    return Plate("real-time-series", caption, figure)
+    return Drawing("real-time-series", caption, figure)
 
 
-def _real_time_maps(study: Selection, data: xr.Dataset) -> Iterator[Plate]:
+def _real_time_maps(study: Selection, data: xr.Dataset) -> Iterator[Drawing]:
     view, each = view_of(data.real_time_correlation), [data.sel(strategy=name) for name in data.strategy.values]
     titles = [f"{own.strategy.item()}: field p = {float(own.real_time_field_p):.3f}" for own in each]
     layers = {title: own.real_time_correlation for title, own in zip(titles, each, strict=True)}
     marks = {title: study.skilful(own, "real_time") for title, own in zip(titles, each, strict=True)}
     figure = side_by_side(study.summary, "Real-time correlation", view, layers, style.correlation_scale(), marks)
-    yield Plate("real-time-correlation", f"Correlation of real-time forecasts with observations. {DOTS}", figure)
+    yield Drawing("real-time-correlation", f"Correlation of real-time forecasts with observations. {DOTS}", figure)
     own = data.sel(strategy=study.summary["strategy"])
     layers = {"RPSS": own.real_time_rpss, "RMSE skill score": own.real_time_rmse_skill}
     scale = style.anomaly_scale(np.array(list(layers.values())), "other", "Skill score")
     figure = side_by_side(study.summary, f"Real-time skill scores, {own.strategy.item()} strategy", view, layers, scale)
-    yield Plate(
+    yield Drawing(
         "real-time-scores", "Above zero, the forecasts beat climatology: as probabilities (RPSS) and as values.", figure
     )
 
 
-def _chance(study: Selection) -> Plate:
+def _chance(study: Selection) -> Drawing:
     data = study.data
     figure, (axes,) = chart(study.summary, "SC skill against chance", height=2.2)
     by_chance, observed = data.surrogate_sc_skill.values, float(data.area_correlation.sel(period="SC"))
@@ -116,4 +116,4 @@ def _chance(study: Selection) -> Plate:
     axes.set(xlabel="Cross-validated correlation of the area mean in the SC years", ylabel="Surrogates", xlim=(-1, 1))
     legend_below(figure, axes)
     caption = "The whole procedure, choice of SC years included, repeated on predictands whose link has been destroyed."
-    return Plate("chance", caption, figure)
+    return Drawing("chance", caption, figure)

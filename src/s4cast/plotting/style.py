@@ -44,7 +44,7 @@ MARKERS = "os^Dv<>"
 
 
 @dataclass(frozen=True)
-class Plate:
+class Drawing:
     """A finished figure. `name` becomes its file name."""
 
     name: str

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 
 from s4cast.plotting import style
 from s4cast.plotting.panels import DOTS, Panels, mark_significant, side_by_side
-from s4cast.plotting.style import BLUE, GREEN, INK, RED, SKY, Plate, chart, legend_below, with_units
+from s4cast.plotting.style import BLUE, GREEN, INK, RED, SKY, Drawing, chart, legend_below, with_units
 from s4cast.plotting.views import BarView, MapView, SeriesView, SiteView, view_of, year_axis
 
 
@@ -32,7 +32,7 @@ class Selection:
         return positive & self.passes(data[f"{name}_p"]), positive & data[f"{name}_fdr"].values
 
 
-def paper_figures(study: Selection) -> Iterator[Plate]:
+def paper_figures(study: Selection) -> Iterator[Drawing]:
     for mode in study.data.mode.values:
         suffix = f"-mode-{mode}" if study.data.mode.size > 1 else ""
         yield _coefficients(study, mode, suffix)
@@ -65,7 +65,7 @@ def _triangles(axes: Any, years: np.ndarray, values: np.ndarray, where: np.ndarr
     )
 
 
-def _coefficients(study: Selection, mode: int, suffix: str) -> Plate:
+def _coefficients(study: Selection, mode: int, suffix: str) -> Drawing:
     data, years, window = study.data, study.years, study.answers["stationarity"]
     whole, running = data.sel(period="EP", mode=mode), data.running_correlation.values
     has_windows = bool(np.isfinite(running).any())
@@ -88,10 +88,10 @@ def _coefficients(study: Selection, mode: int, suffix: str) -> Plate:
     for each in axes:
         year_axis(each, years)
     legend_below(figure, *axes)
-    return Plate(f"stationarity{suffix}" if has_windows else f"coefficients{suffix}", caption, figure)
+    return Drawing(f"stationarity{suffix}" if has_windows else f"coefficients{suffix}", caption, figure)
 
 
-def _patterns(study: Selection, mode: int, suffix: str) -> Iterator[Plate]:
+def _patterns(study: Selection, mode: int, suffix: str) -> Iterator[Drawing]:
     sources = study.summary["sources"]
     roles = [role for role in ("predictor", "second_predictor", "predictand") if role in sources]
     boxes = {role: [sources[role]["box"]] if sources[role]["box"] else [] for role in roles}
@@ -105,16 +105,16 @@ def _patterns(study: Selection, mode: int, suffix: str) -> Iterator[Plate]:
     ):
         caption = f"{what}, in each period. {tested} {caveat}"
         if mapped:
-            yield Plate(f"{kind}{suffix}", caption, _pattern_figure(study, mode, kind, mapped))
+            yield Drawing(f"{kind}{suffix}", caption, _pattern_figure(study, mode, kind, mapped))
         for role in (role for role in roles if role not in mapped):
-            yield Plate(f"{kind}-{role}{suffix}", caption, _pattern_bars(study, mode, kind, role, whole[role]))
+            yield Drawing(f"{kind}-{role}{suffix}", caption, _pattern_bars(study, mode, kind, role, whole[role]))
     near: dict[str, Any] = dict(mapped)
     for role, view in mapped.items():
         if view.is_grid and view.half_width == 180 and boxes[role]:
             near[role] = view_of(study.data[f"{role}_regression"], boxes[role], around=boxes[role][0])
     if (close := near.get("predictand")) and close is not whole["predictand"] and close.half_width < 60:
         figure = _pattern_figure(study, mode, "regression", near)
-        yield Plate(f"regression-detail{suffix}", f"The regression maps around the boxes. {tested}", figure)
+        yield Drawing(f"regression-detail{suffix}", f"The regression maps around the boxes. {tested}", figure)
 
 
 def _pattern_scale(source: dict[str, Any], kind: str, values: np.ndarray) -> style.Scale:
@@ -152,13 +152,13 @@ def _pattern_figure(study: Selection, mode: int, kind: str, views: dict[str, Any
     return panels.figure
 
 
-def _skill(study: Selection) -> Plate:
+def _skill(study: Selection) -> Drawing:
     data, view = study.data.sel(period=study.periods), view_of(study.data.skill_correlation)
     if isinstance(view, BarView):
         layers = {period: data.skill_correlation.sel(period=period) for period in study.periods}
         marks = {period: study.skilful(data.sel(period=period), "skill") for period in study.periods}
         figure = side_by_side(study.summary, "Cross-validated skill", view, layers, style.correlation_scale(), marks)
-        return Plate("skill", f"Correlation of hindcasts with observations. {DOTS}", figure)
+        return Drawing("skill", f"Correlation of hindcasts with observations. {DOTS}", figure)
     columns: list[Any] = [view, SeriesView(max(view.aspect, 1.8))]
     panels = Panels(
         study.summary, f"Cross-validated skill, predictor {study.name}", len(study.periods), columns, right=0.55
@@ -190,20 +190,20 @@ def _skill(study: Selection) -> Plate:
         "points with significant positive skill, and U. SC years are chosen with the predictand known, which flatters "
         "their skill, and the pattern test counts neighbouring points as independent."
     )
-    return Plate("skill", caption, panels.figure)
+    return Drawing("skill", caption, panels.figure)
 
 
-def _errors(study: Selection) -> Plate:
+def _errors(study: Selection) -> Drawing:
     values = study.data.skill_rmse.sel(period=study.periods)
     scale = style.size_scale(values, with_units("RMSE", study.predictand["units"]))
     layers = dict(zip(study.periods, values.values, strict=True))
     figure = side_by_side(
         study.summary, f"Cross-validated RMSE, predictor {study.name}", view_of(values), layers, scale
     )
-    return Plate("rmse", "Root-mean-square error of the cross-validated hindcast in each period.", figure)
+    return Drawing("rmse", "Root-mean-square error of the cross-validated hindcast in each period.", figure)
 
 
-def _area_means(study: Selection) -> Plate:
+def _area_means(study: Selection) -> Drawing:
     data, years, units = study.data, study.years, study.predictand["units"]
     figure, (means, pattern, error) = chart(
         study.summary, f"The hindcast year by year, predictor {study.name}", 3, height=1.55, sharex=True
@@ -224,4 +224,4 @@ def _area_means(study: Selection) -> Plate:
     for axes in (means, pattern, error):
         year_axis(axes, years)
     legend_below(figure, means)
-    return Plate("hindcast-series", "The cross-validated hindcast against observations, after any filter.", figure)
+    return Drawing("hindcast-series", "The cross-validated hindcast against observations, after any filter.", figure)

@@ -109,7 +109,7 @@ def review(session: Session) -> Study:
 
 
 def save(session: Session, earlier: Path | None = None) -> Path:
-    """Ask where, and write the answer file. Only the file that this sitting wrote is ever replaced."""
+    """Ask where, and write the answer file. Only the file that this wizard wrote is ever replaced."""
 
     def parse(typed: str) -> Path:
         path = Path(typed.strip("'\"")).expanduser()

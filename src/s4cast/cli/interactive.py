@@ -1,4 +1,4 @@
-"""One sitting with the wizard: ask, save, run, offer the figures."""
+"""The wizard from start to end: ask, save, run, offer the figures."""
 
 from contextlib import suppress
 from functools import partial
@@ -15,7 +15,7 @@ from s4cast.wizard.prompts import prompter
 from s4cast.wizard.session import Session
 
 
-def sit(saved: Path | None, data_dir: Path | None) -> int:
+def run_wizard(saved: Path | None, data_dir: Path | None) -> int:
     """Returns the exit status."""
     asker = prompter()
     session = Session(asker, Library(data_folder(data_dir), fetch=partial(offer, asker)))
