@@ -8,6 +8,8 @@ from threadpoolctl import threadpool_limits
 settings.register_profile(
     "quick", derandomize=True, deadline=None, database=None, max_examples=30, suppress_health_check=list(HealthCheck)
 )
+# pytest --hypothesis-profile thorough: other machines and library versions draw other examples than ours.
+settings.register_profile("thorough", settings.get_profile("quick"), max_examples=3000, derandomize=False)
 settings.load_profile("quick")
 threadpool_limits(1, "blas")
 _DATA = Path(os.environ["S4CAST_DATA"]).resolve() if os.environ.get("S4CAST_DATA") else None

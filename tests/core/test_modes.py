@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import xeofs
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from support import fields
 
@@ -44,6 +44,9 @@ def fast_hindcast(y, z, modes, scheme):
     st.integers(0, 2),
     st.floats(0, 0.9),
 )
+# Fields of low rank, on which the eigensolver runs out of directions before it first tests for convergence.
+@example(34, 3, 3, (1,), 1, 0, 0.0)
+@example(68, 3, 3, (1,), 1, 0, 0.0)
 def test_fast_hindcast_equals_the_dense_svd(years, predictors, predictands, modes, block, buffer, link):
     y, z = fields(years, years, link, points=(predictors, predictands))
     scheme = Scheme(block, buffer)
@@ -62,6 +65,20 @@ def test_a_repeated_or_close_eigenvalue_is_found_twice(second):
     matrix = (basis * np.r_[1, second, 0.3 ** np.arange(1, 99)]) @ basis.T
     values, _ = leading(lambda vectors, rows: vectors @ matrix, 3, 100, 2, 1e-10)
     np.testing.assert_allclose(values, [[1, second]] * 3, atol=1e-12)
+
+
+@given(st.integers(0, 10_000), st.integers(0, 12), st.integers(1, 4), st.booleans())
+def test_a_matrix_of_low_rank_gives_its_own_eigenvectors_and_then_zeros(seed, rank, count, on_axes):
+    random = np.random.default_rng(seed)
+    bases = np.linalg.qr(random.standard_normal((5, 50, rank)))[0]
+    if on_axes:
+        # Rounding noise then stays inside the matrix's own directions too.
+        bases = np.pad(np.linalg.qr(random.standard_normal((5, rank, rank)))[0], ((0, 0), (0, 50 - rank), (0, 0)))
+    spectrum = 0.6 ** np.arange(rank)
+    matrices = (bases * spectrum) @ bases.mT
+    values, vectors = leading(lambda vectors, rows: vectors @ matrices[rows], 5, 50, count, 1e-10)
+    np.testing.assert_allclose(values, [np.pad(spectrum, (0, count))[:count]] * 5, atol=1e-13)
+    np.testing.assert_allclose(abs(vectors @ bases), [np.eye(count, rank)] * 5, atol=1e-9)
 
 
 def labelled(values, name):
