@@ -4,34 +4,34 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.eigen import leading
-from s4cast.core.time_space import EXACT, Folds, Modes, times
+from s4cast.core.eofs import principal_series
+from s4cast.core.time_space import EXACT, Gram, Modes
 
-
-def principal_series(gram: np.ndarray, training: np.ndarray, count: int, tolerance: float = EXACT) -> np.ndarray:
-    """(fit, EOF, year): unit length over each fit's training years, and projected for the other years.
-
-    An EOF that the field does not have is zero.
-    """
-    folds = Folds(training)
-
-    def operator(series: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        return folds.project(times(folds.project(series, rows), gram, rows), rows)
-
-    variances, series = leading(operator, len(training), training.shape[1], count, tolerance)
-    return folds.centre(times(folds.project(series), gram)) / np.where(variances > 0, variances, np.inf)[:, :, None]
+# A smaller canonical correlation belongs to an EOF that one of the fields does not have.
+_NULL_CORRELATION = 1e-9
 
 
 def canonical(predictor: np.ndarray, predictand: np.ndarray, training: np.ndarray) -> Modes:
-    """All canonical modes of two sets of principal series, strongest first."""
-    correlations = (predictor * training[:, None, :]) @ predictand.transpose(0, 2, 1)
-    left, strength, right = np.linalg.svd(correlations, full_matrices=False)
-    real = (strength > 1e-9)[:, :, None]
-    return Modes(left.transpose(0, 2, 1) @ predictor * real, right @ predictand * real, strength)
+    """All canonical modes, strongest first: the SVD of the correlations between two sets of principal components.
+
+    Parameters
+    ----------
+    predictor, predictand : (fit, EOF, year)
+        From `principal_series`.
+    training : (fit, year) of bool
+    """
+    correlations = (predictor * training[:, None, :]) @ predictand.mT
+    left, canonical_correlation, right = np.linalg.svd(correlations, full_matrices=False)
+    exists = canonical_correlation[:, :, None] > _NULL_CORRELATION
+    u = np.where(exists, left.mT @ predictor, 0)
+    v = np.where(exists, right @ predictand, 0)
+    return Modes(u, v, canonical_correlation)
 
 
 @dataclass(frozen=True)
 class Cca:
+    """`modes` are those kept, counted from 1. Each field is first cut down to its own number of EOFs."""
+
     modes: tuple[int, ...]
     predictor_eofs: int
     predictand_eofs: int
@@ -41,9 +41,8 @@ class Cca:
         """With fewer, the two sets of EOFs must share a direction, and the first correlation is 1 by construction."""
         return self.predictor_eofs + self.predictand_eofs + 2
 
-    def fit(
-        self, predictor: np.ndarray, predictand: np.ndarray, training: np.ndarray, tolerance: float = EXACT
-    ) -> Modes:
-        y = principal_series(predictor, training, self.predictor_eofs, tolerance)
-        z = principal_series(predictand, training, self.predictand_eofs, tolerance)
-        return canonical(y, z, training).pick(self.modes)
+    def fit(self, predictor: np.ndarray, predictand: Gram, training: np.ndarray, tolerance: float = EXACT) -> Modes:
+        """See `Method.fit`."""
+        predictor_series = principal_series(predictor, training, self.predictor_eofs, tolerance)
+        predictand_series = principal_series(predictand, training, self.predictand_eofs, tolerance)
+        return canonical(predictor_series, predictand_series, training).pick(self.modes)

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.cca import canonical, principal_series
+from s4cast.core.cca import canonical
+from s4cast.core.eofs import principal_series
 from s4cast.core.preparation import chunks
 from s4cast.core.scores import mean, paired
 

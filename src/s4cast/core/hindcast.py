@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.time_space import EXACT, Method
+from s4cast.core.time_space import EXACT, Method, divide_or_zero
 
 SHORTEST_PERIOD = 10
 
@@ -20,24 +20,47 @@ class Scheme:
     buffer: int = 0
 
     def folds(self, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """For ascending `years`: each fold's training years (fold, year), and the fold that predicts each year."""
-        fold_of = np.arange(years.size) // self.block
-        first = years[:: self.block]
-        last = years[np.minimum(np.arange(1, first.size + 1) * self.block, years.size) - 1]
-        return (years < first[:, None] - self.buffer) | (years > last[:, None] + self.buffer), fold_of
+        """Split a period's `years`, which ascend but need not be consecutive.
+
+        Returns
+        -------
+        training : (fold, year) of bool
+        fold_of_year : (year) of int
+            The fold that predicts each year.
+        """
+        block_starts = np.arange(0, years.size, self.block)
+        block_ends = np.minimum(block_starts + self.block, years.size) - 1
+        before = years < years[block_starts, None] - self.buffer
+        after = years > years[block_ends, None] + self.buffer
+        return before | after, np.arange(years.size) // self.block
 
     def allows(self, years: np.ndarray, method: Method) -> bool:
-        return years.size >= SHORTEST_PERIOD and self.folds(years)[0].sum(axis=1).min() >= method.fewest_years
+        """Whether a period of these years is long enough, and leaves every fold enough to train on."""
+        if years.size < SHORTEST_PERIOD:
+            return False
+        training, _ = self.folds(years)
+        return bool(training.sum(axis=1).min() >= method.fewest_years)
 
 
 def regression_weights(coefficients: np.ndarray, training: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """(case, year): predicts the anomaly at `targets` (case, mode) from centred `coefficients` (case, mode, year)."""
+    """The weights u (UᵀU)⁻¹ Uᵀ, whose product with the predictand Z is its predicted anomaly.
+
+    Parameters
+    ----------
+    coefficients : (case, mode, year)
+        The predictor's expansion coefficients U, centred on the training years.
+    training : (case, year) of bool
+    targets : (case, mode)
+        The coefficients u of the year to predict.
+
+    Returns
+    -------
+    (case, year), zero outside the training years.
+    """
     trained = coefficients * training[:, None, :]
-    normal = trained @ trained.transpose(0, 2, 1)
-    if normal.shape[1] == 1:
-        inverse = 1 / np.where(normal > 0, normal, np.inf)
-    else:
-        inverse = np.linalg.pinv(normal, rcond=1e-13, hermitian=True)
+    products = trained @ trained.mT
+    is_one_mode = products.shape[1] == 1
+    inverse = divide_or_zero(1, products) if is_one_mode else np.linalg.pinv(products, rcond=1e-13, hermitian=True)
     return (targets[:, None, :] @ inverse @ trained)[:, 0]
 
 
@@ -49,13 +72,33 @@ def hindcast_weights(
     scheme: Scheme,
     tolerance: float = EXACT,
 ) -> np.ndarray:
-    """(year, year) over the positions `years` of the two products: `weights @ predictand[years]` is the hindcast.
+    """Cross-validate one period. Each fold refits the means, the modes and the regression.
 
-    Each fold refits the means, the modes and the regression.
+    Parameters
+    ----------
+    predictor, predictand : (year, year)
+        YYᵀ and ZZᵀ of the whole record.
+    years : (year of the period) of int
+        The period's positions in the record.
+
+    Returns
+    -------
+    (year predicted, year trained on)
+        Over the period: `weights @ Z[years]` is its hindcast.
     """
     within = np.ix_(years, years)
-    training, fold_of = scheme.folds(years)
-    coefficients = method.fit(predictor[within], predictand[within], training, tolerance).predictor[fold_of]
-    training, own = training[fold_of], np.arange(years.size)
-    means = training / training.sum(axis=1, keepdims=True)
-    return means + regression_weights(coefficients, training, coefficients[own, :, own])
+    return period_weights(method, predictor[within], predictand[within], years, scheme, tolerance)
+
+
+def period_weights(
+    method: Method, predictor: np.ndarray, predictand: np.ndarray, years: np.ndarray, scheme: Scheme, tolerance: float
+) -> np.ndarray:
+    """`hindcast_weights` from products that hold the period's years alone."""
+    fold_training, fold_of_year = scheme.folds(years)
+    modes = method.fit(predictor, predictand, fold_training, tolerance)
+    coefficients = modes.predictor[fold_of_year]
+    training = fold_training[fold_of_year]
+    each_year = np.arange(years.size)
+    left_out = coefficients[each_year, :, each_year]
+    training_mean = training / training.sum(axis=1, keepdims=True)
+    return training_mean + regression_weights(coefficients, training, left_out)

@@ -1,21 +1,36 @@
 """What MCA and CCA share. With n years, both follow from the n × n products YYᵀ and ZZᵀ, never from points × points.
 
+Y is the predictor and Z the predictand, as (year, point) anomalies. Such a product is a Gram matrix, `gram` for short.
 `training` is always a boolean (fit, year) array: many fits, each on its own years, are solved together.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+# The error allowed in an eigenvector whose results are reported.
 EXACT = 1e-10
+
+Fits = np.ndarray | slice
+"""The numbers of some of the fits."""
+ALL_FITS = slice(None)
+
+Gram = np.ndarray | Callable[[np.ndarray, Fits], np.ndarray]
+"""One (year, year) product, a stack with one for each fit, or a function that multiplies by each fit's own."""
 
 
 @dataclass(frozen=True)
 class Modes:
-    """Expansion coefficients (fit, mode, year) for every year, trained on or not, centred on the training years.
+    """The coupled modes of many fits.
 
-    `strength` (fit, mode) is the singular value: a sum of products for MCA, a correlation for CCA.
+    Attributes
+    ----------
+    predictor, predictand : (fit, mode, year)
+        The expansion coefficients U and V of every year, trained on or not, centred on the training years.
+    strength : (fit, mode)
+        The singular value: a sum of products for MCA, a correlation for CCA.
     """
 
     predictor: np.ndarray
@@ -30,18 +45,29 @@ class Modes:
     def signed_like(self, series: np.ndarray) -> "Modes":
         """Each mode turned so that its predictor coefficients go with `series`, (year) or (mode, year)."""
         centred = series - series.mean(axis=-1, keepdims=True)
-        sign = np.where((self.predictor * centred).sum(axis=-1, keepdims=True) < 0, -1.0, 1.0)
+        covariance = (self.predictor * centred).sum(axis=-1, keepdims=True)
+        sign = np.where(covariance < 0, -1.0, 1.0)
         return Modes(self.predictor * sign, self.predictand * sign, self.strength)
 
 
 class Method(Protocol):
-    @property
-    def fewest_years(self) -> int: ...
+    """A way to find coupled modes."""
 
-    def fit(
-        self, predictor: np.ndarray, predictand: np.ndarray, training: np.ndarray, tolerance: float = EXACT
-    ) -> Modes:
-        """From the two products. The predictand's may be a stack with one for each fit."""
+    @property
+    def fewest_years(self) -> int:
+        """The fewest training years that a fit needs."""
+
+    def fit(self, predictor: np.ndarray, predictand: Gram, training: np.ndarray, tolerance: float = EXACT) -> Modes:
+        """Find the modes of each fit.
+
+        Parameters
+        ----------
+        predictor, predictand : (year, year)
+            YYᵀ and ZZᵀ. The predictand's may differ from fit to fit.
+        training : (fit, year) of bool
+        tolerance
+            The error allowed in an eigenvector.
+        """
 
 
 class Folds:
@@ -49,32 +75,50 @@ class Folds:
 
     def __init__(self, training: np.ndarray) -> None:
         self.mask = training[:, None, :].astype(float)
-        self.mean = (self.mask / self.mask.sum(axis=2, keepdims=True)).transpose(0, 2, 1)
+        self._mean_weights = self.mask / self.mask.sum(axis=2, keepdims=True)
 
-    def centre(self, series: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-        return series - series @ self.mean[rows]
+    def centre(self, series: np.ndarray, fits: Fits = ALL_FITS) -> np.ndarray:
+        """Less their mean over the training years."""
+        return series - series @ _of_fits(self._mean_weights, fits).mT
 
-    def project(self, series: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
+    def project(self, series: np.ndarray, fits: Fits = ALL_FITS) -> np.ndarray:
         """Centred, and zero outside the training years."""
-        return self.centre(series, rows) * self.mask[rows]
+        centred = self.centre(series, fits)
+        centred *= _of_fits(self.mask, fits)
+        return centred
 
 
-def times(series: np.ndarray, matrix: np.ndarray, rows: np.ndarray | slice = slice(None)) -> np.ndarray:
-    """(fit, vector, year) times one matrix, in a single product, or times each fit's own."""
+def times(series: np.ndarray, matrix: Gram, fits: Fits = ALL_FITS) -> np.ndarray:
+    """Series (fit, vector, year) times one matrix, in a single product, or times each fit's own."""
+    if callable(matrix):
+        return matrix(series, fits)
     if matrix.ndim == 3:
-        return series @ (matrix if len(series) == len(matrix) else matrix[rows])
-    return (series.reshape(-1, series.shape[-1]) @ matrix).reshape(*series.shape[:-1], -1)
+        return series @ _of_fits(matrix, fits)
+    product = series.reshape(-1, series.shape[-1]) @ matrix
+    return product.reshape(*series.shape[:-1], -1)
+
+
+def _of_fits(stack: np.ndarray, fits: Fits) -> np.ndarray:
+    """`stack[fits]`, without a copy when all of them are wanted."""
+    if isinstance(fits, np.ndarray) and len(fits) == len(stack):
+        return stack
+    return stack[fits]
+
+
+def divide_or_zero(top: np.ndarray | float, bottom: np.ndarray) -> np.ndarray:
+    """Zero where `bottom` is not positive: a mode or a point without variance contributes nothing."""
+    return top / np.where(bottom > 0, bottom, np.inf)
 
 
 def root(gram: np.ndarray) -> np.ndarray:
-    """A (year, rank) factor of a product, without its null directions."""
+    """L (year, rank) such that LLᵀ is the product, without its null directions."""
     values, vectors = np.linalg.eigh(gram)
-    real = values > 1e-13 * max(values[-1], 0)
-    return vectors[:, real] * np.sqrt(values[real])
+    is_real = values > 1e-13 * max(values[-1], 0)
+    return vectors[:, is_real] * np.sqrt(values[is_real])
 
 
 def rank(gram: np.ndarray) -> int:
-    """How many independent patterns of anomalies a field has."""
+    """How many independent patterns of anomalies a field has, from its (year, year) product."""
     centred = gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
-    values = np.linalg.eigvalsh(centred)
-    return int((values > 1e-10 * max(values[-1], 0)).sum())
+    variances = np.linalg.eigvalsh(centred)
+    return int(np.count_nonzero(variances > 1e-10 * max(variances[-1], 0)))
