@@ -1,5 +1,6 @@
 """Months and seasons. A month is one integer, 12 × year + (0 for January ... 11 for December), in any calendar."""
 
+import calendar
 import re
 from dataclasses import dataclass
 
@@ -43,6 +44,17 @@ def iso(month: int) -> str:
 def spoken(month: int) -> str:
     """'Dec 1997'."""
     return f"{NAMES[month % 12]} {month // 12}"
+
+
+def days_in(last: int, months: int = 1) -> int:
+    """The days of so many `months`, ending in month `last`."""
+    return sum(calendar.monthrange(month // 12, month % 12 + 1)[1] for month in range(last - months + 1, last + 1))
+
+
+def from_iso(text: str) -> int:
+    """The month of '1997-12'."""
+    year, month = text.split("-")
+    return int(year) * 12 + int(month) - 1
 
 
 @dataclass(frozen=True)

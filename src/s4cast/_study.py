@@ -20,13 +20,14 @@ from s4cast.results.folder import write_folder
 from s4cast.results.labelled import Result
 
 PathLike = str | os.PathLike[str]
-# Each is imported only when it runs.
-_MODELS = {
-    "mca": "seasonal.study",
-    "cca": "seasonal.study",
-    "lim": "monthly.lim_study",
-    "memory": "monthly.memory_study",
-    "correction": "correction.study",
+# The modules in `models` and in `wording` of each model. They are imported only when it runs.
+_MODULES = {
+    "mca": ("seasonal.study", None),
+    "cca": ("seasonal.study", None),
+    "scan": ("seasonal.scan", None),
+    "lim": ("monthly.lim_study", None),
+    "memory": ("monthly.memory_study", None),
+    "correction": ("correction.study", None),
 }
 
 
@@ -83,9 +84,12 @@ def runtime_for(library: Library, scheduler: str | None = None, progress: Progre
 
 
 def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
-    module = "seasonal.scan" if scan else _MODELS[answers.model]
-    result = import_module(f"s4cast.models.{module}").run(answers, runtime)
-    if not runtime.workers.is_local and not module.startswith("seasonal"):
+    """The model gives the numbers, and its wording then adds the verdict, the findings and the tables."""
+    model, wording = _MODULES["scan" if scan else answers.model]
+    result = import_module(f"s4cast.models.{model}").run(answers, runtime)
+    if wording:
+        import_module(f"s4cast.wording.{wording}").describe(result, answers)
+    if not runtime.workers.is_local and not model.startswith("seasonal"):
         result.summary["notes"].append("This model ran on this machine: only mca, cca and scans use a cluster.")
     return result
 

@@ -1,6 +1,7 @@
 """Scores of single-valued forecasts, and bootstrap intervals. Pairs with a NaN are left out."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -20,7 +21,8 @@ def mean(values: np.ndarray, weights: np.ndarray | float = 1.0, axis: int = 0) -
 
 def paired(forecast: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Both, NaN wherever either is."""
-    return forecast + 0 * observed, observed + 0 * forecast
+    missing = np.isnan(forecast) | np.isnan(observed)
+    return np.where(missing, np.nan, forecast), np.where(missing, np.nan, observed)
 
 
 def correlation(
@@ -30,11 +32,18 @@ def correlation(
     valid = ~(np.isnan(forecast) | np.isnan(observed))
     weights = valid * weights
     total = weights.sum(axis=axis, keepdims=True)
-    x, y = (np.where(valid, side, 0) for side in (forecast, observed))
-    x, y = (side - ratio((side * weights).sum(axis=axis, keepdims=True), total) for side in (x, y))
-    weighted = x * weights
-    spread = np.sqrt((weighted * x).sum(axis=axis) * (y * y * weights).sum(axis=axis))
-    return np.where(valid.sum(axis=axis) > 2, ratio((weighted * y).sum(axis=axis), spread), np.nan).clip(-1, 1)
+
+    def centred(values: np.ndarray) -> np.ndarray:
+        values = np.where(valid, values, 0)
+        return values - ratio((values * weights).sum(axis=axis, keepdims=True), total)
+
+    x = centred(forecast)
+    y = centred(observed)
+    weighted_x = x * weights
+    covariance = (weighted_x * y).sum(axis=axis)
+    variances = (weighted_x * x).sum(axis=axis) * (y * y * weights).sum(axis=axis)
+    r = ratio(covariance, np.sqrt(variances)).clip(-1, 1)
+    return np.where(valid.sum(axis=axis) > 2, r, np.nan)
 
 
 def rmse(forecast: np.ndarray, observed: np.ndarray, weights: np.ndarray | float = 1.0, axis: int = 0) -> np.ndarray:
@@ -45,7 +54,8 @@ def rmse_skill(
     forecast: np.ndarray, observed: np.ndarray, weights: np.ndarray | float = 1.0, axis: int = 0
 ) -> np.ndarray:
     """1 − RMSE / RMSE of climatology, for anomalies."""
-    return 1 - ratio(rmse(forecast, observed, weights, axis), rmse(0 * forecast, observed, weights, axis))
+    climatology = np.where(np.isnan(forecast), np.nan, 0)
+    return 1 - ratio(rmse(forecast, observed, weights, axis), rmse(climatology, observed, weights, axis))
 
 
 def mape(forecast: np.ndarray, observed: np.ndarray) -> np.ndarray:
@@ -59,12 +69,27 @@ def beyond_own_past(series: np.ndarray, last_year: np.ndarray) -> np.ndarray:
     A pattern fitted to red noise follows the predictand's recent years, and so forecasts as persistence does with no
     link at all. What is left here is what the predictor adds.
     """
-    design = np.c_[np.ones(last_year.size), np.nan_to_num(last_year), np.arange(last_year.size)]
-    rest = np.full(series.shape, np.nan)
-    for row, left in zip(series.reshape(-1, last_year.size), rest.reshape(-1, last_year.size), strict=True):
-        if (valid := ~np.isnan(row)).sum() > design.shape[1]:
-            left[valid] = row[valid] - design[valid] @ np.linalg.lstsq(design[valid], row[valid])[0]
-    return rest
+    years = last_year.size
+    design = np.column_stack([np.ones(years), np.nan_to_num(last_year), np.arange(years)])
+    residuals = np.full(series.shape, np.nan)
+    for index in np.ndindex(series.shape[:-1]):
+        valid = ~np.isnan(series[index])
+        if valid.sum() > design.shape[1]:
+            coefficients = np.linalg.lstsq(design[valid], series[index][valid])[0]
+            residuals[index][valid] = series[index][valid] - design[valid] @ coefficients
+    return residuals
+
+
+@lru_cache(maxsize=8)
+def _resample_counts(cases: int, seed: int, block: int) -> np.ndarray:
+    """(case, resample): how often each case is drawn. The first resample is the sample itself."""
+    blocks = -(-cases // block)
+    starts = np.random.default_rng([seed, cases]).integers(cases, size=(_RESAMPLES, blocks))
+    drawn = (starts[:, :, None] + np.arange(block)).reshape(_RESAMPLES, -1)[:, :cases] % cases
+    counts = np.ones((cases, _RESAMPLES + 1))
+    counts[:, 1:] = np.transpose([np.bincount(resample, minlength=cases) for resample in drawn])
+    counts.flags.writeable = False
+    return counts
 
 
 def bootstrap(
@@ -74,11 +99,7 @@ def bootstrap(
 
     Cases are drawn in circular blocks, as successive years are not independent.
     """
-    starts = np.random.default_rng([seed, cases]).integers(cases, size=(_RESAMPLES, -(-cases // block)))
-    drawn = (starts[:, :, None] + np.arange(block)).reshape(_RESAMPLES, -1)[:, :cases] % cases
-    counts = np.ones((cases, _RESAMPLES + 1))
-    counts[:, 1:] = np.array([np.bincount(row, minlength=cases) for row in drawn]).T
-    values = score(counts)
+    values = score(_resample_counts(cases, seed, block))
     finite = values[1:][np.isfinite(values[1:])]
     edges = np.quantile(finite, [alpha / 2, 1 - alpha / 2]) if finite.size else [np.nan, np.nan]
     return np.array([values[0], *edges])

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from s4cast.core.scores import ratio
+from s4cast.core.terciles import ABOVE, BELOW
 
 BINS = 100
 RELIABILITY_BINS = 10
@@ -30,13 +31,16 @@ class Tally:
 
     def rpss(self, counts: np.ndarray) -> np.ndarray:
         """`counts` (case, resample) says how often each case is drawn."""
-        return 1 - ratio(*(self.ranked @ counts))
+        of_forecast, of_climatology = self.ranked @ counts
+        return 1 - ratio(of_forecast, of_climatology)
 
     def brier_score(self) -> np.ndarray:
-        return ratio(self.brier[0].sum(axis=1), self.weight.sum())
+        of_forecast, _ = self.brier.sum(axis=2)
+        return ratio(of_forecast, self.weight.sum())
 
     def brier_skill(self) -> np.ndarray:
-        return 1 - ratio(*self.brier.sum(axis=2))
+        of_forecast, of_climatology = self.brier.sum(axis=2)
+        return 1 - ratio(of_forecast, of_climatology)
 
     def heidke(self, counts: np.ndarray) -> np.ndarray:
         table = self.table @ counts
@@ -47,9 +51,7 @@ class Tally:
     def roc(self) -> tuple[np.ndarray, np.ndarray]:
         """False-alarm and hit rates (category, threshold), as the threshold falls from above 1 to 0."""
         forecasts, events, _ = self.histogram
-        sums = np.pad(np.cumsum([(forecasts - events)[:, ::-1], events[:, ::-1]], axis=2), ((0, 0), (0, 0), (1, 0)))
-        false_alarms, hits = ratio(sums, sums[:, :, -1:])
-        return false_alarms, hits
+        return _share_above(forecasts - events), _share_above(events)
 
     def roc_area(self) -> np.ndarray:
         false_alarms, hits = self.roc()
@@ -65,26 +67,64 @@ class Tally:
         )
 
 
-def tally(probability: np.ndarray, category: np.ndarray, areas: np.ndarray) -> tuple[Tally, np.ndarray]:
-    """Of (case, category, point) forecasts and (case, point) outcomes, −1 where none. Also gives RPSS by point."""
+def _share_above(histogram: np.ndarray) -> np.ndarray:
+    """(category, threshold): the share of a (category, bin) histogram above each threshold, from the highest down."""
+    above = np.cumsum(histogram[:, ::-1], axis=1)
+    above = np.pad(above, ((0, 0), (1, 0)))
+    return ratio(above, above[:, -1:])
+
+
+def tally(
+    probability: np.ndarray, category: np.ndarray, areas: np.ndarray, climatology: np.ndarray | None = None
+) -> tuple[Tally, np.ndarray]:
+    """Sum up probability forecasts against their outcomes.
+
+    Parameters
+    ----------
+    probability : (case, category, point)
+        NaN where there is no forecast.
+    category : (case, point)
+        What happened: 0, 1 or 2, and −1 where that is unknown.
+    areas : (point)
+        The weight of each point.
+    climatology : (case, category, point), optional
+        The reference forecast. Without it, a third each.
+
+    Returns
+    -------
+    Tally, and the RPSS of each point.
+    """
     valid = (category >= 0) & ~np.isnan(probability[:, 0])
     weights = valid * areas
+    # From here on, the category comes first.
     stated = np.where(valid, probability.transpose(1, 0, 2), 1 / 3)
-    events = category == np.arange(3)[:, None, None]
-    squares = np.array([(stated - events) ** 2, (1 / 3 - events) ** 2])
+    usual = 1 / 3 if climatology is None else np.where(valid, climatology.transpose(1, 0, 2), 1 / 3)
+    happened = category == np.arange(3)[:, None, None]
+    brier = np.array([(stated - happened) ** 2, (usual - happened) ** 2])
     # With three categories, the two cumulative errors are those of the outer ones.
-    ranked = squares[:, 0] + squares[:, 2]
-    likeliest = stated >= stated.max(axis=0) - 1e-9
-    table = np.einsum("fcp,ocp->foc", likeliest * (weights / likeliest.sum(axis=0)), events.astype(float))
-    bins = (np.minimum(stated * BINS, BINS - 1).astype(int) + BINS * np.arange(3)[:, None, None]).ravel()
-    histogram = [
-        np.bincount(bins, (each * weights).ravel(), 3 * BINS) for each in (np.ones_like(stated), events, stated)
-    ]
+    ranked = brier[:, BELOW] + brier[:, ABOVE]
     sums = Tally(
-        weights.sum(axis=1),
-        np.vecdot(ranked, weights),
-        np.vecdot(squares, weights),
-        table,
-        np.reshape(histogram, (3, 3, BINS)),
+        weight=weights.sum(axis=1),
+        ranked=np.vecdot(ranked, weights),
+        brier=np.vecdot(brier, weights),
+        table=_contingency_table(stated, happened, weights),
+        histogram=_histogram(stated, happened, weights),
     )
-    return sums, 1 - ratio(*(ranked * valid).sum(axis=1))
+    of_forecast, of_climatology = (ranked * valid).sum(axis=1)
+    return sums, 1 - ratio(of_forecast, of_climatology)
+
+
+def _contingency_table(stated: np.ndarray, happened: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """(likeliest, observed, case). Categories that tie as the likeliest share the forecast."""
+    likeliest = stated >= stated.max(axis=0) - 1e-9
+    shares = likeliest * (weights / likeliest.sum(axis=0))
+    return np.einsum("fcp,ocp->foc", shares, happened.astype(float))
+
+
+def _histogram(stated: np.ndarray, happened: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    histogram = np.empty((3, 3, BINS))
+    for category, (probability, event) in enumerate(zip(stated, happened, strict=True)):
+        bins = np.minimum(probability * BINS, BINS - 1).astype(int).ravel()
+        for row, amounts in enumerate((weights, weights * event, weights * probability)):
+            histogram[row, category] = np.bincount(bins, amounts.ravel(), BINS)
+    return histogram

@@ -9,6 +9,7 @@ from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season
 from s4cast._text import count
 from s4cast.answers.seasonal import SeasonalAnswers
+from s4cast.data import units
 from s4cast.data.record import Record
 from s4cast.data.sites import Window
 
@@ -91,18 +92,23 @@ def years_for_filter(period: float) -> int:
     return int(np.ceil(2 * period))
 
 
-def seasonal_means(record: Record, requests: Sequence[Seasons], window: Window) -> list[np.ndarray]:
-    """(year, point) for each request, in one pass over the record. A missing month makes its season missing."""
-    means = [np.full((len(request.years), window.sites.size), np.nan) for request in requests]
+def seasonal_values(record: Record, requests: Sequence[Seasons], window: Window) -> list[np.ndarray]:
+    """Read each request as (year, point), in one pass over the record.
+
+    A season is the sum of its months where those are rainfall totals, and else their mean; so it keeps the record's
+    units. A missing month makes its season missing.
+    """
+    adds_up = units.is_total(record.variable, record.long_name, record.units)
+    seasons = [np.full((len(request.years), window.sites.size), np.nan) for request in requests]
     uses: dict[int, list[tuple[np.ndarray, int]]] = {}
-    for request, mean in zip(requests, means, strict=True):
+    for request, values in zip(requests, seasons, strict=True):
         parts = record.parts_of(request.season)
-        for row, end in zip(mean, request.ends(), strict=True):
+        for row, end in zip(values, request.ends(), strict=True):
             for month in parts.get(end, ()):
                 row[:] = 0
-                uses.setdefault(month, []).append((row, len(parts[end])))
+                uses.setdefault(month, []).append((row, 1 if adds_up else len(parts[end])))
     for months, block in record.blocks(np.array(sorted(uses), int), window):
-        for month, values in zip(months.tolist(), block, strict=True):
-            for row, number in uses[month]:
-                row += values / number
-    return means
+        for month, step in zip(months.tolist(), block, strict=True):
+            for row, divisor in uses[month]:
+                row += step / divisor
+    return seasons

@@ -52,11 +52,30 @@ def display(units: str) -> str:
 
 
 def quantity(variable: str, long_name: str, units: str) -> str:
-    """'rain', 'temperature' or 'other'. It sets colours and words, never numbers."""
+    """'rain', 'temperature' or 'other'."""
     words = f"{variable} {long_name}".lower()
     kind = _KNOWN.get(_plain(units), ("",))[0]
     if re.search(r"precip|rain|prcp|pluie|lluvia|chuva|\b(pr|pre|prec|tp|tprate|rf|rr)\b", words):
         return "rain"
     if kind == "temperature" or re.search(r"sst|temperature|\btos\b", words):
         return "temperature"
+    # These are measured in millimetres too, but do not add up over a season.
+    if re.search(r"ssh|\b(sla|zos|msl|swe)\b|level|height|depth|thick|soil|storage|tide", words):
+        return "other"
     return "rain" if _plain(units) in ("mm", "mm/day", "mm/month") else "other"
+
+
+def is_total(variable: str, long_name: str, units: str) -> bool:
+    """Whether each step holds the rain that fell in it, so that steps add up. A rate, such as mm/day, is averaged."""
+    return quantity(variable, long_name, units) == "rain" and conversion(units, "mm") is not None
+
+
+def to_millimetres(units: str, days: float, months: int = 1) -> float | None:
+    """The factor from rain in `units` to its total in mm, over so many `months` of so many `days` in all."""
+    if _plain(units) == "mm/month":
+        return float(months)
+    if depth := conversion(units, "mm"):
+        return depth[0]
+    if rate := conversion(units, "mm/day"):
+        return rate[0] * days
+    return None

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from s4cast._version import __version__
 from s4cast.answers.base import Study
@@ -42,6 +43,18 @@ class Maps:
         self.result.add(
             name, f"{dims} {own}", values.reshape(*values.shape[:-1], *self.sites.shape), long_name, units, **attrs
         )
+
+    def include(self, data: xr.Dataset) -> None:
+        """Add labelled variables. Those on `site` are laid out as maps."""
+        for name, coordinate in data.coords.items():
+            if name not in self.result.data.coords:
+                self.result.data.coords[name] = coordinate.variable
+        for name, array in data.data_vars.items():
+            if "site" in array.dims:
+                ordered = array.transpose(..., "site")
+                self.add(str(name), " ".join(map(str, ordered.dims[:-1])), ordered.values, **array.attrs)
+            else:
+                self.result.data[name] = array.variable
 
 
 def units_of(record: Record) -> str:
@@ -132,4 +145,4 @@ def begin(
         "tables": [],
         "inputs": inputs,
     }
-    return Result(attrs=attrs, summary=summary)
+    return Result(xr.Dataset(attrs=attrs), summary)

@@ -12,8 +12,9 @@ from s4cast.core import scores
 from s4cast.core.probability import TERCILES, Outlook
 from s4cast.core.verification import Tally
 from s4cast.data.record import Record
+from s4cast.models._old_cpt import cpt_text
 from s4cast.models.labels import Maps, about, table
-from s4cast.results.exports import cpt_text, csv_text
+from s4cast.results.exports import csv_text
 from s4cast.results.labelled import Result
 
 _MOST_LISTED = 200

@@ -11,7 +11,7 @@ import numpy as np
 from s4cast.answers.boxes import Box
 from s4cast.core.preparation import chunks
 from s4cast.data.record import Record
-from s4cast.data.seasons import Seasons, seasonal_means
+from s4cast.data.seasons import Seasons, seasonal_values
 from s4cast.data.sites import Window, cut
 from s4cast.models.runtime import Workers
 
@@ -83,7 +83,7 @@ def _tile(values: np.ndarray, band: Window, first: int, notes: Sequence[str]) ->
 
 
 def _read_tile(placed: tuple[Window, int], record: Record, seasons: Seasons) -> Tile:
-    return _tile(seasonal_means(record, [seasons], placed[0])[0], *placed, record.notes)
+    return _tile(seasonal_values(record, [seasons], placed[0])[0], *placed, record.notes)
 
 
 class SeasonReader:
@@ -97,7 +97,7 @@ class SeasonReader:
         small = sum(len(seasons.years) for seasons in wanted) * self.extent.sites.size <= most
         self.kept = {}
         if small and workers.is_local:
-            self.kept = dict(zip(wanted, seasonal_means(record, wanted, self.extent), strict=True))
+            self.kept = dict(zip(wanted, seasonal_values(record, wanted, self.extent), strict=True))
 
     def tiles(self, seasons: Seasons, window: Window) -> Iterable[Any]:
         """Parts for the workers, read as they are used."""

@@ -3,13 +3,11 @@
 import csv
 import io
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-
-from s4cast._months import iso
-from s4cast.results.labelled import Result
+import xarray as xr
 
 _MISSING = -9999
 
@@ -27,8 +25,8 @@ def csv_text(columns: Mapping[str, Any], synthetic: bool = False) -> str:
     """Columns of equal length. Synthetic data say so in a column of their own."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    mark = ["synthetic"] * synthetic
-    writer.writerow([*map(_cell, columns), *(["data"] * synthetic)])
+    heading, mark = (["data"], ["synthetic"]) if synthetic else ([], [])
+    writer.writerow([*map(_cell, columns), *heading])
     writer.writerows([*map(_cell, row), *mark] for row in zip(*columns.values(), strict=True))
     return text.getvalue()
 
@@ -37,34 +35,57 @@ def _word(text: str) -> str:
     return re.sub(r"[\s,=]+", "_", text.strip()).lstrip("_+-@") or "unnamed"
 
 
-def cpt_text(result: Result, layers: np.ndarray, name: str, units: str, months: Sequence[int], start: int) -> str:
-    """A forecast for `months`, on the result's sites. `layers` is one field, or the three tercile probabilities."""
-    target = iso(months[0]) if len(months) == 1 else f"{iso(months[0])}/{iso(months[-1])}"
-    lines = ["xmlns:cpt=http://iri.columbia.edu/CPT/v10/", "cpt:nfields=1", *(["cpt:ncats=3"] * (len(layers) == 3))]
-    name = _word(name) + "_synthetic" * bool(result.summary.get("synthetic"))
-    for number, layer in enumerate(layers, 1):
-        category = [f"cpt:C={number}", "cpt:clim_prob=0.333333333333"] * (len(layers) == 3)
-        shape, rows = _cpt_stations(result, layer, target) if "station" in result else _cpt_grid(result, layer, target)
-        tags = [f"cpt:field={name}", *category, f"cpt:S={iso(start)}-01T00:00", *shape]
-        lines.append(", ".join([*tags, f"cpt:units={_word(units or 'unitless')}", f"cpt:missing={_MISSING}"]))
+def station_columns(issued: xr.Dataset, skill: Mapping[str, xr.DataArray]) -> dict[str, Any]:
+    """A row for each station: where it is, its `skill`, and the outlook in `issued` if there is one."""
+    columns = {name: issued[name] for name in ("station", "lat", "lon") if name in issued.coords} | dict(skill)
+    if "forecast_absolute" in issued and issued["forecast_absolute"].notnull().any():
+        columns["forecast_anomaly"] = issued["forecast_anomaly"]
+        columns["forecast"] = issued["forecast_absolute"]
+        for bound in issued["bound"].values:
+            columns[str(bound)] = issued["forecast_interval"].sel(bound=bound)
+        for tercile in issued["tercile"].values:
+            columns[f"p_{tercile}"] = issued["forecast_probability"].sel(tercile=tercile)
+    return {name: column.values.tolist() for name, column in columns.items()}
+
+
+def cpt_text(forecast: xr.DataArray, name: str, units: str, dates: Mapping[str, Any]) -> str:
+    """One forecast field, or its three tercile probabilities, in CPT's format.
+
+    `dates` has the `first_month` and `last_month` forecast, and the month `issued`, each as "1997-12".
+    """
+    target = "/".join(dict.fromkeys([dates["first_month"], dates["last_month"]]))
+    has_categories = "tercile" in forecast.dims
+    lines = ["xmlns:cpt=http://iri.columbia.edu/CPT/v10/", "cpt:nfields=1"]
+    if has_categories:
+        lines.append("cpt:ncats=3")
+    for number, layer in enumerate(forecast if has_categories else [forecast], 1):
+        layout, rows = _cpt_stations(layer, target) if "station" in layer.dims else _cpt_grid(layer, target)
+        tags = [f"cpt:field={_word(name)}"]
+        if has_categories:
+            tags += [f"cpt:C={number}", "cpt:clim_prob=0.333333333333"]
+        tags += [f"cpt:S={dates['issued']}-01T00:00", *layout]
+        tags += [f"cpt:units={_word(units or 'unitless')}", f"cpt:missing={_MISSING}"]
+        lines.append(", ".join(tags))
         lines += ["\t".join(row) for row in rows]
     return "\n".join(lines) + "\n"
 
 
-def _numbers(values: np.ndarray) -> list[str]:
+def _numbers(values: Any) -> list[str]:
     return [f"{value:.7g}" for value in np.where(np.isfinite(values), values, _MISSING).tolist()]
 
 
-def _cpt_grid(result: Result, layer: np.ndarray, target: str) -> tuple[list[str], list[list[str]]]:
-    lat, lon = result["lat"], result["lon"]
-    rows = [[label, *_numbers(row)] for label, row in zip(_numbers(lat), layer.reshape(lat.size, -1), strict=True)]
-    shape = [f"cpt:T={target}", f"cpt:nrow={lat.size}", f"cpt:ncol={lon.size}", "cpt:row=Y", "cpt:col=X"]
-    return shape, [["", *_numbers(lon)], *rows[::-1]]
+def _cpt_grid(layer: xr.DataArray, target: str) -> tuple[list[str], list[list[str]]]:
+    lat = _numbers(layer["lat"].values)
+    lon = _numbers(layer["lon"].values)
+    south_to_north = [[label, *_numbers(row)] for label, row in zip(lat, layer.values, strict=True)]
+    layout = [f"cpt:T={target}", f"cpt:nrow={len(lat)}", f"cpt:ncol={len(lon)}", "cpt:row=Y", "cpt:col=X"]
+    return layout, [["", *lon], *reversed(south_to_north)]
 
 
-def _cpt_stations(result: Result, layer: np.ndarray, target: str) -> tuple[list[str], list[list[str]]]:
-    rows = [["", *map(_word, result["station"].tolist())]]
-    if placed := "lat" in result:
-        rows += [["cpt:X", *_numbers(result["lon"])], ["cpt:Y", *_numbers(result["lat"])]]
-    shape = ["cpt:nrow=1", f"cpt:ncol={layer.size}", "cpt:row=T", f"cpt:col={'station' if placed else 'index'}"]
-    return shape, [*rows, [target, *_numbers(layer)]]
+def _cpt_stations(layer: xr.DataArray, target: str) -> tuple[list[str], list[list[str]]]:
+    rows = [["", *map(_word, layer["station"].values.tolist())]]
+    is_placed = "lat" in layer.coords
+    if is_placed:
+        rows += [["cpt:X", *_numbers(layer["lon"].values)], ["cpt:Y", *_numbers(layer["lat"].values)]]
+    layout = ["cpt:nrow=1", f"cpt:ncol={layer.size}", "cpt:row=T", f"cpt:col={'station' if is_placed else 'index'}"]
+    return layout, [*rows, [target, *_numbers(layer.values)]]

@@ -13,7 +13,7 @@ from s4cast.core import scores
 from s4cast.data import units
 from s4cast.data.record import Record
 from s4cast.data.regrid import regrid
-from s4cast.data.seasons import Seasons, seasonal_means
+from s4cast.data.seasons import Seasons, seasonal_values
 from s4cast.data.sites import Sites, cut
 
 # Degrees read beyond the box, so that its edge points have neighbours to interpolate from.
@@ -59,7 +59,7 @@ def observed_for(records: list[Record], box: Box | None, inputs: Inputs, end: in
     for record in records:
         if set(seasons.ends()) & set(record.parts_of(seasons.season)):
             window = cut(record.sites, box, "observations")
-            values = seasonal_means(record, [seasons], window)[0]
+            values = seasonal_values(record, [seasons], window)[0]
             return (
                 values
                 if window.sites.size == inputs.sites.size

@@ -172,7 +172,8 @@ def _say_what_each_adds(result: Result, found: Hindcasts) -> None:
 def _hindcast_file(result: Result, inputs: Inputs, found: Hindcasts) -> Result:
     """In IRI's layout, where a forecast's start S is its first month and L = 0.5 is that month."""
     field, values = inputs.fields[0], np.concatenate(found.saved)
-    saved = Result(attrs={key: result.attrs[key] for key in ("Conventions", "title", "source", "synthetic", "inputs")})
+    saved = Result()
+    saved.attrs.update({key: result.attrs[key] for key in ("Conventions", "title", "source", "synthetic", "inputs")})
     saved.label_months("S", inputs.months[found.starts] + 1, "forecast start")
     saved.label(
         "L", np.arange(values.shape[1]) + 0.5, "lead", "months", pointwidth=1.0, standard_name="forecast_period"

@@ -104,7 +104,7 @@ def run(answers: MemoryAnswers, runtime: Runtime) -> Result:
         "lead",
         plain,
         "forecast of the system without memory",
-        result.arrays["index"].attrs["units"],
+        result.data["index"].attrs["units"],
     )
     outputs.summarise(result, inputs, found)
     _compare(result, found)

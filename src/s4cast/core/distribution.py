@@ -1,0 +1,112 @@
+"""A forecast as a whole distribution. Its value, its intervals and its probabilities all come from this one object.
+
+The distribution is normal on a scale of normal scores. A rising broken line turns a score into an amount, which lets
+the amounts be skewed, and a floor gathers the chance of a dry season at zero.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from s4cast.core.terciles import Terciles
+
+# Up to this many values, a plain loop is over before SciPy has loaded.
+_LOOP_UP_TO = 5000
+_QUADRATURE_NODES = 15
+
+
+def normal_cdf(scores: np.ndarray) -> np.ndarray:
+    """Φ."""
+    if scores.size > _LOOP_UP_TO:
+        from scipy.special import ndtr
+
+        return ndtr(scores)
+    tails = [math.erfc(-score / math.sqrt(2)) for score in scores.ravel().tolist()]
+    return np.reshape(tails, scores.shape) / 2
+
+
+def normal_quantile(shares: np.ndarray) -> np.ndarray:
+    """Φ⁻¹ of shares strictly between 0 and 1, of which few are distinct."""
+    distinct = np.unique(shares)
+    scores = np.array([NormalDist().inv_cdf(share) for share in distinct.tolist()])
+    return scores[np.searchsorted(distinct, shares)]
+
+
+def rooted(amounts: np.ndarray, power: float) -> np.ndarray:
+    """Amounts after the optional root that makes skewed rainfall more nearly normal."""
+    return amounts if power == 1 else np.maximum(amounts, 0) ** power
+
+
+def broken_line(x: np.ndarray, knots_x: np.ndarray, knots_y: np.ndarray) -> np.ndarray:
+    """Interpolate `x` (...) between strictly rising knots (knot, ...), and carry the end segments on beyond them."""
+    knots_x, knots_y, _ = np.broadcast_arrays(knots_x, knots_y, x[None])
+    segment = (knots_x[1:-1] <= x).sum(axis=0)[None]
+    x0 = np.take_along_axis(knots_x, segment, axis=0)[0]
+    x1 = np.take_along_axis(knots_x, segment + 1, axis=0)[0]
+    y0 = np.take_along_axis(knots_y, segment, axis=0)[0]
+    y1 = np.take_along_axis(knots_y, segment + 1, axis=0)[0]
+    return y0 + (x - x0) * (y1 - y0) / np.where(x1 > x0, x1 - x0, np.nan)
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """One distribution for each (case, site); NaN where there is none.
+
+    Attributes
+    ----------
+    centre, spread : (case, site)
+        Mean and standard deviation of the normal score.
+    scores, amounts : (knot, case, site)
+        The broken line from normal scores to amounts, the latter after the root.
+    power
+        That of the root: 1, 1/2 or 1/3.
+    floor : (case, site)
+        The least possible amount, or −∞.
+    """
+
+    centre: np.ndarray
+    spread: np.ndarray
+    scores: np.ndarray
+    amounts: np.ndarray
+    power: float = 1
+    floor: np.ndarray | float = -np.inf
+
+    @classmethod
+    def normal(cls, mean: np.ndarray, standard_deviation: np.ndarray) -> "Distribution":
+        identity = np.array([0.0, 1.0]).reshape(2, *[1] * mean.ndim)
+        return cls(mean, standard_deviation, identity, identity)
+
+    def quantile(self, probability: float) -> np.ndarray:
+        return self._amount(NormalDist().inv_cdf(probability))
+
+    def mean(self) -> np.ndarray:
+        """By Gauss–Hermite quadrature."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
+        total = np.zeros(self.centre.shape)
+        for node, weight in zip(nodes, weights, strict=True):
+            total += weight * self._amount(node)
+        return total / weights.sum()
+
+    def at_most(self, amount: np.ndarray | float) -> np.ndarray:
+        """The chance of this amount or less."""
+        amount = np.broadcast_to(amount, self.centre.shape)
+        score = broken_line(rooted(amount, self.power), self.amounts, self.scores)
+        chance = normal_cdf((score - self.centre) / self.spread)
+        return np.where((amount < self.floor) & ~np.isnan(chance), 0, chance)
+
+    def between(self, lower: np.ndarray | float, upper: np.ndarray | float) -> np.ndarray:
+        """(case, category, site): the chances of at most `lower`, of more than `upper`, and of neither between them."""
+        below = self.at_most(lower)
+        not_above = np.maximum(self.at_most(upper), below)
+        return np.stack([below, not_above - below, 1 - not_above], axis=1)
+
+    def tercile_probabilities(self, terciles: Terciles) -> np.ndarray:
+        """(case, tercile, site), NaN where there are no terciles."""
+        return self.between(np.where(terciles.exist, terciles.lower, np.nan), terciles.upper)
+
+    def _amount(self, standard_deviations: float) -> np.ndarray:
+        score = self.centre + standard_deviations * self.spread
+        amount = rooted(broken_line(score, self.scores, self.amounts), 1 / self.power)
+        return np.maximum(amount, self.floor)

@@ -1,0 +1,103 @@
+"""The climate of a forecast's reference years: its normal, its terciles, and the category in which a year falls."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from s4cast.core.scores import ratio
+
+TERCILES = ("below", "near", "above")
+BELOW, NEAR, ABOVE = range(3)
+
+
+def reference_mean(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The normal of each case.
+
+    Parameters
+    ----------
+    values : (year, site)
+    reference : (case, year) of bool
+        The years that make each case's climate.
+
+    Returns
+    -------
+    (case, site), NaN at a site that has under two thirds of those years.
+    """
+    valid = ~np.isnan(values)
+    years = reference.astype(float)
+    present = years @ valid
+    total = years @ np.where(valid, values, 0)
+    enough = 3 * present >= 2 * years.sum(axis=1, keepdims=True)
+    return np.where(enough, ratio(total, present), np.nan)
+
+
+@dataclass(frozen=True)
+class Terciles:
+    """By (case, site).
+
+    Attributes
+    ----------
+    lower, upper
+        The limits of the near-normal category. A value on a limit falls in the category below it.
+    share_lower, share_upper
+        The climatological chance of a value at or below each limit: one and two thirds, unless many years tie on it,
+        as dry years do at zero.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    share_lower: np.ndarray
+    share_upper: np.ndarray
+
+    @property
+    def exist(self) -> np.ndarray:
+        """False where so many years tie that no middle category is left."""
+        return self.upper > self.lower
+
+    def climatology(self) -> np.ndarray:
+        """(case, tercile, site): the probabilities of a forecast that knows nothing."""
+        return np.stack([self.share_lower, self.share_upper - self.share_lower, 1 - self.share_upper], axis=1)
+
+    def categories(self, observed: np.ndarray) -> np.ndarray:
+        """0, 1 or 2 for (case, site) values; −1 where missing, or where there are no terciles."""
+        category = (observed > self.lower).astype(np.int8) + (observed > self.upper)
+        return np.where(~np.isnan(observed) & self.exist, category, -1)
+
+
+def ranked_years(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """(case, site, rank): each case's `reference` years (case, year) of `values` (year, site), ascending, NaN last."""
+    ranked = np.full((len(reference), values.shape[1], max(reference.sum(axis=1).max(), 1)), np.nan, values.dtype)
+    by_site = np.ascontiguousarray(values.T)
+    for case, years in enumerate(reference):
+        ranked[case, :, : years.sum()] = by_site[:, years]
+    ranked.sort(axis=-1)
+    return ranked
+
+
+def sample_quantile(ranked: np.ndarray, count: np.ndarray, thirds: float) -> np.ndarray:
+    """The value at rank `thirds` × (n + 1)/3 among the `count` valid values along the last axis of `ranked`."""
+    last = np.maximum(count - 1, 0)
+    position = np.clip(thirds * (count + 1) / 3 - 1, 0, last)
+    index = position.astype(int)
+    before = np.take_along_axis(ranked, index[..., None], axis=-1)[..., 0]
+    after = np.take_along_axis(ranked, np.minimum(index + 1, last)[..., None], axis=-1)[..., 0]
+    return before + (position - index) * (after - before)
+
+
+def terciles_of(ranked: np.ndarray, count: np.ndarray) -> Terciles:
+    """From `ranked_years` and how many of them are valid (case, site).
+
+    The limits stand at ranks (n + 1)/3 and 2(n + 1)/3, so that a new year falls in each category equally often.
+    """
+    limits, shares = [], []
+    for thirds in (1, 2):
+        limit = sample_quantile(ranked, count, thirds)
+        share = np.full(limit.shape, thirds / 3)
+        # A tie shows as the value of the next rank being no higher than the limit.
+        next_rank = np.minimum(thirds * (count + 1) // 3, np.maximum(count - 1, 0))
+        tied = np.take_along_axis(ranked, next_rank[..., None], axis=-1)[..., 0] <= limit
+        at_or_below = (ranked[tied] <= limit[tied, None]).sum(axis=-1)
+        share[tied] = np.maximum((at_or_below + 0.5) / (count[tied] + 1), thirds / 3)
+        limits.append(limit)
+        shares.append(share)
+    return Terciles(lower=limits[0], upper=limits[1], share_lower=shares[0], share_upper=shares[1])

@@ -1,0 +1,146 @@
+"""The dated hindcast, in which every model ends."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from s4cast._months import Season, iso
+from s4cast.core import scores
+
+REFERENCE_YEARS = 30
+Scheme = Literal["real-time", "leave-one-out", "blocks"]
+
+
+@dataclass(frozen=True)
+class Hindcast:
+    """Forecasts and their outcomes, by target and site.
+
+    The coordinate `target` is the last month of each period forecast, counted as 12 × year + month, in ascending order.
+    A forecast that is to be issued is the last target, and has no outcome.
+
+    Attributes
+    ----------
+    forecast : (..., target, site)
+        Anomalies from each target's normal; NaN where none was made. Leading dimensions hold rival forecasts.
+    observed : (target, site)
+        The record, in absolute units. Years that were only trained on belong here too.
+    length
+        Months in the period forecast.
+    lead
+        Whole months between the last month that a forecast knows and the first that it forecasts.
+    scheme
+        How the forecasts were kept from their own outcomes. "real-time" ones know only earlier targets.
+    reference : (target, target) of bool
+        The years that make each target's normal and terciles. None if `observed` is already an anomaly from a
+        climatology of the model's own.
+    units, quantity
+        Those of `observed`. The quantity is "rain", "temperature" or "other".
+    spread : (..., target, site), optional
+        The standard deviation of the error, for a model that knows its own.
+    """
+
+    forecast: xr.DataArray
+    observed: xr.DataArray
+    length: int
+    lead: int
+    scheme: Scheme
+    reference: np.ndarray | None
+    units: str
+    quantity: str
+    spread: xr.DataArray | None = None
+
+    @property
+    def targets(self) -> np.ndarray:
+        return self.observed["target"].values
+
+    @property
+    def years(self) -> np.ndarray:
+        """The year of each target's last month."""
+        return self.targets // 12
+
+    @property
+    def issue_months(self) -> np.ndarray:
+        """The month in which each forecast is issued: the one after the last that it knows."""
+        return self.targets - self.length + 1 - self.lead
+
+    @property
+    def rivals(self) -> dict[str, int]:
+        """The sizes of the forecast's leading dimensions."""
+        return {str(dim): size for dim, size in self.forecast.sizes.items() if dim not in ("target", "site")}
+
+    def known(self) -> np.ndarray:
+        """(target, target): the outcomes that each forecast may learn from."""
+        if self.scheme == "real-time":
+            return self.targets < np.minimum(self.issue_months, self.targets)[:, None]
+        return ~np.eye(self.targets.size, dtype=bool)
+
+    def dates(self) -> dict[str, Any]:
+        """When the last forecast is issued, for which months, and against which years; as saved in the summary."""
+        last = int(self.targets[-1])
+        dates: dict[str, Any] = {
+            "season": str(Season(last % 12, self.length)),
+            "year": last // 12,
+            "first_month": iso(last - self.length + 1),
+            "last_month": iso(last),
+            "issued": iso(int(self.issue_months[-1])),
+        }
+        if self.reference is not None:
+            years = self.years[self.reference[-1]]
+            dates["normal"] = [int(years[0]), int(years[-1])]
+        return dates
+
+    def area_mean(self, areas: np.ndarray) -> "Hindcast":
+        """The hindcast of the region's mean, as one site. `areas` (site) are zero outside the region."""
+        inside = np.flatnonzero(areas)
+        forecast = np.empty((*self.forecast.shape[:-1], 1))
+        for index in np.ndindex(self.forecast.shape[:-2]):
+            forecast[index] = scores.mean(self.forecast.values[index][:, inside], areas[inside], axis=-1)[:, None]
+        is_forecast = ~np.isnan(forecast).reshape(-1, self.targets.size).all(axis=0)
+        known_to_all = int(np.argmax(is_forecast)) if self.scheme == "real-time" else self.targets.size
+        observed = area_series(self.observed.values[:, inside], areas[inside], known_to_all)
+        one_site = {"site": slice(1)}
+        return replace(
+            self,
+            forecast=self.forecast.isel(one_site).copy(data=forecast),
+            observed=self.observed.isel(one_site).copy(data=observed[:, None]),
+            spread=None,
+        )
+
+
+def by_target(values: np.ndarray, targets: np.ndarray, **rivals: Any) -> xr.DataArray:
+    """Label (..., target, site) values for a `Hindcast`. Each keyword names a leading dimension, with its labels."""
+    return xr.DataArray(values, {**rivals, "target": targets}, (*rivals, "target", "site"))
+
+
+def trailing_years(count: int) -> np.ndarray:
+    """A `reference` for real time: of `count` targets, the 30 before each."""
+    back = np.arange(count)[:, None] - np.arange(count)
+    return (back >= 1) & (back <= REFERENCE_YEARS)
+
+
+def other_years(is_observed: np.ndarray) -> np.ndarray:
+    """A `reference` for leaving one out: the targets that are observed, but for each one's own."""
+    return is_observed & ~np.eye(is_observed.size, dtype=bool)
+
+
+def area_series(values: np.ndarray, areas: np.ndarray, known_to_all: int) -> np.ndarray:
+    """The area mean of (year, site) values, such that a wet site's absence does not make the year dry.
+
+    Each site is measured from its usual offset from the mean. The offsets come from the first `known_to_all` years and
+    are then kept up to date, so that no year's mean depends on a later one. Without gaps, this is the plain mean.
+    """
+    start = max(known_to_all, int(np.argmax(~np.isnan(values).all(axis=1))) + 1)
+    usual = scores.mean(values[:start])
+    offsets = usual - scores.mean(usual, areas)
+    count = np.count_nonzero(~np.isnan(values[:start]), axis=0)
+    series = np.empty(len(values))
+    for year, row in enumerate(values):
+        series[year] = scores.mean(row - offsets, areas)
+        if year >= start and not np.isnan(series[year]):
+            present = ~np.isnan(row)
+            count += present
+            earlier = np.nan_to_num(offsets[present])
+            offsets[present] = earlier + (row[present] - series[year] - earlier) / count[present]
+    return series
