@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import fields
 
-from s4cast.core import worth
+from s4cast.core import break_even
 from s4cast.core.correction import Truncation, correct, leave_one_out
 
 
@@ -45,7 +45,7 @@ def test_numbers_are_chosen_by_an_inner_leave_one_out(pair):
             )
             for option in options
         ]
-        assert fold.numbers.tolist() == [list(options[best]) for best in np.argmin(errors, axis=0)[1:]]
+        assert [fold.cca, fold.cca_plus] == [options[best] for best in np.argmin(errors, axis=0)[1:]]
 
 
 def test_a_years_own_observation_never_reaches_its_hindcast(pair):
@@ -75,25 +75,25 @@ def regression_trials(a, years=20, trials=200_000):
 def test_equations_5_and_6_agree_with_simulation():
     x, y, corrected, _ = regression_trials(0.7)
     assert corrected == pytest.approx(1 + 1 / 20, rel=0.01)
-    assert np.mean(worth.worth(x, y).expected_rmse ** 2) == pytest.approx(corrected, rel=0.01)
+    assert np.mean(break_even.break_even(x, y).expected_rmse ** 2) == pytest.approx(corrected, rel=0.01)
 
 
 @pytest.mark.parametrize("a", [0.7, 0.85, 1, 1.15, 1.3])
 def test_equation_9_says_when_regression_pays(a):
     _, _, corrected, uncorrected = regression_trials(a, trials=20_000)
     x, y, _, _ = regression_trials(a, years=400_000, trials=1)
-    assert (worth.worth(x, y).break_even[0] * 20 / 400_000 > 1) == (corrected < uncorrected)
+    assert (break_even.break_even(x, y).margin[0] * 20 / 400_000 > 1) == (corrected < uncorrected)
 
 
 def test_the_monte_carlo_agrees_with_a_direct_simulation():
     row, column = 23, 15
-    r, ratio = worth.CORRELATIONS[row], worth.RATIOS[column]
+    r, ratio = break_even.CORRELATIONS[row], break_even.RATIOS[column]
     random = np.random.default_rng(5)
     x = ratio * random.standard_normal((20, 40_000))
     y = r / ratio * x + np.sqrt(1 - r**2) * random.standard_normal(x.shape)
     gain = ratio**2 * ((r / ratio - 1) ** 2 - (r / ratio - (x * y).sum(0) / (x * x).sum(0)) ** 2)
     validated = ((y - x) ** 2).mean(0) - ((y - x * ((x * y).sum(0) - x * y) / ((x * x).sum(0) - x * x)) ** 2).mean(0)
-    found = {name: values[row, column] for name, values in worth.monte_carlo(20, 10_000, 0).items()}
+    found = {name: values[row, column] for name, values in break_even.monte_carlo(20, 10_000, 0).items()}
     assert [found["gain"], found["validated_gain"]] == pytest.approx([gain.mean(), validated.mean()], abs=0.004)
     assert [found["chance"], found["validated_chance"]] == pytest.approx(
         [(gain > 0).mean(), (validated > 0).mean()], abs=0.02
@@ -102,6 +102,6 @@ def test_the_monte_carlo_agrees_with_a_direct_simulation():
 
 def test_cross_validation_bias_is_the_papers():
     """About 0.1 at a correlation of 0.6 with 20 years, and beyond 0.6 where there is no skill."""
-    bias = worth.validation_bias(20, 2000, 0)
-    assert np.interp(0.6, worth.CORRELATIONS, bias) == pytest.approx(-0.1, abs=0.03)
+    bias = break_even.validation_bias(20, 2000, 0)
+    assert np.interp(0.6, break_even.CORRELATIONS, bias) == pytest.approx(-0.1, abs=0.03)
     assert bias[0] < -0.6

@@ -1,14 +1,17 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 from support import fields
 
-from s4cast.core.chance import Procedure, _Surrogates, against_chance, random_turns, turned_products, turned_series
+from s4cast.core.chance import Procedure, against_chance
 from s4cast.core.hindcast import Scheme
 from s4cast.core.mca import Mca
 from s4cast.core.preparation import Recipe, products
 from s4cast.core.significance import Test, discoveries, field_significance, permutation_test
 from s4cast.core.stationarity import Windows
+from s4cast.core.surrogates import Surrogates, random_turns, turned_series
 
 
 @pytest.mark.parametrize("shared", [True, False])
@@ -18,7 +21,12 @@ def test_a_five_percent_test_rejects_five_percent_of_skewed_noise(shared, gaps):
     for seed in range(20):
         x, y = random.gamma(2, size=(2, 30, 400))
         y[random.random(y.shape) < gaps] = np.nan
-        rates.append(np.mean(permutation_test(x[:, 0] if shared else x + 0 * y, y, Test(0.05, 499, seed)).p <= 0.05))
+        rates.append(
+            np.mean(
+                permutation_test(x[:, 0] if shared else np.where(np.isnan(y), np.nan, x), y, Test(0.05, 499, seed)).p
+                <= 0.05
+            )
+        )
     assert np.mean(rates) == pytest.approx(0.05, abs=0.01)
 
 
@@ -54,19 +62,39 @@ def test_each_window_labels_the_right_year(kind, first):
     assert running.correlation[first + 4] == pytest.approx(np.corrcoef(u[4:25], v[4:25])[0, 1])
 
 
-@pytest.mark.parametrize("years", [30, 31, 301])
-def test_turning_the_product_equals_turning_every_point_and_keeps_the_spectrum(years):
-    z, turns = fields(0, years)[1], random_turns(np.random.default_rng(0), 2, years)
-    surrogate = np.array([turned_series(column, turns)[1] for column in z.T]).T
-    np.testing.assert_allclose(turned_products(z @ z.T, turns)[1], surrogate @ surrogate.T, atol=1e-10)
-    np.testing.assert_allclose(abs(np.fft.rfft(surrogate, axis=0)), abs(np.fft.rfft(z, axis=0)))
+@given(st.integers(0, 10_000), st.integers(5, 25), st.sampled_from([0, 0.2]))
+def test_running_correlations_equal_those_of_each_window_alone(seed, length, gaps):
+    random = np.random.default_rng(seed)
+    u, v = random.standard_normal((2, 60))
+    v[:length] = 0.3
+    covered = random.random(60) >= gaps
+    found = Windows("advanced", length, Test(0.1, 99, 0)).correlations(u, v, covered)
+    for first, correlation in enumerate(found):
+        years = first + np.flatnonzero(covered[first : first + length])
+        exists = 3 * years.size >= 2 * length and np.ptp(v[years]) > 0
+        expected = np.corrcoef(u[years], v[years])[0, 1] if exists else np.nan
+        assert correlation == pytest.approx(expected, abs=1e-6, nan_ok=True)
 
 
-def test_a_surrogate_keeps_its_regression_on_the_kept_series():
-    z, time, turns = fields(0, 30)[1], np.arange(30.0) - 14.5, random_turns(np.random.default_rng(0), 1, 30)
-    surrogates = _Surrogates(z @ z.T, time)
-    field = np.array([surrogates.index(column, turns)[0] for column in z.T]).T
-    np.testing.assert_allclose(surrogates.products(turns)[0], field @ field.T, atol=1e-10)
+@pytest.mark.parametrize("years", [30, 31])
+def test_turning_keeps_the_spectrum_and_the_covariance_between_points(years):
+    z = fields(0, years)[1].T
+    turned = turned_series(z, random_turns(np.random.default_rng(0), 1, years))
+    np.testing.assert_allclose(abs(np.fft.rfft(turned)), abs(np.fft.rfft(z)))
+    np.testing.assert_allclose(np.cov(turned), np.cov(z))
+    assert not np.allclose(turned, z)
+
+
+@pytest.mark.parametrize("years", [30, 31])
+def test_a_surrogates_product_is_that_of_its_field_which_keeps_its_regression(years):
+    z, time = fields(0, years)[1], np.arange(years) - (years - 1) / 2
+    surrogates = Surrogates(z @ z.T, time, random_turns(np.random.default_rng(0), 3, years))
+    field = np.array([surrogates.of_series(column)[2] for column in z.T]).T
+    some = np.array([0, 3, 4, 17, years - 1])
+    np.testing.assert_allclose(surrogates.gram(2, some), field[some] @ field[some].T, atol=1e-10)
+    np.testing.assert_allclose(
+        surrogates.times_gram(np.eye(years)[None], np.array([2]))[0], field @ field.T, atol=1e-10
+    )
     np.testing.assert_allclose(time @ field, time @ z)
 
 

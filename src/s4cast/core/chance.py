@@ -1,7 +1,8 @@
 """Three tests against chance. Every surrogate repeats the choices that its statistic involves.
 
-A surrogate predictand has its Fourier phases turned at random, by the same angles at every point. That keeps its
-spectrum and its spatial covariance, and turns only the time-space product: no surrogate field is ever formed.
+- Is there a link? The statistic is the sum of the modes' squared singular values. Surrogates keep only their trend.
+- Is the SC skill more than luck? The statistic is the hindcast correlation over the SC years, with those surrogates.
+- Does the link change? The statistic is the variance of the running correlation. Surrogates keep a constant link.
 """
 
 from collections.abc import Callable, Iterator
@@ -10,17 +11,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from s4cast.core import scores
-from s4cast.core.hindcast import Scheme, hindcast_weights
+from s4cast.core.hindcast import Scheme, period_weights
 from s4cast.core.preparation import Products
 from s4cast.core.significance import monte_carlo_p
 from s4cast.core.stationarity import Windows
-from s4cast.core.time_space import Method, Modes
+from s4cast.core.surrogates import Surrogates, random_turns, turned_series
+from s4cast.core.time_space import Gram, Method, Modes
+
+__all__ = ["Chance", "Procedure", "against_chance", "random_turns", "turned_series"]
 
 # Ranking a statistic among surrogates needs far less accuracy than reporting it.
 _ROUGH = 1e-4
-# Below this many years, two matrix products are quicker than the transforms.
-_FFT_FROM = 250
-_BATCH_VALUES = 1_300_000
+_BATCH = 100
 
 
 @dataclass(frozen=True)
@@ -34,69 +36,12 @@ class Procedure:
 
 @dataclass(frozen=True)
 class Chance:
-    """`sc_skill` holds the observed SC skill and then each surrogate's, NaN where it had too few SC years."""
+    """The three p-values. `sc_skill` holds the observed SC skill and then each surrogate's, NaN with too few years."""
 
     p_link: float
     p_sc_skill: float
     p_non_stationarity: float
     sc_skill: np.ndarray
-
-
-def random_turns(random: np.random.Generator, count: int, years: int) -> np.ndarray:
-    """(surrogate, frequency) factors of modulus 1 that keep a series real and its mean unchanged."""
-    turns = np.exp(2j * np.pi * random.random((count, years // 2 + 1)))
-    turns[:, 0] = 1
-    if years % 2 == 0:
-        turns[:, -1] = np.where(turns[:, -1].real < 0, -1, 1)
-    return turns
-
-
-def turned_series(series: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """(surrogate, year)."""
-    return np.fft.irfft(np.fft.rfft(series) * turns, series.size)
-
-
-def turned_products(gram: np.ndarray, turns: np.ndarray) -> np.ndarray:
-    """(surrogate, year, year): R G Rᵀ, where the circulant R turns the phases."""
-    years = len(gram)
-    if years > _FFT_FROM:
-        down = np.fft.irfft(np.fft.rfft(gram) * turns[:, None], years).transpose(0, 2, 1).copy()
-        return np.fft.irfft(np.fft.rfft(down) * turns[:, None], years)
-    first_columns = np.fft.irfft(turns, years)
-    wrapped = np.concatenate([first_columns[:, 1:], first_columns], axis=1)
-    circulants = np.lib.stride_tricks.sliding_window_view(wrapped, years, axis=1)[:, :, ::-1].copy()
-    return (circulants.reshape(-1, years) @ gram).reshape(circulants.shape) @ circulants.transpose(0, 2, 1)
-
-
-class _Surrogates:
-    """Predictands that keep their regression on one `series`, Z = s βᵀ + E, and have only the rest, E, turned."""
-
-    def __init__(self, predictand: np.ndarray, series: np.ndarray) -> None:
-        self.series = (series - series.mean()) / np.linalg.norm(series - series.mean())
-        cross = predictand @ self.series
-        self.strength, self.cross = cross @ self.series, self._without(cross)
-        self.residual = self._without(self._without(predictand).T)
-
-    def _without(self, values: np.ndarray) -> np.ndarray:
-        return values - (values @ self.series)[..., None] * self.series
-
-    def batches(self, random: np.random.Generator, count: int) -> Iterator[np.ndarray]:
-        size = max(1, _BATCH_VALUES // self.series.size**2)
-        for first in range(0, count, size):
-            yield random_turns(random, min(size, count - first), self.series.size)
-
-    def products(self, turns: np.ndarray) -> np.ndarray:
-        """The turned residual is made orthogonal to the series again, so that β is exactly as observed."""
-        turned = turned_products(self.residual, turns)
-        along = turned @ self.series
-        own = (self.strength + along @ self.series)[:, None] * self.series / 2
-        mixed = self._without(turned_series(self.cross, turns)) - along + own
-        both = np.stack([mixed, np.broadcast_to(self.series, mixed.shape)], axis=1)
-        turned += both.mT @ both[:, ::-1]
-        return turned
-
-    def index(self, index: np.ndarray, turns: np.ndarray) -> np.ndarray:
-        return index - self._without(index) + self._without(turned_series(self._without(index), turns))
 
 
 def against_chance(
@@ -108,44 +53,91 @@ def against_chance(
     seed: int,
     advance: Callable[[int], None] = lambda done: None,
 ) -> Chance:
-    """`index` is the predictand's area mean, whose hindcast skill is the SC statistic."""
-    years, random, covered = len(index), np.random.default_rng([seed, 1]), predictor.covered & predictand.covered
-    windows, method = procedure.windows, procedure.method
+    """Repeat the analysis on surrogate predictands, and rank the observed statistics among theirs.
 
-    def fit(grams: np.ndarray) -> Modes:
-        return method.fit(predictor.gram, grams, np.ones((len(grams), years), bool), _ROUGH)
+    Parameters
+    ----------
+    index : (year)
+        The predictand's area mean, without gaps. Its hindcast skill is the SC statistic.
+    surrogates
+        How many for each test.
+    advance
+        Told how many more surrogates are done.
+    """
+    years = len(index)
+    random = np.random.default_rng([seed, 1])
+    analysis = _Analysis(procedure, predictor.gram, predictor.covered & predictand.covered)
 
-    def sc_skill(u: np.ndarray, v: np.ndarray, gram: np.ndarray, own: np.ndarray) -> float:
-        chosen = np.flatnonzero(windows.run(u, v, covered).is_sc if windows else [])
-        if not procedure.scheme.allows(chosen, method):
-            return np.nan
-        weights = hindcast_weights(method, predictor.gram, gram, chosen, procedure.scheme, _ROUGH)
-        return float(scores.correlation(weights @ own[chosen], np.where(covered, own, np.nan)[chosen]))
+    def batches_keeping(series: np.ndarray) -> Iterator[Surrogates]:
+        for done in range(0, surrogates, _BATCH):
+            yield Surrogates(predictand.gram, series, random_turns(random, min(_BATCH, surrogates - done), years))
 
-    def statistics(grams: np.ndarray, indices: np.ndarray) -> np.ndarray:
-        modes = fit(grams)
-        cases = zip(modes.predictor[:, 0], modes.predictand[:, 0], grams, indices, strict=True)
-        return np.array([(modes.strength**2).sum(axis=1), [sc_skill(*case) for case in cases]])
-
+    observed = analysis.modes(predictand.gram, 1)
+    sc_years = analysis.sc_years(observed, 0)
+    sc_skill = [analysis.skill(sc_years, predictand.gram[np.ix_(sc_years, sc_years)], index)]
+    strength: list[float] = []
     # Any two trends covary, so the surrogates keep the predictand's: a link must be more than that.
-    unlinked, found = _Surrogates(predictand.gram, np.arange(years)), [statistics(predictand.gram[None], index[None])]
-    for turns in unlinked.batches(random, surrogates):
-        found.append(statistics(unlinked.products(turns), unlinked.index(index, turns)))
-        advance(len(turns))
-    strength, skill = np.concatenate(found, axis=1)
+    for unlinked in batches_keeping(np.arange(years)):
+        modes = analysis.modes(unlinked.times_gram, len(unlinked))
+        strength.extend(_strength(modes))
+        for number, own_index in enumerate(unlinked.of_series(index)):
+            sc_years = analysis.sc_years(modes, number)
+            sc_skill.append(analysis.skill(sc_years, unlinked.gram(number, sc_years), own_index))
+        advance(len(unlinked))
+    p_link = monte_carlo_p(_strength(observed)[0], np.array(strength))
+    p_sc_skill = monte_carlo_p(sc_skill[0], np.array(sc_skill[1:]))
 
-    p_changes, observed = np.nan, fit(predictand.gram[None])
+    p_non_stationarity = np.nan
+    windows = procedure.windows
     if windows is not None and years > windows.length:
-        constant = _Surrogates(predictand.gram, observed.predictor[0, 0])
-        by_chance = [
-            _wandering(windows, fit(constant.products(turns)), covered)
-            for turns in constant.batches(random, surrogates)
-        ]
-        p_changes = monte_carlo_p(_wandering(windows, observed, covered)[0], np.concatenate(by_chance))
-    return Chance(monte_carlo_p(strength[0], strength[1:]), monte_carlo_p(skill[0], skill[1:]), p_changes, skill)
+        variance: list[float] = []
+        for stationary in batches_keeping(observed.predictor[0, 0]):
+            modes = analysis.modes(stationary.times_gram, len(stationary))
+            variance.extend(_running_variance(windows, modes, analysis.covered))
+        observed_variance = _running_variance(windows, observed, analysis.covered)[0]
+        p_non_stationarity = monte_carlo_p(observed_variance, np.array(variance))
+    return Chance(p_link, p_sc_skill, p_non_stationarity, np.array(sc_skill))
 
 
-def _wandering(windows: Windows, modes: Modes, covered: np.ndarray) -> np.ndarray:
-    """The variance of the running correlation's Fisher z, which does not depend on how strong the link is."""
-    z = np.arctanh(windows.correlations(modes.predictor[:, 0], modes.predictand[:, 0], covered).clip(-0.9999, 0.9999))
-    return scores.mean((z - scores.mean(z, axis=1)[:, None]) ** 2, axis=1)
+@dataclass(frozen=True)
+class _Analysis:
+    """The steps that the observed predictand and each surrogate go through, with the one predictor's YYᵀ."""
+
+    procedure: Procedure
+    predictor: np.ndarray
+    covered: np.ndarray
+
+    def modes(self, predictands: Gram, count: int) -> Modes:
+        """Of `count` predictands, each over the entire period."""
+        every_year = np.ones((count, len(self.predictor)), bool)
+        return self.procedure.method.fit(self.predictor, predictands, every_year, _ROUGH)
+
+    def sc_years(self, modes: Modes, number: int) -> np.ndarray:
+        """The positions of one predictand's SC years; none if they are too few to hindcast."""
+        none = np.zeros(0, int)
+        if self.procedure.windows is None:
+            return none
+        running = self.procedure.windows.run(modes.predictor[number, 0], modes.predictand[number, 0], self.covered)
+        years = np.flatnonzero(running.is_sc)
+        return years if self.procedure.scheme.allows(years, self.procedure.method) else none
+
+    def skill(self, years: np.ndarray, predictand: np.ndarray, index: np.ndarray) -> float:
+        """The correlation of `index` with its hindcast over `years`, which are all that `predictand`'s ZZᵀ holds."""
+        if not years.size:
+            return np.nan
+        predictor = self.predictor[years][:, years]
+        weights = period_weights(self.procedure.method, predictor, predictand, years, self.procedure.scheme, _ROUGH)
+        observed = np.where(self.covered, index, np.nan)[years]
+        return float(scores.correlation(weights @ index[years], observed))
+
+
+def _strength(modes: Modes) -> np.ndarray:
+    return (modes.strength**2).sum(axis=1)
+
+
+def _running_variance(windows: Windows, modes: Modes, covered: np.ndarray) -> np.ndarray:
+    """By fit, the variance of the running correlation's Fisher z, which does not depend on how strong the link is."""
+    correlations = windows.correlations(modes.predictor[:, 0], modes.predictand[:, 0], covered)
+    fisher_z = np.arctanh(correlations.clip(-0.9999, 0.9999))
+    departures = fisher_z - scores.mean(fisher_z, axis=1)[:, None]
+    return scores.mean(departures**2, axis=1)

@@ -1,7 +1,7 @@
-"""From seasonal means to anomalies ready for analysis, and to their time-space products.
+"""From seasonal values to anomalies ready for analysis, and to their time-space products.
 
-Arrays are (year, point). Only the first `training` years decide the screening, the means, the trend and the scale;
-a year after them is one to be forecast.
+Only the first `training` years decide the screening, the means, the trend and the scale; a year after them is one to
+be forecast.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,14 +10,18 @@ from functools import lru_cache
 
 import numpy as np
 
+from s4cast.core.anomalies import sum_of_products, yearly_anomalies
 from s4cast.core.filters import filter_matrix
+from s4cast.core.time_space import divide_or_zero
 
 _CHUNK_VALUES = 250_000
+# A point whose standard deviation is below this share of its mean is constant but for rounding.
+_CONSTANT = 1e-11
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """`butterworth` is (kind, cutoff period in years, order)."""
+    """How a field is prepared. `butterworth` is (kind, cutoff period in years, order); `max_missing` is a share."""
 
     standardize: bool = False
     detrend: bool = False
@@ -25,15 +29,24 @@ class Recipe:
     max_missing: float = 0.25
 
     def filter(self, years: int) -> np.ndarray | None:
+        """The filter as a (year, year) matrix, if there is one."""
         return filter_matrix(years, *self.butterworth) if self.butterworth else None
 
 
 @dataclass(frozen=True)
 class Products:
-    """Sums over points, which add up across the parts of a field.
+    """Sums over the points of a prepared field X, which add up across its parts.
 
-    `gram` is the (year, year) product of the prepared field with itself, `total` its sum over points, and `valid`
-    how many of the `kept` points have a value each year.
+    Attributes
+    ----------
+    gram : (year, year)
+        XXᵀ.
+    total : (year)
+        The sum of X.
+    valid : (year) of int
+        How many of the kept points have a value.
+    kept
+        How many points passed the screening.
     """
 
     gram: np.ndarray
@@ -48,12 +61,19 @@ class Products:
 
     @property
     def covered(self) -> np.ndarray:
-        """The years with enough points to say anything of the field."""
-        return 4 * self.valid >= max(self.kept, 1)
+        """The years with a quarter of the points or more: enough to say something of the field."""
+        return self.valid >= max(self.kept, 1) / 4
 
     def at_unit_variance(self, training: int) -> "Products":
+        """Scaled so that the squares sum to 1 over the first `training` years, to weigh as much as another field."""
         variance = float(np.trace(self.gram[:training, :training])) or 1.0
         return Products(self.gram / variance, self.total / np.sqrt(variance), self.valid, self.kept)
+
+    def transformed(self, matrix: np.ndarray) -> "Products":
+        """The products of `matrix @ X`, where `matrix` (year, year) may take the first years alone."""
+        years = len(matrix)
+        gram = matrix @ self.gram[:years, :years] @ matrix.T
+        return Products(gram, matrix @ self.total[:years], self.valid[:years], self.kept)
 
 
 def chunks(years: int, points: int) -> Iterator[slice]:
@@ -63,55 +83,64 @@ def chunks(years: int, points: int) -> Iterator[slice]:
 
 
 def anomalies(values: np.ndarray, training: int, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    """Anomalies that are zero at gaps and at dropped points, and which points are kept."""
-    missing = np.isnan(values)
-    gaps = missing.any()
-    present = training - missing[:training].sum(axis=0) if gaps else np.full(values.shape[1], training)
-    filled = np.where(missing, 0, values) if gaps else values
-    mean = filled[:training].sum(axis=0) / np.maximum(present, 1)
-    departures = filled - mean
-    if gaps:
-        departures[missing] = 0
-    if recipe.detrend:
-        time = np.arange(len(values))[:, None] * ~missing
-        time = (time - time[:training].sum(axis=0) / np.maximum(present, 1)) * ~missing
-        spread = np.maximum(_dot(time[:training], time[:training]), 1e-9)
-        departures -= time * (_dot(time[:training], departures[:training]) / spread)
-    varies = _dot(departures[:training], departures[:training]) > 1e-22 * present * mean**2
-    kept = varies & (training - present <= recipe.max_missing * training)
+    """Anomalies at the points that vary and are seldom missing.
+
+    Parameters
+    ----------
+    values : (year, point)
+
+    Returns
+    -------
+    anomalies : (year, point)
+        In the units of `values`, unfiltered. Zero at gaps and at dropped points.
+    kept : (point) of bool
+    """
+    departures, mean = yearly_anomalies(values, training, recipe.detrend)
+    gaps = np.isnan(values[:training])
+    missing = gaps.sum(axis=0) if gaps.any() else 0
+    squares = sum_of_products(departures[:training], departures[:training])
+    varies = squares > (training - missing) * (_CONSTANT * mean) ** 2
+    kept = varies & (missing <= recipe.max_missing * training)
     if not kept.all():
         departures[:, ~kept] = 0
     return departures, kept
 
 
 def filtered_anomalies(values: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, np.ndarray]:
-    """Of a whole record, in its own units, and which points are kept."""
+    """As `anomalies`, but trained on the whole record, and filtered."""
     departures, kept = anomalies(values, len(values), recipe)
-    matrix = recipe.filter(len(values))
-    return (departures if matrix is None else matrix @ departures), kept
+    butterworth = recipe.filter(len(values))
+    if butterworth is not None:
+        departures = butterworth @ departures
+    return departures, kept
 
 
 def products(values: np.ndarray, areas: np.ndarray, training: int, recipe: Recipe) -> Products:
-    """Prepare the field and multiply it by itself. Each point is weighted by the square root of its `areas`."""
+    """Take anomalies, filter, standardise and weight a field, and multiply it by itself.
+
+    Parameters
+    ----------
+    values : (year, point)
+    areas : (point)
+        Each point is weighted by the square root of its area.
+    """
     years = len(values)
-    matrix = recipe.filter(years)
-    gram, total, valid, points = np.zeros((years, years)), np.zeros(years), np.zeros(years, int), 0
+    butterworth = recipe.filter(years)
+    summed = Products(np.zeros((years, years)), np.zeros(years), np.zeros(years, int), 0)
     for part in chunks(*values.shape):
         field, kept = anomalies(values[:, part], training, recipe)
-        scale = np.sqrt(areas[part])
+        weights = np.sqrt(areas[part])
         if recipe.standardize:
-            field = field if matrix is None else matrix @ field
-            spread = field[:training].std(axis=0, ddof=1)
-            scale = scale / np.where(spread > 0, spread, np.inf)
-        field *= scale
-        gram += field @ field.T
-        total += field.sum(axis=1)
-        valid += kept.sum() - np.count_nonzero(np.isnan(values[:, part]) & kept, axis=1)
-        points += int(kept.sum())
-    if matrix is not None and not recipe.standardize:
+            if butterworth is not None:
+                field = butterworth @ field
+            weights = divide_or_zero(weights, field[:training].std(axis=0, ddof=1))
+        field *= weights
+        valid = np.count_nonzero(~np.isnan(values[:, part]) & kept, axis=1)
+        summed += Products(field @ field.T, field.sum(axis=1), valid, int(kept.sum()))
+    if butterworth is not None and not recipe.standardize:
         # Without scaling in between, filtering the small product equals filtering every point.
-        gram, total = matrix @ gram @ matrix.T, matrix @ total
-    return Products(gram, total, valid, points)
+        return summed.transformed(butterworth)
+    return summed
 
 
 def products_in_turn(
@@ -121,31 +150,32 @@ def products_in_turn(
 
     Without gaps or scaling, preparation is one matrix for all points, so their raw product is formed only once.
     """
-    values, early = values[: max(trainings) + ahead], values[: min(trainings)]
-    plain = ~np.isnan(values).any(axis=0) & (np.abs(np.diff(early, 2, axis=0)).max(axis=0) > 1e-9 * np.abs(early[0]))
-    plain &= not recipe.standardize
-    raw = (values[:, plain] - early[:, plain].mean(axis=0)) * np.sqrt(areas[plain])
-    gram, total, kept = raw @ raw.T, raw.sum(axis=1), int(plain.sum())
-    rest, found = values[:, ~plain] if kept else values, []
+    values = values[: max(trainings) + ahead]
+    shortest = values[: min(trainings)]
+    # A point that bends in the shortest record is neither constant nor a pure trend, so every training keeps it.
+    bends = np.abs(np.diff(shortest, 2, axis=0)).max(axis=0) > 1e-9 * np.abs(shortest[0])
+    plain = bends & ~np.isnan(values).any(axis=0)
+    if recipe.standardize or not plain.any():
+        return [products(values[: training + ahead], areas, training, recipe) for training in trainings]
+
+    # Any constant can be taken off. One near the mean keeps the product's precision.
+    field = (values[:, plain] - shortest[:, plain].mean(axis=0)) * np.sqrt(areas[plain])
+    points = int(plain.sum())
+    raw = Products(field @ field.T, field.sum(axis=1), np.full(len(field), points), points)
+    others = values[:, ~plain]
+    in_turn = []
     for training in trainings:
-        years, parts = training + ahead, []
-        if kept:
-            matrix = _as_matrix(years, training, recipe)
-            own = matrix @ gram[:years, :years] @ matrix.T
-            parts.append(Products(own, matrix @ total[:years], np.full(years, kept), kept))
-        if rest.size or not kept:
-            parts.append(products(rest[:years], areas[~plain], training, recipe))
-        found.append(sum(parts[1:], parts[0]))
-    return found
+        years = training + ahead
+        prepared = raw.transformed(_as_matrix(years, training, recipe))
+        if others.size:
+            prepared += products(others[:years], areas[~plain], training, recipe)
+        in_turn.append(prepared)
+    return in_turn
 
 
 @lru_cache(maxsize=16)
 def _as_matrix(years: int, training: int, recipe: Recipe) -> np.ndarray:
-    matrix, butterworth = anomalies(np.eye(years), training, recipe)[0], recipe.filter(years)
-    # A year to be forecast enters no mean, and so looks constant.
-    matrix[training:, training:] = np.eye(years - training)
+    """(year, year): taking anomalies and filtering are linear, so their matrix is what they make of the identity."""
+    matrix, _ = yearly_anomalies(np.eye(years), training, recipe.detrend)
+    butterworth = recipe.filter(years)
     return matrix if butterworth is None else butterworth @ matrix
-
-
-def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    return np.einsum("tp,tp->p", first, second)

@@ -6,7 +6,7 @@ import numpy as np
 
 from s4cast._months import NAMES
 from s4cast.answers.correction import CorrectionAnswers
-from s4cast.core import probability, scores, worth
+from s4cast.core import break_even, probability, scores
 from s4cast.core.correction import METHODS
 from s4cast.core.probability import POWERS, Climate
 from s4cast.core.verification import Tally, tally
@@ -172,17 +172,17 @@ def _add_worth(maps: Maps, inputs: Inputs, outcomes: Sequence[Outcome]) -> None:
             "expected out-of-sample RMSE of gridpoint regression (equation 6)",
             units_of(inputs.observations),
         ),
-        ("break_even", "break_even", "above 1, gridpoint regression is expected to help (equation 9)", "1"),
+        ("break_even", "margin", "above 1, gridpoint regression is expected to help (equation 9)", "1"),
     ):
         maps.add(name, "lead", np.array([getattr(outcome.worth, part) for outcome in outcomes]), long_name, unit)
     years = int(np.isfinite(result["observed_mean"][0]).sum())
     result.add("sample_size", "", years, "years scored at the first lead")
     if options.simulations:
-        result.label("true_correlation", worth.CORRELATIONS, "correlation of forecast and observation", "1")
-        result.label("true_ratio", worth.RATIOS, "standard deviation of the forecast over that observed", "1")
-        for name, values in worth.monte_carlo(years, options.simulations, inputs.answers.seed).items():
+        result.label("true_correlation", break_even.CORRELATIONS, "correlation of forecast and observation", "1")
+        result.label("true_ratio", break_even.RATIOS, "standard deviation of the forecast over that observed", "1")
+        for name, values in break_even.monte_carlo(years, options.simulations, inputs.answers.seed).items():
             result.add(f"simulated_{name}", "true_correlation true_ratio", values, _SIMULATED[name])
-        bias = worth.validation_bias(years, options.simulations, inputs.answers.seed)
+        bias = break_even.validation_bias(years, options.simulations, inputs.answers.seed)
         result.add(
             "simulated_validation_bias", "true_correlation", bias, "leave-one-out correlation less the sample's own"
         )

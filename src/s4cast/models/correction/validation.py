@@ -6,9 +6,9 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.core import correction, scores
+from s4cast.core.break_even import BreakEven, break_even
 from s4cast.core.correction import METHODS, Truncation
 from s4cast.core.probability import reference_mean
-from s4cast.core.worth import Worth, worth
 from s4cast.data.hindcasts import FEWEST_YEARS
 from s4cast.models.correction.matching import Inputs, Lead
 
@@ -37,7 +37,7 @@ class Outcome:
     observed: np.ndarray
     values: np.ndarray
     models: dict[str, Model]
-    worth: Worth
+    worth: BreakEven
 
 
 def validate(inputs: Inputs, lead: Lead) -> Outcome:
@@ -64,7 +64,7 @@ def validate(inputs: Inputs, lead: Lead) -> Outcome:
     if lead.initial is not None and (own := _corrected(inputs, lead.initial, observed, truncation, False)):
         references[1:] = own.values[[METHODS.index("uncorrected"), METHODS.index("cca")]] + 0 * combined[0]
     raw = scores.mean(np.array([lead.forecasts[name] - scores.mean(lead.forecasts[name][cases]) for name in models]))
-    return Outcome(observed, np.concatenate([combined, references]), models, worth(raw, observed))
+    return Outcome(observed, np.concatenate([combined, references]), models, break_even(raw, observed))
 
 
 def _corrected(
@@ -78,7 +78,7 @@ def _corrected(
     points = np.flatnonzero(varies & (missing[years].mean(axis=0) <= _MOST_MISSING))
     if not points.size:
         return None
-    count = correction.eof_count(truncation, years.size - 1, points.size)
+    count = truncation.most_eofs(years.size - 1, points.size)
     if max(truncation.eofs or 0, truncation.modes or 0) > count:
         raise InputError(
             f"{years.size} years and {points.size:,} points allow at most {count} EOFs. "
@@ -94,9 +94,10 @@ def _corrected(
     whole = correction.correct(np.vstack([x, coming]), y, areas, truncation, local)
     if inputs.coming is not None:
         values[:, inputs.coming, points] = whole.values
-    maps, strengths = correction.patterns(x, y, areas, whole.numbers[0, 0])
-    shown = min(PATTERN_MODES, whole.numbers[0, 1])
+    found = correction.patterns(x, y, areas, whole.cca.eofs)
+    maps, strengths = np.array([found.forecast, found.observed]), found.correlation
+    shown = min(PATTERN_MODES, whole.cca.modes)
     patterns, correlations = np.full((2, PATTERN_MODES, observed.shape[1]), np.nan), np.full(PATTERN_MODES, np.nan)
     patterns[:, :shown, points], correlations[:shown] = maps[:, :shown], strengths[:shown]
-    agreement = np.mean([(fold.numbers[0] == whole.numbers[0]).all() for fold in folds])
-    return Model(values, whole.numbers, float(agreement), patterns, correlations)
+    agreement = np.mean([fold.cca == whole.cca for fold in folds])
+    return Model(values, np.array([whole.cca, whole.cca_plus]), float(agreement), patterns, correlations)
