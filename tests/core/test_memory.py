@@ -1,14 +1,15 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from support import red_noise
 
-from s4cast.core import quadratic
+from s4cast.core import quadratic, quadratic_dynamics
 from s4cast.core.memory import fit_memory, stepwise
-from s4cast.core.monthly import backward_mean
 
 # Terms: x, y, z, x², y², z², xy, xz, yz.
-LORENZ = quadratic.System(
+LORENZ = quadratic.QuadraticSystem(
     np.array([[-10, 10, 0, 0, 0, 0, 0, 0, 0], [28, -1, 0, 0, 0, 0, 0, -1, 0], [0, 0, -8 / 3, 0, 0, 0, 1, 0, 0]])
 )
 
@@ -22,20 +23,15 @@ def test_lorenz_is_recovered_from_its_trajectory():
     path = solve_ivp(lorenz, (0, 10), [1, 5, 20], t_eval=np.arange(0, 10, 0.001), rtol=1e-10, atol=1e-10).y.T
     found = quadratic.fit_system(path, np.ones(len(path), bool), prune=1e-5, step=0.001)
     np.testing.assert_allclose(found.coefficients, LORENZ.coefficients, atol=0.01)
-    assert found.equations(list("xyz")) == [
-        "dx/dt = − 10 x + 10 y",
-        "dy/dt = 28 x − 1 y − 1 x·z",
-        "dz/dt = − 2.67 z + 1 x·y",
-    ]
 
 
 def test_lorenz_has_its_published_lyapunov_exponents():
-    exponents = quadratic.lyapunov_exponents(LORENZ, np.array([1.0, 5, 20]), 0.02, 20_000, bound=1000)
+    exponents = quadratic_dynamics.lyapunov_exponents(LORENZ, np.array([1.0, 5, 20]), 0.02, 20_000, bound=1000)
     assert exponents == pytest.approx([0.906, 0, -14.57], abs=0.04)
 
 
 def test_lorenz_has_three_unstable_equilibria():
-    roots, growth = quadratic.equilibria(LORENZ, np.random.default_rng(0).uniform(-30, 30, (50, 3)))
+    roots, growth = quadratic_dynamics.equilibria(LORENZ, np.random.default_rng(0).uniform(-30, 30, (50, 3)))
     np.testing.assert_allclose(
         roots[np.argsort(roots[:, 0])], [[-(72**0.5), -(72**0.5), 27], [0, 0, 0], [72**0.5, 72**0.5, 27]], atol=1e-8
     )
@@ -51,14 +47,18 @@ def test_the_evolutionary_search_reaches_the_least_squares_minimum():
 
 
 def test_runge_kutta_follows_the_logistic_curve_and_reports_divergence():
-    logistic = quadratic.forecast(quadratic.System(np.array([[0.5, -0.5]])), np.array([[0.1]]), 8)[0, :, 0]
+    logistic = quadratic_dynamics.forecast(quadratic.QuadraticSystem(np.array([[0.5, -0.5]])), np.array([[0.1]]), 8)[
+        0, :, 0
+    ]
     assert logistic == pytest.approx(1 / (1 + 9 * np.exp(-0.5 * np.arange(1, 9))), abs=1e-5)
-    exploding = quadratic.forecast(quadratic.System(np.array([[0, 1.0]])), np.array([[0.3]]), 6)[0, :, 0]
+    exploding = quadratic_dynamics.forecast(quadratic.QuadraticSystem(np.array([[0, 1.0]])), np.array([[0.3]]), 6)[
+        0, :, 0
+    ]
     assert np.isnan(exploding).tolist() == [False, False, True, True, True, True]
 
 
 def test_equation_b10_is_recovered_with_its_order():
-    system, random, x = quadratic.System(np.array([[1.0, -2.0]])), np.random.default_rng(0), [0.4, 0.5, 0.6]
+    system, random, x = quadratic.QuadraticSystem(np.array([[1.0, -2.0]])), np.random.default_rng(0), [0.4, 0.5, 0.6]
     alpha, theta = [0.3, 0.65], [0.2, 0.5]
     for _ in range(20_000):
         rates = [value - 2 * value**2 for value in x[-2:]]
@@ -69,7 +69,8 @@ def test_equation_b10_is_recovered_with_its_order():
             + 0.03 * random.standard_normal()
         )
     state, training = np.array(x)[:, None], np.ones(len(x), bool)
-    assert fit_memory(system, state, training, 1).coefficients[:, 0] == pytest.approx(alpha + theta, abs=0.05)
+    found = fit_memory(system, state, training, 1)
+    assert [*found.alpha[:, 0], *found.theta[:, 0]] == pytest.approx(alpha + theta, abs=0.05)
     assert fit_memory(system, state, training, None).order in (1, 2)
 
 
@@ -80,5 +81,10 @@ def test_stepwise_takes_the_real_predictors_and_drops_their_proxy():
     assert stepwise(columns, columns[:, 1] + columns[:, 2] + 0.3 * random.standard_normal(500), forced=[0]) == [0, 1, 2]
 
 
-def test_smoothing_looks_backward_only():
-    np.testing.assert_array_equal(backward_mean(np.arange(5.0)[:, None], 3)[:, 0], [np.nan, np.nan, 1, 2, 3])
+@given(seed=st.integers(0, 10**6), size=st.integers(1, 5))
+def test_the_jacobian_is_the_centred_difference_which_is_exact_for_a_quadratic(seed, size):
+    random = np.random.default_rng(seed)
+    system = quadratic.QuadraticSystem(random.standard_normal((size, size * (size + 3) // 2)))
+    state = random.standard_normal(size)
+    differences = (system.rate(state + np.eye(size)) - system.rate(state - np.eye(size))) / 2
+    np.testing.assert_allclose(system.jacobian(state), differences.T, atol=1e-10)

@@ -1,19 +1,33 @@
-"""What a linear inverse model says of its system: eigenmodes, optimal growth, and the tau test."""
+"""What a linear inverse model says of its system: eigenmodes, optimal growth, and the tau test (Shin et al. 2021).
+
+`index_weights` (component,) turn a state into the index, such as Niño-3.4.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.lim import Lim, monodromy, over_leads
+from s4cast.core.lim_forecast import lead_propagators
+from s4cast.core.lim_operators import Lim, monodromy
 from s4cast.core.scores import correlation, mean
+
+_OPTIMAL_STRUCTURES = 2
 
 
 @dataclass(frozen=True)
 class Eigenmodes:
-    """One of each conjugate pair, slowest decay first. `vectors` (mode, state) are January's.
+    """One mode of each conjugate pair, slowest decay first.
 
-    `growth` (mode, calendar month) is the factor by which a mode changes in each month; above 1 it is briefly
-    unstable. `index_correlation` is how well its part of the index follows the whole.
+    Attributes
+    ----------
+    exponents : (mode,), complex
+        Floquet exponents, per month.
+    vectors : (mode, component), complex
+        In January. The real part is the phase at which the index peaks.
+    growth : (mode, calendar month)
+        The factor by which a mode changes over each month. Above 1 it is briefly unstable.
+    index_correlation : (mode,)
+        How well the mode's part of the index follows the whole index.
     """
 
     exponents: np.ndarray
@@ -23,53 +37,113 @@ class Eigenmodes:
 
     @property
     def decay_times(self) -> np.ndarray:
+        """E-folding times in months."""
         return -1 / self.exponents.real
 
     @property
     def periods(self) -> np.ndarray:
-        """NaN for a mode that does not oscillate."""
-        return 2 * np.pi / np.where(self.exponents.imag > 1e-9, self.exponents.imag, np.nan)
+        """In months; NaN for a mode that does not oscillate."""
+        frequencies = np.where(self.exponents.imag > 1e-9, self.exponents.imag, np.nan)
+        return 2 * np.pi / frequencies
 
 
-def eigenmodes(model: Lim, state: np.ndarray, months: np.ndarray, index_weights: np.ndarray) -> Eigenmodes:
-    """Floquet's (equation 9). Seen once a year, a period under 24 months appears as a longer one."""
-    span = 1 if np.allclose(model.propagators, model.propagators[0]) else 12
-    multipliers, vectors = np.linalg.eig(model.propagators[0] if span == 1 else monodromy(model.propagators))
-    exponents, cycle, growth = np.log(multipliers.astype(complex)) / span, [vectors.astype(complex)], []
-    for propagator in model.propagators:
-        moved = propagator @ cycle[-1]
-        growth.append(np.linalg.norm(moved, axis=0))
-        cycle.append(moved / growth[-1])
-    bases, calendar = np.array(cycle[:12]), months % 12
-    amplitudes = np.einsum("tms,ts->tm", np.linalg.pinv(bases)[calendar], state)
-    parts = (amplitudes * (index_weights @ bases)[calendar]).real
-    order = [mode for mode in np.argsort(-exponents.real, kind="stable") if multipliers[mode].imag >= 0]
-    # Each is turned so that its real part is the phase at which the index peaks.
-    turned = bases[0].T * np.exp(-1j * np.angle(index_weights @ bases[0]))[:, None]
-    follows = correlation(parts, (state @ index_weights)[:, None])
-    return Eigenmodes(exponents[order], turned[order], np.array(growth).T[order], follows[order])
+def eigenmodes(propagators: np.ndarray, state: np.ndarray, months: np.ndarray, index_weights: np.ndarray) -> Eigenmodes:
+    """Floquet's modes (equation 9). Seen once a year, a period under 24 months appears as a longer one.
+
+    Parameters
+    ----------
+    propagators : (calendar month, component, component)
+    state : (month, component)
+        The observed anomalies, on which the modes are projected.
+    months : (month,)
+        As 12 × year + calendar month.
+    """
+    is_stationary = np.allclose(propagators, propagators[0])
+    cycle_months = 1 if is_stationary else 12
+    multipliers, january = np.linalg.eig(propagators[0] if is_stationary else monodromy(propagators))
+    exponents = np.log(multipliers.astype(complex)) / cycle_months
+    vectors, growth = _through_the_year(propagators, january)
+
+    # The state is a sum of modes, x = U a, so each mode's part of the index is its amplitude times w·u.
+    calendar_month = months % 12
+    amplitudes = np.einsum("tmp,tp->tm", np.linalg.pinv(vectors)[calendar_month], state)
+    index_of_modes = index_weights @ vectors
+    index_parts = (amplitudes * index_of_modes[calendar_month]).real
+    index_correlation = correlation(index_parts, (state @ index_weights)[:, None])
+
+    at_peak = vectors[0] * np.exp(-1j * np.angle(index_of_modes[0]))
+    slowest_first = np.argsort(-exponents.real, kind="stable")
+    kept = slowest_first[multipliers[slowest_first].imag >= 0]
+    return Eigenmodes(exponents[kept], at_peak.T[kept], growth.T[kept], index_correlation[kept])
 
 
-def amplification(chained: np.ndarray, measured: int) -> np.ndarray:
-    """The largest growth of a unit state, as the size of the first `measured` components of what it becomes."""
-    part = chained[..., :measured, :]
-    return np.sqrt(np.linalg.eigvalsh(part @ part.mT)[..., -1])
+def _through_the_year(propagators: np.ndarray, january: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Unit eigenvectors (calendar month, component, mode), and their growth over each month (calendar month, mode)."""
+    vectors = np.empty(propagators.shape, complex)
+    growth = np.empty(propagators.shape[:2])
+    current = january.astype(complex)
+    for month in range(12):
+        vectors[month] = current
+        moved = propagators[month] @ current
+        growth[month] = np.linalg.norm(moved, axis=0)
+        current = moved / growth[month]
+    return vectors, growth
 
 
-def optimals(chained: np.ndarray, measured: int, index_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The two leading initial states (start month, structure, state), and what they become, with the index rising."""
-    initial = np.linalg.svd(chained[:, :measured])[2][:, :2]
-    evolved = initial @ chained.mT
+def amplification(propagators: np.ndarray, norm_size: int) -> np.ndarray:
+    """The largest size that a state of unit size can reach: the leading singular value of the propagator.
+
+    Parameters
+    ----------
+    propagators : (..., component, component)
+        Over the lead in question.
+    norm_size
+        The final size is that of so many leading components, usually the first field's.
+
+    Returns
+    -------
+    (...)
+    """
+    measured = propagators[..., :norm_size, :]
+    return np.sqrt(np.linalg.eigvalsh(measured @ measured.mT)[..., -1])
+
+
+def optimals(propagators: np.ndarray, norm_size: int, index_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The two initial states that grow most, which are the leading right singular vectors, and what they become.
+
+    Parameters
+    ----------
+    propagators : (start month, component, component)
+    norm_size
+        As for `amplification`.
+
+    Returns
+    -------
+    initial, evolved : (start month, structure, component)
+        Signed so that the evolved index is positive.
+    """
+    initial = np.linalg.svd(propagators[:, :norm_size]).Vh[:, :_OPTIMAL_STRUCTURES]
+    evolved = initial @ propagators.mT
     sign = np.where(evolved @ index_weights < 0, -1, 1)[:, :, None]
     return initial * sign, evolved * sign
 
 
-def lag_covariances(model: Lim, lags: int) -> np.ndarray:
-    """(lag, state, state) from lag 0, averaged over the year: what the model predicts for the tau test."""
-    predicted = (over_leads(model.propagators, lags) @ model.covariances[:, None]).mean(axis=0)
-    return np.concatenate([model.covariances.mean(axis=0)[None], predicted])
+def lag_covariances(model: Lim, longest_lag: int) -> np.ndarray:
+    """C(τ) = G(τ) C(0), averaged over the year: what the model predicts for the tau test.
+
+    Returns
+    -------
+    (lag, component, component)
+        From lag 0.
+    """
+    at_lag_zero = model.covariances[:, None]
+    lagged = lead_propagators(model.propagators, longest_lag) @ at_lag_zero
+    return np.concatenate([at_lag_zero, lagged], axis=1).mean(axis=0)
 
 
 def autocovariance(anomalies: np.ndarray, lags: np.ndarray) -> np.ndarray:
-    """(lag, ...) as observed."""
-    return np.array([mean(anomalies[lag:] * anomalies[: len(anomalies) - lag]) for lag in lags])
+    """The observed mean of x(t + τ) x(t), as (lag, ...), for anomalies (month, ...) and lags in months."""
+    by_lag = []
+    for lag in lags:
+        by_lag.append(mean(anomalies[lag:] * anomalies[: len(anomalies) - lag]))
+    return np.array(by_lag)

@@ -1,4 +1,4 @@
-"""A long run of a linear inverse model, cut into segments as long as the observed record.
+"""A long run of a linear inverse model, cut into segments as long as the observed record (Shin et al. 2021).
 
 Segments start from the model's own equilibrium and run side by side, a batch at a time: no spin-up, little memory.
 """
@@ -9,111 +9,191 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from s4cast.core.lim import Estimator, Lim, Moments, error_covariances, integrate, monodromy, square_root
+from s4cast.core.lim import Estimator, LagProducts
 from s4cast.core.lim_diagnostics import amplification
+from s4cast.core.lim_forecast import ensemble, error_covariances, square_root
+from s4cast.core.lim_operators import Lim, monodromy
 from s4cast.core.scores import correlation, mean
 
-BANDS = (0.05, 0.5, 0.95)
+QUANTILES = (0.05, 0.5, 0.95)
 # Appendix A refits the model on records of this many segments.
 RECORD_SEGMENTS = (1, 2, 4, 8)
-WINDOW_MONTHS = 180
+AGREEMENT_LEVELS = (0.8, 0.9)
+_WELCH_MONTHS = 180
+# Cycles a year.
+FREQUENCIES = np.fft.rfftfreq(_WELCH_MONTHS, 1 / 12)[1:]
 _EVENT_CORRELATION = 0.75
+_EVENT_YEARS = 50
 _BATCH_VALUES = 1_500_000
 
 
 @dataclass(frozen=True)
-class Gauge:
-    """How a run is measured. With `pattern_size` components of a field, an event is a month that looks like its
-    first EOF; without, a month in which the index passes `event_size`."""
+class IndexDefinition:
+    """The index of a state, and what counts as a warm or a cold event.
 
-    index_weights: np.ndarray
-    pattern_size: int
-    event_size: float
+    Attributes
+    ----------
+    weights : (component,)
+        The index is `state @ weights`.
+    field_eofs
+        How many leading components are the first field's; 0 if there is no field. With two or more, an event is a
+        month whose field correlates beyond ±0.75 with the first EOF.
+    event_threshold
+        Otherwise an event is a month whose index is beyond ± this, in the index's units.
+    """
 
-    def statistics(self, state: np.ndarray, index: np.ndarray, months: np.ndarray) -> dict[str, np.ndarray]:
-        """For (run, month, state) and (run, month): spectrum, and by calendar month spread and events per 50 years."""
-        field = state[..., : self.pattern_size]
-        if self.pattern_size > 1:
-            strength = field[..., 0] / np.linalg.norm(field, axis=-1) / _EVENT_CORRELATION
-            strength = strength * np.copysign(1, self.index_weights[0])
-        else:
-            strength = index / self.event_size
+    weights: np.ndarray
+    field_eofs: int
+    event_threshold: float
 
-        def by_month(values: np.ndarray) -> np.ndarray:
-            return np.stack([mean(values[:, months % 12 == month], axis=1) for month in range(12)], axis=1)
-
-        return {
-            "spectrum": spectrum(np.nan_to_num(index)),
-            "spread": np.sqrt(by_month(index**2) - by_month(index) ** 2),
-            "warm_events": 50 * by_month((strength > 1) + 0 * strength),
-            "cold_events": 50 * by_month((strength < -1) + 0 * strength),
-        }
+    @property
+    def norm_size(self) -> int:
+        """The leading components whose size measures growth: the first field's, or else all."""
+        return self.field_eofs or self.weights.size
 
 
-def spectrum(series: np.ndarray) -> np.ndarray:
-    """Welch's density per cycle a year, at `frequencies()`."""
+def index_statistics(
+    definition: IndexDefinition, state: np.ndarray, index: np.ndarray, months: np.ndarray
+) -> dict[str, np.ndarray]:
+    """The statistics on which simulated and observed records are compared.
+
+    Parameters
+    ----------
+    state : (record, month, component)
+    index : (record, month)
+    months : (month,)
+        As 12 × year + calendar month.
+
+    Returns
+    -------
+    spectrum : (record, frequency)
+        Welch's density per cycle a year, at `FREQUENCIES`.
+    spread, warm_events, cold_events : (record, calendar month)
+        The standard deviation of the index, and the events in 50 years.
+    """
     from scipy.signal import welch
 
-    return welch(series, fs=12, nperseg=WINDOW_MONTHS)[1][..., 1:]
+    if definition.field_eofs > 1:
+        field = state[..., : definition.field_eofs]
+        pattern_correlation = field[..., 0] / np.linalg.norm(field, axis=-1)
+        strength = np.copysign(1, definition.weights[0]) * pattern_correlation / _EVENT_CORRELATION
+    else:
+        strength = index / definition.event_threshold
+    is_warm = np.where(np.isnan(strength), np.nan, strength > 1)
+    is_cold = np.where(np.isnan(strength), np.nan, strength < -1)
+    variance = _calendar_means(index**2, months) - _calendar_means(index, months) ** 2
+    _, density = welch(np.nan_to_num(index), fs=12, nperseg=_WELCH_MONTHS)
+    return {
+        "spectrum": density[:, 1:],
+        "spread": np.sqrt(variance),
+        "warm_events": _EVENT_YEARS * _calendar_means(is_warm, months),
+        "cold_events": _EVENT_YEARS * _calendar_means(is_cold, months),
+    }
 
 
-def frequencies() -> np.ndarray:
-    return np.fft.rfftfreq(WINDOW_MONTHS, 1 / 12)[1:]
+def _calendar_means(values: np.ndarray, months: np.ndarray) -> np.ndarray:
+    by_month = [mean(values[:, months % 12 == month], axis=1) for month in range(12)]
+    return np.stack(by_month, axis=1)
 
 
 @dataclass(frozen=True)
 class LongRun:
-    """`bands` are (band, ...) of each statistic. `growth` (record length, band, start month) is that of refitted
-    models, and `growth_agreement` the share whose annual cycle has r > 0.8, and r > 0.9, with the truth."""
+    """What the segments show, at `QUANTILES`.
 
-    bands: dict[str, np.ndarray]
-    growth: np.ndarray
-    growth_agreement: np.ndarray
+    Attributes
+    ----------
+    statistics : each (quantile, ...)
+        Those of `index_statistics`.
+    amplification : (record length, quantile, start month)
+        Of models refitted to records of `RECORD_SEGMENTS`.
+    agreement : (record length, level)
+        The share of those whose annual cycle of amplification correlates with the true one above `AGREEMENT_LEVELS`.
+        NaN if the true one is flat.
+    """
+
+    statistics: dict[str, np.ndarray]
+    amplification: np.ndarray
+    agreement: np.ndarray
 
 
 def long_run(
     model: Lim,
     estimator: Estimator,
-    gauge: Gauge,
+    definition: IndexDefinition,
+    *,
     segments: int,
     years: int,
     lead: int,
     seed: int,
     advance: Callable[[int], None] = lambda done: None,
 ) -> LongRun:
-    random, size = np.random.default_rng([seed, 2]), model.propagators.shape[-1]
+    """Simulate `segments` of so many `years`, and refit the model to them with `estimator` (appendix A).
+
+    `lead` is the months over which amplification is measured. `advance` is told of each batch of segments.
+    """
+    random = np.random.default_rng([seed, 2])
+    size = definition.weights.size
+    january_root = square_root(_january_covariance(model))
+    longest = max(RECORD_SEGMENTS)
+    batch = longest * max(1, _BATCH_VALUES // (longest * 12 * years * size))
+    statistics: dict[str, list[np.ndarray]] = {}
+    refitted: dict[int, list[np.ndarray]] = {length: [] for length in RECORD_SEGMENTS}
+    for done in range(0, segments, batch):
+        first = random.standard_normal((min(batch, segments - done), size)) @ january_root
+        following = ensemble(model.propagators, model.monthly_noise, first, 0, 12 * years, random)
+        state = np.concatenate([first[:, None], following[:, :-1]], axis=1)
+        measured = index_statistics(definition, state, state @ definition.weights, np.arange(12 * years))
+        for name, values in measured.items():
+            statistics.setdefault(name, []).append(values)
+        products = _segment_products(state, following)
+        for length in RECORD_SEGMENTS:
+            propagators = estimator.propagators(_joined(products, length))
+            refitted[length].append(_amplification_over(lead, propagators, definition.norm_size))
+        advance(len(state))
+
+    truth = _amplification_over(lead, model.propagators, definition.norm_size)
+    cycles = [np.concatenate(batches) for batches in refitted.values()]
+    bands = {name: np.quantile(np.concatenate(batches), QUANTILES, axis=0) for name, batches in statistics.items()}
+    cycle_bands = [np.quantile(each, QUANTILES, axis=0) for each in cycles]
+    agreement = [_agreement(each, truth) for each in cycles]
+    return LongRun(bands, np.array(cycle_bands), np.array(agreement))
+
+
+def _january_covariance(model: Lim) -> np.ndarray:
+    """The equilibrium C = M C Mᵀ + N, where M and N are the propagator and the noise of a whole year."""
     yearly_noise = error_covariances(model.propagators, model.monthly_noise, 12)[0, -1]
-    january = square_root(scipy.linalg.solve_discrete_lyapunov(monodromy(model.propagators), yearly_noise))
-    measured, batch = gauge.pattern_size or size, 8 * max(1, _BATCH_VALUES // (96 * years * size))
-    statistics: list[dict[str, np.ndarray]] = []
-    growth: list[list[np.ndarray]] = [[] for _ in RECORD_SEGMENTS]
-    for first in range(0, segments, batch):
-        start = random.standard_normal((min(batch, segments - first), size)) @ january
-        path = np.concatenate([start[:, None], integrate(model, start, 0, 12 * years, random)], axis=1)
-        statistics.append(gauge.statistics(path[:, :-1], path[:, :-1] @ gauge.index_weights, np.arange(12 * years)))
-        now, then = (
-            part.reshape(len(path), years, 12, size).transpose(0, 2, 1, 3) for part in (path[:, :-1], path[:, 1:])
-        )
-        sums = now.mT @ now, then.mT @ now
-        for found, together in zip(growth, RECORD_SEGMENTS, strict=True):
-            whole = len(path) // together * together
-            before, across = (each[:whole].reshape(-1, together, 12, size, size).sum(axis=1) for each in sums)
-            found.append(_growth(estimator.propagators(Moments(before, across, before, np.ones(1))), lead, measured))
-        advance(len(path))
-    bands = {
-        name: np.quantile(np.concatenate([each[name] for each in statistics]), BANDS, axis=0) for name in statistics[0]
-    }
-    refitted, truth = [np.concatenate(found) for found in growth], _growth(model.propagators, lead, measured)
-    flat = np.ptp(truth) < 1e-9
-    agreement = [
-        [np.nan if flat else np.mean(correlation(each, truth, axis=1) > level) for level in (0.8, 0.9)]
-        for each in refitted
-    ]
-    return LongRun(bands, np.array([np.quantile(each, BANDS, axis=0) for each in refitted]), np.array(agreement))
+    return scipy.linalg.solve_discrete_lyapunov(monodromy(model.propagators), yearly_noise)
 
 
-def _growth(propagators: np.ndarray, lead: int, measured: int) -> np.ndarray:
+def _segment_products(state: np.ndarray, following: np.ndarray) -> LagProducts:
+    """For (segment, month, component) states from a January on, and those a month later."""
+    segments, months, size = state.shape
+    # As (segment, calendar month, year, component).
+    now = state.reshape(segments, -1, 12, size).swapaxes(1, 2)
+    then = following.reshape(segments, -1, 12, size).swapaxes(1, 2)
+    return LagProducts(now.mT @ now, then.mT @ now, then.mT @ then, np.full((12, 1, 1), months / 12))
+
+
+def _joined(products: LagProducts, length: int) -> LagProducts:
+    """Records of `length` segments each. Segments left over are dropped."""
+    records = len(products.lag0) // length
+
+    def total(sums: np.ndarray) -> np.ndarray:
+        return sums[: records * length].reshape(records, length, *sums.shape[1:]).sum(axis=1)
+
+    return LagProducts(total(products.lag0), total(products.lag1), total(products.next_lag0), length * products.pairs)
+
+
+def _amplification_over(lead: int, propagators: np.ndarray, norm_size: int) -> np.ndarray:
+    """(..., start month). Only the last lead is kept, as there are thousands of models."""
     chained = propagators
-    for step in range(1, lead):
-        chained = np.roll(propagators, -step, axis=-3) @ chained
-    return amplification(chained, measured)
+    for elapsed in range(1, lead):
+        chained = np.roll(propagators, -elapsed, axis=-3) @ chained
+    return amplification(chained, norm_size)
+
+
+def _agreement(cycles: np.ndarray, truth: np.ndarray) -> np.ndarray:
+    if np.ptp(truth) < 1e-9:
+        return np.full(len(AGREEMENT_LEVELS), np.nan)
+    with_truth = correlation(cycles, truth, axis=1)
+    return np.mean(with_truth[:, None] > AGREEMENT_LEVELS, axis=0)

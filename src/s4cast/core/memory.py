@@ -1,6 +1,9 @@
 """Self-memorization (Hong et al. 2017, equation B10), and the stepwise choice of variables (section 2.3).
 
-With month 0 the last one known: x₁ = Σ αᵢ (xᵢ + xᵢ₊₁)/2 over i = −p−1 … −1, plus Σ θᵢ F(xᵢ) over i = −p … 0.
+With month 0 the last one known, F the quadratic system's rate and p the order, each component follows
+
+    x₁ = Σ αᵢ (xᵢ + xᵢ₊₁)/2  over i = −p−1 … −1   +   Σ θᵢ F(xᵢ)  over i = −p … 0.
+
 No term holds the month being predicted.
 """
 
@@ -9,80 +12,131 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import fdtrc
 
-from s4cast.core.monthly import whole_runs
-from s4cast.core.quadratic import System, bounded, least_squares
+from s4cast.core.monthly import recent_months, whole_runs
+from s4cast.core.quadratic import QuadraticSystem, least_squares
+from s4cast.core.quadratic_dynamics import missing_if_diverged
 
-LONGEST_CHOSEN = 12
+HIGHEST_CHOSEN_ORDER = 12
 _STEPWISE_ALPHA = 0.05
-
-
-def histories(state: np.ndarray, lasts: np.ndarray, order: int) -> np.ndarray:
-    """(case, month, component): the p + 2 months up to each of `lasts`, NaN before the record."""
-    padded = np.pad(state, ((order + 1, 0), (0, 0)), constant_values=np.nan)
-    return padded[lasts[:, None] + np.arange(order + 2)]
-
-
-def _design(system: System, history: np.ndarray) -> np.ndarray:
-    """(case, term, component)."""
-    return np.concatenate([(history[:, 1:] + history[:, :-1]) / 2, system.rate(history[:, 1:])], axis=1)
+# Keeps a perfect fit from dividing by zero.
+_TINY = 1e-300
 
 
 @dataclass(frozen=True)
-class Memory:
-    """`coefficients` (term, component): the p + 1 values of α, oldest first, then those of θ."""
+class SelfMemory:
+    """A quadratic `system` with its memory coefficients `alpha` and `theta`: (p + 1, component), oldest month first."""
 
-    system: System
-    coefficients: np.ndarray
+    system: QuadraticSystem
+    alpha: np.ndarray
+    theta: np.ndarray
 
     @property
     def order(self) -> int:
-        return len(self.coefficients) // 2 - 1
+        """p."""
+        return len(self.alpha) - 1
 
-    def forecast(self, state: np.ndarray, starts: np.ndarray, leads: int) -> np.ndarray:
-        """(start, lead, component), each month feeding the next; NaN from where a forecast diverges."""
-        history, path = histories(state, starts, self.order), []
+    def history(self, state: np.ndarray, starts: np.ndarray) -> np.ndarray:
+        """(start, month, component): the p + 2 months of `state` (month, component) that end at each position."""
+        return recent_months(state, starts, self.order + 2)
+
+    def next_month(self, history: np.ndarray) -> np.ndarray:
+        """Equation B10, as (start, component)."""
+        two_month_means, rates = _predictors(self.system, history)
+        return (self.alpha * two_month_means + self.theta * rates).sum(axis=1)
+
+    def forecast(self, history: np.ndarray, leads: int) -> np.ndarray:
+        """(start, lead, component), each month feeding the next. NaN from where a forecast diverges."""
+        by_lead = []
         for _ in range(leads):
-            path.append(bounded((_design(self.system, history) * self.coefficients).sum(axis=1)))
-            history = np.concatenate([history[:, 1:], path[-1][:, None]], axis=1)
-        return np.stack(path, axis=1)
+            following = missing_if_diverged(self.next_month(history))
+            history = np.concatenate([history[:, 1:], following[:, None]], axis=1)
+            by_lead.append(following)
+        return np.stack(by_lead, axis=1)
 
 
-def _fit(system: System, state: np.ndarray, lasts: np.ndarray, order: int) -> tuple[Memory, np.ndarray]:
-    design, following = _design(system, histories(state, lasts, order)), state[lasts + 1]
-    coefficients = np.array([least_squares(design[:, :, k], following[:, k]) for k in range(state.shape[1])]).T
-    return Memory(system, coefficients), (((design * coefficients).sum(axis=1) - following) ** 2).mean(axis=0)
+def _predictors(system: QuadraticSystem, history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(xᵢ + xᵢ₊₁)/2 and F(xᵢ), each as (start, p + 1, component)."""
+    return (history[:, :-1] + history[:, 1:]) / 2, system.rate(history[:, 1:])
 
 
-def fit_memory(system: System, state: np.ndarray, training: np.ndarray, order: int | None) -> Memory:
-    """Without an `order`, the one with the lowest Akaike criterion on the training months."""
+def fit_memory(system: QuadraticSystem, state: np.ndarray, training: np.ndarray, order: int | None) -> SelfMemory:
+    """Regress each component's next month on its own two-month means and rates.
+
+    Parameters
+    ----------
+    state : (month, component)
+        Scaled as the `system` was fitted.
+    training : (month,) of bool
+        The months that may be learnt from. None of them is missing.
+    order
+        p. If None, the one from 0 to 12 with the lowest Akaike criterion on the training months.
+    """
     if order is None:
-        lasts = np.flatnonzero(whole_runs(training, LONGEST_CHOSEN + 1, 1))
-        errors = np.array([_fit(system, state, lasts, each)[1] for each in range(LONGEST_CHOSEN + 1)])
-        terms = 2 * np.arange(1, LONGEST_CHOSEN + 2)[:, None]
-        order = int(np.argmin((lasts.size * np.log(errors + 1e-300) + 2 * terms).sum(axis=1)))
-    return _fit(system, state, np.flatnonzero(whole_runs(training, order + 1, 1)), order)[0]
+        order = _akaike_order(system, state, training)
+    starts = np.flatnonzero(whole_runs(training, back=order + 1, ahead=1))
+    return _regress(system, state, starts, order)
+
+
+def _regress(system: QuadraticSystem, state: np.ndarray, starts: np.ndarray, order: int) -> SelfMemory:
+    design = np.concatenate(_predictors(system, recent_months(state, starts, order + 2)), axis=1)
+    following = state[starts + 1]
+    by_component = [least_squares(design[:, :, k], following[:, k]) for k in range(state.shape[1])]
+    alpha, theta = np.split(np.transpose(by_component), 2)
+    return SelfMemory(system, alpha, theta)
+
+
+def _akaike_order(system: QuadraticSystem, state: np.ndarray, training: np.ndarray) -> int:
+    """AIC = n log(mean squared error) + 2 × coefficients, summed over components. Every order has the same cases."""
+    starts = np.flatnonzero(whole_runs(training, back=HIGHEST_CHOSEN_ORDER + 1, ahead=1))
+    criteria = []
+    for order in range(HIGHEST_CHOSEN_ORDER + 1):
+        memory = _regress(system, state, starts, order)
+        errors = memory.next_month(memory.history(state, starts)) - state[starts + 1]
+        mean_squares = (errors**2).mean(axis=0)
+        coefficients = 2 * (order + 1)
+        criteria.append(np.sum(starts.size * np.log(mean_squares + _TINY) + 2 * coefficients))
+    return int(np.argmin(criteria))
 
 
 def stepwise(predictors: np.ndarray, target: np.ndarray, forced: list[int]) -> list[int]:
-    """The `forced` columns, and those others that pass a partial F test at 95% as they enter and after."""
+    """Stepwise regression: a predictor must pass a partial F test at 95% as it enters, and after others have.
 
-    def error(columns: list[int]) -> float:
-        design = np.c_[np.ones(len(target)), predictors[:, columns]]
-        return float(((design @ least_squares(design, target) - target) ** 2).sum())
+    Parameters
+    ----------
+    predictors : (case, column)
+    target : (case,)
+    forced
+        The columns that are kept whatever they add.
 
-    def p_value(column: int, others: list[int]) -> float:
-        full, freedom = error([*others, column]), len(target) - len(others) - 2
-        return float(fdtrc(1, freedom, max(error(others) - full, 0) * freedom / max(full, 1e-300)))
-
+    Returns
+    -------
+    The chosen columns, in ascending order.
+    """
+    columns = range(predictors.shape[1])
     chosen = list(forced)
-    for _ in range(2 * predictors.shape[1]):
-        entering = {column: p_value(column, chosen) for column in range(predictors.shape[1]) if column not in chosen}
+    for _ in range(2 * len(columns)):
+        entering = {each: _partial_f_test(predictors, target, each, chosen) for each in columns if each not in chosen}
         if min(entering.values(), default=1) >= _STEPWISE_ALPHA:
             break
-        chosen.append(min(entering, key=entering.__getitem__))
-        staying = {
-            column: p_value(column, [other for other in chosen if other != column]) for column in chosen[len(forced) :]
-        }
-        if max(staying.values()) >= _STEPWISE_ALPHA:
-            chosen.remove(max(staying, key=staying.__getitem__))
+        chosen.append(min(entering, key=lambda column: entering[column]))
+        staying = {each: _partial_f_test(predictors, target, each, chosen) for each in chosen if each not in forced}
+        weakest = max(staying, key=lambda column: staying[column])
+        if staying[weakest] >= _STEPWISE_ALPHA:
+            chosen.remove(weakest)
     return sorted(chosen)
+
+
+def _partial_f_test(predictors: np.ndarray, target: np.ndarray, column: int, chosen: list[int]) -> float:
+    """The p-value of what `column` adds to the other `chosen` columns."""
+    others = [each for each in chosen if each != column]
+    without = _residual_squares(predictors[:, others], target)
+    with_it = _residual_squares(predictors[:, [*others, column]], target)
+    degrees_of_freedom = len(target) - len(others) - 2
+    f_statistic = max(without - with_it, 0) * degrees_of_freedom / max(with_it, _TINY)
+    return float(fdtrc(1, degrees_of_freedom, f_statistic))
+
+
+def _residual_squares(predictors: np.ndarray, target: np.ndarray) -> float:
+    design = np.column_stack([np.ones(len(target)), predictors])
+    residuals = design @ least_squares(design, target) - target
+    return float(residuals @ residuals)

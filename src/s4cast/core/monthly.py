@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 import scipy.sparse.linalg
+from numpy.lib.stride_tricks import sliding_window_view
 
 from s4cast.core.scores import ratio
 
@@ -55,37 +56,65 @@ def eofs(field: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def whole_runs(usable: np.ndarray, back: int, ahead: int = 0) -> np.ndarray:
-    """The months that are usable along with the `back` before and the `ahead` after: no run spans a gap."""
-    padded = np.pad(usable, (back, ahead))
-    return np.asarray(np.lib.stride_tricks.sliding_window_view(padded, back + ahead + 1).all(axis=1))
+    """Which months are `usable` (month,) along with the `back` months before and the `ahead` months after."""
+    padded = np.pad(usable, (back, ahead), constant_values=False)
+    return np.asarray(sliding_window_view(padded, back + 1 + ahead).all(axis=1))
 
 
-def backward_mean(values: np.ndarray, length: int) -> np.ndarray:
-    """A running mean of each month and those before it; NaN until there are enough."""
-    padded = np.pad(values, ((length - 1, 0), (0, 0)), constant_values=np.nan)
-    return np.lib.stride_tricks.sliding_window_view(padded, length, axis=0).mean(axis=-1)
+def recent_months(values: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
+    """The `count` months of `values` (month, ...) that end at each of the positions `starts`.
+
+    Returns
+    -------
+    (start, count, ...)
+        Oldest first; NaN before the record begins.
+    """
+    positions = starts[:, None] + np.arange(1 - count, 1)
+    recent = values[np.maximum(positions, 0)]
+    recent[positions < 0] = np.nan
+    return recent
 
 
 @dataclass(frozen=True)
 class Fold:
-    """`starts` are the positions of the last observed month of each forecast."""
+    """Forecasts that are made by one fit.
+
+    Attributes
+    ----------
+    training : (month,) of bool
+        The months that the fit learns from.
+    starts : (start,)
+        The position of each forecast's last observed month.
+    """
 
     training: np.ndarray
     starts: np.ndarray
 
 
 def block_folds(months: np.ndarray, block_years: int, leads: int, scored: np.ndarray) -> list[Fold]:
-    """Forecasts start in a block; neither it nor the months that they reach are trained on."""
-    blocks, position = (months // 12 - months[0] // 12) // block_years, np.arange(months.size)
+    """A fold for each block of years. Neither the block nor the months that its forecasts reach are trained on.
+
+    `scored` (month,) is true of the months from which forecasts start.
+    """
+    years = months // 12
+    blocks = (years - years[0]) // block_years
+    positions = np.arange(months.size)
     folds = []
     for block in np.unique(blocks[scored]):
-        inside, starts = np.flatnonzero(blocks == block), np.flatnonzero((blocks == block) & scored)
-        folds.append(Fold((position < inside[0]) | (position > max(inside[-1], starts[-1] + leads)), starts))
+        inside = positions[blocks == block]
+        starts = inside[scored[inside]]
+        last_held_out = max(inside[-1], starts[-1] + leads)
+        training = (positions < inside[0]) | (positions > last_held_out)
+        folds.append(Fold(training, starts))
     return folds
 
 
-def past_folds(months: np.ndarray, min_training: int, scored: np.ndarray) -> list[Fold]:
-    """Refitted each January on all earlier months."""
+def past_folds(months: np.ndarray, min_training_years: int, scored: np.ndarray) -> list[Fold]:
+    """A fold for each year of `scored` starts, trained on all earlier years if there are enough."""
     years = months // 12
-    folds = [Fold(years < year, np.flatnonzero((years == year) & scored)) for year in np.unique(years[scored])]
-    return [fold for fold in folds if fold.training.sum() >= 12 * min_training]
+    folds = []
+    for year in np.unique(years[scored]):
+        training = years < year
+        if training.sum() >= 12 * min_training_years:
+            folds.append(Fold(training, np.flatnonzero(scored & (years == year))))
+    return folds

@@ -4,7 +4,7 @@ import numpy as np
 
 from s4cast._months import NAMES
 from s4cast.answers.monthly import LimAnswers
-from s4cast.core import lim, lim_diagnostics, lim_simulation
+from s4cast.core import lim, lim_diagnostics, lim_forecast, lim_operators, lim_simulation
 from s4cast.models.labels import Maps, number, table, units_of
 from s4cast.models.monthly.outputs import add_field_states
 from s4cast.models.monthly.state import Encoding, Inputs
@@ -23,7 +23,7 @@ def add_diagnostics(
     every: list[Maps],
     inputs: Inputs,
     whole: Encoding,
-    model: lim.Lim,
+    model: lim_operators.Lim,
     estimator: lim.Estimator,
     answers: LimAnswers,
     runtime: Runtime,
@@ -44,8 +44,10 @@ def add_diagnostics(
         _add_long_run(result, inputs, whole, model, estimator, answers, lead, runtime)
 
 
-def _add_eigenmodes(result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim.Lim) -> None:
-    modes = lim_diagnostics.eigenmodes(model, whole.state, inputs.months, whole.target_weights)
+def _add_eigenmodes(
+    result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim_operators.Lim
+) -> None:
+    modes = lim_diagnostics.eigenmodes(model.propagators, whole.state, inputs.months, whole.target_weights)
     result.label("eigenmode", np.arange(1, modes.exponents.size + 1), "eigenmode or conjugate pair, slowest first")
     result.label("part", ("real", "imaginary"), "part of a complex pattern")
     result.add("floquet_exponent", "eigenmode", modes.exponents.real, "real part of the Floquet exponent", "month-1")
@@ -87,10 +89,10 @@ def _add_eigenmodes(result: Result, every: list[Maps], inputs: Inputs, whole: En
     )
 
 
-def _add_growth(result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim.Lim) -> int:
+def _add_growth(result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim_operators.Lim) -> int:
     """Returns the lead of the largest growth."""
     chained, measured = (
-        lim.over_leads(model.propagators, _GROWTH_LEADS),
+        lim_forecast.lead_propagators(model.propagators, _GROWTH_LEADS),
         inputs.fields[0].eofs if inputs.fields else len(inputs.names),
     )
     curves = lim_diagnostics.amplification(chained, measured)
@@ -114,7 +116,7 @@ def _add_growth(result: Result, every: list[Maps], inputs: Inputs, whole: Encodi
     return int(peaks[best] + 1)
 
 
-def _add_tau_test(result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim.Lim) -> None:
+def _add_tau_test(result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim_operators.Lim) -> None:
     lags, predicted, weights = (
         np.arange(_TAU_LAGS + 1),
         lim_diagnostics.lag_covariances(model, _TAU_LAGS),
@@ -140,7 +142,7 @@ def _add_long_run(
     result: Result,
     inputs: Inputs,
     whole: Encoding,
-    model: lim.Lim,
+    model: lim_operators.Lim,
     estimator: lim.Estimator,
     answers: LimAnswers,
     lead: int,
@@ -148,21 +150,25 @@ def _add_long_run(
 ) -> None:
     years, units = answers.lim.segment_years, units_of(inputs.target_record)
     segments = answers.lim.simulation_years // years
-    gauge = lim_simulation.Gauge(
+    definition = lim_simulation.IndexDefinition(
         whole.target_weights, inputs.fields[0].eofs if inputs.fields else 0, float(np.nanstd(whole.target))
     )
     advance = runtime.progress(f"Simulating {segments * years:,} years", segments)
-    run = lim_simulation.long_run(model, estimator, gauge, segments, years, lead, answers.seed, advance)
-    observed = gauge.statistics(whole.state[None], whole.target[None], inputs.months)
-    result.label("band", [100 * band for band in lim_simulation.BANDS], f"percentile among {years}-year segments", "%")
-    result.label("frequency", lim_simulation.frequencies(), "frequency", "year-1")
+    run = lim_simulation.long_run(
+        model, estimator, definition, segments=segments, years=years, lead=lead, seed=answers.seed, advance=advance
+    )
+    observed = lim_simulation.index_statistics(definition, whole.state[None], whole.target[None], inputs.months)
+    result.label(
+        "band", [100 * band for band in lim_simulation.QUANTILES], f"percentile among {years}-year segments", "%"
+    )
+    result.label("frequency", lim_simulation.FREQUENCIES, "frequency", "year-1")
     for name, dim, long_name, unit in (
         ("spectrum", "frequency", "power spectrum of the index", f"({units})^2 year"),
         ("spread", "calendar_month", "standard deviation of the index", units),
         ("warm_events", "calendar_month", "warm events in 50 years", "1"),
         ("cold_events", "calendar_month", "cold events in 50 years", "1"),
     ):
-        result.add(f"simulated_{name}", f"band {dim}", run.bands[name], f"simulated {long_name}", unit)
+        result.add(f"simulated_{name}", f"band {dim}", run.statistics[name], f"simulated {long_name}", unit)
         result.add(f"observed_{name}", dim, observed[name][0], f"observed {long_name}", unit)
     result.label(
         "record_years", [years * each for each in lim_simulation.RECORD_SEGMENTS], "length of a simulated record"
@@ -171,17 +177,17 @@ def _add_long_run(
     result.add(
         "refitted_amplification",
         "record_years band calendar_month",
-        run.growth,
+        run.amplification,
         f"{lead}-month amplification of refitted models",
     )
     result.add(
         "refitted_agreement",
         "record_years agreement",
-        run.growth_agreement,
+        run.agreement,
         "share of refitted models above that correlation",
     )
     result.summary["growth_lead"] = lead
-    spread = run.bands["spread"][1]
+    spread = run.statistics["spread"][1]
     shape = (
         f"peaks in {NAMES[spread.argmax()]} and dips in {NAMES[spread.argmin()]}"
         if np.ptp(spread) > 0.03 * spread.mean()

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from s4cast._errors import InputError
 from s4cast.answers.monthly import LimAnswers
-from s4cast.core import lim
+from s4cast.core import lim, lim_forecast, lim_operators
 from s4cast.core.verification import tally
 from s4cast.models.labels import Maps, number, units_of
 from s4cast.models.monthly import outputs
@@ -26,9 +26,9 @@ def run(answers: LimAnswers, runtime: Runtime) -> Result:
     everything = np.ones(inputs.months.size, bool)
     whole = encode(inputs, everything)
     estimator = lim.Estimator(options.variant, options.shrinkage, options.ridge)
-    sums = lim.moments(whole.state, inputs.months, everything)
+    sums = lim.lag_products(whole.state, inputs.months, everything)
     _refuse_if_unsound(estimator, sums, inputs, whole)
-    model = lim.complete(estimator.propagators(sums), estimator.covariances(sums))
+    model = lim_operators.from_propagators(estimator.propagators(sums), estimator.covariances(sums))
 
     found = hindcast(inputs, _forecasters(inputs, answers, estimator), options.leads, runtime, options.save_hindcasts)
     result, every = outputs.begin_monthly(inputs, whole, options.leads, "linear inverse")
@@ -59,18 +59,18 @@ def _forecasters(inputs: Inputs, answers: LimAnswers, estimator: lim.Estimator) 
     return found
 
 
-def _fault(estimator: lim.Estimator, sums: lim.Moments) -> str | None:
-    if sums.pairs.min() < 3 or np.linalg.cond(sums.before.sum(axis=0)) > 1e10:
+def _fault(estimator: lim.Estimator, sums: lim.LagProducts) -> str | None:
+    if sums.pairs.min() < 3 or np.linalg.cond(sums.lag0.sum(axis=0)) > 1e10:
         return "cannot be fitted: some components repeat others, or too many months are missing"
     propagators = estimator.propagators(sums)
-    if (exponent := lim.largest_exponent(propagators)) >= 0:
+    if (exponent := lim_operators.largest_floquet_exponent(propagators)) >= 0:
         return f"is unstable: its largest Floquet exponent is {exponent:+.3f} a month, so anomalies would grow for ever"
-    if not lim.has_real_logarithm(propagators):
+    if not lim_operators.has_real_logarithm(propagators):
         return "has a complex logarithm: some pattern flips sign from month to month, which monthly data cannot resolve"
     return None
 
 
-def _refuse_if_unsound(estimator: lim.Estimator, sums: lim.Moments, inputs: Inputs, whole: Encoding) -> None:
+def _refuse_if_unsound(estimator: lim.Estimator, sums: lim.LagProducts, inputs: Inputs, whole: Encoding) -> None:
     fault = _fault(estimator, sums)
     if fault is None:
         return
@@ -79,7 +79,9 @@ def _refuse_if_unsound(estimator: lim.Estimator, sums: lim.Moments, inputs: Inpu
 
     def works(columns: list[int], candidate: lim.Estimator = estimator) -> bool:
         return (
-            _fault(candidate, lim.moments(whole.state[:, columns], inputs.months, np.ones(inputs.months.size, bool)))
+            _fault(
+                candidate, lim.lag_products(whole.state[:, columns], inputs.months, np.ones(inputs.months.size, bool))
+            )
             is None
         )
 
@@ -107,15 +109,22 @@ def _refuse_if_unsound(estimator: lim.Estimator, sums: lim.Moments, inputs: Inpu
 
 
 def _add_ensemble(
-    result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim.Lim, answers: LimAnswers
+    result: Result, every: list[Maps], inputs: Inputs, whole: Encoding, model: lim_operators.Lim, answers: LimAnswers
 ) -> None:
     options, start, random = answers.lim, outputs.last_start(whole), np.random.default_rng([answers.seed, 3])
     month, initial = int(inputs.months[start] % 12), whole.state[start]
     outputs.add_forecast(
-        result, every, inputs, whole, start, lim.over_leads(model.propagators, options.leads)[month] @ initial
+        result,
+        every,
+        inputs,
+        whole,
+        start,
+        lim_forecast.lead_propagators(model.propagators, options.leads)[month] @ initial,
     )
     members = (
-        lim.integrate(model, np.tile(initial, (options.members, 1)), month, options.leads, random)
+        lim_forecast.ensemble(
+            model.propagators, model.monthly_noise, np.tile(initial, (options.members, 1)), month, options.leads, random
+        )
         @ whole.target_weights
     )
     # The part of the index that the EOFs leave out is uncertainty too.

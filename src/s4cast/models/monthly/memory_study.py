@@ -7,9 +7,10 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.answers.monthly import MemoryAnswers
-from s4cast.core import lim, quadratic
-from s4cast.core.memory import LONGEST_CHOSEN, Memory, fit_memory, histories, stepwise
-from s4cast.core.monthly import Fold, backward_mean, whole_runs
+from s4cast.core import lim, quadratic, quadratic_dynamics
+from s4cast.core.memory import HIGHEST_CHOSEN_ORDER, SelfMemory, fit_memory, stepwise
+from s4cast.core.monthly import Fold, whole_runs
+from s4cast.core.running_mean import backward_mean
 from s4cast.models.labels import number, table
 from s4cast.models.monthly import outputs
 from s4cast.models.monthly.state import Encoding, Inputs, encode, load
@@ -29,16 +30,19 @@ class Fitted:
     low: np.ndarray
     width: np.ndarray
     scaled: np.ndarray
-    memory: Memory
+    memory: SelfMemory
 
     def predict(self, starts: np.ndarray, leads: int, remembering: bool) -> Prediction:
         if remembering:
             path, needed = (
-                self.memory.forecast(self.scaled, starts, leads),
-                histories(self.scaled, starts, self.memory.order),
+                self.memory.forecast(self.memory.history(self.scaled, starts), leads),
+                self.memory.history(self.scaled, starts),
             )
         else:
-            path, needed = quadratic.forecast(self.memory.system, self.scaled[starts], leads), self.scaled[starts, None]
+            path, needed = (
+                quadratic_dynamics.forecast(self.memory.system, self.scaled[starts], leads),
+                self.scaled[starts, None],
+            )
         states = np.zeros((starts.size, leads, self.size))
         states[:, :, self.columns] = path * self.width + self.low
         return Prediction(states, diverged=np.isnan(path[:, :, 0]) & ~np.isnan(needed).any(axis=(1, 2))[:, None])
@@ -57,7 +61,7 @@ def fit(
             {*range(size - len(inputs.index_names)), *inputs.core_columns},
         )
         columns = stepwise(state[rows], state[rows + 1] @ encoding.target_weights, sorted(forced))
-    order = LONGEST_CHOSEN if options.order is None else options.order
+    order = HIGHEST_CHOSEN_ORDER if options.order is None else options.order
     terms, cases = max(len(columns) * (len(columns) + 3) // 2, 2 * order + 2), whole_runs(usable, order + 1, 1).sum()
     if cases < 2 * terms:
         raise InputError(
@@ -142,30 +146,47 @@ def _compare(result: Result, found: Hindcasts) -> None:
         summary["tables"].append(outputs.breakdown(result, score, f"{title} of the memory model"))
 
 
+def term_names(names: list[str]) -> list[str]:
+    pairs = zip(*quadratic.factors(len(names)), strict=True)
+    return names + [f"{names[a]}²" if a == b else f"{names[a]}·{names[b]}" for a, b in pairs]
+
+
+def equations(coefficients: np.ndarray, names: list[str]) -> list[str]:
+    lines = []
+    for name, row in zip(names, coefficients, strict=True):
+        parts = [
+            f"{'−' if value < 0 else '+'} {abs(value):.3g} {term}"
+            for value, term in zip(row, term_names(names), strict=True)
+            if value
+        ]
+        lines.append(f"d{name}/dt = {' '.join(parts).removeprefix('+ ') or 0}")
+    return lines
+
+
 def _add_dynamics(result: Result, inputs: Inputs, fitted: Fitted, answers: MemoryAnswers) -> None:
     names, memory, summary = [inputs.names[column] for column in fitted.columns], fitted.memory, result.summary
     seen = fitted.scaled[~np.isnan(fitted.scaled[:, 0])]
     guesses = np.vstack(
         [seen.mean(axis=0), np.random.default_rng([answers.seed, 4]).uniform(-0.5, 1.5, (200, len(names)))]
     )
-    roots, growth = quadratic.equilibria(memory.system, guesses)
-    exponents = quadratic.lyapunov_exponents(
+    roots, growth = quadratic_dynamics.equilibria(memory.system, guesses)
+    exponents = quadratic_dynamics.lyapunov_exponents(
         memory.system, seen[-1], _ORBIT_STEP, int(_ORBIT_MONTHS / _ORBIT_STEP), bound=10
     )
     result.label("variable", names, "variable of the equations, scaled to 0–1")
-    result.label("term", quadratic.term_names(names), "term of the equations")
+    result.label("term", term_names(names), "term of the equations")
     result.label("months_back", np.arange(memory.order, -1, -1), "months before the last known one")
     result.add(
         "coefficient", "variable term", memory.system.coefficients, "coefficient of the quadratic system", "month-1"
     )
-    for name, values in zip(("alpha", "theta"), np.split(memory.coefficients, 2), strict=True):
+    for name, values in zip(("alpha", "theta"), (memory.alpha, memory.theta), strict=True):
         result.add(f"memory_{name}", "months_back variable", values, f"memory coefficient {name}")
     result.add("equilibrium", "root variable", roots, "equilibrium of the quadratic system")
     result.add("equilibrium_growth", "root", growth, "fastest growth rate; negative if stable", "month-1")
     result.add(
         "lyapunov_exponent", "exponent", exponents, "Lyapunov exponent; missing if the orbit diverges", "month-1"
     )
-    summary |= {"order": memory.order, "variables": names, "equations": memory.system.equations(names)}
+    summary |= {"order": memory.order, "variables": names, "equations": equations(memory.system.coefficients, names)}
     how = "as given" if answers.memory.order is not None else "chosen within the training years of each fit"
     left_out = [name for name in inputs.names if name not in names]
     summary["findings"] += [

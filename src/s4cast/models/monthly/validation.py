@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast.core import lim, scores
+from s4cast.core import lim, lim_forecast, scores
 from s4cast.core.monthly import Fold, block_folds, past_folds
 from s4cast.data.seasons import chosen_years
 from s4cast.models.monthly.state import Encoding, Inputs, encode
@@ -64,11 +64,13 @@ def lim_forecaster(
     def predict(encoding: Encoding, fold: Fold) -> Prediction:
         used = list(range(encoding.state.shape[1])) if columns is None else columns
         state, weights, calendar = encoding.state[:, used], encoding.target_weights[used], months[fold.starts] % 12
-        sums = lim.moments(state, months, fold.training)
+        sums = lim.lag_products(state, months, fold.training)
         propagators = estimator.propagators(sums)
         states = np.zeros((fold.starts.size, leads, encoding.state.shape[1]))
-        states[:, :, used] = np.einsum("slab,sb->sla", lim.over_leads(propagators, leads)[calendar], state[fold.starts])
-        errors = lim.error_covariances(propagators, estimator.residual_covariances(sums, propagators), leads)
+        states[:, :, used] = np.einsum(
+            "slab,sb->sla", lim_forecast.lead_propagators(propagators, leads)[calendar], state[fold.starts]
+        )
+        errors = lim_forecast.error_covariances(propagators, estimator.residual_covariances(sums, propagators), leads)
         return Prediction(
             states, np.sqrt((errors @ weights @ weights).clip(0) + encoding.unexplained(fold.training))[calendar]
         )
