@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from s4cast.core import lim, lim_diagnostics, lim_forecast, lim_operators
-from s4cast.core.monthly import block_folds, climatology, eofs, past_folds
+from s4cast.core.monthly import block_folds, past_folds
 
 MONTHS = np.arange(12 * 4000)
 ALWAYS = np.ones(MONTHS.size, bool)
@@ -159,19 +159,3 @@ def test_folds_do_not_train_on_what_their_forecasts_reach(first, block_years, le
         assert not fold.training[fold.starts[0] : fold.starts[-1] + leads + 1].any()
     for fold in past_folds(months, 10, ALWAYS[:360]):
         assert np.flatnonzero(fold.training).max() < fold.starts.min()
-
-
-@pytest.mark.parametrize("shape", [(40, 90), (90, 40), (1600, 1550)])
-def test_eofs_recover_planted_patterns(shape):
-    random = np.random.default_rng(0)
-    left, right = (np.linalg.qr(random.standard_normal((size, 4)))[0] for size in shape)
-    patterns, shares = eofs((left * [4, 3, 2, 1]) @ right.T, 3)
-    np.testing.assert_allclose(np.abs(patterns @ right[:, :3]), np.eye(3), atol=1e-8)
-    assert shares == pytest.approx(np.array([16, 9, 4]) / 30)
-
-
-def test_climatology_and_trend_are_recovered_and_carried_on():
-    truth = (np.sin(MONTHS[:130] * np.pi / 6) + 0.01 * MONTHS[:130])[:, None]
-    np.testing.assert_allclose(
-        climatology(truth[:120], MONTHS[:120], MONTHS[:120] > 30, True, ahead=10), truth, atol=1e-12
-    )

@@ -1,58 +1,12 @@
-"""Monthly anomalies, EOFs and validation folds. Only `training` months are ever learnt from.
+"""Runs of consecutive months, and the folds on which monthly models are validated.
 
-`months` are consecutive integers, 12 × year + month, and arrays have them first.
+`months` are consecutive integers, 12 × year + month. Arrays have them first, and a position counts along them.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
-import scipy.sparse.linalg
 from numpy.lib.stride_tricks import sliding_window_view
-
-from s4cast.core.scores import ratio
-
-_LARGEST_DENSE = 1500
-
-
-def climatology(
-    values: np.ndarray, months: np.ndarray, training: np.ndarray, detrend: bool, ahead: int = 0
-) -> np.ndarray:
-    """(month, point): each calendar month's mean, with a common trend if asked, carried `ahead` months past the end."""
-    valid = ~np.isnan(values) & training[:, None]
-    filled, calendar = np.where(valid, values, 0), months % 12
-    by_month = (calendar == np.arange(12)[:, None]).astype(float)
-    counts = by_month @ valid
-    means = ratio(by_month @ filled, counts)
-    every = np.arange(months[0], months[-1] + 1 + ahead)
-    if not detrend:
-        return means[every % 12]
-    middles = ratio((by_month * months) @ valid, counts)
-    time = np.where(valid, months[:, None] - middles[calendar], 0)
-    slope = ratio((time * filled).sum(axis=0), (time * time).sum(axis=0))
-    return means[every % 12] + slope * (every[:, None] - middles[every % 12])
-
-
-def eofs(field: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Orthonormal patterns (EOF, point) of a weighted anomaly field, and each one's share of the variance.
-
-    Each is signed so that its largest loading is positive.
-    """
-    small = min(field.shape)
-    if small > _LARGEST_DENSE:
-        _, singular, patterns = scipy.sparse.linalg.svds(
-            field, count, v0=np.random.default_rng(0).standard_normal(small)
-        )
-        order = np.argsort(-singular)
-        squares, patterns = singular[order] ** 2, patterns[order]
-    else:
-        wide = field if len(field) == small else field.T
-        squares, vectors = scipy.linalg.eigh(wide @ wide.T, subset_by_index=(small - count, small - 1))
-        squares, patterns = squares[::-1], vectors.T[::-1]
-        if wide is field:
-            patterns = patterns @ field / np.sqrt(np.maximum(squares, 1e-300))[:, None]
-    signs = np.sign(patterns[np.arange(count), np.abs(patterns).argmax(axis=1)])
-    return patterns * signs[:, None], squares / np.vdot(field, field)
 
 
 def whole_runs(usable: np.ndarray, back: int, ahead: int = 0) -> np.ndarray:

@@ -9,7 +9,8 @@ from s4cast._text import count, fold
 from s4cast.answers.boxes import Box, box
 from s4cast.answers.monthly import MonthlyAnswers, StateField, StateIndex
 from s4cast.core import scores
-from s4cast.core.monthly import climatology, eofs
+from s4cast.core.anomalies import monthly_climatology
+from s4cast.core.eofs import eofs
 from s4cast.data import limits
 from s4cast.data.choice import find_name
 from s4cast.data.monthly import check_monthly, common_months, series_names
@@ -108,13 +109,13 @@ def encode(inputs: Inputs, training: np.ndarray, ahead: int = 0) -> Encoding:
     months, detrend = inputs.months, inputs.answers.analysis.detrend
     parts, anomalies, normals, patterns, shares = [], [], [], [], []
     for field in inputs.fields:
-        normals.append(climatology(field.values, months, training, detrend, ahead))
+        normals.append(monthly_climatology(field.values, months, training, detrend, ahead))
         anomalies.append(field.values - normals[-1][: months.size])
         components, pattern, share = _principal_components(field, anomalies[-1], training)
         parts.append(components)
         patterns.append(pattern)
         shares.append(share)
-    departures = inputs.indices - climatology(inputs.indices, months, training, detrend)
+    departures = inputs.indices - monthly_climatology(inputs.indices, months, training, detrend)
     scales = np.sqrt(scores.mean(departures[training] ** 2))
     state = np.concatenate([*parts, scores.ratio(departures, scales)], axis=1)
     state[np.isnan(state).any(axis=1)] = np.nan
