@@ -8,7 +8,7 @@ from support import everything, grid, months, opened
 from s4cast import InputError
 from s4cast._months import iso, parse_season
 from s4cast.answers.boxes import box
-from s4cast.data.formats.netcdf_slab import NetcdfSlab
+from s4cast.data.formats.gridded_values import GriddedSegment
 from s4cast.data.seasons import Seasons, available_years, seasonal_values
 from s4cast.data.sites import cut
 
@@ -144,8 +144,8 @@ def test_files_on_different_grids_are_refused():
 
 
 def test_only_the_needed_months_and_region_are_read(monkeypatch):
-    record, read, original = opened(saved(FIELD)), [], NetcdfSlab._raw
-    monkeypatch.setattr(NetcdfSlab, "_raw", lambda *given: read.append(original(*given)) or read[-1])
+    record, read, original = opened(saved(FIELD)), [], GriddedSegment._raw
+    monkeypatch.setattr(GriddedSegment, "_raw", lambda *given: read.append(original(*given)) or read[-1])
     means = seasonal_values(record, [Seasons(DJF, 0, range(2001, 2003))], cut(record.sites, box("2 4 10 10")))[0]
     assert sum(block.size for block in read) == 2 * 3 * 2
     np.testing.assert_allclose(means[0], FIELD[11:14, 0, 1:3].mean("time"))

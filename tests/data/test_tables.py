@@ -320,7 +320,7 @@ def test_forecasts_written_for_cpt_read_back():
         opened("out/cpt/forecast-values.tsv"),
         opened("out/cpt/forecast-probabilities.tsv", variable="rain category 3"),
     )
-    assert (values.period, values.slabs[0].stamps.lead) == ("JAS 2011 to JAS 2011", 1)
+    assert (values.period, values.segments[0].stamps.lead) == ("JAS 2011 to JAS 2011", 1)
     np.testing.assert_allclose(everything(values)[0], result.forecast_absolute.values.ravel(), rtol=1e-6)
     np.testing.assert_allclose(everything(above)[0], 100 * result.forecast_probability[2].values.ravel(), rtol=1e-6)
 

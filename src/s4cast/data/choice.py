@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from s4cast._errors import AmbiguousError, InputError, listing, suggestion
 from s4cast._text import fold, match
+from s4cast.answers.base import Source
 from s4cast.data.units import quantity
 
 
@@ -31,3 +32,13 @@ def choose_variables(
             return [taken]
     likeliest_first = sorted(names, key=lambda name: quantity(name, "", "") == "other")
     raise AmbiguousError(f"{file} holds several variables.", "variable", likeliest_first)
+
+
+def pick_lead(leads: list[int], name: str, source: Source) -> int:
+    """The place of the wanted lead among a file's leads."""
+    labels = [str(lead) for lead in leads]
+    if "lead" in source.select:
+        return labels.index(find_name(str(source.select["lead"]).removesuffix(".0"), labels, name, "lead"))
+    if len(leads) > 1:
+        raise AmbiguousError(f"{name} holds forecasts at several leads (1 is the start month).", "select.lead", labels)
+    return 0

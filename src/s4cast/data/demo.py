@@ -10,9 +10,9 @@ from functools import cache
 import numpy as np
 
 from s4cast.answers.base import Source
-from s4cast.data.formats.netcdf import pick_lead
+from s4cast.data.choice import pick_lead
+from s4cast.data.segment import ArraySegment, Stamps
 from s4cast.data.sites import Sites
-from s4cast.data.slab import ArraySlab, Stamps
 
 DEMO_SOURCES = {
     "demo-sst": "synthetic sea-surface temperature",
@@ -140,7 +140,7 @@ def _forecasts(lead: int) -> tuple[Stamps, np.ndarray]:
     return Stamps(_MONTHS[starts] + lead, span=1, lead=lead), values + 0.8**lead * others[starts] + noise
 
 
-def demo_slab(name: str, source: Source) -> ArraySlab:
+def demo_segment(name: str, source: Source) -> ArraySegment:
     stamps = Stamps(_MONTHS, span=1)
     if name == "demo-forecasts":
         leads = list(range(1, 7))
@@ -152,7 +152,7 @@ def demo_slab(name: str, source: Source) -> ArraySlab:
             variable
         ]
         sites, values = make()
-    return ArraySlab(
+    return ArraySegment(
         name=name,
         variable=variable,
         stamps=stamps,

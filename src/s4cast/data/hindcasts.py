@@ -24,7 +24,7 @@ def open_hindcasts(library: Library, source: Source, role: str) -> dict[str, dic
 
 def lead_of(record: Record) -> int:
     """1 for a forecast of its own start month, and for a file that gives only the dates forecast."""
-    return record.slabs[0].stamps.lead or 1
+    return record.segments[0].stamps.lead or 1
 
 
 def starts_of(record: Record) -> np.ndarray:

@@ -35,8 +35,8 @@ def inspect_source(library: Library, source: Source) -> dict[str, Any]:
 
 def facts_of(record: Record) -> dict[str, Any]:
     """`first` and `last` are months; of a season, its middle one."""
-    span, slab = record.timeline.span, record.slabs[0]
-    first = slab.stored_values(int(np.argmin(slab.stamps.month)))
+    span, segment = record.timeline.span, record.segments[0]
+    first = segment.stored_values(int(np.argmin(segment.stamps.month)))
     if first is None or not np.isfinite(first).any():
         first = record.read(record.steps[:1], cut(record.sites, None))
     middle = ((span or 1) - 1) // 2
@@ -51,7 +51,7 @@ def facts_of(record: Record) -> dict[str, Any]:
         "period": record.period,
         "steps": int(record.steps.size),
         "months_per_step": span,
-        "lead": slab.stamps.lead,
+        "lead": segment.stamps.lead,
         "sites": str(record.sites),
         "points": record.sites.size,
         "stations": list(record.sites.names or []),

@@ -12,7 +12,7 @@ from s4cast._errors import AmbiguousError, InputError, suggestion
 from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.catalogue import CATALOGUE, Entry
-from s4cast.data.demo import DEMO_SOURCES, demo_slab
+from s4cast.data.demo import DEMO_SOURCES, demo_segment
 from s4cast.data.formats.detect import read_file
 from s4cast.data.formats.netcdf import read_netcdf
 from s4cast.data.record import Record, join
@@ -58,7 +58,7 @@ class Library:
                 raise InputError(f'"{name}" was an array in memory. Give the array again, or a file, as the source.')
             return join(name, [read_netcdf(self.arrays[name], name, source)], source)
         if name.lower() in DEMO_SOURCES:
-            return join(name, [demo_slab(name.lower(), source)], source)
+            return join(name, [demo_segment(name.lower(), source)], source)
         files = self.files_of(name)
         limits.check(len(files), limits.FILES, f"{name} has {{}} files", "Join them into yearly files first.")
         label = files[0].name if len(files) == 1 else name

@@ -11,8 +11,8 @@ from s4cast._months import Season, spoken
 from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.data import limits
+from s4cast.data.segment import Segment, on_all_stations
 from s4cast.data.sites import Sites, Window, cut
-from s4cast.data.slab import Slab, on_all_stations
 from s4cast.data.timeline import COMPLETE, MONTH_DAYS, Timeline, build_timeline, season_ends
 from s4cast.data.units import conversion, quantity
 
@@ -29,7 +29,7 @@ class Record:
 
     name: str
     source: Source
-    slabs: list[Slab]
+    segments: list[Segment]
     timeline: Timeline
     steps: np.ndarray
     files: tuple[Path, ...] = ()
@@ -37,11 +37,11 @@ class Record:
 
     @property
     def sites(self) -> Sites:
-        return self.slabs[0].sites
+        return self.segments[0].sites
 
     @property
     def variable(self) -> str:
-        return self.slabs[0].variable
+        return self.segments[0].variable
 
     @property
     def subject(self) -> str:
@@ -50,28 +50,28 @@ class Record:
 
     @property
     def long_name(self) -> str:
-        return self.slabs[0].long_name or self.variable
+        return self.segments[0].long_name or self.variable
 
     @property
     def units(self) -> str:
-        stated = self.source.units or self.slabs[0].units
+        stated = self.source.units or self.segments[0].units
         return f"{stated}/day" if self.holds_short_totals else stated
 
     @property
     def holds_short_totals(self) -> bool:
         """Whether each step is the rain of a day, a dekad or an hour, which is read as a rate per day."""
-        stated = self.source.units or self.slabs[0].units
+        stated = self.source.units or self.segments[0].units
         is_rain = quantity(self.variable, self.long_name, stated) == "rain"
         return self.timeline.per_month > 1 and is_rain and conversion(stated, "mm") is not None
 
     @property
     def synthetic(self) -> bool:
-        return self.slabs[0].synthetic
+        return self.segments[0].synthetic
 
     @property
     def notes(self) -> list[str]:
         """Every assumption made so far. Reading may add to them."""
-        every = [note for slab in self.slabs for note in slab.notes] + [self.timeline.note, *self.own_notes]
+        every = [note for segment in self.segments for note in segment.notes] + [self.timeline.note, *self.own_notes]
         return [note for note in dict.fromkeys(every) if note]
 
     def describe_step(self, month: int) -> str:
@@ -125,21 +125,21 @@ class Record:
     def _stored_blocks(self, months: np.ndarray, window: Window) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         wanted, first = np.isin(self.timeline.months, months), 0
         height = max(1, _BLOCK_VALUES // window.sites.size)
-        for slab in self.slabs:
-            size = slab.stamps.month.size
+        for segment in self.segments:
+            size = segment.stamps.month.size
             steps = np.flatnonzero(wanted[first : first + size])
             if steps.size:
-                rows, columns = _places_in(slab.sites, self.sites, window)
-                with slab.open() as read:
+                rows, columns = _places_in(segment.sites, self.sites, window)
+                with segment.open() as read:
                     for part in np.split(steps, range(height, steps.size, height)):
                         values = read(part, rows, columns).reshape(part.size, -1)
-                        yield self.timeline.months[first + part], self._in_own_units(values, slab)
+                        yield self.timeline.months[first + part], self._in_own_units(values, segment)
             first += size
 
-    def _in_own_units(self, values: np.ndarray, slab: Slab) -> np.ndarray:
-        if slab.units == self.slabs[0].units:
+    def _in_own_units(self, values: np.ndarray, segment: Segment) -> np.ndarray:
+        if segment.units == self.segments[0].units:
             return values
-        scale, offset = conversion(slab.units, self.slabs[0].units) or (1.0, 0.0)
+        scale, offset = conversion(segment.units, self.segments[0].units) or (1.0, 0.0)
         return values * scale + offset
 
 
@@ -184,24 +184,24 @@ class _Merge:
         return np.where(enough, steps_a_day * self.total / np.maximum(self.valid, 1), np.nan)
 
 
-def join(name: str, slabs: list[Slab], source: Source, files: tuple[Path, ...] = ()) -> Record:
-    """One record from the slabs of its files, checked for agreement, with empty ends trimmed."""
-    slabs = on_all_stations(slabs)
-    for slab in slabs[1:]:
-        _check_agreement(slabs[0], slab)
-    timeline = build_timeline(slabs, source, name)
+def join(name: str, segments: list[Segment], source: Source, files: tuple[Path, ...] = ()) -> Record:
+    """One record from the segments of its files, checked for agreement, with empty ends trimmed."""
+    segments = on_all_stations(segments)
+    for segment in segments[1:]:
+        _check_agreement(segments[0], segment)
+    timeline = build_timeline(segments, source, name)
     steps, copies = np.unique(timeline.months, return_counts=True)
     if not steps.size:
         raise InputError(f"{name} has no time steps. Fetch or write it again.")
     limits.check((steps[-1] - steps[0]) // 12, limits.YEARS, f"{name} spans {{}} years", "Check its dates, or cut it.")
-    record = Record(name, source, slabs, timeline, steps, files)
+    record = Record(name, source, segments, timeline, steps, files)
     whole = cut(record.sites, None)
     if timeline.per_month == 1 and copies.max() > 1:
         for _ in record.blocks(steps[copies > 1], whole):
             pass
-        if len(slabs) == 1 or record.sites.is_grid:
+        if len(segments) == 1 or record.sites.is_grid:
             record.own_notes.append(f"{count(int((copies > 1).sum()), 'repeated step')} merged.")
-    if any((np.diff(slab.stamps.month) < 0).any() for slab in slabs):
+    if any((np.diff(segment.stamps.month) < 0).any() for segment in segments):
         record.own_notes.append("Its steps were out of order, and have been sorted.")
     first, last = _first_filled(record, steps, whole), _first_filled(record, steps[::-1], whole)
     kept = steps[(steps >= first) & (steps <= last)]
@@ -212,7 +212,7 @@ def join(name: str, slabs: list[Slab], source: Source, files: tuple[Path, ...] =
     return replace(record, steps=kept)
 
 
-def _check_agreement(first: Slab, other: Slab) -> None:
+def _check_agreement(first: Segment, other: Segment) -> None:
     if not (first.sites.same_as(other.sites) or cut(first.sites, None).sites.same_as(cut(other.sites, None).sites)):
         raise InputError(
             f"{other.name} ({other.sites}) is not on the grid of {first.name} ({first.sites}). "

@@ -7,7 +7,7 @@ import numpy as np
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
 from s4cast.answers.base import Source
-from s4cast.data.slab import Slab
+from s4cast.data.segment import Segment
 
 MONTH_DAYS = 30.4375
 # A month of daily data counts when this share of its steps is there.
@@ -29,13 +29,13 @@ class Timeline:
     note: str = ""
 
 
-def build_timeline(slabs: list[Slab], source: Source, name: str) -> Timeline:
-    months = np.concatenate([slab.stamps.month for slab in slabs]).astype(int) + source.shift_months
-    days = np.concatenate([np.zeros(s.stamps.month.size) if s.stamps.day is None else s.stamps.day for s in slabs])
-    spans = {slab.stamps.span for slab in slabs}
+def build_timeline(segments: list[Segment], source: Source, name: str) -> Timeline:
+    months = np.concatenate([segment.stamps.month for segment in segments]).astype(int) + source.shift_months
+    days = np.concatenate([np.zeros(s.stamps.month.size) if s.stamps.day is None else s.stamps.day for s in segments])
+    spans = {segment.stamps.span for segment in segments}
     if len(spans - {None, 1}) > 1 or (spans - {None, 1} and len(spans) > 1):
         raise InputError(f"The files of {name} mix steps of different lengths. Give files of one kind.")
-    year_only = all(slab.stamps.year_only for slab in slabs)
+    year_only = all(segment.stamps.year_only for segment in segments)
     if source.covers:
         return _as_season(months, parse_season(source.covers), source, year_only, None in spans, name)
     if None not in spans:

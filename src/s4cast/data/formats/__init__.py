@@ -1,4 +1,4 @@
-"""One module a file format, each giving slabs.
+"""One module a file format, each giving segments.
 
 Private: programs should use the names in `s4cast.__all__`.
 """

@@ -7,12 +7,11 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
-from s4cast.data.choice import choose_variables
+from s4cast.data.choice import choose_variables, pick_lead
 from s4cast.data.fills import mask_fills, suspects
-from s4cast.data.formats.netcdf import pick_lead
 from s4cast.data.formats.numbers import number
+from s4cast.data.segment import ArraySegment, Stamps
 from s4cast.data.sites import Sites
-from s4cast.data.slab import ArraySlab, Stamps
 
 _TAG = re.compile(r"cpt:(\w+)\s*=\s*([^,\t]*)")
 _DATE = re.compile(r"(\d{4})-(\d\d?)(?:-(\d\d?))?(?:T[\d:]+)?(?:/(?:(\d{4})-)?(\d\d?)(?:-(\d\d?))?(?:T[\d:]+)?)?")
@@ -34,7 +33,7 @@ def is_cpt(text: str) -> bool:
     return "cpt:nrow" in text[:1_000_000] or "xmlns:cpt" in text[:1000]
 
 
-def read_cpt(text: str, name: str, source: Source, notes: list[str]) -> ArraySlab:
+def read_cpt(text: str, name: str, source: Source, notes: list[str]) -> ArraySegment:
     blocks = _blocks(text, name)
     variables = list(dict.fromkeys(_variable(block) for block in blocks))
     gridded = blocks[0].tags.get("row") == "Y"
@@ -61,7 +60,9 @@ def read_cpt(text: str, name: str, source: Source, notes: list[str]) -> ArraySla
     values = mask_fills(values, np.union1d(suspects(values), source.missing), notes)
     stamps = _stamps(times, _lead(first, name), name)
     units = first.tags.get("units", "")
-    return ArraySlab(name=name, variable=variable, stamps=stamps, sites=sites, units=units, notes=notes, values=values)
+    return ArraySegment(
+        name=name, variable=variable, stamps=stamps, sites=sites, units=units, notes=notes, values=values
+    )
 
 
 def _variable(block: _Block) -> str:

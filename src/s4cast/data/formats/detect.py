@@ -11,7 +11,7 @@ from s4cast.data.formats.container import damaged
 from s4cast.data.formats.cpt import is_cpt, read_cpt
 from s4cast.data.formats.netcdf import read_netcdf
 from s4cast.data.formats.table import read_table
-from s4cast.data.slab import Slab
+from s4cast.data.segment import Segment
 
 _REFUSED = {
     b"GRIB": "is a GRIB file. Convert it to NetCDF, for instance with cdo -f nc copy.",
@@ -23,7 +23,7 @@ _REFUSED = {
 }
 
 
-def read_file(path: Path, source: Source) -> Slab:
+def read_file(path: Path, source: Source) -> Segment:
     name = path.name
     try:
         with path.open("rb") as file:

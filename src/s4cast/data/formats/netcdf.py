@@ -9,20 +9,20 @@ from s4cast._months import NAMES, parse_season
 from s4cast._text import match
 from s4cast.answers.base import Source
 from s4cast.data import limits
-from s4cast.data.choice import choose_variables, find_name
+from s4cast.data.choice import choose_variables, find_name, pick_lead
 from s4cast.data.formats import axes
 from s4cast.data.formats.cf_time import for_lead, read_stamps
 from s4cast.data.formats.container import Contents, Variable, open_contents
 from s4cast.data.formats.curvilinear import Binning
-from s4cast.data.formats.netcdf_slab import Layout, NetcdfSlab
+from s4cast.data.formats.gridded_values import GriddedSegment, Layout
 from s4cast.data.formats.packing import Packing
+from s4cast.data.segment import ArraySegment, Segment, Stamps
 from s4cast.data.sites import Sites
-from s4cast.data.slab import ArraySlab, Slab, Stamps
 
 _STATION_DIMS = ("station", "stations", "site", "region", "index", "location", "id", "series")
 
 
-def read_netcdf(origin: Any, name: str, source: Source) -> Slab:
+def read_netcdf(origin: Any, name: str, source: Source) -> Segment:
     notes: list[str] = []
     with open_contents(origin) as contents:
         offered = axes.data_variables(contents.variables)
@@ -34,32 +34,39 @@ def read_netcdf(origin: Any, name: str, source: Source) -> Slab:
         if isinstance(source.variable, str) and match(source.variable, contents.variables):
             offered = list(contents.variables)
         chosen = choose_variables(offered, source.variable, name, notes)
-        slabs = [_slab(origin, contents, contents.variables[variable], name, source, notes) for variable in chosen]
-    return slabs[0] if len(slabs) == 1 else _side_by_side(slabs, name)
+        segments = [
+            _segment(origin, contents, contents.variables[variable], name, source, notes) for variable in chosen
+        ]
+    return segments[0] if len(segments) == 1 else _side_by_side(segments, name)
 
 
-def _side_by_side(slabs: list[NetcdfSlab], name: str) -> Slab:
-    """Several indices as the stations of one slab."""
-    if any(slab.sites.size > 1 or not np.array_equal(slab.stamps.month, slabs[0].stamps.month) for slab in slabs):
+def _side_by_side(segments: list[GriddedSegment], name: str) -> Segment:
+    """Several indices as the stations of one segment."""
+    if any(
+        segment.sites.size > 1 or not np.array_equal(segment.stamps.month, segments[0].stamps.month)
+        for segment in segments
+    ):
         raise InputError(f"Only indices on one time axis can be read together. Name one variable of {name}.")
     series = []
-    for slab in slabs:
-        with slab.open() as read:
-            series.append(read(np.arange(slab.stamps.month.size), np.zeros(1, int), np.zeros(1, int)))
-    names = tuple(slab.variable for slab in slabs)
-    return ArraySlab(
+    for segment in segments:
+        with segment.open() as read:
+            series.append(read(np.arange(segment.stamps.month.size), np.zeros(1, int), np.zeros(1, int)))
+    names = tuple(segment.variable for segment in segments)
+    return ArraySegment(
         name=name,
         variable=", ".join(names),
-        stamps=slabs[0].stamps,
+        stamps=segments[0].stamps,
         sites=Sites.unplaced(names),
-        units=slabs[0].units if len({slab.units for slab in slabs}) == 1 else "",
-        synthetic=slabs[0].synthetic,
-        notes=slabs[0].notes,
+        units=segments[0].units if len({segment.units for segment in segments}) == 1 else "",
+        synthetic=segments[0].synthetic,
+        notes=segments[0].notes,
         values=np.concatenate(series, axis=1),
     )
 
 
-def _slab(origin: Any, contents: Contents, data: Variable, name: str, source: Source, notes: list[str]) -> NetcdfSlab:
+def _segment(
+    origin: Any, contents: Contents, data: Variable, name: str, source: Source, notes: list[str]
+) -> GriddedSegment:
     variables = contents.variables
     stamps, time_dims, fixed = _when(variables, data, name, source, notes)
     free = [dim for dim in data.dims if dim not in time_dims and dim not in fixed]
@@ -78,7 +85,7 @@ def _slab(origin: Any, contents: Contents, data: Variable, name: str, source: So
     for key in source.select:
         if key not in ("lead", "start_month") or stamps.lead is None:
             find_name(key, data.dims, name, "dimension")
-    slab = NetcdfSlab(
+    segment = GriddedSegment(
         name=name,
         variable=data.name,
         stamps=stamps,
@@ -93,8 +100,8 @@ def _slab(origin: Any, contents: Contents, data: Variable, name: str, source: So
         packing=Packing.of(data),
         binning=binning,
     )
-    slab.learn_fills(data, source.missing)
-    return slab
+    segment.learn_fills(data, source.missing)
+    return segment
 
 
 def _when(
@@ -137,16 +144,6 @@ def _when(
     every = [for_lead(stamps, lead, index, source, name, notes) for index in range(int(np.prod(lead.shape)))]
     index = pick_lead([each.lead or 0 for each in every], name, source)
     return every[index], time.dims, dict.fromkeys(lead.dims, index)
-
-
-def pick_lead(leads: list[int], name: str, source: Source) -> int:
-    """The place of the wanted lead among a file's leads."""
-    labels = [str(lead) for lead in leads]
-    if "lead" in source.select:
-        return labels.index(find_name(str(source.select["lead"]).removesuffix(".0"), labels, name, "lead"))
-    if len(leads) > 1:
-        raise AmbiguousError(f"{name} holds forecasts at several leads (1 is the start month).", "select.lead", labels)
-    return 0
 
 
 def _pick(dim: str, size: int, variables: axes.Variables, name: str, source: Source) -> int:

@@ -11,8 +11,8 @@ from s4cast._text import fold
 from s4cast.answers.boxes import latitude, longitude
 from s4cast.data import limits
 from s4cast.data.formats.frame import Frame
+from s4cast.data.segment import Stamps
 from s4cast.data.sites import Sites
-from s4cast.data.slab import Stamps
 
 
 def coordinates(cells: dict[str, list[str]], picked: list[int], name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -16,12 +16,12 @@ from s4cast.data.formats.frame import Frame, frames_of
 from s4cast.data.formats.numbers import decimal_mark, number
 from s4cast.data.formats.stations import by_station, coordinates
 from s4cast.data.formats.table_time import stamps_of_table
+from s4cast.data.segment import ArraySegment
 from s4cast.data.sites import Sites
-from s4cast.data.slab import ArraySlab
 from s4cast.data.units import conversion
 
 
-def read_table(sheet: Sheet, name: str, source: Source, notes: list[str]) -> ArraySlab:
+def read_table(sheet: Sheet, name: str, source: Source, notes: list[str]) -> ArraySegment:
     frames, variable = frames_of(sheet, name, notes), Path(name).stem
     if len(frames) > 1:
         titles = [frame.title for frame in frames]
@@ -49,7 +49,9 @@ def read_table(sheet: Sheet, name: str, source: Source, notes: list[str]) -> Arr
         sites = Sites(sites.lat[wanted], sites.lon[wanted], tuple(sites.names[index] for index in wanted))
         values = values[:, wanted]
     variable = labels[0] if len(picked) == 1 and not columns.across else variable
-    return ArraySlab(name=name, variable=variable, stamps=stamps, sites=sites, units=units, notes=notes, values=values)
+    return ArraySegment(
+        name=name, variable=variable, stamps=stamps, sites=sites, units=units, notes=notes, values=values
+    )
 
 
 def _value_columns(

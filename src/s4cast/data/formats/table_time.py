@@ -11,7 +11,7 @@ from s4cast.answers.base import Source
 from s4cast.data.formats.columns import Columns
 from s4cast.data.formats.dates import split_year, stamps_of_text
 from s4cast.data.formats.frame import Frame
-from s4cast.data.slab import Stamps
+from s4cast.data.segment import Stamps
 
 
 def stamps_of_table(frame: Frame, columns: Columns, name: str, source: Source, notes: list[str]) -> Stamps:

@@ -11,7 +11,7 @@ from s4cast.data.fills import mask_fills, suspects
 from s4cast.data.formats.container import Variable, open_contents
 from s4cast.data.formats.curvilinear import Binning
 from s4cast.data.formats.packing import Packing
-from s4cast.data.slab import Reader, Slab
+from s4cast.data.segment import Reader, Segment
 
 _SAMPLE_VALUES = 300_000
 
@@ -29,7 +29,7 @@ class Layout:
 
 
 @dataclass(eq=False, kw_only=True)
-class NetcdfSlab(Slab):
+class GriddedSegment(Segment):
     origin: Any
     stored_name: str
     layout: Layout

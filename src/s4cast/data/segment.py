@@ -30,7 +30,7 @@ class Stamps:
 
 
 @dataclass(eq=False, kw_only=True)
-class Slab:
+class Segment:
     name: str
     variable: str
     stamps: Stamps
@@ -49,7 +49,7 @@ class Slab:
 
 
 @dataclass(eq=False, kw_only=True)
-class ArraySlab(Slab):
+class ArraySegment(Segment):
     """Values already in memory, as (step, row, column)."""
 
     values: np.ndarray
@@ -59,7 +59,7 @@ class ArraySlab(Slab):
         yield lambda steps, rows, columns: self.values[np.ix_(steps, rows, columns)].astype(float, copy=False)
 
 
-def _named_by_file(tables: list[ArraySlab]) -> list[ArraySlab]:
+def _named_by_file(tables: list[ArraySegment]) -> list[ArraySegment]:
     """Files of one series each are stations if they cover the same months, and else one series in parts."""
     names, stems = [(table.sites.names or ("",))[0] for table in tables], [Path(table.name).stem for table in tables]
     months = [np.unique(table.stamps.month) for table in tables]
@@ -72,11 +72,11 @@ def _named_by_file(tables: list[ArraySlab]) -> list[ArraySlab]:
     ]
 
 
-def on_all_stations(slabs: list[Slab]) -> list[Slab]:
+def on_all_stations(segments: list[Segment]) -> list[Segment]:
     """Tables in several files, each widened to the stations of all: a network changes from year to year."""
-    tables = [slab for slab in slabs if isinstance(slab, ArraySlab) and slab.sites.names]
-    if len(slabs) == 1 or len(tables) < len(slabs):
-        return slabs
+    tables = [segment for segment in segments if isinstance(segment, ArraySegment) and segment.sites.names]
+    if len(segments) == 1 or len(tables) < len(segments):
+        return segments
     if all(table.sites.size == 1 for table in tables):
         tables = _named_by_file(tables)
     places = {
@@ -88,7 +88,7 @@ def on_all_stations(slabs: list[Slab]) -> list[Slab]:
     sites, columns = Sites(lat, lon, tuple(places)), {name: column for column, name in enumerate(places)}
     size = len(places) * sum(len(table.values) for table in tables)
     limits.check(size, limits.TABLE_VALUES, "These tables span {} values", "Join them into one file.")
-    widened: list[Slab] = []
+    widened: list[Segment] = []
     for table in tables:
         values = np.full((len(table.values), len(places), 1), np.nan)
         values[:, [columns[name] for name in table.sites.names or ()]] = table.values
