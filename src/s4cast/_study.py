@@ -22,9 +22,9 @@ from s4cast.results.labelled import Result
 PathLike = str | os.PathLike[str]
 # The modules in `models` and in `wording` of each model. They are imported only when it runs.
 _MODULES = {
-    "mca": ("seasonal.study", None),
-    "cca": ("seasonal.study", None),
-    "scan": ("seasonal.scan", None),
+    "mca": ("seasonal.study", "seasonal"),
+    "cca": ("seasonal.study", "seasonal"),
+    "scan": ("seasonal.scan", "scan"),
     "lim": ("monthly.lim_study", None),
     "memory": ("monthly.memory_study", None),
     "correction": ("correction.study", None),

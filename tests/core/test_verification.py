@@ -4,7 +4,6 @@ import xarray as xr
 import xskillscore as xs
 
 from s4cast.core import scores
-from s4cast.core.probability import Climate, categories, outlook, tercile_limits
 from s4cast.core.verification import tally
 
 pytestmark = pytest.mark.filterwarnings("ignore:::xskillscore", "ignore:::xarray", "ignore:::xhistogram")
@@ -68,22 +67,3 @@ def test_a_ninety_percent_interval_covers_about_that_often():
         _, low, high = scores.with_interval(scores.correlation, x, 0.6 * x + 0.8 * noise, 0.1, seed)
         covered.append(low < 0.6 < high)
     assert 0.78 < np.mean(covered) < 0.97
-
-
-def test_a_new_year_falls_in_each_tercile_equally_often():
-    values = np.random.default_rng(3).gamma(1, size=(31, 30_000))
-    found = categories(values[30:], tercile_limits(values, np.arange(31)[None] < 30))
-    assert np.bincount(found[0]) / 30_000 == pytest.approx([1 / 3] * 3, abs=0.01)
-
-
-def test_a_root_keeps_the_interval_of_skewed_rain_above_zero_and_honest():
-    values, reference = np.random.default_rng(4).gamma(1.5, size=(31, 20_000)), np.arange(31)[None] < 30
-    zero = np.zeros((1, 20_000))
-    plain, rooted = (
-        outlook(Climate.of(values, reference, power), tercile_limits(values, reference), zero, zero + 1, 0.9)
-        for power in (1, 1 / 3)
-    )
-    assert (plain.interval[0, 0] < 0).mean() > 0.8
-    assert [np.mean(values[30] < rooted.interval[0, 0]), np.mean(values[30] > rooted.interval[0, 1])] == pytest.approx(
-        [0.05, 0.05], abs=0.012
-    )

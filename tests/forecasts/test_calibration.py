@@ -8,9 +8,9 @@ from scipy import stats
 
 from s4cast.answers.base import Probabilities
 from s4cast.core.distribution import Distribution
-from s4cast.core.terciles import ranked_years, terciles_of
+from s4cast.core.terciles import other_years, ranked_years, terciles_of, trailing_years
 from s4cast.forecasts.calibration import calibrate
-from s4cast.forecasts.hindcast import Hindcast, area_series, by_target, other_years, trailing_years
+from s4cast.forecasts.hindcast import Hindcast, area_series, by_target
 from s4cast.forecasts.outlook import outlook
 from s4cast.forecasts.verification import verify
 

@@ -92,6 +92,20 @@ class Validation(Table):
     surrogates: Annotated[int, Field(ge=0, le=100_000)] = 500
 
 
+class Forecast(Table):
+    """`year` is that of the last month of the season to forecast."""
+
+    year: Annotated[int | None, Field(ge=1, le=9998)] = None
+
+
+def check_forecast_year(year: int | None, trained: tuple[int, int] | None) -> None:
+    if year is not None and trained is not None and year <= trained[1]:
+        raise ValueError(
+            f"A forecast for {year} cannot learn from {year} or later, but analysis.years runs to {trained[1]}. "
+            f"End analysis.years in {year - 1}, or choose a later forecast.year."
+        )
+
+
 class SeasonalAnswers(Study):
     source_keys = ("predictand", "predictor", "predictor.second")
 
@@ -102,6 +116,7 @@ class SeasonalAnswers(Study):
     stationarity: Stationarity = Field(default_factory=Stationarity)
     validation: Validation = Field(default_factory=Validation)
     probabilities: Probabilities = Field(default_factory=Probabilities)
+    forecast: Forecast = Field(default_factory=Forecast)
 
     @property
     def season(self) -> Season:
@@ -117,6 +132,7 @@ class SeasonalAnswers(Study):
         for lag in self.lags:
             if lag not in self.season.lags:
                 raise ValueError(f"predictor.lags: {self.season} has lags 0 to {self.season.lags[-1]}, not {lag}.")
+        check_forecast_year(self.forecast.year, self.analysis.years)
         strictest = max(self.stationarity.significance, self.validation.significance)
         if alpha(strictest) * (self.validation.permutations + 1) < 1:
             raise ValueError(

@@ -3,65 +3,80 @@
 The real-time hindcast is this step for every past year; the coming season's forecast is its last one.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from s4cast.core.chance import Procedure
 from s4cast.core.hindcast import SHORTEST_PERIOD, regression_weights
-from s4cast.core.preparation import Products, Recipe, anomalies, chunks
-from s4cast.core.stationarity import EP, NSC, SC
+from s4cast.core.preparation import Products, Recipe, anomalies
+from s4cast.core.stationarity import EP, NSC, PERIODS, SC
+from s4cast.core.terciles import REFERENCE_YEARS
 
 STRATEGIES = ("EP", "regime")
-REFERENCE_YEARS = 30
 
 
 @dataclass(frozen=True)
-class Issue:
-    """By period: `weights` (period, training year) on the predictand, NaN for a period too short to fit.
+class Regression:
+    """One year's forecast from each period (SC, NSC, EP); NaN for a period too short to fit.
 
-    `regime` is the period that the latest complete window points to, or EP if that one cannot be fitted.
-    `amplitude` (period, mode) is this year's U in standard deviations.
+    Attributes
+    ----------
+    weights : (period, training year)
+        The forecast anomaly is this weighted sum of the predictand's anomalies.
+    amplitude : (period, mode)
+        This year's U, in standard deviations.
+    regime
+        The period that the latest complete window points to, or EP if that one cannot be fitted.
     """
 
     weights: np.ndarray
-    regime: int
-    latest_is_significant: bool
     amplitude: np.ndarray
+    regime: int
 
 
-def issue(procedure: Procedure, predictor: Products, predictand: Products) -> Issue | None:
-    """The predictor's products reach one year further than the predictand's. None if that year is not observed."""
-    years, method = len(predictand.gram), procedure.method
-    if not predictand.kept or not is_observed(predictor) or years < method.fewest_years:
+def regress(procedure: Procedure, predictor: Products, predictand: Products) -> Regression | None:
+    """The paper's analysis of the training years, applied to the year forecast; None if they are too few.
+
+    The predictor's products have that year as their last, and the predictand's lack it.
+    """
+    years = len(predictand.gram)
+    method = procedure.method
+    if not predictand.kept or years < method.fewest_years:
         return None
-    padded = np.pad(predictand.gram, (0, 1))
-    training = np.tile(np.arange(years + 1) < years, (3, 1))
-    whole = method.fit(predictor.gram, padded, training[[EP]]).signed_like(predictor.total)
-    coefficients = np.full((3, *whole.predictor.shape[1:]), np.nan)
-    coefficients[EP], fitted, latest = whole.predictor[0], [EP], False
+    predictand_gram = np.pad(predictand.gram, (0, 1))
+    training = np.tile(np.arange(years + 1) < years, (len(PERIODS), 1))
+
+    entire = method.fit(predictor.gram, predictand_gram, training[[EP]]).signed_like(predictor.total)
+    u = np.full((len(PERIODS), *entire.predictor.shape[1:]), np.nan)
+    u[EP] = entire.predictor[0]
+    fitted = [EP]
+    regime = EP
     if procedure.windows is not None and years >= procedure.windows.length:
-        covered = predictor.covered[:-1] & predictand.covered
-        running = procedure.windows.run(whole.predictor[0, 0, :-1], whole.predictand[0, 0, :-1], covered)
-        training[:, :-1], latest = running.periods, running.latest_is_significant
-        parts = [period for period in (SC, NSC) if training[period].sum() >= max(SHORTEST_PERIOD, method.fewest_years)]
-        if parts:
-            coefficients[parts] = (
-                method.fit(predictor.gram, padded, training[parts]).signed_like(coefficients[EP]).predictor
-            )
-        fitted += parts
-    u, trained = coefficients[fitted], training[fitted]
-    weights, amplitude = np.full((3, years), np.nan), np.full(coefficients.shape[:2], np.nan)
-    weights[fitted] = forecast_weights(u, trained)
-    spread = np.sqrt((u**2 * trained[:, None]).sum(axis=2) / (trained.sum(axis=1, keepdims=True) - 1))
-    amplitude[fitted] = _departure(u) / np.where(spread > 0, spread, np.inf)
-    regime = SC if latest else NSC
-    return Issue(weights, regime if regime in fitted else EP, latest, amplitude)
+        covered = predictor.covered[:years] & predictand.covered
+        running = procedure.windows.run(entire.predictor[0, 0, :years], entire.predictand[0, 0, :years], covered)
+        training[:, :years] = running.periods
+        shortest = max(SHORTEST_PERIOD, method.fewest_years)
+        long_enough = [period for period in (SC, NSC) if training[period].sum() >= shortest]
+        if long_enough:
+            modes = method.fit(predictor.gram, predictand_gram, training[long_enough])
+            u[long_enough] = modes.signed_like(u[EP]).predictor
+        fitted += long_enough
+        latest = SC if running.latest_is_significant else NSC
+        regime = latest if latest in fitted else EP
+
+    weights = np.full((len(PERIODS), years), np.nan)
+    weights[fitted] = forecast_weights(u[fitted], training[fitted])
+    variance = (u**2 * training[:, None]).sum(axis=2) / np.maximum(training.sum(axis=1, keepdims=True) - 1, 1)
+    amplitude = _departure(u) / np.where(variance == 0, np.inf, np.sqrt(variance))
+    return Regression(weights, amplitude, regime)
 
 
 def _departure(coefficients: np.ndarray) -> np.ndarray:
     """A forecast is an anomaly from the reference years, so U is measured from its mean over those same years."""
-    return coefficients[:, :, -1] - coefficients[:, :, -1 - REFERENCE_YEARS : -1].mean(axis=2)
+    reference = coefficients[:, :, -1 - REFERENCE_YEARS : -1]
+    return coefficients[:, :, -1] - reference.mean(axis=2)
 
 
 def forecast_weights(coefficients: np.ndarray, training: np.ndarray) -> np.ndarray:
@@ -70,23 +85,50 @@ def forecast_weights(coefficients: np.ndarray, training: np.ndarray) -> np.ndarr
 
 
 def is_observed(predictor: Products) -> bool:
-    """Whether most of the predictor is there in its last year."""
+    """Whether most of one field, at one lag, is there in its last year."""
     return bool(2 * predictor.valid[-1] > predictor.kept)
 
 
-def predict(weights: np.ndarray, values: np.ndarray, recipe: Recipe) -> np.ndarray:
-    """(case, point) anomalies in the predictand's units, from (case, training year) weights and its seasonal means."""
-    years = weights.shape[1]
-    matrix = recipe.filter(years)
-    weights = weights if matrix is None else weights @ matrix
-    predicted = np.empty((len(weights), values.shape[1]))
-    for part in chunks(years, values.shape[1]):
-        departures, kept = anomalies(values[:years, part], years, recipe)
-        predicted[:, part] = np.where(kept, weights @ departures, np.nan)
+def skip_to_last_year(predictor: Products, training: int) -> Products:
+    """Without the years between the training years and the one forecast, which only a filter needs."""
+    years = np.append(np.arange(training), len(predictor.gram) - 1)
+    gram = predictor.gram[np.ix_(years, years)]
+    return Products(gram, predictor.total[years], predictor.valid[years], predictor.kept)
+
+
+def before_filter(weights: np.ndarray, recipe: Recipe) -> np.ndarray:
+    """Weights (case, training year) on filtered anomalies, as weights on unfiltered ones."""
+    matrix = recipe.filter(weights.shape[1])
+    return weights if matrix is None else weights @ matrix
+
+
+def predict(weights: Sequence[np.ndarray], values: np.ndarray, recipe: Recipe) -> np.ndarray:
+    """Forecast anomalies for several targets, each from its own training years.
+
+    Parameters
+    ----------
+    weights
+        For each target, (case, training year) weights from `before_filter`. The shortest comes first.
+    values : (year, point)
+        The predictand's seasons.
+
+    Returns
+    -------
+    (target, case, point), NaN at the points that a target's training years drop.
+    """
+    predicted = np.empty((len(weights), len(weights[0]), values.shape[1]))
+    shortest = weights[0].shape[1]
+    # A point without gaps that is kept at first is always kept. Taking its anomalies is then a projection, which can
+    # be applied to the few weights instead of to the many points.
+    complete = ~np.isnan(values).any(axis=0) & anomalies(values[:shortest], shortest, recipe)[1]
+    complete_values = values[:, complete] - values[0, complete]
+    other_values = values[:, ~complete]
+    for target, each in enumerate(weights):
+        years = each.shape[1]
+        on_values = anomalies(np.nan_to_num(each.T), years, recipe)[0].T
+        on_values[np.isnan(each)] = np.nan
+        predicted[target][:, complete] = on_values @ complete_values[:years]
+        if other_values.size:
+            departures, kept = anomalies(other_values[:years], years, recipe)
+            predicted[target][:, ~complete] = np.where(kept, each @ departures, np.nan)
     return predicted
-
-
-def years_before(targets: np.ndarray, years: int) -> np.ndarray:
-    """(target, year): the reference years of each target."""
-    back = targets[:, None] - np.arange(years)
-    return (back >= 1) & (back <= REFERENCE_YEARS)

@@ -8,6 +8,18 @@ from s4cast.core.scores import ratio
 
 TERCILES = ("below", "near", "above")
 BELOW, NEAR, ABOVE = range(3)
+REFERENCE_YEARS = 30
+
+
+def trailing_years(count: int) -> np.ndarray:
+    """(case, year): for each of `count` successive years, the 30 before it."""
+    back = np.arange(count)[:, None] - np.arange(count)
+    return (back >= 1) & (back <= REFERENCE_YEARS)
+
+
+def other_years(is_observed: np.ndarray) -> np.ndarray:
+    """(case, year): for each year, those that are observed, but for its own."""
+    return is_observed & ~np.eye(is_observed.size, dtype=bool)
 
 
 def reference_mean(values: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -70,6 +70,15 @@ def chosen_years(common: range, wanted: tuple[int, int] | None, key: str = "anal
     return range(wanted[0], wanted[1] + 1)
 
 
+def years_before(years: range, forecast_year: int | None) -> range:
+    """`years` without the forecast's own and any later."""
+    if forecast_year is None:
+        return years
+    if forecast_year <= years[0]:
+        raise InputError(f"forecast.year is {forecast_year}, but the data begin in {years[0]}. Choose a later year.")
+    return range(years[0], min(years[-1] + 1, forecast_year))
+
+
 def check_length(answers: SeasonalAnswers, years: range) -> None:
     """Refuse a period too short for any analysis, for the running window or for a filter."""
     needs = [(FEWEST_YEARS, "a study", "Use longer records or more of them")]

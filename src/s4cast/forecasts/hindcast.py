@@ -8,8 +8,8 @@ import xarray as xr
 
 from s4cast._months import Season, iso
 from s4cast.core import scores
+from s4cast.core.terciles import other_years, trailing_years  # noqa: F401
 
-REFERENCE_YEARS = 30
 Scheme = Literal["real-time", "leave-one-out", "blocks"]
 
 
@@ -95,8 +95,8 @@ class Hindcast:
         """The hindcast of the region's mean, as one site. `areas` (site) are zero outside the region."""
         inside = np.flatnonzero(areas)
         forecast = np.empty((*self.forecast.shape[:-1], 1))
-        for index in np.ndindex(self.forecast.shape[:-2]):
-            forecast[index] = scores.mean(self.forecast.values[index][:, inside], areas[inside], axis=-1)[:, None]
+        for target, maps in enumerate(np.moveaxis(self.forecast.values, -2, 0)):
+            forecast[..., target, 0] = scores.mean(maps[..., inside], areas[inside], axis=-1)
         is_forecast = ~np.isnan(forecast).reshape(-1, self.targets.size).all(axis=0)
         known_to_all = int(np.argmax(is_forecast)) if self.scheme == "real-time" else self.targets.size
         observed = area_series(self.observed.values[:, inside], areas[inside], known_to_all)
@@ -112,17 +112,6 @@ class Hindcast:
 def by_target(values: np.ndarray, targets: np.ndarray, **rivals: Any) -> xr.DataArray:
     """Label (..., target, site) values for a `Hindcast`. Each keyword names a leading dimension, with its labels."""
     return xr.DataArray(values, {**rivals, "target": targets}, (*rivals, "target", "site"))
-
-
-def trailing_years(count: int) -> np.ndarray:
-    """A `reference` for real time: of `count` targets, the 30 before each."""
-    back = np.arange(count)[:, None] - np.arange(count)
-    return (back >= 1) & (back <= REFERENCE_YEARS)
-
-
-def other_years(is_observed: np.ndarray) -> np.ndarray:
-    """A `reference` for leaving one out: the targets that are observed, but for each one's own."""
-    return is_observed & ~np.eye(is_observed.size, dtype=bool)
 
 
 def area_series(values: np.ndarray, areas: np.ndarray, known_to_all: int) -> np.ndarray:

@@ -72,6 +72,13 @@ def about(record: Record, box: Box | None = None) -> dict[str, Any]:
     }
 
 
+def region_name(record: Record, sites: Sites, box: Box | None) -> str:
+    """What an area mean is over."""
+    if sites.size == 1 and sites.names:
+        return "the series" if sites.names[0] == record.variable else sites.names[0]
+    return (box.name or str(box)) if box else f"all {sites.noun}s"
+
+
 def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
     """A table for the report, with numbers already as text."""
 

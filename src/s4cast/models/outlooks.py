@@ -5,37 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from s4cast._errors import InputError
-from s4cast._text import count
 from s4cast.answers.base import Probabilities
 from s4cast.core import scores
 from s4cast.core.probability import TERCILES, Outlook
 from s4cast.core.verification import Tally
-from s4cast.data.record import Record
 from s4cast.models._old_cpt import cpt_text
-from s4cast.models.labels import Maps, about, table
+from s4cast.models.labels import Maps, table
+from s4cast.models.signs import check_signs, signs  # noqa: F401
 from s4cast.results.exports import csv_text
 from s4cast.results.labelled import Result
 
 _MOST_LISTED = 200
 _WORDS = {"rain": ("drier than", "wetter than"), "temperature": ("cooler than", "warmer than")}
-
-
-def signs(values: np.ndarray) -> np.ndarray:
-    """How many values are negative, and how many there are."""
-    return np.array([np.count_nonzero(values < 0), np.count_nonzero(~np.isnan(values))])
-
-
-def check_signs(options: Probabilities, counts: np.ndarray, record: Record) -> None:
-    """From `signs`. Rainfall totals may hold a few bad negative values; about half of all anomalies are negative."""
-    negative, are_anomalies = int(counts[0]), counts[0] > 0.05 * counts[1]
-    if are_anomalies and (options.transform != "none" or options.dry_threshold is not None):
-        raise InputError(
-            f"{record.name} has many negative values, as anomalies do, so it has no root and no dry season. "
-            "Use totals, or remove probabilities.transform and probabilities.dry_threshold."
-        )
-    if negative and not are_anomalies and about(record)["quantity"] == "rain":
-        record.own_notes.append(f"{count(negative, 'rainfall value')} below zero, used as they are. Check the data.")
 
 
 def outlook_maps(found: Outlook, absolute: np.ndarray) -> dict[str, np.ndarray]:

@@ -25,24 +25,19 @@ _THREADS = min(4, os.cpu_count() or 1)
 
 @dataclass(frozen=True)
 class Tile:
-    """Seasonal means (year, point) of the points that have any. `points` are their places in the window.
-
-    `extra` holds arrays that a step has worked out for later ones, with points last.
-    """
+    """Seasonal `values` (year, point) of the points that have any. `points` are their places in the window."""
 
     values: np.ndarray
     points: np.ndarray
     areas: np.ndarray
     notes: tuple[str, ...] = ()
-    extra: dict[str, np.ndarray] = field(default_factory=dict)
 
-    def part(self, points: slice) -> "Tile":
-        extra = {name: values[..., points] for name, values in self.extra.items()}
-        return Tile(self.values[:, points], self.points[points], self.areas[points], extra=extra)
+    def part(self, points: slice | np.ndarray) -> "Tile":
+        return Tile(self.values[:, points], self.points[points], self.areas[points])
 
 
 @dataclass(frozen=True)
-class Part:
+class TileResult:
     """What one tile gives: `maps` with its points last, and `sums` that add across tiles."""
 
     points: np.ndarray
@@ -55,9 +50,9 @@ def precision(values: float) -> type:
     return np.float64 if values <= _DOUBLE_UP_TO else np.float32
 
 
-def gather(parts: Iterable[Part], size: int, dtype: type = np.float64) -> Part:
+def gather(parts: Iterable[TileResult], size: int, dtype: type = np.float64) -> TileResult:
     """The maps on `size` points, NaN where no part has any, and the total of the sums."""
-    whole = Part(np.arange(size))
+    whole = TileResult(np.arange(size))
     for part in parts:
         for name, values in part.maps.items():
             if name not in whole.maps:
@@ -68,7 +63,7 @@ def gather(parts: Iterable[Part], size: int, dtype: type = np.float64) -> Part:
     return whole
 
 
-def piecewise(tile: Tile, function: Callable[..., Part], dtype: type, *shared: Any) -> Part:
+def piecewise(tile: Tile, function: Callable[..., TileResult], dtype: type, *shared: Any) -> TileResult:
     """`function` on a few thousand points at a time, which keeps its temporaries small and several cores busy."""
     pieces = list(chunks(len(tile.values), max(tile.points.size, 1)))
     local = replace(tile, points=np.arange(tile.points.size))

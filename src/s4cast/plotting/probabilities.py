@@ -11,6 +11,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from s4cast.plotting.panels import Panels
 from s4cast.plotting.style import BLUE, GREEN, GREY, INK, MARKERS, ORANGE, RED, Drawing, chart, legend_below
 from s4cast.plotting.views import BarView, view_of
+from s4cast.wording.numbers import percentages
 
 _LEVELS = np.array([38, 45, 50, 60, 70, 100])
 _NAMES = ("Below normal", "Near normal", "Above normal")
@@ -21,8 +22,14 @@ def _colours(quantity: str) -> tuple[str, str, str]:
 
 
 def tercile_map(
-    summary: dict[str, Any], probability: xr.DataArray, subject: str, quantity: str, name: str = "terciles"
+    summary: dict[str, Any],
+    probability: xr.DataArray,
+    subject: str,
+    quantity: str,
+    name: str = "terciles",
+    of_area: xr.DataArray | None = None,
 ) -> Drawing:
+    """`of_area` has the probabilities of the region's mean, which the results of the first release lack."""
     view, percent = view_of(probability), 100 * probability.values
     if summary.get("has_skill") is False:
         subject += ". No skill was shown"
@@ -39,12 +46,16 @@ def tercile_map(
     colours = np.where((strength >= 0)[..., None], shades[known.argmax(axis=0), strength], 1.0)
     view.paint(axes, colours * ~np.isnan(percent[0])[..., None])
     _shade_bars(panels, shades)
-    weights = np.cos(np.radians(view.lat))[:, None] if view.is_grid else 1.0
-    means = (known * weights).reshape(3, -1).sum(axis=1)
-    _forum_box(panels, 100 * means / max(means.sum(), 1e-9), quantity)
+    if of_area is not None and of_area.notnull().all():
+        _forum_box(panels, of_area.values, quantity, "Region's\nmean")
+        stack = f"The stack is the outlook of the mean over {summary.get('region', 'the map')}."
+    else:
+        weights = np.cos(np.radians(view.lat))[:, None] if view.is_grid else 1.0
+        _forum_box(panels, (known * weights).reshape(3, -1).sum(axis=1) + 1e-9, quantity, "Average\npoint")
+        stack = "The stack is the mean of the probabilities on the map."
     caption = (
         "The likeliest tercile and its probability. White: none reaches 38%, so climatology (a third each) is as good. "
-        "Pale grey: no data, or too dry. The stack gives the mean probabilities over the map."
+        f"Pale grey: no data, or too dry. {stack}"
     )
     return Drawing(name, caption, panels.figure)
 
@@ -77,15 +88,18 @@ def _shade_bars(panels: Panels, shades: np.ndarray) -> None:
         panels.figure.colorbar(scale, axes, orientation="horizontal", label=f"{label} (%)")
 
 
-def _forum_box(panels: Panels, percent: np.ndarray, quantity: str) -> None:
+def _forum_box(panels: Panels, probability: np.ndarray, quantity: str, title: str) -> None:
     """Above over near over below, as outlook forums print them."""
     left, bottom = panels.lefts[0] + panels.widths[0] + 0.55, 0.85 + panels.height / 2 - 0.45
     axes = panels.figure.add_axes(panels.place(left, bottom, 0.45, 0.9), xlim=(0, 1), ylim=(-0.5, 2.5), xticks=[])
     axes.barh(range(3), 1, 1, color=_colours(quantity), alpha=0.45, edgecolor=INK)
     axes.set_yticks(range(3), ["Below", "Near", "Above"])
     axes.tick_params(length=0)
-    for row, value in enumerate(percent):
-        axes.text(0.5, row, f"{value:.0f}%", ha="center", va="center", fontweight="bold")
+    axes.set_title(title, loc="center", fontsize=7.5)
+    for row, value in enumerate(percentages(probability)):
+        axes.text(
+            0.5, row, {0: "<1%", 100: ">99%"}.get(value, f"{value}%"), ha="center", va="center", fontweight="bold"
+        )
 
 
 def verification(summary: dict[str, Any], data: xr.Dataset, subject: str, quantity: str) -> Drawing:

@@ -32,7 +32,8 @@ def _operational(study: Selection) -> Iterator[Drawing]:
     probability = data.forecast_probability.sel(period=summary["period"])
     if probability.notnull().any():
         subject = f"Outlook for {summary['season']} {int(data.forecast_year)}, {summary['period']} forecast"
-        yield tercile_map(summary, probability, subject, quantity)
+        of_area = data.sel(period=summary["period"]).get("area_probability")
+        yield tercile_map(summary, probability, subject, quantity, of_area=of_area)
     yield from _forecast_maps(study)
     if "real_time_mean" in data and data.real_time_mean.notnull().any():
         strategies = [
@@ -55,7 +56,9 @@ def _forecast_maps(study: Selection) -> Iterator[Drawing]:
         )
         subject = f"Forecast for {study.summary['season']} {int(study.data.forecast_year)} from {study.name}"
         figure = side_by_side(study.summary, subject, view_of(forecast), layers, scale)
-        yield Drawing("forecast", "The forecast from each period's years, as an anomaly from the last 30.", figure)
+        yield Drawing(
+            "forecast", "Each period's regression before calibration, as an anomaly from the last 30 years.", figure
+        )
 
 
 def _real_time_series(study: Selection, strategies: list[str]) -> Drawing:

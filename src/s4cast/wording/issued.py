@@ -38,6 +38,11 @@ def lean(probability: Any, climatology: Any, quantity: str) -> str:
     return f"leans {_LEANS[quantity][int(excess.argmax())]} normal ({shares(probability)})"
 
 
+def mean_over(region: str, sites: int) -> str:
+    """What a regional outlook is of."""
+    return region if sites == 1 else f"the mean over {region}"
+
+
 def regional_outlook(
     issued: xr.Dataset, opening: str, region: str, source: Mapping[str, Any], dates: Mapping[str, Any], coverage: float
 ) -> list[str]:

@@ -1,6 +1,5 @@
 """The fields of a seasonal study: found, cut, checked, and turned into time-space products."""
 
-import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -11,21 +10,24 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.answers.boxes import Box
 from s4cast.answers.seasonal import BoxedSource, PreparedSource, SeasonalAnswers
+from s4cast.core.forecast import is_observed
 from s4cast.core.preparation import Products, Recipe, products_in_turn
 from s4cast.data import limits
 from s4cast.data.record import Record
-from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years
+from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
 from s4cast.data.sites import Window, cut
-from s4cast.models.outlooks import check_signs, signs
+from s4cast.models.labels import region_name
 from s4cast.models.runtime import Runtime, Workers
+from s4cast.models.signs import check_signs, signs
 from s4cast.models.tiles import SeasonReader, Tile
 
 _BATCH_VALUES = 8_000_000
+_FURTHEST_FORECAST = 200
 
 
 @dataclass(frozen=True)
 class Field:
-    """One source within its box. A predictor has `tiles` for each lag, reaching one year past the analysis."""
+    """One source within its box. A predictor has `tiles` for each lag, reaching to the year forecast."""
 
     role: str
     record: Record
@@ -38,7 +40,18 @@ class Field:
 
 
 @dataclass(frozen=True)
-class Inputs:
+class Selection:
+    """The predictor's products with several lags, and perhaps two fields, side by side.
+
+    `has_arrived` says whether each of those lags and fields is observed in the last year. Pooled counts cannot tell.
+    """
+
+    products: Products
+    has_arrived: bool
+
+
+@dataclass(frozen=True)
+class SeasonalData:
     """`persistence` is the predictand's own last season before the forecast is issued, if its record has that."""
 
     answers: SeasonalAnswers
@@ -58,32 +71,58 @@ class Inputs:
         return ["+".join(names[: count + 1]) for count in range(len(names))]
 
     @property
+    def forecast_year(self) -> int:
+        return self.answers.forecast.year or self.years[-1] + 1
+
+    @property
+    def in_region(self) -> np.ndarray:
+        """Which predictand points make the area mean."""
+        return self.predictand.window.sites.inside(self.answers.predictand.index_box)
+
+    @property
     def index_areas(self) -> np.ndarray:
         """The weight of each predictand point in the area mean."""
-        sites = self.predictand.window.sites
-        return sites.areas() * sites.inside(self.answers.predictand.index_box)
+        return self.predictand.window.sites.areas() * self.in_region
+
+    @property
+    def region_name(self) -> str:
+        box = self.answers.predictand.index_box or self.predictand.box
+        return region_name(self.predictand.record, self.predictand.window.sites, box)
 
     def predictand_products(self, trainings: Sequence[int]) -> list[Products]:
         return self.products(self.predictand, 0, trainings, 0)
 
-    def predictor_products(self, trainings: Sequence[int], ahead: int) -> Iterator[list[Products]]:
-        """For each selection in turn, at each number of training years: the lags so far, side by side."""
-        totals: list[list[Products]] = []
+    def predictor_selections(self, trainings: Sequence[int], ahead: int) -> Iterator[list[Selection]]:
+        """Each cumulative selection of lags in turn, at each number of training years, with `ahead` years more."""
+        # By field, then by number of training years.
+        totals: dict[str, list[Products]] = {}
+        has_arrived = np.ones(len(trainings), bool)
         for lag in self.answers.lags:
-            added = [self.products(field, lag, trainings, ahead) for field in self.predictors]
-            totals = [list(map(operator.add, *pair)) for pair in zip(totals, added, strict=True)] if totals else added
-            if len(totals) == 1:
-                yield totals[0]
-            else:
-                yield [
-                    a.at_unit_variance(years) + b.at_unit_variance(years)
-                    for years, a, b in zip(trainings, *totals, strict=True)
-                ]
+            for field in self.predictors:
+                added = self.products(field, lag, trainings, ahead)
+                has_arrived &= [is_observed(products) for products in added]
+                totals[field.role] = _added(totals[field.role], added) if field.role in totals else added
+            selections = []
+            for years, arrived, *fields in zip(trainings, has_arrived, *totals.values(), strict=True):
+                selections.append(Selection(_side_by_side(fields, years), bool(arrived)))
+            yield selections
 
     def products(self, field: Field, lag: int, trainings: Sequence[int], ahead: int) -> list[Products]:
         weighted = self.answers.analysis.area_weights
         parts = self.workers.map(tile_products, field.tiles[lag], field.recipe, weighted, list(trainings), ahead)
-        return reduce(lambda total, part: list(map(operator.add, total, part)), parts)
+        return reduce(_added, parts)
+
+
+def _added(first: list[Products], second: list[Products]) -> list[Products]:
+    return [one + other for one, other in zip(first, second, strict=True)]
+
+
+def _side_by_side(fields: list[Products], training: int) -> Products:
+    """Two fields count equally, whatever their units."""
+    if len(fields) == 1:
+        return fields[0]
+    first, second = fields
+    return first.at_unit_variance(training) + second.at_unit_variance(training)
 
 
 def tile_products(tile: Tile, recipe: Recipe, weighted: bool, trainings: list[int], ahead: int) -> list[Products]:
@@ -103,11 +142,12 @@ def recipe_of(source: PreparedSource) -> Recipe:
     return Recipe(source.standardize, source.detrend, butterworth, source.max_missing)
 
 
-def load(answers: SeasonalAnswers, runtime: Runtime) -> Inputs:
+def load(answers: SeasonalAnswers, runtime: Runtime) -> SeasonalData:
     sources: dict[str, Any] = answers.sources()
     records = {role: runtime.library.open(source, role) for role, source in sources.items()}
     predictand, *predictors = records.values()
-    years = chosen_years(common_years(predictand, predictors, answers.season, answers.lags), answers.analysis.years)
+    common = common_years(predictand, predictors, answers.season, answers.lags)
+    years = years_before(chosen_years(common, answers.analysis.years), answers.forecast.year)
     inputs = _read(answers, sources, records, years, runtime)
     filled = years_with_data([inputs.predictand, *inputs.predictors], years, runtime.workers)
     if answers.analysis.years is None and filled != years:
@@ -123,31 +163,36 @@ def _read(
     records: dict[str, Record],
     years: range,
     runtime: Runtime,
-) -> Inputs:
+) -> SeasonalData:
     check_length(answers, years)
     windows = {role: cut(records[role].sites, source.box, role) for role, source in sources.items()}
     _check_size(answers, windows, len(years))
-    season, ahead = answers.season, range(years[0], years[-1] + 2)
-    wanted = {role: {lag: Seasons(season, lag, ahead) for lag in answers.lags} for role in records}
-    wanted["predictand"] = {0: Seasons(season, 0, years)}
+    to_forecast = range(years[0], (answers.forecast.year or years[-1] + 1) + 1)
+    if len(to_forecast) > len(years) + _FURTHEST_FORECAST:
+        raise InputError(
+            f"forecast.year is {to_forecast[-1]}, but the data end in {years[-1]}. Choose an earlier year."
+        )
+    wanted = {role: {lag: Seasons(answers.season, lag, to_forecast) for lag in answers.lags} for role in records}
+    wanted["predictand"] = {0: Seasons(answers.season, 0, years)}
     persistence = _persistence(answers, records["predictand"], years)
-    readers: dict[int, SeasonReader] = {}
+    # Roles that share a record share one pass over it.
+    readers: dict[Record, SeasonReader] = {}
     fields = []
     for role in runtime.track("Reading", list(records)):
-        record, box = records[role], sources[role].box
-        if id(record) not in readers:
+        record = records[role]
+        box = sources[role].box
+        if record not in readers:
             sharing = [other for other in records if records[other] is record]
             needs = [seasons for other in sharing for seasons in wanted[other].values()]
-            needs += [persistence] if persistence and "predictand" in sharing else []
+            if persistence and "predictand" in sharing:
+                needs.append(persistence)
             extent = None if answers.analysis.whole_maps or len(sharing) > 1 else box
-            readers[id(record)] = SeasonReader(record, needs, extent, runtime.workers)
-        reader, recipe = (
-            readers[id(record)],
-            recipe_of(answers.predictand if role == "predictand" else answers.predictor),
-        )
+            readers[record] = SeasonReader(record, needs, extent, runtime.workers)
+        reader = readers[record]
+        recipe = recipe_of(answers.predictand if role == "predictand" else answers.predictor)
         tiles = {lag: list(reader.tiles(seasons, windows[role])) for lag, seasons in wanted[role].items()}
         fields.append(Field(role, record, box, windows[role], recipe, reader, wanted[role], tiles))
-    return Inputs(answers, years, fields[0], fields[1:], persistence, runtime.workers)
+    return SeasonalData(answers, years, fields[0], fields[1:], persistence, runtime.workers)
 
 
 def _persistence(answers: SeasonalAnswers, record: Record, years: range) -> Seasons | None:

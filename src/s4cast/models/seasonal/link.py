@@ -15,7 +15,7 @@ from s4cast.core.mca import Mca, singular_values
 from s4cast.core.preparation import Products
 from s4cast.core.scores import correlation, ratio
 from s4cast.core.significance import Test
-from s4cast.core.stationarity import EP, Running, Windows
+from s4cast.core.stationarity import EP, PERIODS, Running, Windows
 from s4cast.core.time_space import Method, rank
 
 
@@ -44,7 +44,8 @@ def procedure_of(answers: SeasonalAnswers, predictor: Products, predictand: Prod
                 f"Widen {role}.box, choose other years, or raise {role}.max_missing."
             )
         ranks[role] = rank(field.gram)
-    analysis, validation, stationarity = answers.analysis, answers.validation, answers.stationarity
+    analysis = answers.analysis
+    validation = answers.validation
     if analysis.modes[-1] > min(ranks.values()):
         role = min(ranks, key=ranks.__getitem__)
         raise InputError(
@@ -61,50 +62,63 @@ def procedure_of(answers: SeasonalAnswers, predictor: Products, predictand: Prod
             f"Each fold must train on {method.fewest_years} years or more, and {len(years)} years do not leave that "
             "many. Use more years, fewer modes or EOFs, or a smaller validation.leave_out and validation.buffer."
         )
+    if len(analysis.modes) > 1:
+        return Procedure(method, None, scheme)
+    stationarity = answers.stationarity
     test = Test(alpha(stationarity.significance), validation.permutations, answers.seed)
-    return Procedure(
-        method, Windows(stationarity.window, stationarity.length, test) if len(analysis.modes) == 1 else None, scheme
-    )
+    return Procedure(method, Windows(stationarity.window, stationarity.length, test), scheme)
 
 
 def analyse(procedure: Procedure, predictor: Products, predictand: Products) -> Link:
-    y, z, method = predictor.gram, predictand.gram, procedure.method
-    periods = np.zeros((3, len(y)), bool)
+    """The modes of the entire period, their running correlation, and then the same analysis of each period."""
+    method = procedure.method
+    periods = np.zeros((len(PERIODS), len(predictor.gram)), bool)
     periods[EP] = True
-    whole = method.fit(y, z, periods[[EP]]).signed_like(predictor.total)
+    entire = method.fit(predictor.gram, predictand.gram, periods[[EP]]).signed_like(predictor.total)
     running = None
     if procedure.windows is not None:
-        running = procedure.windows.run(
-            whole.predictor[0, 0], whole.predictand[0, 0], predictor.covered & predictand.covered
-        )
+        covered = predictor.covered & predictand.covered
+        running = procedure.windows.run(entire.predictor[0, 0], entire.predictand[0, 0], covered)
         periods = running.periods
-    u, v = np.full((2, 3, *whole.predictor.shape[1:]), np.nan)
+
+    u, v = np.full((2, len(PERIODS), *entire.predictor.shape[1:]), np.nan)
     weights: dict[int, np.ndarray] = {}
     measures: dict[str, np.ndarray] = {}
-    for period, mask in enumerate(periods):
-        years = np.flatnonzero(mask)
+    for period, chosen in enumerate(periods):
+        years = np.flatnonzero(chosen)
         if not procedure.scheme.allows(years, method):
             continue
-        modes = whole if period == EP else method.fit(y, z, mask[None]).signed_like(whole.predictor[0])
-        for series, own in ((u, modes.predictor[0][:, years]), (v, modes.predictand[0][:, years])):
-            series[period][:, years] = ratio(own, own.std(axis=1, ddof=1, keepdims=True))
-        weights[period] = hindcast_weights(method, y, z, years, procedure.scheme)
-        for name, values in _measures(method, y, z, mask, u[period][:, years], v[period][:, years]).items():
+        modes = entire
+        if period != EP:
+            modes = method.fit(predictor.gram, predictand.gram, chosen[None]).signed_like(entire.predictor[0])
+        u[period][:, years] = own_u = _standardised(modes.predictor[0][:, years])
+        v[period][:, years] = own_v = _standardised(modes.predictand[0][:, years])
+        weights[period] = hindcast_weights(method, predictor.gram, predictand.gram, years, procedure.scheme)
+        for name, values in _measures(method, predictor.gram, predictand.gram, chosen, own_u, own_v).items():
             measures.setdefault(name, np.full(u.shape[:2], np.nan))[period] = values
     return Link(running, periods, weights, u, v, measures)
 
 
-def _measures(method: Method, y: np.ndarray, z: np.ndarray, mask: np.ndarray, u: np.ndarray, v: np.ndarray) -> dict:
-    own, years = z[np.ix_(mask, mask)], mask.sum()
-    variance = np.trace(own) - own.sum() / years
-    found = {
+def _standardised(coefficients: np.ndarray) -> np.ndarray:
+    return ratio(coefficients, coefficients.std(axis=1, ddof=1, keepdims=True))
+
+
+def _measures(
+    method: Method, predictor: np.ndarray, predictand: np.ndarray, chosen: np.ndarray, u: np.ndarray, v: np.ndarray
+) -> dict[str, np.ndarray]:
+    """Each mode's strength over the `chosen` years, from the two products and that period's (mode, year) U and V."""
+    years = chosen.sum()
+    gram = predictand[np.ix_(chosen, chosen)]
+    total_variation = np.trace(gram) - gram.sum() / years
+    explained_variation = np.vecdot(u @ gram, u) / (years - 1)
+    measures = {
         "mode_correlation": correlation(u, v, axis=1),
-        "explained_variance": np.vecdot(u @ own, u) / (years - 1) / variance,
+        "explained_variance": explained_variation / total_variation,
     }
     if isinstance(method, Mca):
-        every = singular_values(y, z, mask)
-        chosen = np.pad(every, (0, method.modes[-1]))[[mode - 1 for mode in method.modes]]
-        found["singular_value"] = chosen
-        found["squared_covariance_fraction"] = ratio(chosen**2, (every**2).sum())
-        found["covariance_fraction"] = ratio(chosen, every.sum())
-    return found
+        every = singular_values(predictor, predictand, chosen)
+        own = np.array([every[mode - 1] if mode <= every.size else 0 for mode in method.modes])
+        measures["singular_value"] = own
+        measures["squared_covariance_fraction"] = ratio(own**2, (every**2).sum())
+        measures["covariance_fraction"] = ratio(own, every.sum())
+    return measures

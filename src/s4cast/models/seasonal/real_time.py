@@ -2,202 +2,155 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from s4cast.answers.base import Probabilities
-from s4cast.core import probability, scores
+from s4cast.core import scores
 from s4cast.core.chance import Procedure
-from s4cast.core.forecast import Issue, issue, predict, years_before
-from s4cast.core.preparation import Recipe, filtered_anomalies
-from s4cast.core.probability import POWERS, Climate
+from s4cast.core.forecast import STRATEGIES, Regression, before_filter, predict, regress, skip_to_last_year
+from s4cast.core.preparation import Recipe
 from s4cast.core.significance import Test
-from s4cast.core.stationarity import EP
-from s4cast.core.verification import tally
-from s4cast.models.labels import about
-from s4cast.models.outlooks import outlook_maps
+from s4cast.core.stationarity import EP, PERIODS
+from s4cast.core.terciles import reference_mean, trailing_years
+from s4cast.forecasts.hindcast import Hindcast, by_target
+from s4cast.models.correlation_maps import blank_maps, fill_skill
+from s4cast.models.labels import about, units_of
 from s4cast.models.runtime import Runtime
-from s4cast.models.seasonal.inputs import Inputs, batches
-from s4cast.models.seasonal.link import Link
-from s4cast.models.seasonal.skill import blank_tested, fill_tested
-from s4cast.models.tiles import Part, Tile, gather, piecewise, precision
+from s4cast.models.seasonal.inputs import SeasonalData, batches
+from s4cast.models.tiles import Tile, TileResult, gather, piecewise, precision
 
-# With fewer real-time years than this, the coming forecast takes its errors from the cross-validated hindcast.
-FEWEST_ERRORS = 10
+# Fewer real-time years say nothing of skill, or of the size of the errors.
+FEWEST_SCORED = 10
 
 
 @dataclass(frozen=True)
-class Plan:
-    """`issues` is by selection and then by target: the `past` positions among the analysis years, then the next."""
+class RealTime:
+    """Every forecast that was made from the past alone.
+
+    Attributes
+    ----------
+    past
+        The positions, among the analysis years, of those that were forecast.
+    regressions
+        For each selection: one for each of `past`, and then one for the coming season. None where no forecast could be
+        made, as when the predictor had not arrived.
+    hindcast
+        By (selection, strategy). Its targets are the analysis years and then the coming season, which is left empty.
+        Its `lead` is the last selection's, the shortest.
+    coming : (selection, period, site)
+        The coming season's anomaly.
+    skill
+        Each site's scores by (selection, strategy), and its anomalies by year.
+    """
 
     past: np.ndarray
-    issues: list[list[Issue | None]]
-    links: Sequence[Link]
-    recipe: Recipe
-    options: Probabilities
-    is_rain: bool
+    regressions: list[list[Regression | None]]
+    hindcast: Hindcast
+    coming: np.ndarray
+    skill: TileResult
 
     @property
     def has_own_errors(self) -> bool:
-        return self.past.size >= FEWEST_ERRORS
+        return self.past.size >= FEWEST_SCORED
 
-    def climate(self, values: np.ndarray, reference: np.ndarray) -> Climate:
-        return Climate.of(values, reference, POWERS[self.options.transform], self.options.dry_threshold, self.is_rain)
+    def regimes(self) -> np.ndarray:
+        """(selection, forecast): the name of the period that the regime strategy trained on."""
+        return np.array([[PERIODS[each.regime] if each else "none" for each in row] for row in self.regressions])
 
-
-@dataclass(frozen=True)
-class Forecasts:
-    """`verified` holds the real-time maps by (selection, strategy), and `coming` the outlook by (selection, period)."""
-
-    plan: Plan
-    verified: Part | None
-    coming: Part
-    signal_weight: np.ndarray
+    def dates(self, lag: int) -> dict:
+        """Those of the coming forecast, from a selection whose shortest lag is `lag`."""
+        return replace(self.hindcast, lead=lag - self.hindcast.length).dates()
 
 
-def forecast_in_turn(
-    inputs: Inputs, procedures: Sequence[Procedure], links: Sequence[Link], test: Test, runtime: Runtime
-) -> Forecasts:
-    answers, years, workers = inputs.answers, len(inputs.years), inputs.workers
+def forecast_in_turn(inputs: SeasonalData, procedures: Sequence[Procedure], test: Test, runtime: Runtime) -> RealTime:
+    answers = inputs.answers
+    field = inputs.predictand
+    years = len(inputs.years)
     past = np.arange(answers.validation.min_training if answers.validation.real_time else years, years)
-    issues = _issues(inputs, procedures, [*past.tolist(), years], runtime)
-    plan = Plan(
-        past,
-        issues,
-        links,
-        inputs.predictand.recipe,
-        answers.probabilities,
-        about(inputs.predictand.record)["quantity"] == "rain",
+    regressions = _regressions(inputs, procedures, past, runtime)
+
+    # A forecast is a weighted sum of the predictand's earlier years, so one set of weights serves every point.
+    past_weights = []
+    for step, training in enumerate(past.tolist()):
+        weights = _weights_by_period([row[step] for row in regressions], training, field.recipe)
+        by_strategy = np.full((len(procedures), len(STRATEGIES), training), np.nan)
+        for selection, (procedure, row) in enumerate(zip(procedures, regressions, strict=True)):
+            by_strategy[selection, STRATEGIES.index("EP")] = weights[selection, EP]
+            if procedure.windows is not None and (regression := row[step]):
+                by_strategy[selection, STRATEGIES.index("regime")] = weights[selection, regression.regime]
+        past_weights.append(by_strategy.reshape(-1, training))
+    coming_weights = _weights_by_period([row[-1] for row in regressions], years, field.recipe)
+
+    dtype = precision(field.window.sites.size * years * len(procedures))
+    shared = (field.recipe, past_weights, coming_weights, test)
+    found = gather(
+        inputs.workers.map(piecewise, field.tiles[0], _forecast, dtype, *shared), field.window.sites.size, dtype
     )
-    size = inputs.predictand.window.sites.size
-    dtype = precision(size * years * len(links))
-    tiles = list(workers.defer(_with_forecasts, inputs.predictand.tiles[0], plan, dtype))
 
-    def over_tiles(function: Any, *shared: Any) -> Part:
-        return gather(workers.map(piecewise, tiles, function, dtype, plan, *shared), size, dtype)
+    targets = 12 * np.array([*inputs.years, inputs.forecast_year]) + answers.season.last
+    hindcast = Hindcast(
+        forecast=by_target(found.maps.pop("forecast"), targets, selection=inputs.selections, strategy=list(STRATEGIES)),
+        observed=by_target(found.maps.pop("record"), targets),
+        length=answers.season.length,
+        lead=answers.lags[-1] - answers.season.length,
+        scheme="real-time",
+        reference=trailing_years(targets.size),
+        units=units_of(field.record),
+        quantity=about(field.record)["quantity"],
+    )
+    return RealTime(past, regressions, hindcast, found.maps.pop("coming"), found)
 
-    sums = over_tiles(_agreement).sums
-    weight = _weights(sums["errors"], np.ones((1, sums["errors"].shape[-1]), bool))[..., 0]
-    verified = over_tiles(_verify, _weights(sums["past"], _earlier(past)), test) if past.size else None
-    return Forecasts(plan, verified, over_tiles(_coming, weight), weight)
 
-
-def _issues(
-    inputs: Inputs, procedures: Sequence[Procedure], targets: list[int], runtime: Runtime
-) -> list[list[Issue | None]]:
-    issues: list[list[Issue | None]] = [[] for _ in procedures]
-    advance = runtime.progress("Forecasting year by year", len(targets) * len(procedures))
-    for batch in batches(targets):
-        predictands = inputs.predictand_products(batch)
-        for made, procedure, predictors in zip(
-            issues, procedures, inputs.predictor_products(batch, ahead=1), strict=True
-        ):
-            for predictor, predictand in zip(predictors, predictands, strict=True):
-                made.append(issue(procedure, predictor, predictand))
+def _regressions(
+    inputs: SeasonalData, procedures: Sequence[Procedure], past: np.ndarray, runtime: Runtime
+) -> list[list[Regression | None]]:
+    regressions: list[list[Regression | None]] = [[] for _ in procedures]
+    advance = runtime.progress("Forecasting year by year", (past.size + 1) * len(procedures))
+    # Each batch is some numbers of training years, and how many years after the last of them the target lies.
+    steps = [(batch, 1) for batch in batches(past.tolist())]
+    steps.append(([len(inputs.years)], inputs.forecast_year - inputs.years[-1]))
+    for trainings, ahead in steps:
+        predictands = inputs.predictand_products(trainings)
+        selections = inputs.predictor_selections(trainings, ahead)
+        for row, procedure, predictors in zip(regressions, procedures, selections, strict=True):
+            for training, predictor, predictand in zip(trainings, predictors, predictands, strict=True):
+                products = skip_to_last_year(predictor.products, training) if ahead > 1 else predictor.products
+                row.append(regress(procedure, products, predictand) if predictor.has_arrived else None)
                 advance(1)
-    return issues
+    return regressions
 
 
-def _earlier(past: np.ndarray) -> np.ndarray:
-    """(forecast, case): a forecast knows only how those before it turned out."""
-    return past[:, None] > past
+def _weights_by_period(regressions: Sequence[Regression | None], training: int, recipe: Recipe) -> np.ndarray:
+    """(selection, period, training year), on unfiltered anomalies."""
+    weights = np.full((len(regressions), len(PERIODS), training), np.nan)
+    for selection, regression in enumerate(regressions):
+        if regression is not None:
+            weights[selection] = regression.weights
+    return before_filter(weights.reshape(-1, training), recipe).reshape(weights.shape)
 
 
-def _weights(sums: np.ndarray, known: np.ndarray) -> np.ndarray:
-    return np.array([[probability.signal_weight(each, known) for each in selection] for selection in sums])
+def _forecast(
+    tile: Tile, recipe: Recipe, past_weights: list[np.ndarray], coming_weights: np.ndarray, test: Test
+) -> TileResult:
+    values = tile.values
+    years, points = values.shape
+    shape = (len(coming_weights), len(STRATEGIES))
+    found = blank_maps(shape, tile, test, "rmse_skill")
+    coming = predict([coming_weights.reshape(-1, years)], values, recipe)
+    found.maps["coming"] = coming.reshape(*coming_weights.shape[:-1], points)
+    found.maps["record"] = np.vstack([values, np.full(points, np.nan)])
+    found.maps["forecast"] = forecast = np.full((*shape, years + 1, points), np.nan)
+    if not past_weights:
+        return found
 
-
-def _with_forecasts(tile: Tile, plan: Plan, dtype: type) -> Tile:
-    """Adds `past` (selection, strategy, target, point) and `coming` (selection, period, point)."""
-    selections, points = len(plan.issues), tile.points.size
-    past: np.ndarray = np.full((selections, 2, plan.past.size, points), np.nan, dtype)
-    for step, years in enumerate([*plan.past.tolist(), len(tile.values)]):
-        issued = [issues[step] for issues in plan.issues]
-        weights = np.concatenate([np.full((3, years), np.nan) if each is None else each.weights for each in issued])
-        by_period = predict(weights, tile.values, plan.recipe).reshape(selections, 3, points)
-        for selection, each in enumerate(issued):
-            if each is not None and step < plan.past.size:
-                past[selection, 0, step] = by_period[selection, EP]
-                if plan.links[selection].running is not None:
-                    past[selection, 1, step] = by_period[selection, each.regime]
-    return replace(tile, extra={"past": past, "coming": by_period})
-
-
-def _past_pairs(tile: Tile, plan: Plan) -> tuple[Climate, np.ndarray, np.ndarray]:
-    """The real-time forecasts and their outcomes, each in terms of its own reference years."""
-    climate = plan.climate(tile.values, years_before(plan.past, len(tile.values)))
-    return climate, climate.signal(tile.extra["past"]), climate.outcome(tile.values[plan.past])
-
-
-def _error_pairs(tile: Tile, plan: Plan) -> tuple[np.ndarray, np.ndarray]:
-    """Out-of-sample forecasts (selection, period, case, point) and outcomes, that the coming forecast learns from."""
-    if plan.has_own_errors:
-        _, signal, outcome = _past_pairs(tile, plan)
-        return signal[:, [1, 1, 0]], outcome
-    anomalies, kept = filtered_anomalies(tile.values, plan.recipe)
-    hindcast = np.full((len(plan.links), 3, *anomalies.shape), np.nan)
-    for selection, link in enumerate(plan.links):
-        for period, weights in link.weights.items():
-            hindcast[selection, period, link.periods[period]] = np.where(
-                kept, weights @ anomalies[link.periods[period]], np.nan
-            )
-    climate = plan.climate(tile.values, np.ones((1, len(anomalies)), bool))
-    return climate.signal(hindcast), climate.outcome(tile.values)
-
-
-def _agreement(tile: Tile, plan: Plan) -> Part:
-    def sums(signal: np.ndarray, outcome: np.ndarray) -> np.ndarray:
-        return np.array(
-            [[probability.agreement(each, outcome, tile.areas) for each in selection] for selection in signal]
-        )
-
-    past = sums(*_past_pairs(tile, plan)[1:])
-    return Part(
-        tile.points,
-        sums={"past": past, "errors": past[:, [1, 1, 0]] if plan.has_own_errors else sums(*_error_pairs(tile, plan))},
-    )
-
-
-def _verify(tile: Tile, plan: Plan, weights: np.ndarray, test: Test) -> Part:
-    climate, signal, outcome = _past_pairs(tile, plan)
-    values, shape, years = tile.values, signal.shape[:2], len(tile.values)
-    observed = values[plan.past] - climate.normal
-    category = probability.categories(
-        values[plan.past], probability.tercile_limits(values, years_before(plan.past, years))
-    )
-    part = blank_tested(shape, tile, test, "rmse_skill", "rpss")
-    part.sums["tally"], recent = np.empty(shape, object), years_before(plan.past, years)[:, plan.past]
-    part.sums["probability"] = means = np.zeros((*shape, plan.past.size, 3))
-    for case in np.ndindex(shape):
-        drift, spread = probability.calibrated(signal[case], outcome, weights[case], _earlier(plan.past), recent)
-        stated = probability.tercile_probabilities(weights[case][:, None] * signal[case] + drift, spread)
-        means[case] = (np.nan_to_num(stated) * tile.areas).sum(axis=2)
-        part.sums["tally"][case], part.maps["rpss"][case] = tally(stated, category, tile.areas)
-        part.maps["rmse_skill"][case] = scores.rmse_skill(tile.extra["past"][case], observed)
-        fill_tested(part, case, tile.extra["past"][case], observed, tile.areas, test, positive=True)
-    # The past targets are the last of the analysis years.
-    before = [(0, 0), (0, 0), (years - plan.past.size, 0), (0, 0)]
-    part.maps["hindcast"] = np.pad(tile.extra["past"], before, constant_values=np.nan)
-    part.maps["observed"] = np.pad(observed, before[2:], constant_values=np.nan)
-    part.maps["last_year"] = np.pad(values[plan.past - 1] - climate.normal, before[2:], constant_values=np.nan)
-    return part
-
-
-def _coming(tile: Tile, plan: Plan, weights: np.ndarray) -> Part:
-    reference = years_before(np.array([len(tile.values)]), len(tile.values))
-    climate, limits = plan.climate(tile.values, reference), probability.tercile_limits(tile.values, reference)
-    signal, outcome = _error_pairs(tile, plan)
-    forecast, known, found = tile.extra["coming"], np.ones((1, len(outcome)), bool), []
-    recent = reference[:, plan.past] if plan.has_own_errors else None
-    for case in np.ndindex(weights.shape):
-        weight = weights[case][None]
-        drift, spread = probability.calibrated(signal[case], outcome, weight, known, recent)
-        centre = weight * climate.signal(forecast[case]) + drift
-        outlook = probability.outlook(climate, limits, centre, spread, plan.options.interval / 100)
-        found.append(outlook_maps(outlook, climate.with_normal(forecast[case])) | {"drift": drift + 0 * centre})
-    maps = {
-        name: np.reshape([each[name][0] for each in found], weights.shape + found[0][name].shape[1:])
-        for name in found[0]
-    }
-    return Part(tile.points, maps | {"forecast": forecast, "normal": climate.normal[0]})
+    past = np.arange(years - len(past_weights), years)
+    forecast[:, :, past] = predict(past_weights, values, recipe).swapaxes(0, 1).reshape(*shape, past.size, points)
+    normal = reference_mean(values, trailing_years(years)[past])
+    found.maps["observed"] = observed = np.full(values.shape, np.nan)
+    found.maps["last_year"] = last_year = np.full(values.shape, np.nan)
+    observed[past] = values[past] - normal
+    last_year[past] = values[past - 1] - normal
+    for index in np.ndindex(shape):
+        found.maps["rmse_skill"][index] = scores.rmse_skill(forecast[index][past], observed[past])
+        fill_skill(found, index, forecast[index][past], observed[past], tile, test)
+    return found

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,20 +11,20 @@ from s4cast.answers.seasonal import SeasonalAnswers
 from s4cast.core import scores
 from s4cast.core.cca import Cca
 from s4cast.core.chance import random_turns, turned_series
-from s4cast.core.forecast import forecast_weights, is_observed, predict, years_before
+from s4cast.core.forecast import before_filter, forecast_weights, is_observed, predict
 from s4cast.core.mca import Mca
 from s4cast.core.preparation import Products, Recipe
-from s4cast.core.probability import reference_mean
 from s4cast.core.significance import monte_carlo_p
+from s4cast.core.terciles import reference_mean, trailing_years
 from s4cast.core.time_space import Method
 from s4cast.data.record import Record
-from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years
+from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
 from s4cast.data.sites import cut
 from s4cast.models.labels import begin, units_of
 from s4cast.models.runtime import Runtime
-from s4cast.models.seasonal.inputs import Field, Inputs, batches, recipe_of, years_with_data
+from s4cast.models.seasonal.inputs import Field, SeasonalData, batches, recipe_of, years_with_data
+from s4cast.models.seasonal.real_time import FEWEST_SCORED
 from s4cast.models.seasonal.scan_summary import summarise
-from s4cast.models.seasonal.verdict import FEWEST_SCORED, region_of
 from s4cast.models.tiles import SeasonReader, Tile
 from s4cast.results.labelled import Result
 
@@ -38,19 +37,23 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     scored = ~np.isnan(observed)
     if scored.sum() < FEWEST_SCORED:
         raise InputError(
-            f"Only {scored.sum()} years can be scored in {region_of(inputs)}. Widen the predictand's boxes."
+            f"Only {scored.sum()} years can be scored in {inputs.region_name}. Widen the predictand's boxes."
         )
     skill = scores.correlation(forecasts[..., scored], observed[scored], axis=-1)
     if np.isnan(skill).all():
         raise InputError("No basin gives a forecast: the predictor is constant or too often missing in all of them.")
     # Significance is that of what each candidate adds to the predictand's own past. Every surrogate gets the same
     # search, so the best real candidate is ranked among the best by chance.
-    added, rest = (scores.beyond_own_past(each[..., scored], last_year[scored]) for each in (forecasts, observed))
-    partial = scores.correlation(added, rest, axis=-1)
-    turns = random_turns(np.random.default_rng([answers.seed, 5]), answers.validation.surrogates or 500, rest.size)
-    best_by_chance = np.array(
-        [np.fmax.reduce(scores.correlation(added, each, axis=-1), None) for each in turned_series(rest, turns)]
+    added = scores.beyond_own_past(forecasts[..., scored], last_year[scored])
+    unexplained = scores.beyond_own_past(observed[scored], last_year[scored])
+    partial = scores.correlation(added, unexplained, axis=-1)
+    random = np.random.default_rng([answers.seed, 5])
+    surrogates = turned_series(
+        unexplained, random_turns(random, answers.validation.surrogates or 500, unexplained.size)
     )
+    best_by_chance = np.empty(len(surrogates))
+    for number, surrogate in enumerate(surrogates):
+        best_by_chance[number] = np.fmax.reduce(scores.correlation(added, surrogate, axis=-1), axis=None)
 
     records = {"predictand": inputs.predictand.record, "predictor": inputs.predictors[0].record}
     result = begin(answers, records, f"Scan for {answers.season} {inputs.predictand.record.variable}")
@@ -82,17 +85,20 @@ def _name(region: Box | None) -> str:
     return "whole source" if region is None else region.name or "your box"
 
 
-def _load(answers: SeasonalAnswers, runtime: Runtime) -> tuple[Inputs, list[int]]:
+def _load(answers: SeasonalAnswers, runtime: Runtime) -> tuple[SeasonalData, list[int]]:
     if answers.predictor.second:
         raise InputError(
             "A scan tries one predictor at a time. Remove [predictor.second], and add it to the best answers."
         )
     predictand, predictor = (runtime.library.open(source, role) for role, source in answers.sources().items())
-    season, lags = answers.season, []
+    season = answers.season
+    lags = []
     for lag in season.lags[season.length :]:
         with suppress(InputError):
-            lags += [lag] * bool(available_years(predictor, season, lag))
-    years = chosen_years(common_years(predictand, [predictor], season, lags or [season.length]), answers.analysis.years)
+            if available_years(predictor, season, lag):
+                lags.append(lag)
+    common = common_years(predictand, [predictor], season, lags or [season.length])
+    years = years_before(chosen_years(common, answers.analysis.years), answers.forecast.year)
     check_length(answers, years)
     if len(years) < answers.validation.min_training + FEWEST_SCORED:
         raise InputError(
@@ -100,10 +106,12 @@ def _load(answers: SeasonalAnswers, runtime: Runtime) -> tuple[Inputs, list[int]
             f"{FEWEST_SCORED} more; these data have {len(years)}. "
             "Use longer records, or lower validation.min_training."
         )
-    own, wanted = Seasons(season, 0, years), {lag: Seasons(season, lag, years) for lag in lags}
+    own = Seasons(season, 0, years)
+    wanted = {lag: Seasons(season, lag, years) for lag in lags}
     advance = runtime.progress("Reading", 2)
     shared = predictor is predictand
-    reader = SeasonReader(predictor, [*wanted.values(), *[own] * shared], None, runtime.workers, _KEPT_VALUES)
+    needs = [*wanted.values(), own] if shared else list(wanted.values())
+    reader = SeasonReader(predictor, needs, None, runtime.workers, _KEPT_VALUES)
     advance(1)
     own_reader = reader if shared else SeasonReader(predictand, [own], answers.predictand.box, runtime.workers)
     window = cut(predictand.sites, answers.predictand.box, "predictand")
@@ -121,16 +129,18 @@ def _load(answers: SeasonalAnswers, runtime: Runtime) -> tuple[Inputs, list[int]
     years_with_data([target], years, runtime.workers)
     basins = _basins(answers, predictor, reader, wanted, runtime)
     advance(1)
-    return Inputs(answers, years, target, basins, None, runtime.workers), lags
+    return SeasonalData(answers, years, target, basins, None, runtime.workers), lags
 
 
 def _basins(
     answers: SeasonalAnswers, record: Record, reader: SeasonReader, wanted: dict[int, Seasons], runtime: Runtime
 ) -> list[Field]:
     """The named basins in which the predictor has data, and the answers' own box."""
-    named = [box(name) for name in (*BASINS, "Niño-3.4")] if record.sites.is_placed else []
+    regions: list[Box | None] = [box(name) for name in (*BASINS, "Niño-3.4")] if record.sites.is_placed else []
+    if answers.predictor.box or not regions:
+        regions.append(answers.predictor.box)
     fields = []
-    for region in dict.fromkeys([*named, *[answers.predictor.box] * bool(answers.predictor.box or not named)]):
+    for region in dict.fromkeys(regions):
         with suppress(InputError):
             window = cut(record.sites, region)
             tiles = {lag: list(reader.tiles(seasons, window)) for lag, seasons in wanted.items()}
@@ -144,47 +154,50 @@ def _basins(
     return fields
 
 
-def _real_time(inputs: Inputs, lags: Sequence[int], runtime: Runtime) -> tuple[np.ndarray, ...]:
+def _real_time(inputs: SeasonalData, lags: Sequence[int], runtime: Runtime) -> tuple[np.ndarray, ...]:
     """The EP forecasts of the area mean (basin, lag, year), the year before's anomaly, and what was observed."""
-    analysis, targets = inputs.answers.analysis, range(inputs.answers.validation.min_training, len(inputs.years))
+    analysis = inputs.answers.analysis
+    targets = range(inputs.answers.validation.min_training, len(inputs.years))
     # With the roles swapped, all candidates are one stack against a single predictand, and are solved together.
     swapped: Method = Mca(analysis.modes)
     if inputs.answers.model == "cca":
         swapped = Cca(analysis.modes, analysis.predictand_eofs, analysis.predictor_eofs)
-    candidates, weights = [(field, lag) for field in inputs.predictors for lag in lags], []
+    candidates = [(field, lag) for field in inputs.predictors for lag in lags]
+    weights = []
     advance = runtime.progress("Scanning", len(targets))
     for batch in batches(targets, len(candidates)):
         every = [inputs.products(field, lag, batch, ahead=1) for field, lag in candidates]
         for predictand, *predictors in zip(inputs.predictand_products(batch), *every, strict=True):
-            weights.append(_weights(swapped, predictand, predictors))
+            weights.append(before_filter(_weights(swapped, predictand, predictors), inputs.predictand.recipe))
             advance(1)
     field = inputs.predictand
-    sums = np.sum(
-        list(inputs.workers.map(_area_sums, field.tiles[0], field.recipe, weights, inputs.index_areas)), axis=0
-    )
-    means = scores.ratio(sums[:-1], sums[-1])
-    return means[:-2].reshape(len(inputs.predictors), len(lags), -1), means[-2], means[-1]
+    by_tile = inputs.workers.map(_area_sums, field.tiles[0], field.recipe, weights, inputs.index_areas)
+    *totals, area = np.sum(list(by_tile), axis=0)
+    *forecasts, last_year, observed = scores.ratio(np.array(totals), area)
+    return np.reshape(forecasts, (len(inputs.predictors), len(lags), -1)), last_year, observed
 
 
 def _weights(swapped: Method, predictand: Products, predictors: Sequence[Products]) -> np.ndarray:
     years = len(predictand.gram)
     training = np.tile(np.arange(years + 1) < years, (len(predictors), 1))
     modes = swapped.fit(np.pad(predictand.gram, (0, 1)), np.array([each.gram for each in predictors]), training)
-    return np.where([[is_observed(each)] for each in predictors], forecast_weights(modes.predictand, training), np.nan)
+    has_arrived = np.array([is_observed(each) for each in predictors])
+    return np.where(has_arrived[:, None], forecast_weights(modes.predictand, training), np.nan)
 
 
 def _area_sums(tile: Tile, recipe: Recipe, weights: Sequence[np.ndarray], areas: np.ndarray) -> np.ndarray:
     """(row, target): weighted sums of each candidate's forecasts, of last year, of the outcome, and of the weights."""
-    inside = areas[tile.points] > 0
-    tile = replace(tile, values=tile.values[:, inside], points=tile.points[inside])
+    tile = tile.part(areas[tile.points] > 0)
     targets = np.array([each.shape[1] for each in weights])
-    normal = reference_mean(tile.values, years_before(targets, len(tile.values)))
+    normals = reference_mean(tile.values, trailing_years(len(tile.values))[targets])
     sums = []
-    for each, outcome, before in zip(
-        weights, tile.values[targets] - normal, tile.values[targets - 1] - normal, strict=True
-    ):
-        forecasts = predict(np.vstack([each, np.zeros(each.shape[1])]), tile.values, recipe)
-        valid = ~np.isnan(forecasts[-1] + outcome)
-        rows = np.vstack([forecasts[:-1], np.nan_to_num(before), outcome, np.ones(outcome.size)])
+    for each, target, normal in zip(weights, targets, normals, strict=True):
+        # Zero weights forecast climatology, at the points that this target's training years keep.
+        with_climatology = np.vstack([each, np.zeros(target)])
+        *forecasts, climatology = predict([with_climatology], tile.values[:target], recipe)[0]
+        outcome = tile.values[target] - normal
+        last_year = np.nan_to_num(tile.values[target - 1] - normal)
+        rows = np.vstack([*forecasts, last_year, outcome, np.ones(outcome.size)])
+        valid = ~np.isnan(climatology + outcome)
         sums.append(rows[:, valid] @ areas[tile.points[valid]])
     return np.transpose(sums)
