@@ -135,3 +135,11 @@ def test_the_area_mean_ignores_which_sites_report_and_never_looks_ahead(seed, mi
     np.testing.assert_allclose(series[reported], truth[reported], atol=1e-9)
     gappy[25:] = 0
     np.testing.assert_array_equal(area_series(gappy, areas, known)[:25], series[:25])
+
+
+def test_dry_years_of_the_area_mean_tie_exactly():
+    rain = np.random.default_rng(0).gamma(1, size=(40, 5)) * [1, 2, 3, 4, 50]
+    rain[::2], rain[30:, 4] = 0, np.nan
+    series = area_series(rain, np.ones(5), 20)
+    assert (series[::2] == 0).all()
+    assert (series[1::2] > 0).all()

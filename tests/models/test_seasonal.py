@@ -175,7 +175,7 @@ def test_probabilities_follow_a_trend_and_say_so():
 
 def test_an_arid_record_without_terciles_still_gets_its_report():
     sst, rain = world()
-    s4cast.run(answers(sst, rain.where(rain > 13, 0)), out="arid")
+    s4cast.run(answers(sst, rain.where(rain > 12.5, 0)), out="arid")
     assert "has no terciles" in s4cast.draw_figures("arid").read_text(encoding="utf-8")
 
 

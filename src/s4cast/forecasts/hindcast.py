@@ -119,14 +119,20 @@ def area_series(values: np.ndarray, areas: np.ndarray, known_to_all: int) -> np.
 
     Each site is measured from its usual offset from the mean. The offsets come from the first `known_to_all` years and
     are then kept up to date, so that no year's mean depends on a later one. Without gaps, this is the plain mean.
+    A year that is dry wherever it was observed stays exactly zero, and amounts never go below that.
     """
     start = max(known_to_all, int(np.argmax(~np.isnan(values).all(axis=1))) + 1)
     usual = scores.mean(values[:start])
     offsets = usual - scores.mean(usual, areas)
     count = np.count_nonzero(~np.isnan(values[:start]), axis=0)
     series = np.empty(len(values))
+    is_amount = not (values[:start] < 0).any()
     for year, row in enumerate(values):
-        series[year] = scores.mean(row - offsets, areas)
+        is_complete = np.array_equal(np.isnan(row), np.isnan(offsets))
+        is_dry = not np.nan_to_num(row).any()
+        series[year] = scores.mean(row if is_complete or is_dry else row - offsets, areas)
+        if is_amount and series[year] < 0 and not (row < 0).any():
+            series[year] = 0
         if year >= start and not np.isnan(series[year]):
             present = ~np.isnan(row)
             count += present
