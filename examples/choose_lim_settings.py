@@ -17,13 +17,11 @@ EARLY = {"analysis": {"years": [1979, 2001]}, "validation": {"scheme": "blocks",
 
 def correlation(settings: tuple[str, float, float], tables: dict) -> list[float]:
     """At 3, 6, 9 and 12 months."""
-    lim = dict(zip(("variant", "shrinkage", "ridge"), settings, strict=True)) | {"leads": 12, "simulation_years": 0}
-    return (
-        s4cast.run(ANSWERS | tables | {"lim": lim}, data_dir=sys.argv[1])
-        .index_correlation[0, 2::3]
-        .round(3)
-        .values.tolist()
-    )
+    variant, shrinkage, ridge = settings
+    lim = {"variant": variant, "shrinkage": shrinkage, "ridge": ridge, "leads": 12, "simulation_years": 0}
+    result = s4cast.run(ANSWERS | tables | {"lim": lim}, data_dir=sys.argv[1])
+    skill = result.index_correlation.sel({"method": variant, "lead": [3, 6, 9, 12]})
+    return skill.round(3).values.tolist()
 
 
 early = {}

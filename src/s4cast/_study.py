@@ -25,8 +25,8 @@ _MODULES = {
     "mca": ("seasonal.study", "seasonal"),
     "cca": ("seasonal.study", "seasonal"),
     "scan": ("seasonal.scan", "scan"),
-    "lim": ("monthly.lim_study", None),
-    "memory": ("monthly.memory_study", None),
+    "lim": ("monthly.lim_study", "lim"),
+    "memory": ("monthly.memory_study", "memory"),
     "correction": ("correction.study", None),
 }
 

@@ -54,6 +54,11 @@ class MonthlyAnswers(Study):
     analysis: MonthlyAnalysis = Field(default_factory=MonthlyAnalysis)
     validation: MonthlyValidation = Field(default_factory=MonthlyValidation)
 
+    @property
+    def running_months(self) -> int:
+        """The months in the running mean that every method forecasts and is scored on."""
+        return 1
+
     @model_validator(mode="after")
     def _has_a_state(self) -> Self:
         if not self.fields and not self.indices:
@@ -100,3 +105,7 @@ class Memory(Table):
 class MemoryAnswers(MonthlyAnswers):
     model: Literal["memory"] = "memory"
     memory: Memory = Field(default_factory=Memory)
+
+    @property
+    def running_months(self) -> int:
+        return self.memory.smoothing

@@ -7,36 +7,35 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 
-from s4cast._months import NAMES
 from s4cast.plotting import monthly, style
-from s4cast.plotting.monthly import Summary, anomaly_maps, field_maps, month_axis
+from s4cast.plotting.lim_diagnostics import eigenmode_figures, growth_figures, tau_test_figures
+from s4cast.plotting.monthly import Summary, month_axis
+from s4cast.plotting.monthly_skill import shown_map_leads, skill_figures
 from s4cast.plotting.panels import side_by_side
 from s4cast.plotting.probabilities import unit_square
 from s4cast.plotting.style import (
     BLUE,
     GREY,
     INK,
-    RED,
     Drawing,
     chart,
     legend_below,
     line_look,
     whole_ticks,
-    with_units,
-    zero_line,
 )
 from s4cast.plotting.views import view_of
+from s4cast.wording.monthly import HEADLINE_LEAD, nearest_lead
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     yield from monthly.forecast_figures(data, summary)
-    yield from monthly.skill_figures(data, summary)
+    yield from skill_figures(data, summary)
     yield from _gains(data, summary)
     yield _roc(data, summary)
     yield from monthly.eof_figures(data, summary)
-    yield from _eigenmodes(data, summary)
-    yield from _growth(data, summary)
-    yield from _tau_test(data, summary)
+    yield from eigenmode_figures(data, summary)
+    yield from growth_figures(data, summary)
+    yield from tau_test_figures(data, summary)
     if "simulated_spectrum" in data:
         yield _long_run(data, summary, answers["lim"]["segment_years"])
         yield _sampling(data, summary)
@@ -46,7 +45,7 @@ def _gains(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     methods = data.method.values.tolist()
     if "skill_correlation" in data and "stationary" in methods:
         pairs = {"Coupling": ("stationary", "uncoupled"), "Seasonality": (methods[0], "stationary")}
-        leads = [lead for lead in (6, 12) if lead in data.map_lead] or data.map_lead.values[-1:].tolist()
+        leads = shown_map_leads(data)
         skill = data.skill_correlation
         layers = {
             f"{name}, {lead} months": skill.sel({"method": more, "map_lead": lead})
@@ -69,7 +68,7 @@ def _gains(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
 
 
 def _roc(data: xr.Dataset, summary: Summary) -> Drawing:
-    lead = min(6, data.lead.size)
+    lead = nearest_lead(data, summary, HEADLINE_LEAD)
     figure, axes = chart(summary, "Probabilistic skill", 2, 3, height=2.3)
     for top, bottom, phase in zip(axes[:3], axes[3:], data.phase.values, strict=True):
         for number, method in enumerate(data.method.values):
@@ -86,120 +85,6 @@ def _roc(data: xr.Dataset, summary: Summary) -> Drawing:
         whole_ticks(bottom.xaxis, 5)
     legend_below(figure, axes[3], columns=5)
     return Drawing("roc", "ROC curves of the hindcast probabilities, and their area by lead; 0.5 is no skill.", figure)
-
-
-def _eigenmodes(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
-    main = data.sel(eigenmode=summary["main_eigenmode"])
-    figure, (left, right) = chart(summary, "Eigenmodes", 1, 2)
-    frequency = np.nan_to_num(12 / data.oscillation_period.values)
-    left.plot(frequency, data.floquet_exponent, "o", color=GREY, markersize=4)
-    left.plot(
-        np.nan_to_num(12 / float(main.oscillation_period)),
-        main.floquet_exponent,
-        "D",
-        color=RED,
-        label=f"Mode {summary['main_eigenmode']}",
-    )
-    left.set(title="Floquet exponents", xlabel="Cycles a year", ylabel="Growth rate (per month)")
-    zero_line(left)
-    right.plot(data.calendar_month, main.eigenmode_growth, "D-", color=RED, markersize=3)
-    right.axhline(1, color=GREY, linewidth=0.5)
-    right.set(title="Its growth through the year", ylabel="Factor over one month")
-    month_axis(right.xaxis)
-    legend_below(figure, left)
-    yield Drawing(
-        "eigenmodes",
-        "Every mode decays over a year. The marked one follows the index best; above 1 it is briefly unstable.",
-        figure,
-    )
-    for field, suffix, patterns in field_maps(main, summary, "eigenmode_pattern"):
-        layers = {"Peak phase": patterns[0]} | (
-            {"A quarter period before": patterns[1]} if main.oscillation_period.notnull() else {}
-        )
-        figure = anomaly_maps(
-            summary, field, f"Eigenmode {summary['main_eigenmode']} in January", layers, "arbitrary size"
-        )
-        yield Drawing(f"eigenmode-pattern{suffix}", "The mode that follows the index best.", figure)
-
-
-def _growth(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
-    best = data.sel(calendar_month=summary["best_start_month"])
-    figure, (left, right) = chart(summary, "Maximum amplification", 1, 2)
-    for month, name in enumerate(NAMES):
-        left.plot(
-            data.growth_lead,
-            data.amplification[month],
-            color=colormaps["twilight"](0.08 + month / 13),
-            linewidth=1,
-            label=name,
-        )
-    left.axhline(1, color=GREY, linewidth=0.5)
-    left.set(xlabel="Months", ylabel="Amplification")
-    mesh = right.pcolormesh(data.growth_lead, data.calendar_month, data.amplification, cmap="YlOrBr")
-    right.set_yticks(range(1, 13), NAMES)
-    right.set(xlabel="Months", ylabel="Start month")
-    for axes in (left, right):
-        whole_ticks(axes.xaxis)
-    figure.colorbar(mesh, ax=right, label="Amplification")
-    legend_below(figure, left, columns=6)
-    yield Drawing("amplification", "The most that any initial state can grow, by start month.", figure)
-    start, lead = NAMES[summary["best_start_month"] - 1], int(best.optimal_lead)
-    factor = max(float(best.amplification.sel(growth_lead=lead)), 1)
-    caption = (
-        f"The initial states that grow most from {start}, the best start month, and what they become {lead} "
-        "months later."
-    )
-    for (field, suffix, initial), (_, _, evolved) in zip(
-        *(field_maps(best, summary, f"optimal_{when}") for when in ("initial", "evolved")), strict=True
-    ):
-        layers: dict[str, Any] = {}
-        for index in range(initial.structure.size):
-            layers |= {
-                f"Optimal {index + 1}, {start}, enlarged {factor:.1f} times": factor * initial[index],
-                f"Optimal {index + 1}, {lead} months on": evolved[index],
-            }
-        yield Drawing(
-            f"optimals{suffix}", caption, anomaly_maps(summary, field, "Optimal growth", layers, "arbitrary size")
-        )
-    if not summary["fields"]:
-        figure, (axes,) = chart(summary, "Optimal growth")
-        places = np.arange(data.component.size)
-        axes.bar(places - 0.2, best.optimal_initial_state[0], 0.4, color=GREY, label=start)
-        axes.bar(places + 0.2, best.optimal_evolved_state[0], 0.4, color=RED, label=f"{lead} months on")
-        axes.set_xticks(places, data.component.values, rotation=45, ha="right")
-        axes.set_ylabel("Standard deviations")
-        legend_below(figure, axes)
-        yield Drawing("optimals", caption, figure)
-
-
-def _tau_test(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
-    figure, axes = chart(summary, "Tau test", 1, 2, height=2.2)
-    for each, values, title in zip(
-        axes, (data.tau_index, data.tau_state), (summary["index"]["name"], "Whole state"), strict=True
-    ):
-        each.plot(data.tau, values[0], "o", color=INK, markersize=2.5, label="Observed")
-        each.plot(data.tau, values[1], color=BLUE, label="Model")
-        each.set(title=title, xlabel="Lag (months)", ylabel="Autocovariance")
-        whole_ticks(each.xaxis)
-        zero_line(each)
-    legend_below(figure, axes[0])
-    yield Drawing(
-        "tau-test",
-        "The model is fitted at a lag of one month. If the system is linear, it also matches the longer lags.",
-        figure,
-    )
-    if "tau_map" in data:
-        field = summary["fields"][0]
-        layers = {
-            f"{origin}, {lag} months": data.tau_map.sel(origin=origin, map_tau=lag)
-            for lag in data.map_tau.values
-            for origin in data.origin.values
-        }
-        scale = style.anomaly_scale(
-            data.tau_map, "other", with_units("Autocovariance", field["units"] and f"{field['units']} squared")
-        )
-        figure = side_by_side(summary, "Tau test", view_of(data.tau_map), layers, scale, across=2)
-        yield Drawing("tau-test-maps", "Local autocovariance of the full observed field, and of the model.", figure)
 
 
 def _long_run(data: xr.Dataset, summary: Summary, years: int) -> Drawing:

@@ -6,14 +6,15 @@ from typing import Any
 import xarray as xr
 
 from s4cast.plotting import monthly
-from s4cast.plotting.monthly import Summary, months_of
+from s4cast.plotting.monthly import Summary, dating, months_of, of_means
+from s4cast.plotting.monthly_skill import skill_figures
 from s4cast.plotting.style import BLUE, INK, Drawing, chart, legend_below, line_look, whole_ticks, with_units, zero_line
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     yield from monthly.forecast_figures(data, summary)
     yield _components(data, summary)
-    yield from monthly.skill_figures(data, summary)
+    yield from skill_figures(data, summary)
     yield _breakdown(data, summary, "season", "start_season")
     yield _breakdown(data, summary, "phase", "phase")
     yield from monthly.eof_figures(data, summary)
@@ -22,10 +23,14 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
 
 def _components(data: xr.Dataset, summary: Summary) -> Drawing:
     names = summary["variables"][:8]
-    figure, axes = chart(summary, "The state and its forecast", len(names), height=1.05, sharex=True)
-    past, ahead = (months_of(data.time)[-120:] + 0.5) / 12, (months_of(data.valid_time) + 0.5) / 12
+    figure, axes = chart(
+        summary, of_means(summary["index"], "The state and its forecast"), len(names), height=1.05, sharex=True
+    )
+    recent = data.state.tail(time=120)
+    past = (months_of(recent.time) + 0.5) / 12
+    ahead = (months_of(data.valid_time) + 0.5) / 12
     for each, name in zip(axes, names, strict=True):
-        each.plot(past, data.state.sel(component=name)[-120:], color=INK, linewidth=0.8, label="Observed")
+        each.plot(past, recent.sel(component=name), color=INK, linewidth=0.8, label="Observed")
         each.plot(ahead, data.state_forecast.sel(component=name), color=BLUE, linewidth=1.8, label="Forecast")
         each.set_ylabel(name[:16])
         zero_line(each)
@@ -33,7 +38,8 @@ def _components(data: xr.Dataset, summary: Summary) -> Drawing:
     legend_below(figure, axes[0])
     return Drawing(
         "components",
-        "The last ten years of each component, and its forecast. Each field and each index has unit variance.",
+        "The last ten years of each component, and its forecast. Each field and each index has unit variance."
+        + dating(summary),
         figure,
     )
 
@@ -41,7 +47,13 @@ def _components(data: xr.Dataset, summary: Summary) -> Drawing:
 def _breakdown(data: xr.Dataset, summary: Summary, kind: str, dim: str) -> Drawing:
     groups = data[dim].values
     figure, axes = chart(
-        summary, f"Skill by {kind} at the start", 3, groups.size, height=1.6, sharex=True, sharey="row"
+        summary,
+        of_means(summary["index"], f"Skill by {kind} at the start"),
+        3,
+        groups.size,
+        height=1.6,
+        sharex=True,
+        sharey="row",
     )
     labels = {"correlation": "Correlation", "rmse": with_units("RMSE", summary["index"]["units"]), "mape": "MAPE (%)"}
     for row, (score, label) in zip(axes.reshape(3, -1), labels.items(), strict=True):
@@ -68,7 +80,9 @@ def _coefficients(data: xr.Dataset, summary: Summary) -> Drawing:
     ):
         for number, variable in enumerate(data["variable"].values):
             each.plot(
-                data.months_back, data[f"memory_{name}"][:, number], **line_look(number, variable) | {"markevery": 1}
+                data.months_back,
+                data[f"memory_{name}"].sel(variable=variable),
+                **line_look(number, variable) | {"markevery": 1},
             )
         each.set(title=title, xlabel="Months back", ylabel="Coefficient")
         whole_ticks(each.xaxis)

@@ -1,4 +1,4 @@
-"""The figures that both monthly models have: the forecast, and skill by lead, season, phase and place."""
+"""The forecast and the EOFs of either monthly model, and what its other figures share."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from s4cast._months import NAMES, spoken
+from s4cast._months import NAMES, from_iso, spoken
 from s4cast.plotting import style
 from s4cast.plotting.panels import side_by_side
 from s4cast.plotting.style import (
@@ -17,23 +17,35 @@ from s4cast.plotting.style import (
     Drawing,
     chart,
     legend_below,
-    line_look,
-    whole_ticks,
     with_units,
     zero_line,
 )
 from s4cast.plotting.views import view_of
+from s4cast.wording.monthly import mean_months, period
 
 Summary = dict[str, Any]
 _HISTORY_MONTHS = 24
+_SHOWN_MEMBERS = 30
 
 
 def months_of(dates: xr.DataArray) -> np.ndarray:
+    """As 12 × year + calendar month."""
     return dates.values.astype("datetime64[M]").astype(int) + 1970 * 12
 
 
 def index_label(summary: Summary) -> str:
     return with_units(summary["index"]["name"], summary["index"]["units"])
+
+
+def of_means(source: dict[str, Any], text: str) -> str:
+    """A title, which says so if the `source` is shown as a running mean."""
+    months = mean_months(source)
+    return text if months == 1 else f"{text}, {months}-month means"
+
+
+def dating(summary: Summary) -> str:
+    """The end of a caption, where values are running means."""
+    return " Each mean stands at its last month." if mean_months(summary["index"]) > 1 else ""
 
 
 def month_axis(axis: Any) -> None:
@@ -43,158 +55,91 @@ def month_axis(axis: Any) -> None:
 def field_maps(data: xr.Dataset, summary: Summary, name: str) -> Iterator[tuple[dict[str, Any], str, xr.DataArray]]:
     """For each field: its description, a suffix for the file name, and its variable `name`."""
     for number, field in enumerate(summary["fields"], 1):
-        yield field, f"-field-{number}" * (number > 1), data[field["prefix"] + name]
+        suffix = f"-field-{number}" if number > 1 else ""
+        yield field, suffix, data[field["prefix"] + name]
 
 
 def anomaly_maps(
-    summary: Summary, field: dict[str, Any], subject: str, layers: dict[str, Any], units: str | None = None
+    summary: Summary, field: dict[str, Any], title: str, layers: dict[str, Any], units: str | None = None
 ) -> Any:
     label = with_units(field["name"], field["units"] if units is None else units)
     scale = style.anomaly_scale(np.array(list(layers.values())), field["quantity"], label)
-    return side_by_side(summary, subject, view_of(next(iter(layers.values()))), layers, scale)
+    return side_by_side(summary, title, view_of(next(iter(layers.values()))), layers, scale)
 
 
 def forecast_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     yield _plume(data, summary)
     leads = [lead for lead in (3, 6, 9, 12) if lead <= data.lead.size] or [data.lead.size]
     for field, suffix, forecast in field_maps(data, summary, "forecast"):
-        layers = {
-            f"{spoken(int(months_of(data.valid_time)[lead - 1]))} (lead {lead})": forecast.sel(lead=lead)
-            for lead in leads
-        }
-        yield Drawing(
-            f"forecast{suffix}",
-            "The forecast field, rebuilt from its EOFs.",
-            anomaly_maps(summary, field, "Forecast anomalies", layers),
-        )
+        layers = {}
+        for lead in leads:
+            months = period(from_iso(summary["start"]) + lead, mean_months(field))
+            layers[f"{months} (lead {lead})"] = forecast.sel(lead=lead)
+        figure = anomaly_maps(summary, field, of_means(field, f"Forecast anomalies {_base(summary)}"), layers)
+        yield Drawing(f"forecast{suffix}", "The forecast field, rebuilt from its EOFs.", figure)
+
+
+def _base(summary: Summary) -> str:
+    """'from 1980–2020'."""
+    first, last = (from_iso(month) // 12 for month in summary["months"])
+    trend = " and its trend" if summary.get("detrended") else ""
+    return f"from {first}–{last}{trend}"
 
 
 def _plume(data: xr.Dataset, summary: Summary) -> Drawing:
-    ahead, months, probable = months_of(data.valid_time), months_of(data.time), "enso_probability" in data
-    figure, axes = chart(
-        summary,
-        f"Forecast from {spoken(int(ahead[0]) - 1)}",
-        1 + probable,
-        height=2.1 if probable else 2.8,
-        sharex=True,
+    has_ensemble = "enso_probability" in data
+    title = of_means(
+        summary["index"], f"Forecast from {spoken(from_iso(summary['start']))}: anomalies {_base(summary)}"
     )
+    if has_ensemble:
+        figure, axes = chart(summary, title, 2, height=2.1, sharex=True)
+    else:
+        figure, axes = chart(summary, title, height=2.8)
+    ahead = months_of(data.valid_time)
+    months = months_of(data.time)
     recent = months >= ahead[0] - _HISTORY_MONTHS
+    threshold = summary["index"]["threshold"]
     axes[0].plot(months[recent], data["index"][recent], color=INK, label="Observed")
-    caption = "The index forecast with and without memory. A line that stops early has diverged."
-    if probable:
-        members = data.index_members.values
-        axes[0].plot(ahead, members[:30].T, color=GREY, linewidth=0.3, alpha=0.6)
-        axes[0].fill_between(
-            ahead,
-            *np.quantile(members, [0.05, 0.95], axis=0),
-            color=BLUE,
-            alpha=0.18,
-            linewidth=0,
-            label="90% of members",
-        )
-        chances = 100 * data.enso_probability.values.T
-        for share, below, colour, name in zip(
-            chances, chances.cumsum(axis=0) - chances, (BLUE, "#cccccc", RED), data.phase.values, strict=True
-        ):
-            axes[1].bar(ahead, share, bottom=below, color=colour, label=name)
-        axes[1].set(ylabel="Probability (%)", ylim=(0, 100))
-        caption = (
-            f"The ensemble mean, 30 of {len(members)} members, and the share of members beyond "
-            f"±{summary['index']['threshold']:g}."
-        )
+    if has_ensemble:
+        _ensemble(axes[0], data)
+        _phase_bars(axes[1], data)
+        members = data.sizes["member"]
+        shown = min(members, _SHOWN_MEMBERS)
+        caption = f"The expected value, {shown} of {members} members, and the share of members beyond ±{threshold:g}."
     else:
         axes[0].plot(ahead, data.plain_index_forecast, "--", color=RED, label="Without memory")
+        caption = "The index forecast with and without memory. A line that stops early has diverged."
     axes[0].plot(ahead, data.index_forecast, color=BLUE, linewidth=2, label="Forecast")
-    for sign in (-1, 1):
-        axes[0].axhline(sign * summary["index"]["threshold"], color=GREY, linewidth=0.5, linestyle=":")
+    for level in (-threshold, threshold):
+        axes[0].axhline(level, color=GREY, linewidth=0.5, linestyle=":")
     zero_line(axes[0])
     ticks = [month for month in range(months[recent][0], ahead[-1] + 1) if month % 6 == 0]
     axes[-1].set_xticks(ticks, [spoken(month) for month in ticks])
+    if mean_months(summary["index"]) > 1:
+        axes[-1].set_xlabel("Last month of the mean")
     axes[0].set_ylabel(index_label(summary))
     legend_below(figure, *axes, columns=6)
-    return Drawing("plume", caption, figure)
+    return Drawing("plume", caption + dating(summary), figure)
 
 
-def skill_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
-    yield _by_lead(data, summary)
-    yield _by_month(data, summary)
-    yield _series(data, summary)
-    shown = [lead for lead in (6, 12) if lead in data.get("map_lead", [])] or [
-        int(lead) for lead in data.get("map_lead", [])
-    ][-1:]
-    for score, label in (("correlation", "Correlation"), ("rmse_skill", "RMSE skill score")):
-        for field, suffix, skill in field_maps(data, summary, f"skill_{score}"):
-            layers = {
-                f"{method}, {lead} months": skill.sel({"method": method, "map_lead": lead})
-                for method in data.method.values
-                for lead in shown
-            }
-            layers = {
-                title: layer
-                for title, layer in layers.items()
-                if layer.any() and (not suffix or "uncoupled" not in title)
-            }
-            scale = style.correlation_scale() if score == "correlation" else style.correlation_scale(label)
-            figure = side_by_side(
-                summary, f"Cross-validated skill for {field['name']}", view_of(skill), layers, scale, across=len(shown)
-            )
-            yield Drawing(
-                f"{score.replace('_', '-')}-maps{suffix}",
-                f"{label} of each method's hindcasts, against the full observed field.",
-                figure,
-            )
+def _ensemble(axes: Any, data: xr.Dataset) -> None:
+    ahead = months_of(data.valid_time)
+    members = data.index_members.values
+    if "index_forecast_interval" in data:
+        lower, upper = data.index_forecast_interval.transpose("bound", "lead").values
+    else:
+        lower, upper = np.quantile(members, [0.05, 0.95], axis=0)
+    axes.plot(ahead, members[:_SHOWN_MEMBERS].T, color=GREY, linewidth=0.3, alpha=0.6)
+    axes.fill_between(ahead, lower, upper, color=BLUE, alpha=0.18, linewidth=0, label="90% interval")
 
 
-def _by_lead(data: xr.Dataset, summary: Summary) -> Drawing:
-    figure, (left, right) = chart(summary, f"Skill for {summary['index']['name']}", 1, 2)
-    left.fill_between(data.lead, *data.index_correlation_interval.values.T, color=BLUE, alpha=0.15, linewidth=0)
-    for number, method in enumerate(data.method.values):
-        left.plot(data.lead, data.index_correlation[number], **line_look(number, method))
-        right.plot(data.lead, data.index_rmse_skill[number], **line_look(number, method))
-    for axes, label in ((left, "Correlation"), (right, "RMSE skill score")):
-        axes.set(xlabel="Months ahead", ylabel=label)
-        axes.set_ylim(top=1)
-        whole_ticks(axes.xaxis)
-        zero_line(axes)
-    legend_below(figure, left, columns=5)
-    return Drawing(
-        "skill",
-        "Hindcast skill by lead. The band is a 90% bootstrap interval; a skill score of zero is climatology's.",
-        figure,
-    )
-
-
-def _by_month(data: xr.Dataset, summary: Summary) -> Drawing:
-    skill, methods = data.index_correlation_by_month.values, data.method.values
-    figure, axes = chart(summary, "Correlation by start month", 1, 3, height=2.8, sharey=True)
-    scale = style.correlation_scale()
-    layers = {methods[0]: skill[0], methods[-1]: skill[-1], f"{methods[0]} less {methods[1]}": skill[0] - skill[1]}
-    for each, (title, values) in zip(axes, layers.items(), strict=True):
-        mesh = each.pcolormesh(
-            np.arange(data.lead.size + 1) + 0.5, np.arange(13) + 0.5, values, cmap=scale.colours, norm=scale.norm
-        )
-        each.set(title=title, xlabel="Months ahead")
-        whole_ticks(each.xaxis, 5)
-    axes[0].set_yticks(range(1, 13), NAMES)
-    axes[0].set_ylabel("Last observed month")
-    figure.colorbar(mesh, ax=axes, label="Correlation", ticks=np.linspace(-1, 1, 5))
-    return Drawing(
-        "skill-by-month",
-        "Skill by start month and lead. The slanting edge is the spring predictability barrier, where there is one.",
-        figure,
-    )
-
-
-def _series(data: xr.Dataset, summary: Summary) -> Drawing:
-    lead = min(6, data.lead.size)
-    figure, (axes,) = chart(summary, f"Hindcasts {lead} months ahead", height=2.2)
-    years = (months_of(data.start) + lead + 0.5) / 12
-    axes.plot(years, data.index_observed.sel(lead=lead), color=INK, linewidth=0.8, label="Observed")
-    axes.plot(years, data.index_hindcast.sel(lead=lead), color=BLUE, linewidth=1, label=str(data.method.values[0]))
-    axes.set_ylabel(index_label(summary))
-    zero_line(axes)
-    legend_below(figure, axes)
-    return Drawing("hindcast-series", "Each hindcast at the month that it was for.", figure)
+def _phase_bars(axes: Any, data: xr.Dataset) -> None:
+    below = np.zeros(data.lead.size)
+    for phase, colour in zip(data.phase.values, (BLUE, "#cccccc", RED), strict=True):
+        percent = 100 * data.enso_probability.sel(phase=phase).values
+        axes.bar(months_of(data.valid_time), percent, bottom=below, color=colour, label=phase)
+        below = below + percent
+    axes.set(ylabel="Probability (%)", ylim=(0, 100))
 
 
 def eof_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:

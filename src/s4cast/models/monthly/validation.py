@@ -1,150 +1,189 @@
-"""Monthly hindcasts: every model on the same folds, with the state refitted in each."""
+"""Monthly hindcasts: every method on the same folds and the same running mean, with the state refitted in each fold."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 
 from s4cast._errors import InputError
-from s4cast.core import lim, lim_forecast, scores
-from s4cast.core.monthly import Fold, block_folds, past_folds
+from s4cast.core.monthly import Fold, block_folds, past_folds, recent_months
+from s4cast.core.running_mean import backward_mean
 from s4cast.data.seasons import chosen_years
-from s4cast.models.monthly.state import Encoding, Inputs, encode
+from s4cast.forecasts.hindcast import Hindcast, by_target
+from s4cast.models.monthly.labels import describe, units_of_mean
+from s4cast.models.monthly.map_skill import MapSkill
+from s4cast.models.monthly.records import MonthlyRecords
+from s4cast.models.monthly.state import State, fit_state
+from s4cast.models.monthly.state_forecast import StateForecast
 from s4cast.models.runtime import Runtime
 
 PERSISTENCE = "persistence"
 _MAP_LEADS = (3, 6, 9, 12, 18, 24)
 _SAVED_LEADS = 12
 _FEWEST_TRAINING_MONTHS = 60
+_MONTHS_A_COMPONENT = 5
+
+Forecaster = Callable[[State, Fold], dict[str, StateForecast]]
+"""Fits on a fold's training months, and forecasts from its starts: by method, with the model itself first."""
 
 
 @dataclass(frozen=True)
-class Prediction:
-    """`states` (start, lead, component) are zero in components that a model leaves out.
+class Validation:
+    """The hindcasts of a monthly study. Persistence is the last method.
 
-    They are NaN where it could not start, and also from where it `diverged` (start, lead). `spread` is the standard
-    deviation of the target's forecast error.
+    Attributes
+    ----------
+    hindcasts
+        Of the index, as one site: one for each lead. All have the same starts.
+    diverged : (method, start, lead) of bool
+    initial_index : (start,)
+        The index as observed at each start.
+    map_skill
+        For each field, at `map_leads`.
+    fields : (start, lead, point), optional
+        The model's forecasts of the first field in single months, with the climatology added.
     """
 
-    states: np.ndarray
-    spread: np.ndarray | None = None
-    diverged: np.ndarray | None = None
-
-
-Forecaster = Callable[[Encoding, Fold], Prediction]
-
-
-@dataclass
-class Hindcasts:
-    """By (method, start, lead), with persistence last. `sums` are those behind each field's skill maps."""
-
-    methods: list[str]
-    starts: np.ndarray
-    index: np.ndarray
-    spread: np.ndarray
+    hindcasts: list[Hindcast]
     diverged: np.ndarray
-    observed: np.ndarray
-    initial: np.ndarray
+    initial_index: np.ndarray
     map_leads: list[int]
-    sums: list[np.ndarray]
-    saved: list[np.ndarray] = field(default_factory=list)
+    map_skill: list[MapSkill]
+    fields: np.ndarray | None
 
-    def map_scores(self, field: int) -> tuple[np.ndarray, np.ndarray]:
-        """Correlation and RMSE skill score, each (method, map lead, point)."""
-        cases, f, o, ff, oo, fo = self.sums[field]
-        spread = np.sqrt(np.maximum((cases * ff - f**2) * (cases * oo - o**2), 0))
-        return scores.ratio(cases * fo - f * o, spread), 1 - np.sqrt(scores.ratio(np.maximum(ff - 2 * fo + oo, 0), oo))
+    @property
+    def methods(self) -> list[str]:
+        return self.hindcasts[0].forecast["method"].values.tolist()
 
-
-def lim_forecaster(
-    estimator: lim.Estimator, months: np.ndarray, leads: int, columns: list[int] | None = None
-) -> Forecaster:
-    """A linear inverse model on the whole state, or on some `columns` of it."""
-
-    def predict(encoding: Encoding, fold: Fold) -> Prediction:
-        used = list(range(encoding.state.shape[1])) if columns is None else columns
-        state, weights, calendar = encoding.state[:, used], encoding.target_weights[used], months[fold.starts] % 12
-        sums = lim.lag_products(state, months, fold.training)
-        propagators = estimator.propagators(sums)
-        states = np.zeros((fold.starts.size, leads, encoding.state.shape[1]))
-        states[:, :, used] = np.einsum(
-            "slab,sb->sla", lim_forecast.lead_propagators(propagators, leads)[calendar], state[fold.starts]
-        )
-        errors = lim_forecast.error_covariances(propagators, estimator.residual_covariances(sums, propagators), leads)
-        return Prediction(
-            states, np.sqrt((errors @ weights @ weights).clip(0) + encoding.unexplained(fold.training))[calendar]
-        )
-
-    return predict
+    @property
+    def start_months(self) -> np.ndarray:
+        """The last month that each forecast knows."""
+        return self.hindcasts[0].issue_months - 1
 
 
-def folds_of(inputs: Inputs, leads: int) -> list[Fold]:
-    options, years = inputs.answers.validation, inputs.months // 12
+def folds_of(records: MonthlyRecords, leads: int) -> list[Fold]:
+    """The folds that the answers ask for."""
+    options = records.answers.validation
+    years = records.months // 12
     wanted = chosen_years(range(years[0], years[-1] + 1), options.starts, "validation.starts")
     scored = (years >= wanted[0]) & (years <= wanted[-1])
     if options.scheme == "past":
-        folds, way_out = past_folds(inputs.months, options.min_training, scored), "Lower validation.min_training"
+        folds = past_folds(records.months, options.min_training, scored)
+        setting = "validation.min_training"
     else:
-        folds, way_out = block_folds(inputs.months, options.block_years, leads, scored), "Lower validation.block_years"
-    needed = max(_FEWEST_TRAINING_MONTHS, 5 * len(inputs.names))
+        folds = block_folds(records.months, options.block_years, leads, scored)
+        setting = "validation.block_years"
+    needed = max(_FEWEST_TRAINING_MONTHS, _MONTHS_A_COMPONENT * len(records.components))
     if not folds or min(fold.training.sum() for fold in folds) < needed:
         raise InputError(
             f"{years[0]}–{years[-1]} is too short to validate this way: each fold needs {needed} training months, and "
-            f"some years to score. {way_out}, use fewer EOFs, or use a longer record."
+            f"some years to score. Lower {setting}, use fewer EOFs, or use a longer record."
         )
     return folds
 
 
-def hindcast(
-    inputs: Inputs, forecasters: dict[str, Forecaster], leads: int, runtime: Runtime, save: bool = False
-) -> Hindcasts:
-    """With `save`, the first method's forecasts of the first field are kept, with their climatology added."""
-    folds, methods = folds_of(inputs, leads), [*forecasters, PERSISTENCE]
-    starts, map_leads = (
-        np.concatenate([fold.starts for fold in folds]),
-        [lead for lead in _MAP_LEADS if lead <= leads] or [leads],
-    )
-    shape = len(methods), starts.size, leads
-    found = Hindcasts(
-        methods,
-        starts,
-        index=np.full(shape, np.nan),
-        spread=np.full(shape, np.nan),
-        diverged=np.zeros(shape, bool),
-        observed=np.full(shape[1:], np.nan),
-        initial=np.full(starts.size, np.nan),
-        map_leads=map_leads,
-        sums=[np.zeros((6, len(methods), len(map_leads), each.points.size)) for each in inputs.fields],
-    )
-    for fold in runtime.track("Hindcasts", folds):
-        encoding, rows = encode(inputs, fold.training, leads * save), np.searchsorted(starts, fold.starts)
-        targets = fold.starts[:, None] + np.arange(1, leads + 1)
-        found.observed[rows] = np.pad(encoding.target, (0, leads), constant_values=np.nan)[targets]
-        found.initial[rows], found.index[-1, rows] = encoding.target[fold.starts], encoding.target[fold.starts, None]
-        scored = []
-        for method, forecaster in enumerate(forecasters.values()):
-            made = forecaster(encoding, fold)
-            found.index[method, rows] = made.states @ encoding.target_weights
-            found.spread[method, rows] = np.nan if made.spread is None else made.spread
-            found.diverged[method, rows] = False if made.diverged is None else made.diverged
-            scored.append(np.where(found.diverged[method, rows, :, None], 0, made.states))
-        _add_map_sums(found, inputs, encoding, fold, scored)
-        if save:
-            anomalies = scored[0][:, :_SAVED_LEADS, inputs.columns[0]] @ encoding.patterns[0]
-            found.saved.append((anomalies + encoding.normals[0][targets[:, :_SAVED_LEADS]]).astype(np.float32))
-    return found
+def validate(
+    records: MonthlyRecords, forecaster: Forecaster, leads: int, runtime: Runtime, keep_fields: bool = False
+) -> Validation:
+    """Hindcast the running mean of `answers.running_months` that ends 1 to `leads` months after each start."""
+    length = records.answers.running_months
+    map_leads = [lead for lead in _MAP_LEADS if lead <= leads] or [leads]
+    map_skill: list[MapSkill] = []
+    by_fold = []
+    kept_fields = []
+    for fold in runtime.track("Hindcasts", folds_of(records, leads)):
+        state = fit_state(records, fold.training, months_ahead=leads if keep_fields else 0)
+        forecasts = forecaster(state, fold)
+        means = {method: forecast.running_mean(state, fold.starts, length) for method, forecast in forecasts.items()}
+        by_fold.append(_index_hindcasts(records, state, fold, forecasts, means))
+
+        # A forecast that has diverged is scored as climatology.
+        scored = [np.where(forecasts[method].diverged[:, :, None], 0, mean) for method, mean in means.items()]
+        if not map_skill:
+            map_skill = [MapSkill(len(scored) + 1, len(map_leads), field.points.size) for field in records.fields]
+        _score_fields(map_skill, map_leads, records, state, fold.starts, scored)
+        if keep_fields:
+            kept_fields.append(_absolute_field(records, state, fold.starts, next(iter(forecasts.values()))))
+
+    index = xr.concat(by_fold, "start")
+    hindcasts = [_dated(records, index.sel(lead=lead), lead) for lead in range(1, leads + 1)]
+    fields = np.concatenate(kept_fields) if keep_fields else None
+    return Validation(hindcasts, index["diverged"].values, index["initial"].values, map_leads, map_skill, fields)
 
 
-def _add_map_sums(found: Hindcasts, inputs: Inputs, encoding: Encoding, fold: Fold, states: list[np.ndarray]) -> None:
-    for sums, anomalies, patterns, columns in zip(
-        found.sums, encoding.anomalies, encoding.patterns, inputs.columns, strict=True
-    ):
-        for place, lead in enumerate(found.map_leads):
-            verifiable = fold.starts + lead < len(anomalies)
-            starts = fold.starts[verifiable]
-            forecasts = [each[verifiable, lead - 1, columns] @ patterns for each in states]
-            for method, forecast in enumerate([*forecasts, anomalies[starts]]):
-                valid = ~np.isnan(forecast + anomalies[starts + lead])
-                f, o = np.where(valid, forecast, 0), np.where(valid, anomalies[starts + lead], 0)
-                products = [np.einsum("sp,sp->p", *pair) for pair in ((f, f), (o, o), (f, o))]
-                sums[:, method, place] += [valid.sum(axis=0), f.sum(axis=0), o.sum(axis=0), *products]
+def _index_hindcasts(
+    records: MonthlyRecords, state: State, fold: Fold, forecasts: dict[str, StateForecast], means: dict[str, np.ndarray]
+) -> xr.Dataset:
+    """One fold's forecasts and outcomes of the index, as anomalies from that fold's climatology."""
+    length = records.answers.running_months
+    predicted = [mean @ state.index_weights for mean in means.values()]
+    spread = [forecast.index_spread(state, fold.training, length) for forecast in forecasts.values()]
+    diverged = [forecast.diverged for forecast in forecasts.values()]
+    shape = predicted[0].shape
+    leads = np.arange(1, shape[1] + 1)
+
+    index = np.pad(backward_mean(state.index, length), (0, leads.size), constant_values=np.nan)
+    initial = index[fold.starts]
+    # Persistence has no errors of its own, so its probabilities borrow the model's spread.
+    predicted.append(np.broadcast_to(initial[:, None], shape))
+    spread.append(spread[0])
+    diverged.append(np.zeros(shape, bool))
+
+    dims = ("method", "start", "lead")
+    variables = {
+        "forecast": (dims, np.array(predicted)),
+        "spread": (dims, np.array(spread)),
+        "diverged": (dims, np.array(diverged)),
+        "observed": (("start", "lead"), index[fold.starts[:, None] + leads]),
+        "initial": ("start", initial),
+    }
+    labels = {"method": [*forecasts, PERSISTENCE], "start": records.months[fold.starts], "lead": leads}
+    return xr.Dataset(variables, labels)
+
+
+def _dated(records: MonthlyRecords, index: xr.Dataset, lead: int) -> Hindcast:
+    """Here `lead` counts to the last month of the mean. A `Hindcast` counts the whole months before its first."""
+    record = records.target.record
+    targets = index["start"].values + lead
+    methods = index["method"].values
+    length = records.months_spanned(record)
+    return Hindcast(
+        forecast=by_target(index["forecast"].values[..., None], targets, method=methods),
+        observed=by_target(index["observed"].values[..., None], targets),
+        length=length,
+        lead=lead - length,
+        scheme="real-time" if records.answers.validation.scheme == "past" else "blocks",
+        reference=None,
+        units=units_of_mean(records, record),
+        quantity=describe(records, record)["quantity"],
+        spread=by_target(index["spread"].values[..., None], targets, method=methods),
+    )
+
+
+def _score_fields(
+    map_skill: list[MapSkill],
+    map_leads: list[int],
+    records: MonthlyRecords,
+    state: State,
+    starts: np.ndarray,
+    forecasts: list[np.ndarray],
+) -> None:
+    """Score each method's (start, lead, component) `forecasts`, and then persistence, against the full fields."""
+    length = records.answers.running_months
+    for skill, field, eofs in zip(map_skill, records.fields, state.fields, strict=True):
+        initial = recent_months(eofs.anomalies, starts, length).mean(axis=1)
+        for place, lead in enumerate(map_leads):
+            verifiable = starts + lead < records.months.size
+            observed = recent_months(eofs.anomalies, starts[verifiable] + lead, length).mean(axis=1)
+            for method, vectors in enumerate(forecasts):
+                skill.add(method, place, vectors[verifiable, lead - 1, field.columns] @ eofs.patterns, observed)
+            skill.add(len(forecasts), place, initial[verifiable], observed)
+
+
+def _absolute_field(records: MonthlyRecords, state: State, starts: np.ndarray, forecast: StateForecast) -> np.ndarray:
+    """(start, lead, point): the first field, with the fold's climatology added."""
+    eofs = state.fields[0]
+    anomalies = forecast.vectors[:, :_SAVED_LEADS, records.fields[0].columns] @ eofs.patterns
+    targets = starts[:, None] + np.arange(1, anomalies.shape[1] + 1)
+    return (anomalies + eofs.climatology[targets]).astype(np.float32)

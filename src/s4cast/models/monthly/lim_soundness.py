@@ -1,0 +1,66 @@
+"""Refusing a linear inverse model that is unsound, with a smaller state that works."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from s4cast._errors import InputError
+from s4cast.core.lim import Estimator, lag_products
+from s4cast.core.lim_operators import has_real_logarithm, largest_floquet_exponent
+from s4cast.models.monthly.records import MonthlyRecords
+
+_FEWEST_PAIRS = 3
+_WORST_CONDITION = 1e10
+
+
+def refuse_if_unsound(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> None:
+    """Raise an `InputError` unless the model of these (month, component) vectors is stable and has a real logarithm."""
+    fault = _fault(estimator, records, vectors)
+    if fault is None:
+        return
+    remedies = []
+    smaller_state = _fewer_eofs(estimator, records, vectors) or _one_index_fewer(estimator, records, vectors)
+    if smaller_state:
+        remedies.append(smaller_state)
+    if _fault(replace(estimator, variant="stationary"), records, vectors) is None:
+        remedies.append('The whole state works with lim.variant = "stationary".')
+    way_out = " ".join(remedies) or "Try analysis.detrend = true, or a longer record."
+    raise InputError(f"The {estimator.variant} operator {fault}. {way_out}")
+
+
+def _fault(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> str | None:
+    products = lag_products(vectors, records.months, records.all_months)
+    if products.pairs.min() < _FEWEST_PAIRS or np.linalg.cond(products.lag0.sum(axis=0)) > _WORST_CONDITION:
+        return "cannot be fitted: some components repeat others, or too many months are missing"
+    propagators = estimator.propagators(products)
+    exponent = largest_floquet_exponent(propagators)
+    if exponent >= 0:
+        return f"is unstable: its largest Floquet exponent is {exponent:+.3f} a month, so anomalies would grow for ever"
+    if not has_real_logarithm(propagators):
+        return "has a complex logarithm: some pattern flips sign from month to month, which monthly data cannot resolve"
+    return None
+
+
+def _fewer_eofs(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> str | None:
+    """Drop EOFs one at a time, each from the field that has most."""
+    counts = [field.eofs for field in records.fields]
+    while max(counts, default=1) > 1:
+        counts[int(np.argmax(counts))] -= 1
+        columns: list[int] = []
+        settings = []
+        for field, kept in zip(records.fields, counts, strict=True):
+            columns += range(field.columns.start, field.columns.start + kept)
+            settings.append(f"{field.role}.eofs = {kept}")
+        columns += records.index_columns
+        if _fault(estimator, records, vectors[:, columns]) is None:
+            return f"It works with {' and '.join(settings)}."
+    return None
+
+
+def _one_index_fewer(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> str | None:
+    for column in records.index_columns:
+        if column in records.target.columns:
+            continue
+        if _fault(estimator, records, np.delete(vectors, column, axis=1)) is None:
+            return f"It works without the index {records.components[column]}."
+    return None

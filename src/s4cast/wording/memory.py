@@ -1,0 +1,118 @@
+"""The self-memorization model's result in words."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from s4cast._text import count
+from s4cast.answers.monthly import MemoryAnswers
+from s4cast.results.labelled import Result
+from s4cast.wording import monthly
+from s4cast.wording.numbers import number, table
+
+# By the method with the highest correlation.
+_ADVICE = {
+    "memory": "The memory model does best here.",
+    "plain": "Memory does not help.",
+    "linear inverse": 'Prefer model = "lim".',
+    "persistence": "Persistence beats all three.",
+}
+
+
+def describe(result: Result, answers: MemoryAnswers) -> None:
+    """Add the verdict, the findings, the notes, the tables and the equations."""
+    data = result.data
+    summary = result.summary
+    monthly.describe_forecast_and_skill(result)
+    summary["verdict"].append(_comparison(result))
+    summary["equations"] = equations(data["coefficient"])
+    summary["findings"] += _divergences(data)
+    summary["findings"].append(_choices(result, answers))
+    summary["findings"].append(_dynamics(data))
+    summary["findings"] += summary["equations"]
+    summary["notes"].append(
+        "MAPE, the mean absolute percentage error, divides by the observed anomaly. "
+        "Months near zero dominate it, so it means little here."
+    )
+    for score, name in (
+        ("correlation", "Correlation"),
+        ("rmse", "RMSE"),
+        ("mape", "MAPE (%; it means little for anomalies)"),
+    ):
+        summary["tables"].append(monthly.table_by_start(result, score, f"{name} of the memory model"))
+    summary["tables"].append(_equilibrium_table(data))
+
+
+def equations(coefficients: xr.DataArray) -> list[str]:
+    """'dx/dt = − 10 x + 10 y' for each variable of (variable, term) coefficients."""
+    lines = []
+    for name, row in zip(coefficients["variable"].values, coefficients.values, strict=True):
+        parts = []
+        for term, value in zip(coefficients["term"].values, row, strict=True):
+            if value:
+                sign = "−" if value < 0 else "+"
+                parts.append(f"{sign} {abs(value):.3g} {term}")
+        rate = " ".join(parts).removeprefix("+ ") or "0"
+        lines.append(f"d{name}/dt = {rate}")
+    return lines
+
+
+def _comparison(result: Result) -> str:
+    lead = monthly.nearest_lead(result.data, result.summary, monthly.HEADLINE_LEAD)
+    skill = monthly.correlations(result, lead)
+    positive = {method: value for method, value in skill.items() if round(value, 2) > 0}
+    best = max(positive, key=lambda method: positive[method], default=None)
+    lower = result.data["index_correlation_interval"].sel(lead=lead, bound="lower")
+    if best is None:
+        advice = "None of them has skill at that lead."
+    elif best == "memory" and not lower > 0:
+        advice = "The memory model does best, but its skill could be chance."
+    else:
+        advice = _ADVICE[best]
+    return (
+        f"At {count(lead, 'month')}, r is {number(skill['memory'])} with memory and {number(skill['plain'])} without. "
+        f"A linear inverse model on the same state and folds has {number(skill['linear inverse'])}. {advice}"
+    )
+
+
+def _divergences(data: xr.Dataset) -> list[str]:
+    findings = []
+    for method in data["method"].values:
+        diverged = data["diverged"].sel({"method": method})
+        if diverged.any():
+            earliest = int(diverged.any("start").idxmax())
+            findings.append(
+                f"{int(diverged.any('lead').sum())} of {data.sizes['start']} {method} hindcasts diverged, the earliest "
+                f"at lead {earliest}. From there on, each is scored as climatology."
+            )
+    return findings
+
+
+def _choices(result: Result, answers: MemoryAnswers) -> str:
+    summary = result.summary
+    how = "chosen within the training years of each fit" if answers.memory.order is None else "as given"
+    sentences = [f"The memory order is p = {summary['order']}, {how}."]
+    left_out = [name for name in result.data["component"].values if name not in summary["variables"]]
+    if left_out:
+        sentences.append(f"Stepwise selection left out {', '.join(left_out)}.")
+    return " ".join(sentences)
+
+
+def _dynamics(data: xr.Dataset) -> str:
+    growth = data["equilibrium_growth"].values
+    noun = "equilibrium" if growth.size == 1 else "equilibria"
+    found = f"We found {growth.size} {noun} of the plain system, {np.count_nonzero(growth < 0)} of them stable."
+    exponents = data["lyapunov_exponent"].values
+    if np.isnan(exponents).any():
+        return f"{found} Left to run, it diverges, so it has no Lyapunov exponents."
+    listed = ", ".join(number(exponent, 3) for exponent in exponents)
+    return f"{found} Its Lyapunov exponents are {listed} a month."
+
+
+def _equilibrium_table(data: xr.Dataset) -> dict[str, Any]:
+    rows = []
+    for root, growth in zip(data["equilibrium"].values, data["equilibrium_growth"].values, strict=True):
+        rows.append([*root, number(growth, 3), "stable" if growth < 0 else "unstable"])
+    columns = [*data["variable"].values.tolist(), "Growth a month", ""]
+    return table("Equilibria, in scaled variables (the data span 0 to 1)", columns, rows)
