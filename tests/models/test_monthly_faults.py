@@ -106,15 +106,35 @@ def test_months_already_observed_are_not_skill():
     assert result.index_correlation.sel({"method": "memory", "lead": 1}) > 0.7
     assert not summary(result)["has_skill"]
     assert verdict(result).startswith("No useful skill at any lead that lies wholly in the future. At 6 months")
-    assert "does best here" not in verdict(result)
+    assert "None of them has clear skill" in verdict(result)
 
 
-def test_a_record_of_running_seasons_is_named_and_judged_as_one():
-    values = pd.Series(np.random.default_rng(0).standard_normal(722)).rolling(3).mean()[2:]
+def test_a_handful_of_hindcasts_is_called_too_few():
+    result = s4cast.run(study("lim", field()[:-3]) | {"validation": {"scheme": "past", "starts": [2010, 2010]}})
+    assert verdict(result).startswith("Too few hindcasts")
+
+
+def study_of_running_seasons(monthly):
+    """A synthetic index in the layout of the ONI, from the months of December 1950 on."""
+    values = pd.Series(monthly).rolling(3).mean()[2:]
     seasons = ["DJF", "JFM", "FMA", "MAM", "AMJ", "MJJ", "JJA", "JAS", "ASO", "SON", "OND", "NDJ"]
     rows = [f"{seasons[step % 12]} {1951 + step // 12} {value:.3f}" for step, value in enumerate(values)]
     Path("oni.txt").write_text("\n".join(["SEAS YR ANOM", *rows]), encoding="utf-8")
-    result = s4cast.run({"model": "lim", "indices": [{"source": "oni.txt"}], "lim": LIM, "validation": BLOCKS})
+    return s4cast.run({"model": "lim", "indices": [{"source": "oni.txt"}], "lim": LIM, "validation": BLOCKS})
+
+
+def test_no_running_season_that_is_trained_on_holds_a_month_that_is_forecast():
+    """The first block's last start, December 1970, reaches June 1971. MJJ and JJA hold that month too."""
+    monthly = np.random.default_rng(0).standard_normal(722)
+    before = study_of_running_seasons(monthly).index_hindcast
+    monthly[12 * 20 + 6] += 5
+    after = study_of_running_seasons(monthly).index_hindcast
+    np.testing.assert_allclose(after.sel(start="1970"), before.sel(start="1970"), atol=1e-10)
+    assert not np.allclose(after.sel(start="1971-06"), before.sel(start="1971-06"))
+
+
+def test_a_record_of_running_seasons_is_named_and_judged_as_one():
+    result = study_of_running_seasons(np.random.default_rng(0).standard_normal(722))
     assert result.index_correlation.sel({"method": "stationary", "lead": 1}) > 0.6
     assert not summary(result)["has_skill"]
     assert "Feb–Apr 2011" in verdict(result)
@@ -173,6 +193,11 @@ def test_points_that_are_gone_for_good_do_not_hold_the_forecast_back():
     result = s4cast.run(study("lim", thinned))
     assert summary(result)["start"] == "2010-12"
     assert "Dec 2010 lacks over a tenth of its usual data" in notes(result)
+
+
+def test_years_that_end_before_the_data_are_named():
+    result = s4cast.run(study("lim", field()) | {"analysis": {"years": [1951, 2005]}})
+    assert "ends in 2005 because of analysis.years" in notes(result)
 
 
 def test_a_stale_source_is_named():

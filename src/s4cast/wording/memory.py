@@ -61,15 +61,11 @@ def equations(coefficients: xr.DataArray) -> list[str]:
 def _comparison(result: Result) -> str:
     lead = monthly.nearest_lead(result.data, result.summary, monthly.HEADLINE_LEAD)
     skill = monthly.correlations(result, lead)
-    positive = {method: value for method, value in skill.items() if round(value, 2) > 0}
-    best = max(positive, key=lambda method: positive[method], default=None)
-    lower = result.data["index_correlation_interval"].sel(lead=lead, bound="lower")
-    if best is None:
-        advice = "None of them has skill at that lead."
-    elif best == "memory" and not lower > 0:
-        advice = "The memory model does best, but its skill could be chance."
-    else:
-        advice = _ADVICE[best]
+    best = max(skill, key=lambda method: np.nan_to_num(skill[method], nan=-1))
+    # Half the width of the model's interval is about the correlation that chance alone can give.
+    lower, upper = result.data["index_correlation_interval"].sel(lead=lead).values
+    is_clear = skill[best] > (upper - lower) / 2
+    advice = _ADVICE[best] if is_clear else "None of them has clear skill at that lead."
     return (
         f"At {count(lead, 'month')}, r is {number(skill['memory'])} with memory and {number(skill['plain'])} without. "
         f"A linear inverse model on the same state and folds has {number(skill['linear inverse'])}. {advice}"

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import NAMES, from_iso, iso, spoken
-from s4cast._text import count
+from s4cast._text import count, runs_of
 from s4cast.results.labelled import Result
 from s4cast.wording.issued import already_over
 from s4cast.wording.numbers import amount, interval, number, table
@@ -136,25 +136,28 @@ def _skill(result: Result, lead: int) -> str:
     data = result.data
     summary = result.summary
     months = mean_months(summary["index"])
+    lower, upper = data["index_correlation_interval"].sel(lead=lead).values
     if summary["has_skill"]:
         reach = count(summary["useful_leads"], "month")
         sentences = [f"Skill is useful (r ≥ {summary['useful_correlation']}) out to {reach}."]
+    elif np.isnan(lower):
+        sentences = ["Too few hindcasts can be scored to show any skill. Widen validation.starts."]
     elif months == 1:
         sentences = ["No useful skill at any lead."]
     elif data.sizes["lead"] < months:
-        sentences = ["No useful skill can be shown, as the mean holds observed months at every lead. Raise the leads."]
+        sentences = ["No useful skill can be shown, as the mean holds observed months at every lead."]
+        sentences.append(f"Set {summary['model']}.leads to {months} or more.")
     else:
         sentences = ["No useful skill at any lead that lies wholly in the future."]
 
     model, *_, persistence = correlations(result, lead).values()
-    lower, upper = data["index_correlation_interval"].sel(lead=lead).values
     sentences.append(
         f"At {count(lead, 'month')}, r = {interval([model, lower, upper])}, "
         f"against {number(persistence)} for persistence."
     )
-    first, last = data["start"].dt.year.values[[0, -1]]
+    years = runs_of(np.unique(data["start"].dt.year).tolist())
     how = "trained on the past alone" if summary["scheme"] == "real-time" else "cross-validated in blocks"
-    sentences.append(f"The hindcasts start in {first}–{last}, and are {how}.")
+    sentences.append(f"The hindcasts start in {years}, and are {how}.")
     if months > 1:
         sentences.append(f"Every method is scored on {months}-month means.")
         sentences.append("A lead counts to the last month of its mean.")
@@ -172,7 +175,9 @@ def _start_notes(summary: dict[str, Any]) -> list[str]:
     if not summary["start_is_complete"]:
         notes.append(f"{start} lacks over a tenth of its usual data. The forecast takes a field's gaps as normal.")
     ending = [name for name, end in summary["source_ends"].items() if end == last_month]
-    if 0 < len(ending) < len(summary["source_ends"]):
+    if not ending:
+        notes.append(f"The study ends in {last_month[:4]} because of analysis.years. The data go on.")
+    elif len(ending) < len(summary["source_ends"]):
         notes.append(
             f"The study ends in {spoken(from_iso(last_month))} with {' and '.join(ending)}. Other sources go on."
         )

@@ -72,7 +72,9 @@ def folds_of(records: MonthlyRecords, leads: int) -> list[Fold]:
         folds = past_folds(records.months, options.min_training, scored)
         setting = "validation.min_training"
     else:
-        folds = block_folds(records.months, options.block_years, leads, scored)
+        # A record of running seasons, such as the ONI, still holds a month in the steps that follow it.
+        overlap = max(record.timeline.span or 1 for record in records.sources.values()) - 1
+        folds = block_folds(records.months, options.block_years, leads + overlap, scored)
         setting = "validation.block_years"
     needed = max(_FEWEST_TRAINING_MONTHS, _MONTHS_A_COMPONENT * len(records.components))
     if not folds or min(fold.training.sum() for fold in folds) < needed:
