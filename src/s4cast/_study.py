@@ -27,7 +27,7 @@ _MODULES = {
     "scan": ("seasonal.scan", "scan"),
     "lim": ("monthly.lim_study", "lim"),
     "memory": ("monthly.memory_study", "memory"),
-    "correction": ("correction.study", None),
+    "correction": ("correction.study", "correction"),
 }
 
 

@@ -145,7 +145,7 @@ def test_two_models_are_corrected_and_averaged(case):
 
 def test_units_that_cannot_be_converted_are_said_to_differ(case):
     observed, values = case
-    found = summary(corrected([iri(values, observed)], observed.assign_attrs(units="mm")))
+    found = summary(corrected([iri(values, observed)], observed.assign_attrs(units="unknown")))
     assert "The units differ" in " ".join(found["notes"])
     assert found["recommended"] != "uncorrected"
 

@@ -7,70 +7,136 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.core import correction, scores
 from s4cast.core.break_even import BreakEven, break_even
-from s4cast.core.correction import METHODS, Truncation
-from s4cast.core.probability import reference_mean
+from s4cast.core.correction import METHODS, CanonicalPatterns, Retained, Truncation
+from s4cast.core.terciles import other_years, reference_mean
 from s4cast.data.hindcasts import FEWEST_YEARS
-from s4cast.models.correction.matching import Inputs, Lead
+from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts
 
-REFERENCES = ("climatology", "persistence", "statistical")
-PATTERN_MODES = 3
 _MOST_MISSING = 0.25
 
 
 @dataclass(frozen=True)
-class Model:
-    """One model at one lead, in the observations' terms. `values` (method, year, point) has the leave-one-out
-    hindcasts, and the forecast in its own year. `numbers` (CCA or CCA+, EOFs or modes) is from all training years,
-    and `agreement` is the share of folds whose CCA chose the same."""
+class CorrectedSystem:
+    """One dynamical model at one lead.
+
+    Attributes
+    ----------
+    values : (method, year, point)
+        The leave-one-out hindcasts, and the forecast in its own year; in the observations' absolute units.
+    cca, cca_plus
+        What each keeps when trained on all years.
+    agreement
+        The share of the folds whose CCA keeps the same.
+    patterns, points
+        The CCA of all years, and the positions of the points that it has.
+    """
 
     values: np.ndarray
-    numbers: np.ndarray
+    cca: Retained
+    cca_plus: Retained
     agreement: float
-    patterns: np.ndarray
-    correlations: np.ndarray
+    patterns: CanonicalPatterns
+    points: np.ndarray
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """`values` (method, year, point): the mean of the models, then the references. Unscored `observed` are NaN."""
+class ValidatedLead:
+    """Every method's forecasts at one lead. Fields are (year, point), in the observations' absolute units.
+
+    Attributes
+    ----------
+    observed
+        NaN in the years that are not trained on, and wherever no model in use has a hindcast.
+    forecasts
+        By method: the mean of the corrected models in use, and then the references that the observations allow.
+    systems, in_use
+        Every model that could be corrected, and the names of those that make the mean.
+    """
 
     observed: np.ndarray
-    values: np.ndarray
-    models: dict[str, Model]
-    worth: BreakEven
+    forecasts: dict[str, np.ndarray]
+    systems: dict[str, CorrectedSystem]
+    in_use: list[str]
+    break_even: BreakEven
 
 
-def validate(inputs: Inputs, lead: Lead) -> Outcome:
-    options = inputs.answers.correction
-    truncation = Truncation(options.eofs, options.modes, options.max_eofs)
+def validate(inputs: MatchedHindcasts, lead: LeadFields) -> ValidatedLead:
+    """Correct each model, average those that the outlook can use, and add the reference forecasts."""
     observed = np.where(inputs.training[:, None], lead.observed, np.nan)
-    fitted = {name: _corrected(inputs, values, observed, truncation, True) for name, values in lead.forecasts.items()}
-    models = {name: model for name, model in fitted.items() if model is not None}
-    if not models:
+    systems = {}
+    for name, raw in lead.forecasts.items():
+        if system := _corrected(inputs, raw, observed):
+            systems[name] = system
+        else:
+            inputs.notes.append(f"{name} has too few years at lead {lead.number}, and is left out there.")
+    if not systems:
         raise InputError(
             f"At lead {lead.number}, no point has both hindcasts and varying observations. Change observations.box."
         )
-    inputs.notes += [
-        f"{name} has too few years at lead {lead.number}, and is left out there."
-        for name in fitted
-        if name not in models
-    ]
-    combined = scores.mean(np.array([model.values for model in models.values()]))
-    observed = observed + 0 * combined[0]
-    cases = ~np.isnan(observed).all(axis=1)
-    references = np.full((len(REFERENCES), *observed.shape), np.nan)
-    references[0] = reference_mean(observed, cases & ~np.eye(cases.size, dtype=bool)) + 0 * combined[0]
+
+    # (system, year, point); every method of a system has the same gaps.
+    exists = np.array([~np.isnan(system.values[0]) for system in systems.values()])
+    used, comparable = _like_the_outlook(exists, inputs.coming)
+    observed = np.where(used.any(axis=0), observed, np.nan)
+    used &= comparable[:, None]
+    has_forecast = used.any(axis=0)
+
+    def mean_of_systems(fields: list[np.ndarray]) -> np.ndarray:
+        return scores.mean(np.where(used, fields, np.nan))
+
+    forecasts = {}
+    for number, method in enumerate(METHODS):
+        forecasts[method] = mean_of_systems([system.values[number] for system in systems.values()])
+    for method, values in _references(inputs, lead, observed).items():
+        forecasts[method] = np.where(has_forecast, values, np.nan)
+
+    is_observed = ~np.isnan(observed).all(axis=1)
+    raw_anomalies = [lead.forecasts[name] - scores.mean(lead.forecasts[name][is_observed]) for name in systems]
+    in_use = [name for name, own in zip(systems, used, strict=True) if own.any()]
+    return ValidatedLead(observed, forecasts, systems, in_use, break_even(mean_of_systems(raw_anomalies), observed))
+
+
+def _like_the_outlook(exists: np.ndarray, coming: int | None) -> tuple[np.ndarray, np.ndarray]:
+    """Choose the hindcasts that tell how good the outlook is: those of the very models that make it.
+
+    Parameters
+    ----------
+    exists : (system, year, point) of bool
+
+    Returns
+    -------
+    used : (system, year, point) of bool
+        At each point, the systems that have the coming forecast there; or all, where none has.
+    comparable : (year) of bool
+        The years that all of the outlook's systems have; or all years, if those are too few to score.
+    """
+    every_year = np.ones(exists.shape[1], bool)
+    if coming is None or not exists[:, coming].any():
+        return exists, every_year
+    issues = exists[:, coming]
+    used = exists & (issues | ~issues.any(axis=0))[:, None]
+    has_year = exists[issues.any(axis=1)].any(axis=2)
+    shared = np.asarray(has_year.all(axis=0))
+    shared_hindcasts = np.count_nonzero(shared) - 1
+    return used, shared if shared_hindcasts >= FEWEST_YEARS else every_year
+
+
+def _references(inputs: MatchedHindcasts, lead: LeadFields, observed: np.ndarray) -> dict[str, np.ndarray]:
+    """The forecasts that need no dynamical model."""
+    is_observed = ~np.isnan(observed).all(axis=1)
+    references = {"climatology": reference_mean(observed, other_years(is_observed))}
     # Persistence and the paper's statistical forecast are these same corrections of the last observed month.
-    if lead.initial is not None and (own := _corrected(inputs, lead.initial, observed, truncation, False)):
-        references[1:] = own.values[[METHODS.index("uncorrected"), METHODS.index("cca")]] + 0 * combined[0]
-    raw = scores.mean(np.array([lead.forecasts[name] - scores.mean(lead.forecasts[name][cases]) for name in models]))
-    return Outcome(observed, np.concatenate([combined, references]), models, break_even(raw, observed))
+    if lead.persisted is not None and (own := _corrected(inputs, lead.persisted, observed, local=False)):
+        references["persistence"] = own.values[METHODS.index("uncorrected")]
+        references["statistical"] = own.values[METHODS.index("cca")]
+    return references
 
 
 def _corrected(
-    inputs: Inputs, forecasts: np.ndarray, observed: np.ndarray, truncation: Truncation, local: bool
-) -> Model | None:
-    missing = np.isnan(forecasts + observed)
+    inputs: MatchedHindcasts, forecasts: np.ndarray, observed: np.ndarray, local: bool = True
+) -> CorrectedSystem | None:
+    """None with too few years, or with no point that varies and is seldom missing."""
+    missing = np.isnan(forecasts) | np.isnan(observed)
     years = np.flatnonzero(~missing.all(axis=1))
     if years.size < FEWEST_YEARS:
         return None
@@ -78,26 +144,27 @@ def _corrected(
     points = np.flatnonzero(varies & (missing[years].mean(axis=0) <= _MOST_MISSING))
     if not points.size:
         return None
-    count = truncation.most_eofs(years.size - 1, points.size)
-    if max(truncation.eofs or 0, truncation.modes or 0) > count:
+
+    options = inputs.answers.correction
+    truncation = Truncation(options.eofs, options.modes, options.max_eofs)
+    most_eofs = truncation.most_eofs(years.size - 1, points.size)
+    if max(options.eofs or 0, options.modes or 0) > most_eofs:
         raise InputError(
-            f"{years.size} years and {points.size:,} points allow at most {count} EOFs. "
+            f"{years.size} years and {points.size:,} points allow at most {most_eofs} EOFs. "
             "Lower correction.eofs and correction.modes."
         )
-    x, y = forecasts[np.ix_(years, points)], observed[np.ix_(years, points)]
-    areas = inputs.sites.areas()[points] if inputs.answers.correction.area_weights else np.ones(points.size)
+    hindcasts = forecasts[np.ix_(years, points)]
+    outcomes = observed[np.ix_(years, points)]
+    areas = inputs.sites.areas()[points] if options.area_weights else np.ones(points.size)
+
     values = np.full((len(METHODS), *observed.shape), np.nan)
-    folds = correction.leave_one_out(x, y, areas, truncation, local)
+    folds = correction.leave_one_out(hindcasts, outcomes, areas, truncation, local)
     for year, fold in zip(years, folds, strict=True):
         values[:, year, points] = fold.values
     coming = np.full(points.size, np.nan) if inputs.coming is None else forecasts[inputs.coming, points]
-    whole = correction.correct(np.vstack([x, coming]), y, areas, truncation, local)
+    whole = correction.correct(np.vstack([hindcasts, coming]), outcomes, areas, truncation, local)
     if inputs.coming is not None:
         values[:, inputs.coming, points] = whole.values
-    found = correction.patterns(x, y, areas, whole.cca.eofs)
-    maps, strengths = np.array([found.forecast, found.observed]), found.correlation
-    shown = min(PATTERN_MODES, whole.cca.modes)
-    patterns, correlations = np.full((2, PATTERN_MODES, observed.shape[1]), np.nan), np.full(PATTERN_MODES, np.nan)
-    patterns[:, :shown, points], correlations[:shown] = maps[:, :shown], strengths[:shown]
-    agreement = np.mean([fold.cca == whole.cca for fold in folds])
-    return Model(values, np.array([whole.cca, whole.cca_plus]), float(agreement), patterns, correlations)
+    agreement = sum(fold.cca == whole.cca for fold in folds) / len(folds)
+    patterns = correction.patterns(hindcasts, outcomes, areas, whole.cca.eofs)
+    return CorrectedSystem(values, whole.cca, whole.cca_plus, agreement, patterns, points)
