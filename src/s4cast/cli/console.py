@@ -72,6 +72,7 @@ def guarded(command: Callable[[], object]) -> None:
     for stream in (sys.stdout, sys.stderr, sys.stdin):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    _hide_dask_unless_needed()
     try:
         command()
     except InputError as mistake:
@@ -89,3 +90,14 @@ def guarded(command: Callable[[], object]) -> None:
             error=True,
         )
         sys.exit(2)
+
+
+def _hide_dask_unless_needed() -> None:
+    """Where Dask is installed, xarray imports it merely to see that an array is not one of Dask's.
+
+    That takes longer than a small study. Only a process of our own is touched: one that has not loaded xarray yet.
+    """
+    if "xarray" not in sys.modules and not any(word.startswith("--scheduler") for word in sys.argv):
+        absent: Any = None
+        sys.modules.setdefault("dask", absent)
+        sys.modules.setdefault("distributed", absent)

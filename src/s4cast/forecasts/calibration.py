@@ -18,6 +18,8 @@ from s4cast.forecasts.hindcast import Hindcast
 T = TypeVar("T")
 POWERS = {"none": 1.0, "square-root": 1 / 2, "cube-root": 1 / 3}
 _BLOCK_VALUES = 100_000
+# A hindcast up to this size keeps its baselines between the two passes over it.
+_REMEMBERED_VALUES = 2_000_000
 _THREADS = min(4, os.cpu_count() or 1)
 
 
@@ -62,6 +64,7 @@ class Calibration:
         self.group = np.where(inside, 0, 1)
         self.region_areas = areas * inside
         self.group_areas = np.column_stack([self.region_areas, areas * ~inside])
+        self._remembered: dict[int, tuple[Baseline, np.ndarray, list[np.ndarray]]] = {}
         sums = sum(self._over_sites(self._agreement))
         # (rival, case, group)
         self.weights = np.array([calibration.signal_weight(each, self.known_cases) for each in np.asarray(sums)])
@@ -95,11 +98,13 @@ class Calibration:
         return climate, climate.outcome(observed[self.cases]), signals
 
     def _agreement(self, sites: slice) -> np.ndarray:
-        _, outcome, signals = self._past(sites)
+        climate, outcome, signals = self._past(sites)
+        if self.hindcast.forecast.size <= _REMEMBERED_VALUES:
+            self._remembered[sites.start] = climate, outcome, signals
         return np.array([calibration.agreement(signal, outcome, self.group_areas[sites]) for signal in signals])
 
     def _block(self, sites: slice, targets: np.ndarray) -> Block:
-        climate, outcome, signals = self._past(sites)
+        climate, outcome, signals = self._remembered.get(sites.start) or self._past(sites)
         arrays = {field.name: getattr(climate, field.name) for field in fields(climate) if field.name != "power"}
         climate = replace(climate, **{name: values[targets] for name, values in arrays.items()})
 

@@ -46,15 +46,11 @@ class Maps:
 
     def include(self, data: xr.Dataset) -> None:
         """Add labelled variables. Those on `site` are laid out as maps."""
-        for name, coordinate in data.coords.items():
-            if name not in self.result.data.coords:
-                self.result.data.coords[name] = coordinate.variable
-        for name, array in data.data_vars.items():
-            if "site" in array.dims:
-                ordered = array.transpose(..., "site")
-                self.add(str(name), " ".join(map(str, ordered.dims[:-1])), ordered.values, **array.attrs)
-            else:
-                self.result.data[name] = array.variable
+        maps = [name for name, array in data.data_vars.variables.items() if "site" in array.dims]
+        self.result.include(data.drop_vars(maps))
+        for name in maps:
+            ordered = data.variables[name].transpose(..., "site")
+            self.add(str(name), " ".join(map(str, ordered.dims[:-1])), ordered.values, **ordered.attrs)
 
 
 def units_of(record: Record) -> str:

@@ -1,7 +1,7 @@
 """A study's result: an `xarray.Dataset`, a summary, and files to go beside them."""
 
 import json
-from dataclasses import dataclass, field
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,6 @@ import xarray as xr
 FORMAT = 1
 
 
-@dataclass
 class Result:
     """What a result folder holds.
 
@@ -24,9 +23,27 @@ class Result:
         Further files by name: text, or another result that is written as NetCDF.
     """
 
-    data: xr.Dataset = field(default_factory=xr.Dataset)
-    summary: dict[str, Any] = field(default_factory=dict)
-    attachments: "dict[str, str | Result]" = field(default_factory=dict)
+    def __init__(self, data: xr.Dataset | None = None, summary: dict[str, Any] | None = None) -> None:
+        self.summary = summary or {}
+        self.attachments: dict[str, str | Result] = {}
+        self._data = xr.Dataset() if data is None else data
+        # Each addition to a Dataset aligns all that it holds, so additions wait here until the data are asked for.
+        self._variables: dict[Hashable, xr.Variable] = {}
+        self._coordinates: dict[Hashable, xr.Variable] = {}
+
+    @property
+    def data(self) -> xr.Dataset:
+        if self._variables or self._coordinates:
+            self._data.update(xr.Dataset(self._variables, self._coordinates))
+            self._variables, self._coordinates = {}, {}
+        return self._data
+
+    def include(self, data: xr.Dataset) -> None:
+        """Add labelled variables. Coordinates that the result has already stay as they are."""
+        for name, coordinate in data.coords.variables.items():
+            if name not in self._data.coords:
+                self._coordinates.setdefault(name, coordinate)
+        self._variables |= data.data_vars.variables
 
     def __getitem__(self, name: str) -> np.ndarray:
         return self.data.variables[name].values
@@ -36,15 +53,15 @@ class Result:
 
     @property
     def attrs(self) -> dict[str, Any]:
-        return self.data.attrs
+        return self._data.attrs
 
     def add(self, name: str, dims: str, values: Any, long_name: str, units: str = "1", **attrs: Any) -> None:
         """Add a variable. `dims` are separated by blanks."""
-        self.data[name] = variable(dims, values, long_name, units, **attrs)
+        self._variables[name] = variable(dims, values, long_name, units, **attrs)
 
     def label(self, name: str, values: Any, long_name: str, units: str = "", along: str = "", **attrs: Any) -> None:
         """Add a dimension's own coordinate or, with `along`, a further one."""
-        self.data.coords[name] = variable(along or name, values, long_name, units, **attrs)
+        self._coordinates[name] = variable(along or name, values, long_name, units, **attrs)
 
     def label_months(self, name: str, months: Any, long_name: str, along: str = "") -> None:
         """Add a coordinate of dates, from months counted as 12 × year + month."""

@@ -58,7 +58,7 @@ def read(path: Path) -> xr.Dataset:
     """Opened lazily. A later format's migration belongs here, so that every reader sees the current layout."""
     try:
         dates = xr.coders.CFDatetimeCoder(time_unit="s")
-        dataset = xr.open_dataset(path, decode_times=dates, decode_timedelta=False, cache=False)
+        dataset = xr.open_dataset(path, engine="netcdf4", decode_times=dates, decode_timedelta=False, cache=False)
     except (OSError, ValueError):
         raise InputError(f"{path} is damaged. Run the study again from the answers.toml beside it.") from None
     version = dataset.attrs.get("s4cast_format")
