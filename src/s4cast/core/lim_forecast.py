@@ -72,12 +72,13 @@ def index_error_covariances(
         In the index's units, squared. The diagonal is the error variance; a mean of several months needs the rest.
     """
     errors = error_covariances(propagators, noise, leads)
+    from_lead = [_months_later(propagators, lead) for lead in range(1, leads + 1)]
     covariances = np.empty((12, leads, leads))
     for earlier in range(leads):
         state_with_index = errors[:, earlier] @ index_weights
         for later in range(earlier, leads):
             covariances[:, earlier, later] = covariances[:, later, earlier] = state_with_index @ index_weights
-            state_with_index = np.einsum("jpq,jq->jp", _months_later(propagators, later + 1), state_with_index)
+            state_with_index = np.einsum("jpq,jq->jp", from_lead[later], state_with_index)
     return covariances
 
 
