@@ -156,8 +156,8 @@ def recommend(result: Result, units_differ: bool, seed: int) -> dict[str, Any]:
     result.add("gain_over_uncorrected", "estimate", over_uncorrected, f"{fall}, from the uncorrected forecast")
     result.add("lead_gain", "lead estimate", by_lead, f"{fall}, from climatology; the intervals hold all at once")
 
-    gains_overall = data["gain_over_climatology"].sel(estimate="value") > 0
-    is_skilful = gains_overall & (data["lead_gain"].sel(estimate="lower") > 0)
+    gains_overall = result.data["gain_over_climatology"].sel(estimate="value") > 0
+    is_skilful = gains_overall & (result.data["lead_gain"].sel(estimate="lower") > 0)
     skilful_leads = data["lead"].values[is_skilful.values].tolist()
     return {"recommended": best, "has_skill": bool(skilful_leads), "skilful_leads": skilful_leads}
 
