@@ -87,8 +87,7 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     """The model gives the numbers, and its wording then adds the verdict, the findings and the tables."""
     model, wording = _MODULES["scan" if scan else answers.model]
     result = import_module(f"s4cast.models.{model}").run(answers, runtime)
-    if wording:
-        import_module(f"s4cast.wording.{wording}").describe(result, answers)
+    import_module(f"s4cast.wording.{wording}").describe(result, answers)
     if not runtime.workers.is_local and not model.startswith("seasonal"):
         result.summary["notes"].append("This model ran on this machine: only mca, cca and scans use a cluster.")
     return result

@@ -143,3 +143,11 @@ def test_dry_years_of_the_area_mean_tie_exactly():
     series = area_series(rain, np.ones(5), 20)
     assert (series[::2] == 0).all()
     assert (series[1::2] > 0).all()
+
+
+@pytest.mark.parametrize("link", [0.3, 0.7, 0.95])
+def test_intervals_cover_as_stated_at_any_level_of_skill(link):
+    signal = link * noise(0, 61)
+    values = signal + np.sqrt(1 - link**2) * noise(1, 61)
+    normals = trailing_years(61) @ signal / 30
+    assert coverage(outlook(*calibrated(values, signal - normals)), values[-1]) == pytest.approx(0.8, abs=0.05)

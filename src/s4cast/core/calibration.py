@@ -18,7 +18,9 @@ from s4cast.core.trend import moments, trusted_trend
 # With few past errors, a forecast starts from half its signal and from the spread of climatology. These say how much
 # evidence, in years of unit variance, each of those starting beliefs is worth.
 _SIGNAL_PRIOR = 1.0
-_SPREAD_PRIOR = 5.0
+_SPREAD_PRIOR = 2.0
+# Added to both sums of squared errors, so that a few lucky years never give a spread of zero.
+_SPREAD_FLOOR = 0.2
 _TREND_YEARS = 50
 # Limits and tails are estimated from the same few years. Counting this many fewer widens the tails enough for
 # intervals to cover as stated, on samples of pure noise.
@@ -133,9 +135,11 @@ def relative_error(signal: np.ndarray, outcome: np.ndarray, weight: np.ndarray, 
     signal = np.where(valid, signal, 0)
     outcome = np.where(valid, outcome, 0)
     cases = known.astype(float)
-    without = cases @ outcome**2 + _SPREAD_PRIOR
+    count = cases @ valid
+    without = cases @ outcome**2 + _SPREAD_FLOOR
     with_signal = without - 2 * weight * (cases @ (signal * outcome)) + weight**2 * (cases @ signal**2)
-    return np.sqrt(with_signal / without)
+    # The ratio's logarithm is shrunk toward zero, which leaves a very skilful forecast its narrow spread.
+    return (with_signal / without) ** (0.5 * count / (count + _SPREAD_PRIOR))
 
 
 def climatological_line(ranked: np.ndarray, terciles: Terciles, power: float) -> tuple[np.ndarray, np.ndarray]:

@@ -15,10 +15,8 @@ from s4cast.core.hindcast import Scheme, period_weights
 from s4cast.core.preparation import Products
 from s4cast.core.significance import monte_carlo_p
 from s4cast.core.stationarity import Windows
-from s4cast.core.surrogates import Surrogates, random_turns, turned_series
+from s4cast.core.surrogates import Surrogates, random_turns
 from s4cast.core.time_space import Gram, Method, Modes
-
-__all__ = ["Chance", "Procedure", "against_chance", "random_turns", "turned_series"]
 
 # Ranking a statistic among surrogates needs far less accuracy than reporting it.
 _ROUGH = 1e-4

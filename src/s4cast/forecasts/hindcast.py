@@ -8,7 +8,6 @@ import xarray as xr
 
 from s4cast._months import Season, iso
 from s4cast.core import scores
-from s4cast.core.terciles import other_years, trailing_years  # noqa: F401
 
 Scheme = Literal["real-time", "leave-one-out", "blocks"]
 

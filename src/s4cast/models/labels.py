@@ -1,6 +1,6 @@
 """What every model's result carries: its sites, its inputs, its answers and its summary."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,34 +75,6 @@ def region_name(record: Record, sites: Sites, box: Box | None) -> str:
     return (box.name or str(box)) if box else f"all {sites.noun}s"
 
 
-def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
-    """A table for the report, with numbers already as text."""
-
-    def cell(value: Any) -> str:
-        return value if isinstance(value, str) else str(value) if isinstance(value, int | np.integer) else number(value)
-
-    return {"title": title, "columns": list(columns), "rows": [[cell(value) for value in row] for row in rows]}
-
-
-def number(value: float, digits: int = 2, signed: bool = False) -> str:
-    """Fixed decimals, or three digits where those would say nothing or too much."""
-    if not np.isfinite(value):
-        return "n/a"
-    sign = "+" if signed else ""
-    return f"{value:{sign}.3g}" if abs(value) >= 1e5 else f"{round(value, digits) + 0.0:{sign}.{digits}f}"
-
-
-def amount(value: float, unit: str, signed: bool = False) -> str:
-    """A physical amount, whatever its scale."""
-    text = f"{value:{'+' if signed else ''}.3g}" if abs(value) < 999 or abs(value) >= 1e5 else number(value, 0, signed)
-    return f"{text} {unit}".strip() if np.isfinite(value) else "n/a"
-
-
-def interval(values: Sequence[float] | np.ndarray) -> str:
-    """'0.43 (0.21 to 0.60)'."""
-    return f"{number(values[0])} ({number(values[1])} to {number(values[2])})" if np.isfinite(values[0]) else "n/a"
-
-
 def begin(
     answers: Study, records: Mapping[str, Record], default_title: str, settled: Mapping[str, Any] | None = None
 ) -> Result:
@@ -124,7 +96,8 @@ def begin(
     ]
     synthetic = any(record.synthetic for record in records.values())
     title = answers.title or default_title
-    title += " (synthetic data)" * (synthetic and "synthetic" not in title.lower())
+    if synthetic and "synthetic" not in title.lower():
+        title += " (synthetic data)"
     attrs = {
         "Conventions": "CF-1.8",
         "title": title,

@@ -16,7 +16,7 @@ class Result:
     Attributes
     ----------
     data
-        The contents of results.nc.
+        The contents of results.nc. Read it again after an `add`: a reference taken before does not show the addition.
     summary
         The contents of summary.json. A model fills in facts and numbers; `wording` adds the sentences and tables.
     attachments
@@ -44,12 +44,6 @@ class Result:
             if name not in self._data.coords:
                 self._coordinates.setdefault(name, coordinate)
         self._variables |= data.data_vars.variables
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        return self.data.variables[name].values
-
-    def __contains__(self, name: str) -> bool:
-        return name in self.data.variables
 
     @property
     def attrs(self) -> dict[str, Any]:

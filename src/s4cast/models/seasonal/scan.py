@@ -10,11 +10,11 @@ from s4cast.answers.boxes import BASINS, Box, box
 from s4cast.answers.seasonal import SeasonalAnswers
 from s4cast.core import scores
 from s4cast.core.cca import Cca
-from s4cast.core.chance import random_turns, turned_series
 from s4cast.core.forecast import before_filter, forecast_weights, is_observed, predict
 from s4cast.core.mca import Mca
 from s4cast.core.preparation import Products, Recipe
 from s4cast.core.significance import monte_carlo_p
+from s4cast.core.surrogates import random_turns, turned_series
 from s4cast.core.terciles import reference_mean, trailing_years
 from s4cast.core.time_space import Method
 from s4cast.data.record import Record
