@@ -14,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_ACCENTS = re.compile("[\u0300-\u036f\ufe00-\ufe0f]")
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
@@ -31,21 +32,32 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str
         if marked or encoding:
             raise InputError(f"{name} is not whole {marked or encoding} text. Save it again as UTF-8.") from None
         # Only the bytes that are not UTF-8: a file may have been edited in both.
-        escaped = raw.decode("utf-8", errors="surrogateescape")
-        text, guessed = re.sub("[\udc80-\udcff]", _as_cp1252, escaped), "cp1252"
+        text = raw.decode("utf-8", errors="surrogateescape")
+        for byte in range(0x80, 0x100):
+            if byte in raw:
+                text = text.replace(chr(0xDC00 + byte), bytes([byte]).decode("cp1252", errors="replace"))
+        guessed = "cp1252"
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise InputError(f"{name} is not a text file. Sources may be NetCDF, CPT, CSV, xlsx or index text.")
-    return unicodedata.normalize("NFC", re.sub(r"\r+\n?", "\n", text)), guessed
-
-
-def _as_cp1252(found: re.Match[str]) -> str:
-    return bytes([ord(found[0]) - 0xDC00]).decode("cp1252", errors="replace")
+        raise InputError(
+            f"{name} is not a text file, nor NetCDF, GRIB, GeoTIFF, a workbook or an archive. "
+            "If it is a GrADS binary, give its .ctl file."
+        )
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text), guessed
 
 
 def fold(text: str) -> str:
     """Lower-case letters and digits without accents, so that 'Niño-3.4' matches 'nino34'."""
-    return "".join(letter for letter in unicodedata.normalize("NFKD", text).casefold() if letter.isalnum())
+    return "".join(words(text))
+
+
+def words(text: str) -> list[str]:
+    """The words of a text, in lower case and without accents. The vowel signs of Hindi or Thai are letters."""
+    letters = _ACCENTS.sub("", unicodedata.normalize("NFKD", text).casefold())
+    spaced = [letter if letter.isalnum() or unicodedata.category(letter)[0] == "M" else " " for letter in letters]
+    return "".join(spaced).split()
 
 
 def match(wanted: str, names: Iterable[str]) -> str | None:
@@ -64,8 +76,8 @@ def printable(text: str) -> str:
 
 def slug(title: str) -> str:
     """A short file name made from a title."""
-    words = [fold(word) for word in re.split(r"[\s_/–-]+", title)]
-    return "-".join(word for word in words if word)[:48].strip("-") or "study"
+    parts = [fold(part) for part in re.split(r"[\s_/–-]+", title)]
+    return "-".join(part for part in parts if part)[:48].strip("-") or "study"
 
 
 def runs_of(years: Iterable[int]) -> str:

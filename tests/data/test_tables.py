@@ -227,7 +227,10 @@ def test_rain_by_dekad_becomes_a_daily_rate():
             "date,rain (mm)\n" + "".join(f"19900{month}{dekad},30.4375\n" for month in (1, 2) for dekad in (1, 2, 3))
         )
     )
-    assert (record.units, everything(record).ravel().tolist()) == ("mm/day", pytest.approx([3, 3]))
+    assert (record.units, everything(record).ravel().tolist()) == (
+        "mm/day",
+        pytest.approx([91.3125 / 31, 91.3125 / 28]),
+    )
 
 
 def test_a_file_for_each_station_and_rows_of_several_elements():

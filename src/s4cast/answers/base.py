@@ -1,5 +1,6 @@
 """What the answers of every model share."""
 
+import math
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -29,6 +30,25 @@ def _choice(given: Any) -> Any:
 
 def _several(given: Any) -> Any:
     return given if isinstance(given, list | tuple) else [given]
+
+
+def _names(given: Any) -> Any:
+    """Stations and columns may be known by their numbers."""
+    if isinstance(given, list | tuple):
+        return [_names(item) for item in given]
+    return str(given) if type(given) is int else given
+
+
+def _fill_values(given: Any) -> Any:
+    if _choice(given) == "none":
+        return "none"
+    try:
+        values = [float(item) for item in (given.split(", ") if isinstance(given, str) else _several(given))]
+    except (TypeError, ValueError, OverflowError):
+        values = [math.nan]
+    if not all(map(math.isfinite, values)):
+        raise ValueError('Give the numbers that stand for missing, as [-9, 999], or "none".')
+    return values
 
 
 def _two_years(given: Any) -> Any:
@@ -66,11 +86,13 @@ class Source(Table):
     """Where data come from. Every key but `source` settles something that a file leaves open."""
 
     source: Annotated[str, Field(min_length=1)]
-    variable: str | tuple[str, ...] | None = None
+    variable: Annotated[str | tuple[str, ...] | None, BeforeValidator(_names)] = None
     level: float | None = None
     select: dict[str, str | float] = {}
     units: str | None = None
-    missing: Annotated[tuple[float, ...], OneOrSeveral] = ()
+    missing: Annotated[tuple[float, ...] | Literal["none"], BeforeValidator(_fill_values)] = ()
+    accumulation: Annotated[Literal["step", "hour", "3-hours", "since-midnight", "none"] | None, AnyCase] = None
+    across: Annotated[Literal["time", "stations"] | None, AnyCase] = None
     covers: SeasonName | None = None
     year_of: Annotated[Literal["first-month", "last-month"] | None, AnyCase] = None
     shift_months: Annotated[int, Field(ge=-24, le=24)] = 0
@@ -79,6 +101,10 @@ class Source(Table):
     encoding: str | None = None
     decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None
     date_order: Annotated[Literal["day-first", "month-first"] | None, AnyCase] = None
+
+    @property
+    def fill_values(self) -> tuple[float, ...]:
+        return () if self.missing == "none" else self.missing
 
     def reading(self) -> "Source":
         """Only the keys that decide how the source is read, so that equal readings compare equal."""

@@ -9,10 +9,18 @@ from s4cast.answers.base import Source
 from s4cast.data.units import quantity
 
 
+class AbsentError(InputError):
+    """A file lacks what was asked for, or holds nothing at all. Among many files, the others may still have it."""
+
+
+class MixedQuantitiesError(AmbiguousError):
+    """Columns side by side are different quantities: wrong as stations, though right as a set of indices."""
+
+
 def find_name(wanted: str, names: Sequence[str], file: str, noun: str = "variable") -> str:
     found = match(wanted, names)
     if found is None:
-        raise InputError(f'{file} has no {noun} "{wanted}".{suggestion(wanted, names)} It has {listing(names)}.')
+        raise AbsentError(f'{file} has no {noun} "{wanted}".{suggestion(wanted, names)} It has {listing(names)}.')
     return found
 
 
@@ -30,8 +38,11 @@ def choose_variables(
             taken, other = (anomaly, full) if anomaly_first else (full, anomaly)
             notes.append(f'It holds {full} and {anomaly}; {taken} is read. Set variable = "{other}" for the other.')
             return [taken]
-    likeliest_first = sorted(names, key=lambda name: quantity(name, "", "") == "other")
-    raise AmbiguousError(f"{file} holds several variables.", "variable", likeliest_first)
+    raise AmbiguousError(f"{file} holds several variables.", "variable", likeliest_first(names))
+
+
+def likeliest_first(names: Sequence[str]) -> list[str]:
+    return sorted(names, key=lambda name: quantity(name, "", "") == "other")
 
 
 def pick_lead(leads: list[int], name: str, source: Source) -> int:

@@ -13,7 +13,7 @@ from s4cast._errors import InputError
 from s4cast.answers.base import Source
 from s4cast.data.catalogue import Entry
 from s4cast.data.formats.detect import read_file
-from s4cast.data.record import join
+from s4cast.data.joining import join
 
 Report = Callable[[str, int, int | None], None]
 """(file name, bytes so far, bytes in all)."""

@@ -3,10 +3,14 @@
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError
+from s4cast._months import NAMES
 from s4cast.answers.base import Source
+from s4cast.data.formats.gridded_time import EVERY_MONTH, yearly_run
+from s4cast.data.formats.gridded_values import GriddedSegment
 from s4cast.data.inspection import settled
+from s4cast.data.joining import EmptyRecordError
 from s4cast.data.library import Library
-from s4cast.data.record import EmptyRecordError, Record
+from s4cast.data.record import Record
 
 FEWEST_YEARS = 10
 _MODEL_KEYS = ("select.model", "select.models", "select.system", "select.origin", "select.source_id")
@@ -16,10 +20,29 @@ def open_hindcasts(library: Library, source: Source, role: str) -> dict[str, dic
     """By model ('' where the file has just one) and by lead. Leads that a model lacks are left out."""
     found: dict[str, dict[int, Record]] = {}
     for model, record in _expand(library, source.reading(), role, ""):
+        if role.startswith("hindcasts"):
+            _check_starts_are_known(record, role)
         found.setdefault(model, {})[lead_of(record)] = record
     if not found:
         raise InputError(f"{source.source} holds no valid forecast. Check the file, or its variable.")
     return found
+
+
+def _check_starts_are_known(record: Record, role: str) -> None:
+    """The same few months of every year, with no leads, are more likely the leads of one start than so many starts."""
+    segment = record.segments[0]
+    calendar = np.unique(record.steps % 12)
+    if segment.stamps.lead is not None or record.timeline.span != 1 or "start_month" in record.source.select:
+        return
+    first = yearly_run(record.steps)
+    if first is not None and calendar.size > 1 and isinstance(segment, GriddedSegment):
+        cause = (
+            f"{record.name} gives the months forecast, from {NAMES[first]} on, but not when the forecasts started "
+            f'("{EVERY_MONTH}" if every month is the first of its own forecast).'
+        )
+        choices = [NAMES[(first - back) % 12] for back in range(13 - calendar.size)]
+        raise AmbiguousError(cause, "select.start_month", [*choices[:11], EVERY_MONTH], role)
+    record.own_notes.append("It gives no starts, so each month is taken to be the first of its own forecast.")
 
 
 def lead_of(record: Record) -> int:

@@ -73,7 +73,8 @@ def describe(facts: dict[str, Any]) -> list[str]:
         f"Where     {facts['sites']}{names}",
         f"Check     the first step's valid values average {facts['first_mean']:.6g}",
     ]
-    lines += [f"Assumed   {note}" for note in facts["assumptions"]]
+    for note in facts["assumptions"]:
+        lines.append(f"Left out  {note}" if "left out" in note else f"Assumed   {note}")
     for choice in facts.get("choices", []):
         lines.append(f"Choose    Shown is {choice['shown']}. A run needs {choice['key']}: {listing(choice['values'])}.")
     return lines

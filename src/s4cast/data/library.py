@@ -10,15 +10,17 @@ from typing import Any
 
 from s4cast._errors import AmbiguousError, InputError, suggestion
 from s4cast.answers.base import Source
-from s4cast.data import limits
 from s4cast.data.catalogue import CATALOGUE, Entry
+from s4cast.data.choice import MixedQuantitiesError
 from s4cast.data.demo import DEMO_SOURCES, demo_segment
-from s4cast.data.formats.detect import read_file
-from s4cast.data.formats.netcdf import read_netcdf
-from s4cast.data.record import Record, join
+from s4cast.data.files import SUFFIXES, data_files, of_one_kind, read_files
+from s4cast.data.formats.detect import is_zarr
+from s4cast.data.formats.gridded import read_gridded
+from s4cast.data.formats.tables.values import EVERY_COLUMN
+from s4cast.data.joining import join
+from s4cast.data.record import Record
 from s4cast.data.sites import cut
 
-SUFFIXES = (".nc", ".nc4", ".cdf", ".tsv", ".csv", ".xlsx", ".txt", ".dat", ".data", ".ascii")
 IN_MEMORY = "memory:"
 
 
@@ -48,6 +50,8 @@ class Library:
             try:
                 self._open[key] = self._read(source)
             except AmbiguousError as unclear:
+                if isinstance(unclear, MixedQuantitiesError) and role.startswith(("indices", "predictor")):
+                    return self.open(source.model_copy(update={"variable": EVERY_COLUMN}), role)
                 raise AmbiguousError(unclear.cause, unclear.key, unclear.choices, role) from None
         return self._open[key]
 
@@ -56,13 +60,17 @@ class Library:
         if name.startswith(IN_MEMORY):
             if name not in self.arrays:
                 raise InputError(f'"{name}" was an array in memory. Give the array again, or a file, as the source.')
-            return join(name, [read_netcdf(self.arrays[name], name, source)], source)
+            return join(name, [read_gridded(self.arrays[name], name, source)], source)
         if name.lower() in DEMO_SOURCES:
             return join(name, [demo_segment(name.lower(), source)], source)
         files = self.files_of(name)
-        limits.check(len(files), limits.FILES, f"{name} has {{}} files", "Join them into yearly files first.")
         label = files[0].name if len(files) == 1 else name
-        return join(label, [read_file(path, source) for path in files], source, tuple(files))
+        notes: list[str] = []
+        if (folder := files[0].parent).name == _path_of(name).name != files[0].name:
+            of_one_kind(data_files(folder), notes)
+        record = join(label, read_files(files, label, source, notes), source, tuple(files))
+        record.own_notes.extend(notes)
+        return record
 
     def find(self, name: str) -> list[Path]:
         """The files of a path, a folder, a glob or a stem, from the first folder that has any."""
@@ -122,30 +130,24 @@ def _find_in(folder: Path, name: str) -> list[Path]:
     stem = Path(name.lower()) if name.lower() in CATALOGUE else given
     # Unlike Path's methods, os.path answers False for a name that is too long or not allowed.
     for path in (folder / given, *(Path(f"{folder / stem}{suffix}") for suffix in SUFFIXES), folder / stem):
-        if os.path.isfile(path):  # noqa: PTH113
+        if os.path.isfile(path) or (os.path.isdir(path) and is_zarr(path)):  # noqa: PTH112, PTH113
             return [path.resolve()]
         if os.path.isdir(path) and (inside := data_files(path)):  # noqa: PTH112
-            netcdf = [file for file in inside if file.suffix.lower() in SUFFIXES[:3]]
-            return [file.resolve() for file in netcdf or inside]
-    matches = [folder / found for found in sorted(glob.glob(str(given), root_dir=folder))]  # noqa: PTH207
-    return [path.resolve() for path in matches if path.is_file() and path.suffix != ".part"]
-
-
-def data_files(folder: Path) -> list[Path]:
-    if not folder.is_dir():
-        return []
-    files = sorted(path for path in folder.iterdir() if path.suffix.lower() in SUFFIXES and path.is_file())
-    return [path for path in files if not path.name.lower().startswith((".", "~$", "readme"))]
+            return [file.resolve() for file in of_one_kind(inside, [])]
+    matches = [folder / found for found in sorted(glob.glob(str(given), root_dir=folder, recursive=True))]  # noqa: PTH207
+    return [path.resolve() for path in matches if (path.is_file() or is_zarr(path)) and path.suffix != ".part"]
 
 
 def checksum(record: Record) -> str:
-    """SHA-256 of the record's files one after another, or of its values where it has no file."""
+    """SHA-256 of the record's files one after another, or of its values where no file holds them."""
     digest = hashlib.sha256()
-    for path in record.files:
+    # A Zarr store is a folder, and a GrADS descriptor only says where the values are.
+    by_values = not record.files or any(path.is_dir() or path.suffix.lower() == ".ctl" for path in record.files)
+    for path in () if by_values else record.files:
         with path.open("rb") as file:
             while chunk := file.read(1 << 20):
                 digest.update(chunk)
-    if not record.files:
+    if by_values:
         for _, block in record.blocks(record.steps, cut(record.sites, None)):
             digest.update(block.tobytes())
     return digest.hexdigest()

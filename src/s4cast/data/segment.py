@@ -1,13 +1,12 @@
-"""What every file format hands on: one variable of one file, with its stamps and its sites."""
+"""What every file format hands on: one file's segment of a record, with its stamps and its sites."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 
-from s4cast.data import limits
+from s4cast.data.fills import Spread
 from s4cast.data.sites import Sites
 
 Reader = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -18,8 +17,20 @@ Reader = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 class Stamps:
     """When each step of a file is.
 
-    `month` is the last month of a step whose `span` in months is stated, and otherwise the month of its stamp.
-    `day` counts from 0 within that month. `lead` is 1 for a forecast whose first month is its start month.
+    Attributes
+    ----------
+    month : (step,) int
+        The last month of a step whose `span` is stated, and otherwise the month of its stamp.
+    day : (step,) float, optional
+        Days since the beginning of that month.
+    span : int, optional
+        The months that each step covers, where the file says so.
+    year_only : bool
+        The file gives years and no months.
+    lead : int, optional
+        Of forecasts: 1 where the first month forecast is the start month.
+    bounded : bool
+        The steps are shorter than a month, and the file says when each begins and ends.
     """
 
     month: np.ndarray
@@ -27,10 +38,60 @@ class Stamps:
     span: int | None = None
     year_only: bool = False
     lead: int | None = None
+    bounded: bool = False
+
+    @classmethod
+    def of_years(cls, years: np.ndarray) -> "Stamps":
+        return cls(years * 12 + 6, year_only=True)
+
+    @classmethod
+    def of_datetimes(cls, moments: np.ndarray) -> "Stamps":
+        months = moments.astype("datetime64[M]")
+        return cls(months.astype(int) + 1970 * 12, (moments - months) / np.timedelta64(1, "D"))
+
+    @classmethod
+    def of_parts_of_month(cls, months: np.ndarray, numbers: np.ndarray, in_a_month: int) -> "Stamps":
+        """Dekads (3 `in_a_month`), pentads (6) or days (31), numbered from 1."""
+        length = {3: 10.0, 6: 5.0, 31: 1.0}[in_a_month]
+        return cls(months, (numbers - 1) * length)
+
+    @classmethod
+    def of_parts_of_year(cls, years: np.ndarray, numbers: np.ndarray, in_a_year: int) -> "Stamps":
+        """Months (12 `in_a_year`), dekads (36), pentads (72 or 73) or days (365 or 366), numbered from 1."""
+        if in_a_year == 12:
+            return cls(years * 12 + numbers - 1, span=1)
+        if in_a_year in (36, 72):
+            months, earlier = np.divmod(numbers - 1, in_a_year // 12)
+            return cls.of_parts_of_month(years * 12 + months, earlier + 1, in_a_year // 12)
+        if in_a_year == 73:
+            # These pentads have the same dates every year: the twelfth takes in 29 February.
+            common = cls.of_datetimes(np.datetime64("1970-01-01") + 5 * (numbers - 1))
+            return cls(years * 12 + common.month % 12, common.day)
+        new_year = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]")
+        dated = cls.of_datetimes(new_year + numbers - 1)
+        # Day 366 of a common year is 32 December, which does not exist, and not the next 1 January.
+        beyond = dated.month // 12 > years
+        return cls(dated.month - beyond, np.where(beyond, 31.0, dated.days))
+
+    @property
+    def days(self) -> np.ndarray:
+        """`day`, or zeros where there is none."""
+        return np.zeros(self.month.size) if self.day is None else self.day
+
+    def take(self, steps: np.ndarray) -> "Stamps":
+        return replace(self, month=self.month[steps], day=None if self.day is None else self.day[steps])
+
+
+def days_in(months: np.ndarray) -> np.ndarray:
+    """The length of each month in the Gregorian calendar."""
+    first = (months - 1970 * 12).astype("datetime64[M]")
+    return ((first + 1).astype("datetime64[D]") - first.astype("datetime64[D]")).astype(int)
 
 
 @dataclass(eq=False, kw_only=True)
 class Segment:
+    """One variable of one file. `producer` is "ECMWF" or "PyCPT" where their habits bear on its units."""
+
     name: str
     variable: str
     stamps: Stamps
@@ -38,7 +99,14 @@ class Segment:
     units: str = ""
     long_name: str = ""
     synthetic: bool = False
+    producer: str = ""
+    spread: Spread = field(default_factory=Spread)
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it is stations in memory, which other files may add to."""
+        return isinstance(self, ArraySegment) and not self.sites.is_grid
 
     def open(self) -> AbstractContextManager[Reader]:
         raise NotImplementedError
@@ -57,40 +125,3 @@ class ArraySegment(Segment):
     @contextmanager
     def open(self) -> Iterator[Reader]:
         yield lambda steps, rows, columns: self.values[np.ix_(steps, rows, columns)].astype(float, copy=False)
-
-
-def _named_by_file(tables: list[ArraySegment]) -> list[ArraySegment]:
-    """Files of one series each are stations if they cover the same months, and else one series in parts."""
-    names, stems = [(table.sites.names or ("",))[0] for table in tables], [Path(table.name).stem for table in tables]
-    months = [np.unique(table.stamps.month) for table in tables]
-    if np.unique(np.concatenate(months)).size < 0.75 * sum(each.size for each in months):
-        names = names if len(set(names)) > 1 else stems
-    elif names == stems:
-        names = names[:1] * len(names)
-    return [
-        replace(table, sites=replace(table.sites, names=(name,))) for table, name in zip(tables, names, strict=True)
-    ]
-
-
-def on_all_stations(segments: list[Segment]) -> list[Segment]:
-    """Tables in several files, each widened to the stations of all: a network changes from year to year."""
-    tables = [segment for segment in segments if isinstance(segment, ArraySegment) and segment.sites.names]
-    if len(segments) == 1 or len(tables) < len(segments):
-        return segments
-    if all(table.sites.size == 1 for table in tables):
-        tables = _named_by_file(tables)
-    places = {
-        name: place
-        for table in tables
-        for name, *place in zip(table.sites.names or (), table.sites.lat, table.sites.lon, strict=True)
-    }
-    lat, lon = np.array(list(places.values())).T
-    sites, columns = Sites(lat, lon, tuple(places)), {name: column for column, name in enumerate(places)}
-    size = len(places) * sum(len(table.values) for table in tables)
-    limits.check(size, limits.TABLE_VALUES, "These tables span {} values", "Join them into one file.")
-    widened: list[Segment] = []
-    for table in tables:
-        values = np.full((len(table.values), len(places), 1), np.nan)
-        values[:, [columns[name] for name in table.sites.names or ()]] = table.values
-        widened.append(replace(table, sites=sites, values=values, variable=tables[0].variable))
-    return widened

@@ -8,73 +8,99 @@ from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
 from s4cast.answers.base import Source
 from s4cast.data.segment import Segment
-
-MONTH_DAYS = 30.4375
-# A month of daily data counts when this share of its steps is there.
-COMPLETE = 0.8
+from s4cast.data.short_steps import MONTH_DAYS, Shares, shares_of
 
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """The month of every stored step, file after file.
+    """When the stored steps of a record are, file after file.
 
-    With a `span`, that is the step's last month. Without, steps are a season or a year apart and say only roughly
-    when they are. `per_month` is above 1 where steps are shorter than a month.
+    Attributes
+    ----------
+    times : (stored step,) int
+        The place of each stored step among the distinct times. Steps that share one are repeats.
+    months, days : (time,)
+        The distinct times, ascending. With a `span`, the month is a step's last. Without, steps are a season or a
+        year apart and say only roughly when they are. The days are 0 unless steps are shorter than a month.
+    span : int or None
+        The months that each step of the record covers, once short steps are averaged.
+    shares : Shares, optional
+        How steps shorter than a month make months.
     """
 
+    times: np.ndarray
     months: np.ndarray
+    days: np.ndarray
     span: int | None
-    per_month: float = 1
+    shares: Shares | None = None
     year_only: bool = False
     note: str = ""
+
+    @classmethod
+    def of_months(cls, stored: np.ndarray, span: int | None, note: str = "", year_only: bool = False) -> "Timeline":
+        months, times = np.unique(stored, return_inverse=True)
+        return cls(times, months, np.zeros(months.size), span, year_only=year_only, note=note)
 
 
 def build_timeline(segments: list[Segment], source: Source, name: str) -> Timeline:
     months = np.concatenate([segment.stamps.month for segment in segments]).astype(int) + source.shift_months
-    days = np.concatenate([np.zeros(s.stamps.month.size) if s.stamps.day is None else s.stamps.day for s in segments])
+    days = np.concatenate([segment.stamps.days for segment in segments])
     spans = {segment.stamps.span for segment in segments}
-    if len(spans - {None, 1}) > 1 or (spans - {None, 1} and len(spans) > 1):
-        raise InputError(f"The files of {name} mix steps of different lengths. Give files of one kind.")
+    if len(spans) > 1 and spans - {None, 1}:
+        raise mixed_steps(name)
     year_only = all(segment.stamps.year_only for segment in segments)
     if source.covers:
         return _as_season(months, parse_season(source.covers), source, year_only, None in spans, name)
     if None not in spans:
-        return Timeline(months, spans.pop())
+        return Timeline.of_months(months, spans.pop())
     if year_only:
-        return Timeline(months, None, year_only=True, note="It has one value a year, taken to be the study's season.")
+        return Timeline.of_months(months, None, "It has one value a year, taken to be the study's season.", year_only)
     gaps = np.diff(np.unique(np.round(months * MONTH_DAYS + days, 3)))
     spacing = float(np.median(gaps)) if gaps.size else MONTH_DAYS
     if spacing < 20:
-        if np.mean(np.abs(gaps - 1) < 0.01) > 0.2:
-            spacing = 1  # Days, many of them absent.
-        elif 9.5 < spacing < 11.5:
-            spacing = MONTH_DAYS / 3  # Dekads: the third of a month is longer than the others.
-        note = f"Steps {spacing:.3g} days apart are averaged to months; a month needs {COMPLETE:.0%} of its steps."
-        return Timeline(months, 1, MONTH_DAYS / spacing, note=note.replace("Steps 1 days apart", "Daily values"))
+        if len(spans) > 1:
+            raise mixed_steps(name)
+        daily = np.mean(np.abs(gaps - 1) < 0.01) > 0.2 or 0.8 < spacing < 1.2
+        # Two readings of one day are repeats, though they were taken at different hours.
+        return _short(months, _on_the_usual_hour(days), 1) if daily else _short(months, days, spacing)
     if gaps.size and gaps.min() > 75 and (spacing < 100 or np.unique(months % 12).size == 1):
         rate = "a year" if spacing > 300 else "a season"
-        return Timeline(months, None, note=f"It has one value {rate}, taken to be the season that holds its date.")
-    return _monthly(months, days)
+        return Timeline.of_months(months, None, f"It has one value {rate}, taken to be the season that holds its date.")
+    months, note = _without_drift(months, days)
+    return Timeline.of_months(months, 1, note)
 
 
-def _monthly(months: np.ndarray, days: np.ndarray) -> Timeline:
+def mixed_steps(name: str) -> InputError:
+    return InputError(f"The files of {name} mix steps of different lengths. Give files of one kind.")
+
+
+def _on_the_usual_hour(days: np.ndarray) -> np.ndarray:
+    return np.floor(days + 1e-5) + np.round(np.median((days + 1e-5) % 1), 4)
+
+
+def _short(months: np.ndarray, days: np.ndarray, spacing: float) -> Timeline:
+    minutes = np.round(days * 1440).astype(int)
+    _, first, times = np.unique(months * 32 * 1440 + minutes, return_index=True, return_inverse=True)
+    months, days = months[first], minutes[first] / 1440
+    shares = shares_of(months, days, spacing)
+    return Timeline(times, months, days, 1, shares, note=shares.note)
+
+
+def _without_drift(months: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, str]:
     """Steps of a fixed 30.4 days fall now on a month's last day and now on the next one's first."""
     early, late = days < 4, days > 26.5
     hours = days % 1 * 24
     if late.all() and (np.abs(hours - 17.5) < 5.6).all():
-        note = (
+        return months, (
             "Its dates are evenings at a month's end. "
             "If they are the next month's start in another time zone, set shift_months = 1."
         )
-        return Timeline(months, 1, note=note)
     if not (early.any() and late.any() and (early | late).all()):
-        return Timeline(months, 1)
+        return months, ""
     first = np.argmin(months * MONTH_DAYS + days)
     if late[first] and not (days[early] == 0).all():
-        return Timeline(
-            months - early, 1, note="Its dates hover around the turn of the month, and count as month ends."
-        )
-    return Timeline(months + late, 1, note="Its dates hover around the turn of the month, and count as month starts.")
+        return months - early, "Its dates hover around the turn of the month, and count as month ends."
+    return months + late, "Its dates hover around the turn of the month, and count as month starts."
 
 
 def _as_season(months: np.ndarray, season: Season, source: Source, year_only: bool, vague: bool, name: str) -> Timeline:
@@ -85,7 +111,7 @@ def _as_season(months: np.ndarray, season: Season, source: Source, year_only: bo
         ends = _ends_from_years(months // 12, season, source, name)
     else:
         ends = months + ahead
-    return Timeline(ends, season.length, note=f"Each step covers {season}, as the answers say.")
+    return Timeline.of_months(ends, season.length, f"Each step covers {season}, as the answers say.")
 
 
 def _ends_from_years(years: np.ndarray, season: Season, source: Source, name: str) -> np.ndarray:

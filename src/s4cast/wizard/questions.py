@@ -13,8 +13,8 @@ from s4cast.answers.boxes import NAMED, Box, latitude, longitude
 from s4cast.answers.validation import validate_table
 from s4cast.data.catalogue import CATALOGUE
 from s4cast.data.demo import DEMO_SOURCES
+from s4cast.data.files import data_files
 from s4cast.data.inspection import describe, facts_of
-from s4cast.data.library import data_files
 from s4cast.data.record import Record
 from s4cast.data.sites import Window, cut
 from s4cast.wizard.prompts import Question
@@ -22,6 +22,22 @@ from s4cast.wizard.session import Session, Step, setting
 
 _MOST_LISTED = 15
 _SAMPLE_VALUES = 3_000_000
+# For the keys that a file may leave open: the question, and what those choices mean that do not explain themselves.
+_READINGS = {
+    "accumulation": (
+        "Over how long did each value fall?",
+        {
+            "hour": "the hour before it, as in ERA5",
+            "3-hours": "the three hours before it, as in ERA5's ensemble",
+            "step": "the time since the step before it",
+            "since-midnight": "the time since midnight, as in ERA5-Land",
+        },
+    ),
+    "across": ("What runs across the columns?", {"time": "they follow each other through the year or the month"}),
+    "missing": ("Which value means missing?", {"none": "the values are real"}),
+    "variable": ("Which variable?", {"all": "every column, as stations or indices"}),
+    "select.start_month": ("Which start month?", {"each": "every month is the first of its own forecast"}),
+}
 
 
 def _source_menu(session: Session, kind: str, usual: Sequence[str]) -> dict[str, str]:
@@ -101,8 +117,10 @@ def _settle(session: Session, role: str, opened: Callable[[Session, str], Record
 def ask_about(session: Session, role: str, unclear: AmbiguousError) -> None:
     if session.prompter.replaying:
         session.prompter.reject(InputError("One more answer is needed."))
-    text = f"Which {unclear.key.removeprefix('select.').replace('_', ' ')}?"
-    session.set(f"{role}.{unclear.key}", session.prompter.choose(text, unclear.cause, unclear.choices, ""))
+    usual = f"Which {unclear.key.removeprefix('select.').replace('_', ' ')}?"
+    text, meanings = _READINGS.get(unclear.key, (usual, {}))
+    menu = {choice: f"{choice}: {meanings[choice]}" if choice in meanings else choice for choice in unclear.choices}
+    session.set(f"{role}.{unclear.key}", session.prompter.choose(text, unclear.cause, menu, ""))
 
 
 def roles_in(session: Session, key: str) -> list[str]:

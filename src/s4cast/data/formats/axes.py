@@ -1,9 +1,10 @@
-"""Which variables of a NetCDF file are data, and which are its time, latitude, longitude, lead and members."""
+"""Which variables of a gridded file are data, and which are its time, latitude, longitude, lead and members."""
 
 import re
 from collections.abc import Callable
 
 from s4cast.data.formats.container import Variable
+from s4cast.data.formats.leads import lead_in_days
 
 Variables = dict[str, Variable]
 
@@ -11,10 +12,14 @@ _LATITUDES = {"lat", "latitude", "lats", "nav_lat", "ylat", "tlat", "geolat", "g
 _LONGITUDES = {"lon", "longitude", "lons", "long", "nav_lon", "xlon", "tlong", "geolon", "geolon_t", "xlong"}
 _LONGITUDES |= {"xt_ocean", "x"}
 _TIMES = {"time", "t", "valid_time", "date", "dates", "times", "time_counter", "yyyymm", "yyyymmdd", "month", "mt"}
+_TIMES |= {"target", "target_time", "verifying_time"}
 _YEARS = {"year", "years", "yr"}
 _STARTS = {"s", "start", "init", "init_time", "start_date", "forecast_reference_time", "indexing_time"}
+_STARTS |= {"initial_time", "init_date", "initialization", "initialisation", "reftime", "ref_time", "start_time"}
 _LEADS = {"l", "lead", "leads", "leadtime", "lead_time", "forecastmonth", "leadtime_month", "step", "forecast_period"}
+_LEADS |= {"fcmonth", "lead_month", "lead_year", "leadyear"}
 _MEMBERS = {"m", "member", "members", "member_id", "number", "ens", "ensemble", "ensemble_member", "realization"}
+_MEMBERS |= {"ensmem", "ens_member", "ensemble_members", "realisation"}
 _LEVELS = {"lev", "level", "levels", "plev", "depth", "z", "zlev", "p", "pressure", "pressure_level", "height"}
 _HELPER = re.compile(r"(?i).*(_bnds|_bounds|_vertices)|vertices_.*|bounds_.*|date_?sec|(date|time)_written|gw|crs")
 _REFERENCES = ("bounds", "climatology", "coordinates", "grid_mapping", "cell_measures", "ancillary_variables")
@@ -53,11 +58,35 @@ def is_start(item: Variable) -> bool:
     return item.name.lower() in _STARTS or item.text("standard_name") == "forecast_reference_time"
 
 
+def _has_epoch(item: Variable) -> bool:
+    return " since " in item.text("units").lower() or item.dtype.kind == "M"
+
+
+def is_dated(item: Variable) -> bool:
+    """False for a time coordinate that merely counts its steps."""
+    return _has_epoch(item) or item.dtype.kind in "OSU" or bool((item.numbers() >= 1000).all())
+
+
+def start_beside(variables: Variables, data: Variable, time: Variable) -> Variable | None:
+    """The starts of forecasts whose time axis is that of the months forecast. A lone start needs no shared axis."""
+    for item in variables.values():
+        fits = item.size == 1 or (len(item.dims) == 1 and item.dims[0] in data.dims)
+        dated = _has_epoch(item) or (item.dtype.kind == "O" and hasattr(item.whole().flat[0], "hour"))
+        if item is not time and is_start(item) and not is_start(time) and fits and dated:
+            return item
+    return None
+
+
 def _time_score(item: Variable) -> int:
     name = item.name.lower()
-    dated = " since " in item.text("units").lower() or item.dtype.kind == "M"
+    dated = _has_epoch(item)
     marked = item.text("axis").upper() == "T" or item.text("standard_name") == "time"
-    if len(item.dims) > 1 or _HELPER.fullmatch(name) or not (dated or marked or name in _TIMES | _YEARS | _STARTS):
+    if (
+        len(item.dims) > 1
+        or name in ("ti", "tf")
+        or _HELPER.fullmatch(name)
+        or not (dated or marked or name in _TIMES | _YEARS | _STARTS)
+    ):
         return 0
     rank = 1 if name == "month" else 2 if is_start(item) else 3 + 2 * marked + (name not in _YEARS)
     return rank + 8 * dated + 20 * len(item.dims)
@@ -75,7 +104,11 @@ def lead(variables: Variables, data: Variable) -> Variable | None:
         named = item.name.lower() in _LEADS or item.text("standard_name") == "forecast_period"
         # Analyses often carry a scalar forecast period of a few hours.
         monthly = item.name.lower() in ("l", "lead", "forecastmonth") or item.text("units").startswith("month")
-        return named and item.dtype.kind in "fium" and (len(item.dims) == 1 or (not item.dims and monthly))
+        if not named or item.dtype.kind not in "fium" or len(item.dims) > 1:
+            return 0
+        days = lead_in_days(item)
+        # Beside a month's number, cfgrib gives its step in hours as well.
+        return 2 if monthly else bool(item.dims) or (days is not None and days.min() > 27)
 
     found = _best(variables, data, score)
     starts = [item for item in variables.values() if _time_score(item) and set(item.dims) <= set(data.dims)]
@@ -109,6 +142,7 @@ def data_variables(variables: Variables) -> list[str]:
         and name not in referred | dims
         and not (name.lower() in named and len(item.dims) < 3)
         and not _HELPER.fullmatch(name)
+        and not _has_epoch(item)
     ]
 
     def timed(item: Variable) -> bool:

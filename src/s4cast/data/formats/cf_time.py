@@ -1,8 +1,7 @@
-"""The time axis of a NetCDF file, in any calendar and any of the usual encodings."""
+"""The time axis of a gridded file, in any calendar and any of the usual encodings."""
 
 import re
 import warnings
-from dataclasses import replace
 
 import cftime
 import numpy as np
@@ -20,20 +19,39 @@ _MONTHS_IN = {"month": 1, "year": 12, "common_year": 12}
 
 
 def read_stamps(time: Variable, variables: axes.Variables, source: Source, file: str, notes: list[str]) -> Stamps:
-    """Bounds decide where a file has them; else IRI's `pointwidth`; else the stamps themselves."""
+    """Bounds decide where a file has them, or PyCPT's `Ti` and `Tf`; else IRI's `pointwidth`; else the stamps."""
     if time.text("climatology") or time.text("climo_period"):
         raise _climatology(file)
-    stamps = _decode(time, time, source, file)
+    stamps = decode_times(time, time, source, file)
     if stamps.month.size == 12 and stamps.month.max() < 24 and np.unique(stamps.month % 12).size == 12:
         raise _climatology(file)
     names = (time.text("bounds"), f"{time.name}_bnds", f"{time.name}_bounds")
     bounds = next((variables[name] for name in names if name in variables), None)
     if bounds is not None and bounds.shape == (*time.shape, 2):
         return _from_bounds(stamps, time, bounds, source, file, notes)
+    if has_season_edges(variables, time):
+        first, last = (decode_times(variables[edge], variables[edge], source, file) for edge in ("Ti", "Tf"))
+        # The end is the season's last day, or else the midnight after it.
+        ends = last.month - (last.days == 0)
+        spans = np.unique(ends - first.month + 1)
+        if not first.days.any() and spans[0] >= 1 and ((last.days == 0) | (last.days >= 27)).all():
+            if spans.size > 1:
+                raise InputError(f"{file} mixes seasons of different lengths. Split it into one file for each.")
+            return Stamps(ends, span=int(spans[0]))
     width = float(time.attrs.get("pointwidth", 0))
     if width >= 1 and time.text("units").startswith("months") and stamps.day is not None:
         return Stamps(np.round(stamps.month + stamps.day / 30 + width / 2).astype(int) - 1, span=round(width))
     return stamps
+
+
+def has_season_edges(variables: axes.Variables, time: Variable) -> bool:
+    return all(edge in variables and variables[edge].dims == time.dims for edge in ("Ti", "Tf"))
+
+
+def epoch_of(time: Variable) -> int | None:
+    """The first whole month from the date that a time axis counts from."""
+    since = _SINCE.match(time.text("units"))
+    return int(since[2]) * 12 + int(since[3] or 1) - 1 + (int(since[4] or 1) > 1) if since else None
 
 
 def _climatology(file: str) -> InputError:
@@ -46,7 +64,7 @@ def _from_bounds(
     stamps: Stamps, time: Variable, bounds: Variable, source: Source, file: str, notes: list[str]
 ) -> Stamps:
     try:
-        edges = _decode(bounds, bounds if "since" in bounds.text("units") else time, source, file)
+        edges = decode_times(bounds, bounds if "since" in bounds.text("units") else time, source, file)
     except InputError:
         notes.append("Its time bounds cannot be read, so its dates decide.")
         return stamps
@@ -59,7 +77,7 @@ def _from_bounds(
         return stamps
     if np.median(length) < 0.7:
         middle = position[:, 0] + 1e-6
-        return Stamps(np.floor(middle).astype(int), middle % 1 * 31)
+        return Stamps(np.floor(middle).astype(int), middle % 1 * 31, bounded=True)
     span = round(float(np.median(length)))
     if span > 12:
         raise _climatology(file)
@@ -69,13 +87,13 @@ def _from_bounds(
     return Stamps(months, span=span)
 
 
-def _decode(values: Variable, described: Variable, source: Source, file: str) -> Stamps:
+def decode_times(values: Variable, described: Variable, source: Source, file: str) -> Stamps:
+    """`described` is the variable whose units and calendar the values are in."""
     if values.dtype.kind == "M":
         moments = values.whole().ravel()
         if np.isnat(moments).any():
             raise InputError(f"{file} has steps with no date in {values.name}. Mend or drop those steps.")
-        months = moments.astype("datetime64[M]")
-        return Stamps(months.astype(int) + 1970 * 12, (moments - months) / np.timedelta64(1, "D"))
+        return Stamps.of_datetimes(moments)
     if values.dtype.kind in "OSU":
         items = values.whole().ravel()
         if items.size and hasattr(items[0], "hour"):
@@ -123,7 +141,7 @@ def _without_epoch(numbers: np.ndarray, time: Variable, file: str) -> Stamps:
     low, high = whole.min(initial=10**9), whole.max(initial=0)
     if axes.is_year(time) or (low >= 1000 and high <= 3000):
         if np.unique(whole).size == whole.size and np.ptp(numbers - whole) < 0.01 and time.dims:
-            return Stamps(whole * 12 + 6, year_only=True)
+            return Stamps.of_years(whole)
         return Stamps(np.floor(numbers * 12 + 0.07).astype(int))
     for digits, stamp in ((8, whole // 100), (6, whole)):
         if low >= 10 ** (digits - 1) and high < 10**digits and ((stamp % 100 >= 1) & (stamp % 100 <= 12)).all():
@@ -134,30 +152,4 @@ def _without_epoch(numbers: np.ndarray, time: Variable, file: str) -> Stamps:
     raise InputError(
         f'The time axis of {file} has units "{time.text("units")}" and values like {numbers[:1].tolist()}, which '
         'give no date. Give it CF units, such as "months since 1950-01-01".'
-    )
-
-
-def for_lead(starts: Stamps, lead: Variable, index: int, source: Source, file: str, notes: list[str]) -> Stamps:
-    """The months that one lead forecasts. `shift_months` will move those, and not the start."""
-    if lead.dtype.kind == "m":
-        values, units = lead.whole().ravel() / np.timedelta64(1, "D"), "days"
-    else:
-        values, units = lead.numbers().ravel(), lead.text("units").lower()
-    span = max(1, round(float(lead.attrs.get("pointwidth", 1))))
-    if units.startswith(("day", "hour")):
-        months = values / (30.4375 * (24 if units.startswith("hour") else 1))
-        if (abs(months - months.round()) > 0.15).any():
-            raise InputError(f"{file} has leads shorter than a month. Average them to months first.")
-        offset = round(months[index]) - (months.min() > 0.5)
-    elif lead.name.lower() in ("forecastmonth", "leadtime_month"):
-        offset = round(values[index]) - 1
-    elif "pointwidth" in lead.attrs or (values % 1 == 0.5).all():
-        offset = round(values[index] - span / 2)
-    else:
-        offset = round(values[index])
-        if not source.shift_months:
-            notes.append("Lead 0 is taken to be the start month. If lead 1 is, set shift_months = -1.")
-    first = starts.month - (starts.span or 1) + 1
-    return replace(
-        starts, month=first + offset + span - 1, day=None, span=span, lead=int(offset) + 1 + source.shift_months
     )

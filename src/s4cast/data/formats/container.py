@@ -1,17 +1,21 @@
-"""The raw variables of a NetCDF file or of a DataArray, behind one small interface."""
+"""The raw variables of a gridded file or of a DataArray, behind one small interface.
+
+NetCDF is opened with the netCDF4 library itself, since xarray offers no way to size a variable's chunk cache or to see
+that a classic file is cut short. Every other format comes through xarray.
+"""
 
 import math
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import netCDF4
 import numpy as np
 
-from s4cast._errors import InputError
+from s4cast.data.formats.archives import Location, damaged
+from s4cast.data.formats.engines import GriddedFile, failures_of, open_dataset
 
 # The NetCDF library is not thread-safe, and cluster workers have threads.
 _LOCK = threading.RLock()
@@ -26,6 +30,10 @@ class Variable:
     dtype: np.dtype
     attrs: dict[str, Any]
     read: Callable[[Any], np.ndarray]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     def text(self, attribute: str) -> str:
         return str(self.attrs.get(attribute, "")).strip()
@@ -63,23 +71,31 @@ class Contents:
 
 @contextmanager
 def open_contents(origin: Any) -> Iterator[Contents]:
-    """`origin` is a path, or an xarray DataArray or Dataset."""
-    if not isinstance(origin, Path):
-        yield _contents_of_xarray(origin)
-        return
-    with _LOCK:
-        try:
-            dataset = netCDF4.Dataset(origin)
-        except (OSError, RuntimeError, UnicodeError):
-            raise damaged(origin) from None
-        with dataset:
-            dataset.set_auto_maskandscale(False)
-            dataset.set_auto_chartostring(False)
-            if dataset.data_model.startswith("NETCDF3") and origin.stat().st_size < _least_classic_size(dataset):
-                raise damaged(origin)
-            yield Contents(
-                {name: _of_netcdf(item, origin) for name, item in _variables(dataset).items()}, dataset.__dict__
-            )
+    """`origin` is a GriddedFile, or an xarray DataArray or Dataset."""
+    if not isinstance(origin, GriddedFile):
+        yield _contents_of_xarray(origin, None)
+    elif origin.kind == "NetCDF":
+        with _LOCK, _open_netcdf(origin.location) as dataset:
+            variables = {name: _of_netcdf(item, origin.location) for name, item in _variables(dataset).items()}
+            yield Contents(variables, dataset.__dict__)
+    else:
+        with _LOCK, open_dataset(origin) as opened:
+            yield _contents_of_xarray(opened, origin)
+
+
+@contextmanager
+def _open_netcdf(file: Location) -> Iterator[netCDF4.Dataset]:
+    path = file.on_disk()
+    try:
+        dataset = netCDF4.Dataset(path)
+    except (OSError, RuntimeError, UnicodeError):
+        raise damaged(file) from None
+    with dataset:
+        dataset.set_auto_maskandscale(False)
+        dataset.set_auto_chartostring(False)
+        if dataset.data_model.startswith("NETCDF3") and path.stat().st_size < _least_classic_size(dataset):
+            raise damaged(file)
+        yield dataset
 
 
 def _variables(group: netCDF4.Dataset) -> dict[str, netCDF4.Variable]:
@@ -88,11 +104,7 @@ def _variables(group: netCDF4.Dataset) -> dict[str, netCDF4.Variable]:
     return inner | group.variables
 
 
-def damaged(path: Path) -> InputError:
-    return InputError(f"{path} is truncated or damaged, as after a broken download. Fetch or copy it again.")
-
-
-def _of_netcdf(stored: netCDF4.Variable, path: Path) -> Variable:
+def _of_netcdf(stored: netCDF4.Variable, file: Location) -> Variable:
     cached = False
 
     def read(key: Any) -> np.ndarray:
@@ -103,7 +115,7 @@ def _of_netcdf(stored: netCDF4.Variable, path: Path) -> Variable:
             cached = True
             return np.asarray(stored[key])
         except (OSError, RuntimeError):
-            raise damaged(path) from None
+            raise damaged(file) from None
 
     dtype = stored.dtype if isinstance(stored.dtype, np.dtype) else np.dtype(object)
     return Variable(stored.name, stored.dimensions, stored.shape, dtype, stored.__dict__, read)
@@ -134,12 +146,16 @@ def _least_classic_size(dataset: netCDF4.Dataset) -> int:
     return total
 
 
-def _contents_of_xarray(data: Any) -> Contents:
+def _contents_of_xarray(data: Any, file: GriddedFile | None) -> Contents:
     dataset = data.to_dataset(name=data.name or "values") if hasattr(data, "to_dataset") else data
 
     def wrap(name: str, item: Any) -> Variable:
+        def read(key: Any) -> np.ndarray:
+            with failures_of(file) if file else nullcontext():
+                return np.asarray(item[key].values)
+
         kept = {key: item.encoding[key] for key in ("bounds", "coordinates") if item.encoding.get(key)}
         dims = tuple(map(str, item.dims))
-        return Variable(name, dims, item.shape, item.dtype, item.attrs | kept, lambda key: np.asarray(item[key].values))
+        return Variable(name, dims, item.shape, item.dtype, item.attrs | kept, read)
 
     return Contents({str(name): wrap(str(name), item) for name, item in dataset.variables.items()}, dataset.attrs)

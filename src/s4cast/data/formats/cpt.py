@@ -8,8 +8,9 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
 from s4cast.data.choice import choose_variables, pick_lead
-from s4cast.data.fills import mask_fills, suspects
-from s4cast.data.formats.numbers import number
+from s4cast.data.fills import clean_table
+from s4cast.data.formats.tables.numbers import number
+from s4cast.data.quantities import quantity_of
 from s4cast.data.segment import ArraySegment, Stamps
 from s4cast.data.sites import Sites
 
@@ -57,11 +58,17 @@ def read_cpt(text: str, name: str, source: Source, notes: list[str]) -> ArraySeg
         sites, values = _stations(first, columns, name), values[:, columns]
     if (missing := number(first.tags.get("missing", ""), ".")) is not None:
         values[np.isclose(values, missing, rtol=1e-6, atol=0)] = np.nan
-    values = mask_fills(values, np.union1d(suspects(values), source.missing), notes)
-    stamps = _stamps(times, _lead(first, name), name)
     units = first.tags.get("units", "")
+    spread = clean_table(values, quantity_of(variable, "", source.units or units), source, name, notes)
     return ArraySegment(
-        name=name, variable=variable, stamps=stamps, sites=sites, units=units, notes=notes, values=values
+        name=name,
+        variable=variable,
+        stamps=_stamps(times, _lead(first, name), name),
+        sites=sites,
+        units=units,
+        spread=spread,
+        notes=notes,
+        values=values,
     )
 
 
@@ -144,7 +151,7 @@ def _lead(block: _Block, name: str) -> int | None:
 
 def _stamps(times: list[str], lead: int | None, name: str) -> Stamps:
     if all(re.fullmatch(r"\d{4}", time) for time in times):
-        return Stamps(np.array(times, int) * 12 + 6, year_only=True)
+        return Stamps.of_years(np.array(times, int))
     first, last, days = zip(*(_period(time, name) for time in times), strict=True)
     spans = set(np.subtract(last, first) + 1)
     if len(spans) > 1:

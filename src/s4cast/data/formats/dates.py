@@ -3,6 +3,8 @@
 import datetime
 import re
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,10 +13,12 @@ from s4cast._months import month_of_name, season_readings
 from s4cast.answers.base import Source
 from s4cast.data.segment import Stamps
 
-_CLOCK = re.compile(r"(?i)[T ,]+(\d{1,2}):\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$")
+_CLOCK = re.compile(r"(?i)[T ,]+(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$")
 _FILLER = re.compile(
     r"(?i)\b(de|del|of|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?)\b|(?<=\d)(st|nd|rd|th|er)\b"
 )
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
+_YEARS = range(1700, 2301)
 _EXCEL_EPOCH = datetime.date(1899, 12, 30)
 Parts = list[str]
 
@@ -22,11 +26,10 @@ Parts = list[str]
 def _parts(text: str) -> Parts:
     """The numbers and words of a date, without its time of day."""
     text = _FILLER.sub(" ", _CLOCK.sub("", text.strip()))
-    parts = [part for part in re.findall(r"\d+|[^\W\d_]+", re.sub(r"^(\d{4,8})[.,]0+$", r"\1", text)) if part != "M"]
+    # R puts an X before a heading that is a number.
+    text = re.sub(r"^(\d{4,8})[.,]0+$", r"\1", re.sub(r"^X(?=\d{4})", "", text))
+    parts = [part for part in re.findall(r"[0-9]+|[^\W\d_]+", text) if part != "M"]
     if len(parts) == 1 and parts[0].isdigit() and len(parts[0]) in (6, 7, 8):
-        if len(parts[0]) == 7:
-            # IRI's CDT numbers a month's three ten-day periods.
-            return [parts[0][:4], parts[0][4:6], str(10 * int(parts[0][6]) - 9)]
         return [part for part in (parts[0][:4], parts[0][4:6], parts[0][6:]) if part]
     return parts
 
@@ -37,8 +40,32 @@ def split_year(text: str) -> int | None:
     return int(found[1]) if found and int(found[2]) % 100 == (int(found[1]) + 1) % 100 else None
 
 
+def is_year(text: str) -> bool:
+    return split_year(text) is not None or bool(re.fullmatch(r"\d{4}([.,]0)?", text) and int(text[:4]) in _YEARS)
+
+
+def is_full_date(text: str) -> bool:
+    """Whether a cell gives more than a year, and could hardly be anything but a date."""
+    if not is_date(text) or len(parts := _parts(text)) < 2:
+        return False
+    years = [int(part) for part in parts if len(part) == 4 and part.isdigit()]
+    if text.isdigit() and len(text) != 7 and not 1 <= int(parts[1]) <= 12:
+        return False
+    return years[0] in _YEARS if years else len(parts) == 3 or not "".join(parts).isdigit()
+
+
 def is_date(text: str) -> bool:
     """Whether a cell has the look of a date or a year."""
+    if _ISO.fullmatch(text):
+        return True
+    return len(text) < 60 and _has_parts_of_a_date(text)
+
+
+@lru_cache(maxsize=2**14)
+def _has_parts_of_a_date(text: str) -> bool:
+    if re.fullmatch(r"[-+−].*|\d{1,3}[.,]\d+", text):
+        # Only the likes of 03.1991 are not plain decimals.
+        return bool(re.fullmatch(r"(0?[1-9]|1[0-2])\.(19|20)\d\d", text))
     parts = _parts(text)
     words = [part for part in parts if not part.isdigit()]
     if words:
@@ -52,30 +79,57 @@ def is_date(text: str) -> bool:
 def stamps_of_text(texts: Sequence[str], source: Source, file: str, notes: list[str]) -> Stamps:
     """Stamps for a column of dates, which is judged as a whole: one cell may settle the order of all."""
     distinct = list(dict.fromkeys(texts))
-    stamps = _distinct_stamps(distinct, source, file, notes)
     place = {text: index for index, text in enumerate(distinct)}
     order = np.array([place[text] for text in texts], int)
-    return Stamps(stamps.month[order], None if stamps.day is None else stamps.day[order], stamps.span, stamps.year_only)
+    return _distinct_stamps(distinct, source, file, notes).take(order)
 
 
 def _distinct_stamps(texts: list[str], source: Source, file: str, notes: list[str]) -> Stamps:
+    if all(map(_ISO.fullmatch, texts)):
+        # NumPy knows no 30 February, which a model's calendar may have.
+        with suppress(ValueError):
+            return Stamps.of_datetimes(np.array(texts, "datetime64[s]"))
+    if all(re.fullmatch(r"\d{7}", text) for text in texts):
+        return _of_seven_figures(np.array(texts, int), file, notes)
     if all(re.fullmatch(r"\d{4}[.,]\d+|\d{4}", text) for text in texts) and any(len(text) > 7 for text in texts):
         return Stamps(np.floor(np.array([float(text.replace(",", ".")) for text in texts]) * 12 + 0.07).astype(int))
     rows = [_parts(text) for text in texts]
     if all(len(row) == 1 and row[0].isdigit() and len(row[0]) <= 5 for row in rows):
         numbers = np.array([int(row[0]) for row in rows])
         if numbers.max() < 10_000:
-            return Stamps(numbers * 12 + 6, year_only=True)
+            return Stamps.of_years(numbers)
         notes.append("Its dates are read as a spreadsheet's day numbers, counted from 1900.")
         rows = [_parts(str(_EXCEL_EPOCH + datetime.timedelta(int(number)))) for number in numbers]
     day_first = _day_first(rows, texts, source, file)
     fields = [_fields(row, text, day_first, file) for row, text in zip(rows, texts, strict=True)]
-    years = _with_centuries([year for year, _, _ in fields], notes)
+    years = with_centuries([year for year, _, _ in fields], notes)
     months = years * 12 + np.array([month for _, month, _ in fields])
     if all(day is None for _, _, day in fields):
         return Stamps(months, span=1)
-    hours = [int(found[1]) if (found := _CLOCK.search(text)) else 0 for text in texts]
-    return Stamps(months, np.array([(day or 1) - 1 for _, _, day in fields]) + np.array(hours) / 24)
+    days = np.array([(day or 1) - 1 for _, _, day in fields])
+    hours = np.array([hour_of(text) for text in texts])
+    return Stamps(months, days + hours / 24)
+
+
+def hour_of(text: str) -> float:
+    """The time of day at the end of a text, or 0."""
+    found = _CLOCK.search(" " + text)
+    if not found:
+        return 0
+    hour = int(found[1]) % 12 + 12 * (found[3].lower() == "pm") if found[3] else int(found[1])
+    return hour + int(found[2]) / 60
+
+
+def _of_seven_figures(numbers: np.ndarray, file: str, notes: list[str]) -> Stamps:
+    """IRI's CDT writes the year, the month and its dekad or pentad. Others write the year and its day."""
+    years, months, parts = numbers // 1000, numbers // 10 % 100, numbers % 10
+    if ((months >= 1) & (months <= 12) & (parts >= 1) & (parts <= 6)).all():
+        return Stamps.of_parts_of_month(years * 12 + months - 1, parts, 3 if parts.max() <= 3 else 6)
+    days = numbers % 1000
+    if (wrong := numbers[(days < 1) | (days > 366)]).size:
+        raise InputError(f'{file} has "{wrong[0]}" where a date should be. Write dates as 1997-12 or 1997-12-31.')
+    notes.append("Its dates are read as a year and a day of the year.")
+    return Stamps.of_parts_of_year(years, days, 366)
 
 
 def _fields(row: Parts, text: str, day_first: bool, file: str) -> tuple[str, int, int | None]:
@@ -83,7 +137,7 @@ def _fields(row: Parts, text: str, day_first: bool, file: str) -> tuple[str, int
     numbers = [part for part in row if part.isdigit()]
     named = [month_of_name(part) for part in row if not part.isdigit()]
     month = None
-    if len(row) in (2, 3) and len(named) <= 1:
+    if len(row) in (2, 3) and len(named) <= 1 and all(len(part) <= 4 for part in numbers):
         year = numbers.pop(0 if len(numbers[0]) > 2 else -1)
         month = named[0] if named else int(numbers.pop(-1 if day_first and len(row[0]) <= 2 else 0)) - 1
     if month is None or not 0 <= month < 12 or len(year) > 4 or (numbers and not 1 <= int(numbers[0]) <= 31):
@@ -108,7 +162,7 @@ def _day_first(rows: list[Parts], texts: list[str], source: Source, file: str) -
     raise AmbiguousError(f'{file} has dates like "{example}".', "date_order", ["day-first", "month-first"])
 
 
-def _with_centuries(written: list[str], notes: list[str]) -> np.ndarray:
+def with_centuries(written: list[str], notes: list[str]) -> np.ndarray:
     """Two-digit years are unrolled in their order, and end in the last hundred years."""
     years = np.array([int(year) for year in written])
     if any(len(year) > 2 for year in written):

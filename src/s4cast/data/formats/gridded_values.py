@@ -1,4 +1,4 @@
-"""Reading the values of a NetCDF variable, once its layout is known."""
+"""Reading the values of a gridded variable, once its layout is known."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -7,18 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from s4cast.data.fills import mask_fills, suspects
+from s4cast.answers.base import Source
+from s4cast.data.fills import Tally, find_fills, mask_fills
 from s4cast.data.formats.container import Variable, open_contents
 from s4cast.data.formats.curvilinear import Binning
 from s4cast.data.formats.packing import Packing
+from s4cast.data.quantities import quantity_of
 from s4cast.data.segment import Reader, Segment
 
 _SAMPLE_VALUES = 300_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Layout:
-    """The part that each dimension plays. `averaged` are members; of `merged`, the first valid value counts."""
+    """The part that each dimension plays. `averaged` are members; of `merged`, the first valid value counts.
+
+    `places` and `steps` are those of `leads.Times`.
+    """
 
     time: tuple[str, ...]
     row: str | None
@@ -26,6 +31,8 @@ class Layout:
     fixed: dict[str, int]
     averaged: tuple[str, ...]
     merged: tuple[str, ...]
+    places: np.ndarray | None = None
+    steps: np.ndarray | None = None
 
 
 @dataclass(eq=False, kw_only=True)
@@ -59,15 +66,13 @@ class GriddedSegment(Segment):
             rows, columns = map(np.arange, self.binning.cells.shape)
             return self._read(contents.variables[self.stored_name], np.array([step]), rows, columns)
 
-    def learn_fills(self, data: Variable, declared: tuple[float, ...]) -> None:
+    def learn_fills(self, data: Variable, source: Source) -> None:
         """Judge from the first steps which undeclared fill values to look out for."""
-        sizes = dict(zip(data.dims, data.shape, strict=True))
-        height, width = (sizes[dim] if dim else 1 for dim in (self.layout.row, self.layout.column))
-        wanted = 240 if height * width < 500 else 12
-        steps = np.arange(min(self.stamps.month.size, wanted, max(1, _SAMPLE_VALUES // (height * width))))
-        rows = np.arange(0, height, 1 + height * width // (10 * _SAMPLE_VALUES))
-        sample = self.packing.unpack(self._raw(data, steps, rows, np.arange(width))) if steps.size else np.zeros(0)
-        self.marks = np.union1d(suspects(sample), declared)
+        sample = self._sample(data)
+        tally = Tally.of(sample)
+        quantity = quantity_of(self.variable, self.long_name, source.units or self.units)
+        self.marks = find_fills(tally, quantity, source, self.name, self.notes)
+        self.spread = tally.without(self.marks).spread()
         # Tools that convert units or take anomalies leave the old valid range behind.
         sample = mask_fills(sample, self.marks, self.notes)
         outside = self.packing.outside(sample)
@@ -75,17 +80,43 @@ class GriddedSegment(Segment):
             self.trust_range = False
             self.notes.append("Its declared valid range does not fit its values, and is ignored.")
 
+    def _sample(self, data: Variable) -> np.ndarray:
+        """Unpacked values of the first steps. Of a very large grid, only some bands of rows."""
+        sizes = dict(zip(data.dims, data.shape, strict=True))
+        height, width = (sizes[dim] if dim else 1 for dim in (self.layout.row, self.layout.column))
+        wanted = 1200 if height * width < 500 else 12
+        places = np.arange(self.stamps.month.size) if self.layout.places is None else self.layout.places
+        places = places[: min(wanted, max(1, _SAMPLE_VALUES // (height * width)))]
+        if not places.size:
+            return np.zeros(0)
+        bands = [np.arange(height)]
+        if height * width > 10 * _SAMPLE_VALUES:
+            thickness = max(1, _SAMPLE_VALUES // width)
+            bands = [band[:thickness] for band in np.array_split(bands[0], min(height, 8))]
+        raw = _joined([self._raw(data, places, rows, np.arange(width)) for rows in bands], axis=3)
+        return self.packing.unpack(raw)
+
     def _read(self, data: Variable, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
-        values = mask_fills(self.packing.unpack(self._raw(data, steps, rows, columns)), self.marks, self.notes)
+        """(step, row, column): the mean over the members."""
+        layout = self.layout
+        if layout.places is None or layout.steps is None:
+            members = self._members(data, steps, rows, columns)
+            return members[:, 0] if members.shape[1] == 1 else _mean_of_valid(members, axis=1)
+        means = np.empty((steps.size, rows.size, columns.size))
+        for mean, step in zip(means, steps, strict=True):
+            members = self._members(data, layout.places[layout.steps == step], rows, columns)
+            mean[:] = _mean_of_valid(members, axis=(0, 1))
+        return means
+
+    def _members(self, data: Variable, places: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """(stored place, member, row, column)."""
+        values = mask_fills(self.packing.unpack(self._raw(data, places, rows, columns)), self.marks, self.notes)
         if self.trust_range and (outside := self.packing.outside(values)) is not None:
             values[outside] = np.nan
         merged = values[:, :, 0]
         for other in range(1, values.shape[2]):
             merged = np.where(np.isnan(merged), values[:, :, other], merged)
-        if merged.shape[1] == 1:
-            return merged[:, 0]
-        members = np.isfinite(merged).sum(axis=1)
-        return np.nansum(merged, axis=1) / np.where(members, members, np.nan)
+        return merged
 
     def _raw(self, data: Variable, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """Stored numbers as (step, member, merged, row, column). Only runs of wanted steps and columns are read."""
@@ -115,8 +146,15 @@ class GriddedSegment(Segment):
             return [{dims[0]: run} for run in _runs(steps, gap=1)]
         if not dims:
             return [{}]
-        places = zip(*np.unravel_index(steps, [sizes[dim] for dim in dims]), strict=True)
-        return [{dim: slice(int(at), int(at) + 1) for dim, at in zip(dims, place, strict=True)} for place in places]
+        keys = []
+        for place in np.transpose(np.unravel_index(steps, [sizes[dim] for dim in dims])).tolist():
+            keys.append({dim: slice(at, at + 1) for dim, at in zip(dims, place, strict=True)})
+        return keys
+
+
+def _mean_of_valid(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:
+    number = np.isfinite(values).sum(axis=axis)
+    return np.nansum(values, axis=axis) / np.where(number, number, np.nan)
 
 
 def _runs(ascending: np.ndarray, gap: int) -> list[slice]:

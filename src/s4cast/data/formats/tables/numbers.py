@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,6 +10,8 @@ from s4cast._errors import AmbiguousError
 from s4cast.answers.base import Source
 
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nd", "n/d", "s/d", "s/i", "m", "missing", "?", "."}
+# The Met Office and others put these after a value that is estimated or provisional.
+FLAGS = "*#$"
 _TRACE = {"t", "tr", "trace", "tz"}
 _COMMA = re.compile(r"[-+−]?\d*(\.\d{3})*,\d+([eE][-+]?\d+)?")
 _POINT = re.compile(r"[-+−]?\d*(,\d{3})*\.\d+([eEdD][-+]?\d+)?")
@@ -19,7 +22,7 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None, source: Source, fi
     """'.' or ','. A cell like 1,234 or 1.234 proves nothing by itself."""
     if source.decimal:
         return "." if source.decimal == "point" else ","
-    distinct = {cell.replace(" ", "") for cell in cells}
+    distinct = {cell.replace(" ", "").rstrip(FLAGS) for cell in cells}
     unclear = sorted(cell for cell in distinct if _GROUPED.fullmatch(cell))
     clear = distinct.difference(unclear)
     commas, points = (sorted(filter(pattern.fullmatch, clear)) for pattern in (_COMMA, _POINT))
@@ -34,11 +37,12 @@ def decimal_mark(cells: Iterable[str], delimiter: str | None, source: Source, fi
     return "."
 
 
+@lru_cache(maxsize=2**16)
 def number(cell: str, mark: str) -> float | None:
     """NaN for a cell that stands for 'missing', None for one that is no number."""
-    text = cell.lower()
-    if text in _MISSING or not text.strip("-–—*"):
+    if is_missing(cell):
         return np.nan
+    text = cell.lower().rstrip(FLAGS)
     if text in _TRACE:
         return 0.0
     text = re.sub(r"[ '’]", "", text).replace("−", "-").replace("–", "-")
@@ -53,5 +57,16 @@ def number(cell: str, mark: str) -> float | None:
         return None
 
 
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING or not cell.strip("-–—*")
+
+
+@lru_cache(maxsize=2**16)
 def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def whole_number(cell: str) -> int | None:
+    """Of up to four figures, as a spreadsheet may spell it: 7, 7.0 or 1,990."""
+    found = re.fullmatch(r"(\d{1,4}|\d[., ]\d{3})([.,]0+)?", cell)
+    return int(re.sub(r"\D", "", found[1])) if found else None

@@ -1,28 +1,31 @@
-"""Understanding a NetCDF file or a DataArray: its variable, sites, times and further dimensions."""
+"""Understanding a gridded file or a DataArray: its variable, sites, times and further dimensions."""
 
 from typing import Any
 
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError, listing
-from s4cast._months import NAMES, parse_season
 from s4cast._text import match
 from s4cast.answers.base import Source
 from s4cast.data import limits
-from s4cast.data.choice import choose_variables, find_name, pick_lead
+from s4cast.data.choice import choose_variables, find_name
 from s4cast.data.formats import axes
-from s4cast.data.formats.cf_time import for_lead, read_stamps
+from s4cast.data.formats.cf_time import has_season_edges
 from s4cast.data.formats.container import Contents, Variable, open_contents
 from s4cast.data.formats.curvilinear import Binning
+from s4cast.data.formats.gridded_time import times_of
 from s4cast.data.formats.gridded_values import GriddedSegment, Layout
 from s4cast.data.formats.packing import Packing
+from s4cast.data.quantities import RAIN, quantity_of
 from s4cast.data.segment import ArraySegment, Segment, Stamps
 from s4cast.data.sites import Sites
+from s4cast.data.units import quantity
 
 _STATION_DIMS = ("station", "stations", "site", "region", "index", "location", "id", "series")
 
 
-def read_netcdf(origin: Any, name: str, source: Source) -> Segment:
+def read_gridded(origin: Any, name: str, source: Source, named: Stamps | None = None) -> Segment:
+    """`origin` is a GriddedFile or an xarray object. `named` is the date in its name, for a file that has none."""
     notes: list[str] = []
     with open_contents(origin) as contents:
         offered = axes.data_variables(contents.variables)
@@ -35,17 +38,15 @@ def read_netcdf(origin: Any, name: str, source: Source) -> Segment:
             offered = list(contents.variables)
         chosen = choose_variables(offered, source.variable, name, notes)
         segments = [
-            _segment(origin, contents, contents.variables[variable], name, source, notes) for variable in chosen
+            _segment(origin, contents, contents.variables[variable], name, source, named, notes) for variable in chosen
         ]
     return segments[0] if len(segments) == 1 else _side_by_side(segments, name)
 
 
 def _side_by_side(segments: list[GriddedSegment], name: str) -> Segment:
     """Several indices as the stations of one segment."""
-    if any(
-        segment.sites.size > 1 or not np.array_equal(segment.stamps.month, segments[0].stamps.month)
-        for segment in segments
-    ):
+    months = segments[0].stamps.month
+    if any(segment.sites.size > 1 or not np.array_equal(segment.stamps.month, months) for segment in segments):
         raise InputError(f"Only indices on one time axis can be read together. Name one variable of {name}.")
     series = []
     for segment in segments:
@@ -65,11 +66,12 @@ def _side_by_side(segments: list[GriddedSegment], name: str) -> Segment:
 
 
 def _segment(
-    origin: Any, contents: Contents, data: Variable, name: str, source: Source, notes: list[str]
+    origin: Any, contents: Contents, data: Variable, name: str, source: Source, named: Stamps | None, notes: list[str]
 ) -> GriddedSegment:
     variables = contents.variables
-    stamps, time_dims, fixed = _when(variables, data, name, source, notes)
-    free = [dim for dim in data.dims if dim not in time_dims and dim not in fixed]
+    times = times_of(contents, data, name, source, named, notes)
+    stamps, fixed = times.stamps, dict(times.fixed)
+    free = [dim for dim in data.dims if dim not in times.dims and dim not in fixed]
     sites, row, column, binning = _where(variables, data, free, name, notes)
     averaged, merged = [], []
     for dim in (dim for dim in free if dim not in (row, column)):
@@ -83,7 +85,7 @@ def _segment(
         else:
             fixed[dim] = _pick(dim, size, variables, name, source)
     for key in source.select:
-        if key not in ("lead", "start_month") or stamps.lead is None:
+        if key != "start_month" and (key != "lead" or stamps.lead is None):
             find_name(key, data.dims, name, "dimension")
     segment = GriddedSegment(
         name=name,
@@ -91,59 +93,33 @@ def _segment(
         stamps=stamps,
         sites=sites,
         units=data.text("units"),
-        long_name=data.text("long_name") or data.text("standard_name").replace("_", " "),
+        long_name=_long_name(data),
+        producer=_producer(contents, data),
         synthetic=any(str(attrs.get("synthetic", "")) == "yes" for attrs in (contents.attrs, data.attrs)),
         notes=notes,
         origin=origin,
         stored_name=data.name,
-        layout=Layout(time_dims, row, column, fixed, tuple(averaged), tuple(merged)),
+        layout=Layout(times.dims, row, column, fixed, tuple(averaged), tuple(merged), times.places, times.steps),
         packing=Packing.of(data),
         binning=binning,
     )
-    segment.learn_fills(data, source.missing)
+    segment.learn_fills(data, source)
     return segment
 
 
-def _when(
-    variables: axes.Variables, data: Variable, name: str, source: Source, notes: list[str]
-) -> tuple[Stamps, tuple[str, ...], dict[str, int]]:
-    """The stamps, the dimensions they run along, and the lead that was picked, if there are leads."""
-    time = axes.time(variables, data)
-    if time is None:
-        raise InputError(
-            f"{name} has no time axis: {data.name} lies along {listing(data.dims)}. "
-            'Add a time coordinate with units such as "days since 1950-01-01".'
-        )
-    limits.check(np.prod(time.shape), limits.STEPS, f"{name} has {{}} time steps", "Average it to months first.")
-    stamps = read_stamps(time, variables, source, name, notes) if np.prod(time.shape) else Stamps(np.zeros(0, int))
-    month = next((item for key, item in variables.items() if key.lower() in ("month", "mon")), None)
-    if axes.is_year(time) and month is not None and len(month.dims) == 1 and month.dims[0] in data.dims:
-        years, months = time.numbers().astype(int) * 12, month.numbers().astype(int)
-        months -= months.min() > 0
-        if month.dims == time.dims:
-            return Stamps(years + months, span=1), time.dims, {}
-        return Stamps(np.add.outer(years, months).ravel(), span=1), time.dims + month.dims, {}
-    lead = axes.lead(variables, data)
-    if lead is None and source.covers and axes.is_start(time) and stamps.span is None:
-        season = parse_season(source.covers)
-        ahead = (season.last - season.length + 1 - stamps.month) % 12
-        return (
-            Stamps(stamps.month + ahead + season.length - 1, span=season.length, lead=int(ahead[0]) + 1),
-            time.dims,
-            {},
-        )
-    if lead is None:
-        return stamps, time.dims, {}
-    if stamps.year_only:
-        if "start_month" not in source.select:
-            raise AmbiguousError(
-                f"{name} gives the year of each start, but not its month.", "select.start_month", NAMES
-            )
-        first = NAMES.index(find_name(str(source.select["start_month"])[:3], NAMES, name, "month"))
-        stamps = Stamps(stamps.month // 12 * 12 + first)
-    every = [for_lead(stamps, lead, index, source, name, notes) for index in range(int(np.prod(lead.shape)))]
-    index = pick_lead([each.lead or 0 for each in every], name, source)
-    return every[index], time.dims, dict.fromkeys(lead.dims, index)
+def _long_name(data: Variable) -> str:
+    stated = data.text("long_name") or data.text("standard_name").replace("_", " ")
+    # A GeoTIFF is known only by its file's name, such as chirps or rfe.
+    is_rain = quantity_of(data.name, stated, data.text("units")) == RAIN
+    return "rainfall" if not stated and is_rain and quantity(data.name, "", data.text("units")) != "rain" else stated
+
+
+def _producer(contents: Contents, data: Variable) -> str:
+    time = axes.time(contents.variables, data)
+    if time is not None and has_season_edges(contents.variables, time):
+        return "PyCPT"
+    from_grib = "GRIB_stepType" in data.attrs or "grib_to_netcdf" in str(contents.attrs.get("history", ""))
+    return "ECMWF" if data.text("units") == "m" and (from_grib or data.name == "tp") else ""
 
 
 def _pick(dim: str, size: int, variables: axes.Variables, name: str, source: Source) -> int:

@@ -1,0 +1,260 @@
+"""Finding the table in a sheet: below its title, with or without a header, and the right way round."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from s4cast._errors import InputError, listing
+from s4cast._months import NAMES
+from s4cast.data.choice import AbsentError
+from s4cast.data.formats.dates import is_date
+from s4cast.data.formats.tables import headings
+from s4cast.data.formats.tables.numbers import is_number, number
+from s4cast.data.formats.tables.sheet import Sheet
+
+# A spreadsheet's errors, such as #N/A, begin like comments.
+_COMMENT = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$)")
+_LONGEST_PREAMBLE = 200
+_ROWS_ABOVE = ("lat", "lon", "ignored", "id", "station", "region", "units")
+
+
+@dataclass
+class Frame:
+    """A table with a heading for each column. Where the file has no header, those are 'column 1' and so on.
+
+    Attributes
+    ----------
+    above : dict
+        Rows under the header that describe the columns, such as "lat" and "units", each with a cell a column.
+    preamble : list of str
+        The lines before the header, and the comments.
+    title : str
+        Of one table among several.
+    variable, units, missing
+        What its producer is known to mean.
+    """
+
+    headings: list[str]
+    body: Sheet
+    headed: bool = True
+    above: dict[str, list[str]] = field(default_factory=dict)
+    preamble: list[str] = field(default_factory=list)
+    title: str = ""
+    variable: str = ""
+    units: str = ""
+    missing: tuple[float, ...] = ()
+
+
+def frames_of(sheet: Sheet, name: str, dated_by_name: bool, notes: list[str]) -> list[Frame]:
+    """The tables of a sheet. Only blank-separated index files have more than one."""
+    sheet = sheet.take(np.count_nonzero(sheet.codes, axis=1) > 0)
+    is_comment = sheet.column(0).each(lambda cell: bool(_COMMENT.match(cell)), bool)
+    comments = sheet.take(is_comment)
+    sheet = sheet.take(~is_comment)
+    frames = _frames(sheet, comments, name, dated_by_name, notes)
+    first_line = frames[0].body.lines[0]
+    if (within := comments.lines[comments.lines > first_line]).size:
+        notes.append(f"In {name}, the comments on line {listing(within, 5)} are left out.")
+    for part in (comments, sheet.take(sheet.lines < first_line)):
+        for index in range(min(len(part), _LONGEST_PREAMBLE)):
+            frames[0].preamble.append(" ".join(part.row(index)).lstrip("# "))
+    return frames
+
+
+def _frames(sheet: Sheet, comments: Sheet, name: str, dated_by_name: bool, notes: list[str]) -> list[Frame]:
+    if psl := _psl_frame(sheet):
+        return [psl]
+    candidates = range(min(len(sheet) - 1, _LONGEST_PREAMBLE))
+    start = next((index for index in candidates if _is_header(sheet, index, dated_by_name)), None)
+    if start is None:
+        return [_headerless(sheet, comments, name)]
+    header = sheet.row(start)
+    same_start = np.flatnonzero(sheet.codes[:, 0] == sheet.codes[start, 0])
+    repeats = [
+        index for index in same_start[(sheet.codes[same_start] == sheet.codes[start]).all(axis=1)] if index > start
+    ]
+    if sheet.delimiter:
+        below = sheet.take(slice(start + 1, None))
+        return [_frame(header, below.take(~np.isin(below.lines, sheet.lines[repeats])), name, notes)]
+    frames = []
+    for first, stop in zip([start, *repeats], [*repeats, len(sheet)], strict=True):
+        frames.append(_frame(header, sheet.take(slice(first + 1, stop)), name, notes))
+        frames[-1].title = " ".join(sheet.row(first - 1)) if first and repeats else ""
+    return frames
+
+
+def _psl_frame(sheet: Sheet) -> Frame | None:
+    """NOAA PSL: a line with the first and last year, a line a year, the missing value, then a footer."""
+    for start in range(min(len(sheet), 20)):
+        cells = sheet.row(start)
+        if len(cells) == 2 and all(re.fullmatch(r"\d{4}", cell) for cell in cells):
+            rest = sheet.take(slice(start + 1, None))
+            is_year = rest.column(0).each(lambda cell: bool(re.fullmatch(r"\d{4}", cell)), bool) & (rest.widths > 1)
+            stop = int(np.argmin(np.r_[is_year, False]))
+            if stop and (rest.widths[:stop] == 13).all():
+                missing = number(rest.row(stop)[0], ".") if stop < len(rest) else None
+                marks = () if missing is None or np.isnan(missing) else (missing,)
+                return Frame(["year", *NAMES], rest.take(slice(stop)), missing=marks)
+    return None
+
+
+def _is_header(sheet: Sheet, index: int, dated_by_name: bool) -> bool:
+    cells = sheet.row(index)
+    filled = [cell for cell in cells if cell]
+    following = [sheet.row(later) for later in range(index + 1, min(index + 6, len(sheet)))]
+    numbered = [row for row in following[:3] if any(re.search(r"\d", cell) for cell in row)]
+    if len(cells) < 2 or not numbered:
+        return False
+    if sheet.delimiter is None:
+        width = max(len(_without_trailing_words(row)) for row in following)
+        if len(filled) < width - ('"' in "".join(cells)) or sum(map(is_number, numbered[0])) < 1:
+            return False
+    else:
+        width = max(sum(map(bool, row)) for row in following)
+        if len(filled) < width / 2:
+            return False
+    below = following[0]
+    roles = {headings.role(cell) for cell in cells}
+    for row in following[:3]:
+        if _is_row_of_data(row):
+            break
+        if {"year", "date"} & set(map(headings.role, row)) and len(row) >= width:
+            return False  # That is the header, and this a title.
+    if roles & set(headings.TIME_ROLES) or len(headings.month_columns(cells)) > 2:
+        # 'Period: 1961-1990' is a title, and 'Date,1991-01,1991-02,...' a header.
+        titled = len(filled) == 2 and re.search(r"\d{4}\D+\d", filled[1])
+        return (len(filled) > 1 or not cells[0] or len(below) == 2) and not titled
+    if _has_dates_across(cells, below):
+        return True
+    if len(filled) < width - 1 or not any(cells[1:]) or is_date(cells[0]) or cells[0].endswith(":"):
+        return False
+    if _role_of_row(below, None) in ("lat", "lon") or (dated_by_name and roles & {"station", "id", "lat"}):
+        return True
+    if sheet.delimiter is None and numbered[0] is not below and _role_of_row(below, None) != "units":
+        return False
+    dated = [column for column, cell in enumerate(numbered[0][: len(cells)]) if is_date(cell)]
+    return bool(dated) and not is_date(cells[dated[0]]) and not (cells[dated[0]] and is_number(cells[dated[0]]))
+
+
+def _without_trailing_words(cells: list[str]) -> list[str]:
+    """Without a remark, such as 'Provisional', after the numbers."""
+    last = max((index for index, cell in enumerate(cells) if re.search(r"\d", cell)), default=-1)
+    return cells[: last + 1]
+
+
+def _has_dates_across(cells: list[str], below: list[str]) -> bool:
+    dates = [cell for cell in cells[1:] if is_date(cell)]
+    if len(dates) <= max(4, len(cells) - 8) or len(set(dates)) < len(dates):
+        return False
+    # Rainfall in tenths of a millimetre has four figures too, but not in order.
+    years = [int(cell) for cell in dates if cell.isdigit()]
+    in_order = years in (sorted(years), sorted(years, reverse=True))
+    return in_order and not (is_date(cells[0]) and is_date(below[0]))
+
+
+def _role_of_row(cells: list[str], dated: int | None) -> str | None:
+    """What a row under the header describes. Its label stands where the dates will be."""
+    for place in (0, len(cells) - 1) if dated is None else (dated, 0):
+        label = cells[place] if 0 <= place < len(cells) else ""
+        if dated is not None and place == dated and is_date(label):
+            return None
+        if (kind := headings.role(label.rpartition("/")[2])) in _ROWS_ABOVE:
+            return kind
+    has_units = any(headings.known_units(cell) for cell in cells if cell)
+    return (
+        "units" if has_units and not any(is_date(cell) or re.fullmatch(r"[-\d.,]+", cell) for cell in cells) else None
+    )
+
+
+def _frame(header: list[str], body: Sheet, name: str, notes: list[str]) -> Frame:
+    if len(body) and _has_dates_across(header, body.row(0)):
+        header, body = _turned(header, body, name, notes)
+    while header and not header[-1] and not body.codes[:, len(header) - 1].any():
+        header = header[:-1]
+    frame = Frame(_distinct(header), body)
+    dated = next((index for index, cell in enumerate(header) if headings.role(cell) in ("date", "year")), None)
+    first = 0
+    while first < len(body) and (kind := _role_of_row(body.row(first), dated)):
+        cells, padding = body.row(first), [""] * (len(header) - body.widths[first])
+        frame.above[kind] = padding + cells if body.delimiter is None else cells + padding
+        first += 1
+    frame.body = _without_lines_of_words(body.take(slice(first, None)), name, notes)
+    if not len(frame.body):
+        raise AbsentError(f"{name} has a header but no dated rows under it. Check that the file is whole.")
+    return frame
+
+
+def _without_lines_of_words(body: Sheet, name: str, notes: list[str]) -> Sheet:
+    """Subtitles and credits have no figure, or only one cell. Those between rows of data are worth a note."""
+    has_figure = body.rows_with(re.compile(r"\d").search)
+    alone = np.flatnonzero(has_figure & (np.count_nonzero(body.codes, axis=1) == 1))
+    has_figure[alone] = [is_date(body.text_of(code)) for code in body.codes[alone].sum(axis=1).tolist()]
+    kept = body.take(has_figure)
+    if len(kept) and body.delimiter:
+        within = body.lines[~has_figure & (body.lines < kept.lines[-1])]
+        if within.size:
+            notes.append(f"In {name}, line {listing(within, 5)} holds no date, and is left out.")
+    return kept
+
+
+def _turned(header: list[str], body: Sheet, name: str, notes: list[str]) -> tuple[list[str], Sheet]:
+    """Stations or months down and dates across, as dates down."""
+    body = body.take(np.count_nonzero(body.codes, axis=1) > 1)
+    if (overflowing := body.lines[body.codes[:, len(header) :].any(axis=1)]).size:
+        raise InputError(f"{name}, line {overflowing[0]}, has more cells than there are headings. Mend that line.")
+    if (short := body.lines[body.widths < len(_without_trailing_words(header))]).size:
+        notes.append(f"In {name}, line {listing(short, 5)} is short of cells; the last ones are read as missing.")
+    roles = [headings.role(cell) for cell in header]
+    naming = next((roles.index(kind) for kind in headings.NAMING_ROLES if kind in roles), 0)
+    names = [body.text_of(code) for code in body.codes[:, naming].tolist()]
+    if roles[naming] in ("lat", "lon"):
+        names = [str(row + 1) for row in range(len(body))]
+    rest = [index for index in range(len(header)) if index != naming or roles[index] in ("lat", "lon")]
+    # What describes the stations goes first, as under any header.
+    rest.sort(key=lambda index: roles[index] not in _ROWS_ABOVE)
+    first_cells = len(body.texts) + np.arange(len(rest), dtype=np.int32)
+    codes = np.column_stack([first_cells, body.codes[:, rest].T])
+    texts = body.texts + [header[index] for index in rest]
+    lines, widths = np.full(len(rest), body.lines[0] - 1), np.full(len(rest), len(names) + 1)
+    return ["date", *names], replace(body, codes=codes, texts=texts, lines=lines, widths=widths)
+
+
+def _distinct(cells: list[str]) -> list[str]:
+    """CPC heads every second column ANOM; such a column takes the name of the one before."""
+    repeated = {cell for cell, times in Counter(cells).items() if times > 1 and cell.lower().startswith("anom")}
+    return [f"{cells[index - 1]} {cell}" if cell in repeated else cell for index, cell in enumerate(cells)]
+
+
+def _headerless(sheet: Sheet, comments: Sheet, name: str) -> Frame:
+    head = [sheet.row(index) for index in range(min(len(sheet), _LONGEST_PREAMBLE + 100))]
+    if sheet.delimiter is None:
+        head = [_without_trailing_words(cells) for cells in head]
+    dated = [index for index, cells in enumerate(head) if _is_row_of_data(cells)]
+    if len(dated) < 2:
+        only_a_header = len(head) == 1 and any(headings.role(cell) in headings.TIME_ROLES for cell in sheet.row(0))
+        raise (AbsentError if only_a_header else InputError)(
+            f"No table with dates was found in {name}. A table needs a date column, year and month columns, "
+            "or a year column and one column a month."
+        )
+    widths = Counter(len(head[index]) for index in dated)
+    width = max(widths, key=lambda each: (widths[each], each))
+    # A short first row, as of a record that begins in March, is a row all the same.
+    first = next(index for index in dated if len(head[index]) == width or all(map(is_number, head[index][1:])))
+    body = sheet.take(slice(first, None))
+    for index in np.flatnonzero(comments.lines < body.lines[0])[::-1][:3]:
+        cells = comments.row(index)
+        cells[0] = cells[0].lstrip("# ")
+        cells = cells[1:] if sheet.delimiter is None and not cells[0] else cells
+        if len(cells) == width and any(headings.role(cell) in headings.TIME_ROLES for cell in cells):
+            return Frame(cells, body)
+    return Frame([f"column {number + 1}" for number in range(width)], body, headed=False)
+
+
+def _is_row_of_data(cells: list[str]) -> bool:
+    dated = next((index for index, cell in enumerate(cells) if is_date(cell)), None)
+    if dated is None or len(cells) < 2:
+        return False
+    others = [cell for index, cell in enumerate(cells) if index != dated]
+    return sum(map(is_number, others)) >= max(1, len(others) / 3)

@@ -1,0 +1,131 @@
+"""Which rows of a table are its data: not totals or footers, not cut short, and of one element."""
+
+import re
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError, InputError, listing
+from s4cast._text import fold, match
+from s4cast.answers.base import Source
+from s4cast.data.choice import AbsentError, find_name, likeliest_first
+from s4cast.data.formats.dates import is_date
+from s4cast.data.formats.tables import headings
+from s4cast.data.formats.tables.columns import Columns
+from s4cast.data.formats.tables.frame import Frame
+from s4cast.data.formats.tables.producers import CLIMSOFT_ELEMENTS, is_climsoft
+
+_LONGEST_FOOTER = 30
+_MOST_KINDS = 60
+
+
+def keep_dated(frame: Frame, columns: Columns, name: str, notes: list[str]) -> None:
+    """Leave out totals, and undated rows above and below the others. One in their midst is left to be refused."""
+    body = frame.body
+    is_total = np.zeros(len(body), bool)
+    for index in columns.times:
+        is_total |= body.column(index).each(lambda cell: not cell[:1].isdigit() and headings.is_total(cell), bool)
+    for index in columns.naming:
+        names = body.column(index)
+        if len(names.texts) > 1:
+            is_total |= names.each(headings.is_summary, bool)
+    dated = body.column(columns.dated).each(lambda cell: is_date(cell) or bool(re.fullmatch(r"[\d., ]+", cell)), bool)
+    finer = [index for index in columns.times if index != columns.dated]
+    if finer and "year" in columns.roles:
+        # A year may be given on its first row only.
+        dated |= (body.codes[:, columns.dated] == 0) & (body.codes[:, finer] != 0).all(axis=1)
+    rows = np.flatnonzero(dated & ~is_total)
+    if not rows.size:
+        raise AbsentError(f"{name} has a header but no dated rows under it. Check that the file is whole.")
+    kept = ~is_total
+    if rows[0] < _LONGEST_FOOTER:
+        kept[: rows[0]] = False
+    if len(body) - rows[-1] <= _LONGEST_FOOTER:
+        kept[rows[-1] + 1 :] = False
+    if not kept.all():
+        lines = listing(dict.fromkeys(body.lines[~kept].tolist()), 5)
+        notes.append(f"In {name}, totals or undated rows are left out on line {lines}.")
+    frame.body = body.take(kept)
+
+
+def check_widths(frame: Frame, name: str, notes: list[str]) -> None:
+    """A row with too many cells or too few may have its values under the wrong headings."""
+    body, width = frame.body, len(frame.headings)
+    beyond = body.codes[:, width:]
+    wrong = np.count_nonzero(beyond, axis=1) > 0
+    short = body.widths < width
+    if body.delimiter is None:
+        remarks = [body.text_of(code) for code in np.unique(beyond).tolist() if code]
+        if remarks and not any(re.search(r"\d", remark) for remark in remarks):
+            notes.append(f"Words after the last column are left out: {listing(remarks, 5)}.")
+            wrong[:] = False
+        # Where blanks separate the cells, nothing shows which one is absent; but a record may end in mid-year.
+        wrong[:-1] |= short[:-1]
+    if wrong.any():
+        row = int(np.argmax(wrong))
+        raise InputError(
+            f"{name}, line {body.lines[row]}, has {np.count_nonzero(body.codes[row])} cells under {width} headings. "
+            "Mend that line; with decimal commas, separate the cells by semicolons."
+        )
+    if short.any():
+        lines = listing(body.lines[short][:1000], 5) if short.sum() <= 1000 else f"{body.lines[short][0]} and many more"
+        notes.append(f"In {name}, line {lines} is short of cells; the last ones are read as missing.")
+
+
+def keep_selected(frame: Frame, columns: Columns, source: Source, name: str) -> None:
+    """Keep the rows that have the value that `select` asks for in a column."""
+    for heading, wanted in source.select.items():
+        index = frame.headings.index(find_name(heading, frame.headings, name, "column"))
+        _keep(frame, index, wanted if isinstance(wanted, str) else f"{wanted:.10g}", name)
+        if index in columns.values or index in columns.texts:
+            columns.drop(index)
+            columns.roles[f"selected {index}"] = index
+
+
+def _keep(frame: Frame, index: int, wanted: str, name: str) -> None:
+    column = frame.body.column(index)
+    value = find_name(wanted, column.texts, name, frame.headings[index])
+    frame.body = frame.body.take(column.places == column.texts.index(value))
+
+
+def keep_one_element(frame: Frame, columns: Columns, source: Source, name: str) -> Source:
+    """Rainfall and temperature may be rows of one table. Returns the source, without a `variable` that named one."""
+    if "element" not in columns.roles:
+        return source
+    index = columns.roles["element"]
+    if isinstance(source.variable, str) and match(source.variable, frame.body.column(index).texts):
+        _keep(frame, index, source.variable, name)
+        source = source.model_copy(update={"variable": None})
+    elements = frame.body.column(index).texts
+    if len(elements) > 1:
+        raise _which_kind(frame, index, name)
+    frame.variable = elements[0]
+    if is_climsoft(frame):
+        frame.variable, frame.units = CLIMSOFT_ELEMENTS.get(elements[0], (f"element {elements[0]}", ""))
+    return source
+
+
+def ask_why_repeated(frame: Frame, columns: Columns, used: list[int], name: str) -> None:
+    """Where a station's times come again and again, a column that is not used may tell the rows apart."""
+    keys = [*columns.times, *columns.naming, *columns.places]
+    others = [index for index in range(len(frame.headings)) if index not in {*keys, *used} and frame.headings[index]]
+    if not others:
+        return
+    body = frame.body
+    if body.groups(keys).max() + 1 > 0.9 * len(body):
+        return
+    for index in others:
+        if len(set(body.sample(index))) <= _MOST_KINDS and body.groups([*keys, index]).max() + 1 == len(body):
+            raise _which_kind(frame, index, name)
+
+
+def _which_kind(frame: Frame, index: int, name: str) -> AmbiguousError:
+    heading, kinds = frame.headings[index], frame.body.column(index).texts
+    cause = f"{name} has rows of several kinds under {heading}."
+    if is_climsoft(frame):
+        kinds = sorted(kinds, key=lambda code: code != "5")
+        known = [f"{code} is {CLIMSOFT_ELEMENTS[code][0]}" for code in kinds if code in CLIMSOFT_ELEMENTS]
+        cause += f" In Climsoft, {listing(known)}." if known else ""
+    elif headings.role(heading) != "element":
+        cause += ' If they are stations, head that column "station".'
+    key = heading.lower() if re.fullmatch(r"[\w -]+", heading) else fold(heading)
+    return AmbiguousError(cause, f"select.{key}", likeliest_first(kinds))

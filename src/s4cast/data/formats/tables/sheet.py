@@ -1,0 +1,138 @@
+"""The cells of a text file or a worksheet. Each distinct text is held, and later understood, only once."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+_SAMPLE = 200
+
+
+def clean(cell: str) -> str:
+    cell = " ".join(cell.replace("\u200b", "").replace("\ufeff", "").split())
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+
+
+class Vocabulary:
+    """Gives every distinct cell a code. That of the empty cell is 0."""
+
+    def __init__(self) -> None:
+        self.codes = {"": 0}
+
+    def encode(self, cells: np.ndarray) -> np.ndarray:
+        import pandas as pd
+
+        places, distinct = pd.factorize(cells.ravel(order="F"))
+        codes = [self.codes.get(cell) or self.codes.setdefault(clean(cell), len(self.codes)) for cell in distinct]
+        return np.array(codes, np.int32)[places].reshape(cells.shape, order="F")
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`texts` are the distinct cells, in the order in which they first come; `places` gives each row's among them."""
+
+    texts: list[str]
+    places: np.ndarray
+
+    def each(self, function: Callable[[str], Any], dtype: type = float) -> np.ndarray:
+        """`function` of the cell of every row."""
+        return np.array([function(text) for text in self.texts], dtype)[self.places]
+
+    def at(self, row: int | np.integer) -> str:
+        return self.texts[self.places[row]]
+
+    def filled_down(self) -> "Column":
+        """Merged cells are blank on all but their first row."""
+        if "" not in self.texts:
+            return self
+        own_rows = np.where(self.each(bool, bool), np.arange(self.places.size), 0)
+        places = self.places[np.maximum.accumulate(own_rows)]
+        used, places = np.unique(places, return_inverse=True)
+        return Column([self.texts[place] for place in used], places)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Rows of cells.
+
+    Attributes
+    ----------
+    codes : (row, column) int
+        Places in `texts`. A negative code stands for `decimals[~code]`.
+    texts : list of str
+    decimals : (number,) float
+        Numbers of a large file that have so many digits that few of them come twice.
+    lines, widths : (row,) int
+        Each row's line in the file, and how many cells that line has.
+    delimiter : str or None
+        None where blanks separate the cells.
+    """
+
+    codes: np.ndarray
+    texts: list[str]
+    decimals: np.ndarray
+    lines: np.ndarray
+    widths: np.ndarray
+    delimiter: str | None
+
+    @classmethod
+    def of_rows(cls, rows: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str) -> "Sheet":
+        width = max(map(len, rows), default=1)
+        cells = np.full((len(rows), width), "", object)
+        for index, row in enumerate(rows):
+            cells[index, : len(row)] = row
+        vocabulary = Vocabulary()
+        codes = vocabulary.encode(cells)
+        widths = np.full(len(rows), width)
+        return cls(codes, list(vocabulary.codes), np.zeros(0), np.array(lines, int), widths, delimiter)
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def text_of(self, code: int) -> str:
+        return self.texts[code] if code >= 0 else repr(float(self.decimals[~code]))
+
+    def row(self, index: int) -> list[str]:
+        return [self.text_of(code) for code in self.codes[index, : self.widths[index]].tolist()]
+
+    def column(self, index: int) -> Column:
+        import pandas as pd
+
+        places, codes = pd.factorize(self.codes[:, index])
+        return Column([self.text_of(code) for code in codes.tolist()], places)
+
+    def sample(self, index: int) -> list[str]:
+        """Some of a column's cells that are not empty, from all along it."""
+        codes = self.codes[:, index]
+        codes = codes[codes != 0]
+        return [self.text_of(code) for code in codes[:: 1 + codes.size // _SAMPLE].tolist()]
+
+    def rows_with(self, test: Callable[[str], object]) -> np.ndarray:
+        """(row,): whether any cell passes a test, which must be one that every decimal number would pass."""
+        passes = np.array([True] + [bool(test(text)) for text in self.texts])
+        found = np.zeros(len(self), bool)
+        for codes in self.codes.T:
+            found |= passes.take(codes + 1, mode="clip")
+            if found.all():
+                break
+        return found
+
+    def take(self, rows: np.ndarray | slice) -> "Sheet":
+        if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
+            return self
+        return replace(self, codes=self.codes[rows], lines=self.lines[rows], widths=self.widths[rows])
+
+    def groups(self, columns: Sequence[int]) -> np.ndarray:
+        """(row,): one number, from 0, for all the rows that agree in some columns."""
+        return groups_of([self.column(index).places for index in columns], len(self))
+
+
+def groups_of(keys: Sequence[np.ndarray], size: int) -> np.ndarray:
+    """One number for each distinct combination of whole-number `keys`, in the order in which they first come."""
+    import pandas as pd
+
+    groups = np.zeros(size, int)
+    for key in keys:
+        groups = pd.factorize(groups * (int(key.max(initial=0)) + 1) + key)[0]
+    return groups

@@ -1,0 +1,190 @@
+"""Delimited or blank-separated text as a sheet. pandas splits the lines; no line may swallow another."""
+
+import io
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from s4cast._errors import InputError, listing
+from s4cast.data import limits
+from s4cast.data.formats.tables.sheet import Sheet, Vocabulary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FIRST_BLOCK = 500_000
+_BLOCK = 4_000_000
+# Put after the last cell of every line, so that a short line can be told from one that ends in empty cells.
+_END = "\x01"
+_LINES_IN_A_CELL = 30
+_LONG_DECIMAL = re.compile(r"-?(0|[1-9]\d*)\.\d{3,}")
+
+
+def sheet_of_text(text: str, name: str, notes: list[str]) -> Sheet:
+    delimiter = _delimiter(text)
+    vocabulary = Vocabulary()
+    parts: list[np.ndarray] = []
+    decimals: list[np.ndarray] = [np.zeros(0)]
+    numeric: list[int] = []
+    strays: list[int] = []
+    lines = 0
+    for block in _blocks(text):
+        block = block.replace(_END, "") if delimiter else _tab_separated(block.replace(_END, ""))
+        table = _split(block, delimiter or "\t", numeric, name)
+        if table is None:
+            block, mended = _with_closed_quotes(block, delimiter or "\t")
+            strays += [lines + line for line in mended]
+            table = _split(block, delimiter or "\t", numeric, name)
+        if table is None:
+            raise InputError(f"{name} has quotes that do not pair up, from line {lines + 1} on. Remove its quotes.")
+        parts.append(_encode(table, vocabulary, decimals))
+        lines += len(table)
+        size = lines * max(part.shape[1] for part in parts)
+        limits.check(size, limits.TABLE_VALUES, f"{name} spans {{}} cells", "Split it, or mend its longest line.")
+        if len(parts) == 1 and len(text) > _BLOCK and delimiter != ";":
+            numeric = _columns_of_long_decimals(parts[0], list(vocabulary.codes))
+    if strays:
+        notes.append(f"In {name}, a quote that is never closed is ignored on line {listing(strays, 5)}.")
+    codes, widths = _stacked(parts, vocabulary.codes.get(_END, -1))
+    return Sheet(codes, list(vocabulary.codes), np.concatenate(decimals), np.arange(lines) + 1, widths, delimiter)
+
+
+def _delimiter(text: str) -> str | None:
+    """The mark that most lines have. A comma comes last, as it may be a decimal one."""
+    head = re.sub(r'"[^"\n]*"', "x", "\n".join(text[:200_000].split("\n", 300)[:300]))
+    lines = [line[:2000] for line in head.split("\n") if re.search(r"\w", line) and line[0] != "#"]
+    # Under a long preamble, as NASA POWER's, only the later lines tell, and only by marks that follow figures.
+    for part, before in ((lines, ""), (lines[len(lines) // 2 :], r"\d ?"), (lines[-3:], r"\d ?")):
+        for mark in "\t;|,":
+            pattern = re.compile(before + re.escape(mark))
+            if sum(bool(pattern.search(line)) for line in part) > 0.6 * len(part):
+                return None if mark == "," and _has_decimal_commas_between_blanks(part) else mark
+    return None
+
+
+def _has_decimal_commas_between_blanks(lines: list[str]) -> bool:
+    return sum(bool(re.search(r"\d +-?\d+,\d+( |$)", line)) for line in lines) > 0.6 * len(lines)
+
+
+def _blocks(text: str) -> Iterator[str]:
+    """Whole lines, each block ending in a line break, and if possible not inside quotes."""
+    start = 0
+    while start < len(text):
+        stop = text.find("\n", start + (_BLOCK if start else _FIRST_BLOCK)) + 1 or len(text)
+        quotes = text.count('"', start, stop)
+        for _ in range(_LINES_IN_A_CELL):
+            if quotes % 2:
+                further = text.find("\n", stop) + 1 or len(text)
+                quotes += text.count('"', stop, further)
+                stop = further
+        yield text[start:stop].removesuffix("\n") + "\n"
+        start = stop
+
+
+def _tab_separated(block: str) -> str:
+    # Fixed-width columns run together, as in '0.3-999.9'.
+    lines = re.sub(r"-(?<=\d-)(?=\d+\.\d)", " -", block).split("\n")
+    return "\n".join("\t".join(re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()) for line in lines)
+
+
+def _split(block: str, delimiter: str, numeric: list[int], name: str) -> "pd.DataFrame | None":
+    """A row for every line, or None if a quote runs past the end of one. `numeric` columns may come as floats."""
+    import pandas as pd
+
+    raw = block.encode("utf-8", "replace").replace(b"\n", f"{delimiter}{_END}\n".encode())
+    characters = np.frombuffer(raw, np.uint8)
+    line_ends = np.flatnonzero(characters == ord("\n"))
+    marks = np.diff(np.searchsorted(np.flatnonzero(characters == ord(delimiter)), line_ends), prepend=0)
+    width = int(marks.max()) + 1
+    way_out = "Mend its longest line, or save it as NetCDF."
+    limits.check(width - 1, limits.COLUMNS, f"{name} has a line of {{}} cells", way_out)
+    limits.check(width * line_ends.size, limits.TABLE_VALUES // 4, f"{name} spans {{}} cells", way_out)
+    # pandas takes the number of columns from the first line.
+    ruler = (delimiter * (width - 1) + "\n").encode()
+    for floats in ([column for column in numeric if column < width], []):
+        try:
+            table = pd.read_csv(
+                io.BytesIO(ruler + raw),
+                sep=delimiter,
+                header=None,
+                dtype={column: float if column in floats else object for column in range(width)} if floats else object,
+                keep_default_na=False,
+                na_values={column: ["", "NA", "NaN", "nan"] for column in floats},
+                na_filter=bool(floats),
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                low_memory=False,
+            )
+        except ValueError:
+            continue
+        return table.iloc[1:] if len(table) == line_ends.size + 1 else None
+    return None
+
+
+def _with_closed_quotes(block: str, delimiter: str) -> tuple[str, list[int]]:
+    """The same number of lines, none ending inside quotes; and the lines, from 1, from which a quote was removed.
+
+    A cell that truly runs over several lines is moved to the first of them. It is told from a stray quote by the
+    lines that it takes in, which are not rows of the table.
+    """
+    mark = re.escape(delimiter)
+    cell = rf' *+(?:"(?:[^"]|"")*+"|(?!"))[^{mark}]*+'
+    closed, before_open = re.compile(rf"{cell}(?:{mark}{cell})*+"), re.compile(rf"(?:{cell}{mark})*+ *")
+    lines = block.split("\n")
+    usual = max(1, int(np.median([line.count(delimiter) for line in lines if delimiter in line] or [1])))
+    strays = []
+    for first, line in enumerate(lines):
+        if '"' not in line or closed.fullmatch(line):
+            continue
+        following = lines[first : first + _LINES_IN_A_CELL]
+        size = next((size for size in range(2, len(following) + 1) if closed.fullmatch(" ".join(following[:size]))), 0)
+        if size and sum(part.count(delimiter) >= usual for part in following[:size]) <= 1:
+            lines[first : first + size] = [" ".join(following[:size])] + [""] * (size - 1)
+            continue
+        while not closed.fullmatch(line) and (start := before_open.match(line)):
+            line = line[: start.end()] + line[start.end() + 1 :]
+        lines[first] = line
+        strays.append(first + 1)
+    return "\n".join(lines), strays
+
+
+def _encode(table: "pd.DataFrame", vocabulary: Vocabulary, decimals: list[np.ndarray]) -> np.ndarray:
+    """The codes of a block. Its floats are added to `decimals`."""
+    is_float = (table.dtypes == np.dtype(float)).to_numpy()
+    if not is_float.any():
+        return vocabulary.encode(table.to_numpy())
+    codes = np.zeros(table.shape, np.int32)
+    codes[:, ~is_float] = vocabulary.encode(table.loc[:, ~is_float].to_numpy())
+    numbers = table.loc[:, is_float].to_numpy()
+    valid = ~np.isnan(numbers)
+    places = sum(map(len, decimals)) + np.cumsum(valid).reshape(valid.shape) - 1
+    codes[:, is_float] = np.where(valid, ~places, 0)
+    decimals.append(numbers[valid])
+    return codes
+
+
+def _columns_of_long_decimals(codes: np.ndarray, texts: list[str]) -> list[int]:
+    """Those of the first block in which many different numbers have three decimals or more."""
+    is_long = np.array([bool(_LONG_DECIMAL.fullmatch(text)) for text in texts])
+    is_padded = np.array([bool(re.match(r"0\d", text)) for text in texts])
+    found = []
+    for index, column in enumerate(codes.T):
+        distinct = np.unique(column)
+        if is_long[distinct].sum() > 0.05 * column.size and not is_padded[distinct].any():
+            found.append(index)
+    return found
+
+
+def _stacked(parts: list[np.ndarray], end: int) -> tuple[np.ndarray, np.ndarray]:
+    """The blocks as one array without the end marks, and the number of cells before each line's mark."""
+    widths = [np.argmax(part == end, axis=1) for part in parts]
+    width = max((int(each.max()) for each in widths), default=0)
+    codes = np.zeros((sum(map(len, parts)), max(width, 1)), np.int32, order="F")
+    first = 0
+    while parts:
+        part = parts.pop(0)[:, :width]
+        codes[first : first + len(part), : part.shape[1]] = np.where(part == end, 0, part)
+        first += len(part)
+    return codes, np.concatenate([np.zeros(0, int), *widths])
