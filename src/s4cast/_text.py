@@ -38,6 +38,9 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str
                 text = text.replace(chr(0xDC00 + byte), bytes([byte]).decode("cp1252", errors="replace"))
         guessed = "cp1252"
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if 0 < text.count("\0") < len(text) / 100 and not re.search("[\x01-\x08]", text[:4000]):
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{name}, line {line}, has a zero byte, as a damaged file may. Mend it, or save it again.")
     if "\0" in text:
         raise InputError(
             f"{name} is not a text file, nor NetCDF, GRIB, GeoTIFF, a workbook or an archive. "

@@ -23,6 +23,7 @@ _WETTEST = 45
 _WETTEST_FORECAST = 20
 _WETTEST_POINT = 100
 _DOUBTFUL = 12
+_SAMPLE_POINTS = 4000
 _HOURS = {"hour": 1, "3-hours": 3}
 
 
@@ -89,6 +90,8 @@ def _of_short_steps(
         accumulation = _without_units(segment, shares, notes)
     elif accumulation is None and conversion(depth, "mm") is not None and _is_rain(segment, depth):
         accumulation = "step" if per_step else _recognised(segment, timeline, shares, notes)
+    if source.accumulation is None and shares.spacing >= 1 and _is_rain(segment, depth):
+        _refuse_running_totals(segment)
     if accumulation in (None, "none"):
         return stated, shares
     if not is_stated(stated):
@@ -122,14 +125,14 @@ def _recognised(segment: Segment, timeline: Timeline, shares: Shares, notes: lis
     """Over what time a depth of rain was gathered."""
     if shares.spacing > 1:
         return "step"
-    rises, falls, wet = _changes_within_days(segment) if shares.spacing < 1 else (0, 0, True)
+    rises, falls, level = _changes(segment, within_days=True) if shares.spacing < 1 else (0, 0, 0)
     if rises >= 10 and not falls:
         notes.append(
             "Its rain adds up from midnight, as ERA5-Land's does, so each day's total is the value at its end. "
             'If it does not, set accumulation = "step".'
         )
         return "since-midnight"
-    if segment.producer != "ECMWF" or segment.stamps.bounded or (shares.spacing < 1.01 / 24 and wet):
+    if segment.producer != "ECMWF" or segment.stamps.bounded or (shares.spacing < 1.01 / 24 and rises + falls + level):
         return "step"
     if shares.spacing == 1 and not (timeline.days % 1).any():
         notes.append(
@@ -145,21 +148,33 @@ def _recognised(segment: Segment, timeline: Timeline, shares: Shares, notes: lis
     raise AmbiguousError(cause, "accumulation", ["hour", "3-hours", "step", "since-midnight"])
 
 
-def _changes_within_days(segment: Segment) -> tuple[int, int, bool]:
-    """In a sample: how often the value rises and how often it falls within a day, and whether it rains at all."""
+def _refuse_running_totals(segment: Segment) -> None:
+    if segment.sites.size > _SAMPLE_POINTS:
+        return
+    rises, falls, level = _changes(segment, within_days=False)
+    if rises >= 30 and level and not falls:
+        raise InputError(
+            f"The rain of {segment.name} never falls from one step to the next within a month, so it is a running "
+            'total. Give the amount of each step; or, if it is that already, set accumulation = "step".'
+        )
+
+
+def _changes(segment: Segment, within_days: bool) -> tuple[int, int, int]:
+    """In a sample: how often a value rises, falls, or stays level above zero, within a day or else within a month."""
     height, width = (*segment.sites.shape, 1)[:2]
-    rows = np.arange(height)[np.abs(np.arange(height) - height // 2) <= 2000 // width]
-    steps = np.arange(min(segment.stamps.month.size, 240 if height * width > 1000 else 5000))
+    rows = np.flatnonzero(np.abs(np.arange(height) - height // 2) <= _SAMPLE_POINTS // (2 * width))
+    steps = np.arange(min(segment.stamps.month.size, 240 if height * width > 200 else 5000))
     with segment.open() as read:
-        values = np.nan_to_num(read(steps, rows, np.arange(width)), nan=-np.inf).reshape(steps.size, -1)
+        values = read(steps, rows, np.arange(width)).reshape(steps.size, -1)
     stamps = segment.stamps.take(steps)
-    # A day's amounts run from just after one midnight up to the next.
-    same_day = (np.diff(stamps.month) == 0) & (np.diff(np.ceil(stamps.days)) == 0) & (np.diff(stamps.days) > 0)
-    before, after = values[:-1][same_day], values[1:][same_day]
-    valid = np.isfinite(before) & np.isfinite(after)
-    changes = after[valid] - before[valid]
-    noise = 1e-3 * values.max(initial=0)
-    return int((changes > noise).sum()), int((changes < -noise).sum()), bool(noise > 0)
+    together = (np.diff(stamps.month) == 0) & (np.diff(stamps.days) > 0)
+    if within_days:
+        # A day's amounts run from just after one midnight up to the next.
+        together &= np.diff(np.ceil(stamps.days)) == 0
+    changes = np.diff(values, axis=0)[together]
+    packing_error = 1e-4 * np.nan_to_num(values).max(initial=0)
+    level = (np.abs(changes) <= packing_error) & (values[1:][together] > packing_error)
+    return int((changes > packing_error).sum()), int((changes < -packing_error).sum()), int(level.sum())
 
 
 def _at_midnight(timeline: Timeline, shares: Shares, name: str) -> Shares:

@@ -18,13 +18,16 @@ _FILLER = re.compile(
     r"(?i)\b(de|del|of|(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?)\b|(?<=\d)(st|nd|rd|th|er)\b"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
+_DEKAD = re.compile(r"(?i)(\d{4})[-_./ ]?(\d\d)[-_./ ]?(?:d|dk|dek|dekad)[-_ ]?([123])")
 _YEARS = range(1700, 2301)
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+_EXCEL_EPOCH = np.datetime64("1899-12-30")
 Parts = list[str]
 
 
 def _parts(text: str) -> Parts:
     """The numbers and words of a date, without its time of day."""
+    if dekad := _DEKAD.fullmatch(text):
+        return [dekad[1], dekad[2], str(10 * int(dekad[3]) - 9)]
     text = _FILLER.sub(" ", _CLOCK.sub("", text.strip()))
     # R puts an X before a heading that is a number.
     text = re.sub(r"^(\d{4,8})[.,]0+$", r"\1", re.sub(r"^X(?=\d{4})", "", text))
@@ -73,6 +76,8 @@ def _has_parts_of_a_date(text: str) -> bool:
         return named and len(words) == 1 and len(parts) in (2, 3)
     if len(parts) == 1:
         return len(parts[0]) == 4
+    if text.isdigit():
+        return int(parts[0]) <= _YEARS[-1]
     return len(parts) == 3 or (len(parts) == 2 and 4 in map(len, parts))
 
 
@@ -93,13 +98,17 @@ def _distinct_stamps(texts: list[str], source: Source, file: str, notes: list[st
         return _of_seven_figures(np.array(texts, int), file, notes)
     if all(re.fullmatch(r"\d{4}[.,]\d+|\d{4}", text) for text in texts) and any(len(text) > 7 for text in texts):
         return Stamps(np.floor(np.array([float(text.replace(",", ".")) for text in texts]) * 12 + 0.07).astype(int))
+    if all(re.fullmatch(r"\d{5}([.,]\d+)?", text) for text in texts):
+        notes.append("Its dates are read as a spreadsheet's day numbers, counted from 1900.")
+        days = np.array([text.replace(",", ".") for text in texts], float)
+        return Stamps.of_datetimes(_EXCEL_EPOCH + np.round(days * 1440).astype("timedelta64[m]"))
     rows = [_parts(text) for text in texts]
     if all(len(row) == 1 and row[0].isdigit() and len(row[0]) <= 5 for row in rows):
         numbers = np.array([int(row[0]) for row in rows])
         if numbers.max() < 10_000:
             return Stamps.of_years(numbers)
-        notes.append("Its dates are read as a spreadsheet's day numbers, counted from 1900.")
-        rows = [_parts(str(_EXCEL_EPOCH + datetime.timedelta(int(number)))) for number in numbers]
+        # Day numbers before 1927 have four figures.
+        return _distinct_stamps([f"{number:05}" for number in numbers], source, file, notes)
     day_first = _day_first(rows, texts, source, file)
     fields = [_fields(row, text, day_first, file) for row, text in zip(rows, texts, strict=True)]
     years = with_centuries([year for year, _, _ in fields], notes)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from s4cast._errors import InputError
+from s4cast._text import decode
 from s4cast.data import limits
 from s4cast.data.formats.archives import Location, damaged
 from s4cast.data.formats.dated_names import dates_in_names, without_date
@@ -133,7 +134,7 @@ def is_grads(text: str) -> bool:
 def _grads(path: Path) -> "xr.Dataset":
     import xgrads
 
-    text = path.read_text(encoding="latin-1")
+    text = decode(path.read_bytes(), path.name)[0]
     if other := re.search(r"(?im)^\s*(dtype|pdef)\s+(\S+)", text):
         raise InputError(
             f"{path.name} has {other[1]} {other[2]}; only plain binary grids are read through GrADS descriptors. "
@@ -142,10 +143,12 @@ def _grads(path: Path) -> "xr.Dataset":
     for entry, limit in (("xdef", 1_000_000), ("ydef", 1_000_000), ("tdef", limits.STEPS)):
         if stated := re.search(rf"(?im)^\s*{entry}\s+(\d+)", text):
             limits.check(int(stated[1]), limit, f"{path.name} has {{}} steps in {entry}", "Mend that line.")
-    control = xgrads.CtlDescriptor(encoding="latin-1", file=path.as_posix())
+    # xgrads would cut the folder's path at its first blank, so the folder is put in afterwards.
+    control = xgrads.CtlDescriptor(content=re.sub(r"(?im)^(\s*dset\s+)\^", r"\1", text))
     if any(str(item.storage).startswith("-1") for item in control.vdef):
         raise InputError(f"{path.name} describes values that are not plain 4-byte floats. Save them as NetCDF.")
-    binaries = [Path(name) for name in np.ravel(control.dsetPath)]
+    binaries = [path.parent / name for name in np.ravel(control.dsetPath)]
+    control.dsetPath = np.array(binaries, str) if control.template else str(binaries[0])
     if absent := [binary for binary in binaries if not binary.is_file()]:
         raise InputError(f"{path.name} describes {absent[0]}, which is not there. Put it there, or mend the dset line.")
     steps = sum(member.tcount for member in control.edef) if control.edef else control.tdef.length()

@@ -106,7 +106,7 @@ def _numbered(frame: Frame, columns: Columns, unit: str, name: str, source: Sour
         for word, numbers in families.items()
         if len(numbers) in counts
         and sorted(numbers.values()) == list(range(1, len(numbers) + 1))
-        and (len(numbers) > 6 or headings.role(word) in ("dekad", "pentad") or word in ("d", "dec") or source.across)
+        and (len(numbers) > 6 or _counts_parts(word, columns) or source.across)
         and len(set(numbers) & set(columns.values)) > len(numbers) / 2
     }
     if not whole:
@@ -123,6 +123,11 @@ def _numbered(frame: Frame, columns: Columns, unit: str, name: str, source: Sour
     if len(picked) == 12:
         return Across.of_months(dict(zip(picked, range(12), strict=True)), variable)
     return Across(picked, variable=variable)
+
+
+def _counts_parts(word: str, columns: Columns) -> bool:
+    """Whether three or six numbered columns are dekads or pentads. Bare numbers may be stations, unless rows are."""
+    return headings.role(word) in ("dekad", "pentad") or word in ("d", "dec") or (word in ("", "p") and columns.is_long)
 
 
 def _twelve(frame: Frame, columns: Columns, unit: str, name: str, source: Source, notes: list[str]) -> Across | None:

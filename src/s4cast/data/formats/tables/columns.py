@@ -9,6 +9,7 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast._months import month_of_name, season_readings
+from s4cast._text import words
 from s4cast.data.formats.dates import is_date, is_full_date, is_year
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.frame import Frame
@@ -95,7 +96,7 @@ def columns_of(frame: Frame, name: str) -> Columns:
         _find_dates(frame, columns, samples, name)
     for index in [*columns.values, *columns.texts]:
         # pandas and R write row numbers under no heading, and Earth Engine the date a second time.
-        if not frame.headings[index] or _is_second_date(samples[index]):
+        if not frame.headings[index] or _is_second_date(samples[index]) or not (frame.headed or samples[index]):
             columns.drop(index)
     return columns
 
@@ -117,8 +118,10 @@ def _role(heading: str, sample: list[str], columns: Columns) -> str | None:
         return "date" if kind != "year" or not _mostly(sample, is_year) else kind
     if kind == "date" and _mostly(sample, re.compile(r"(?i)\d\d?:\d\d(:\d\d)? ?([ap]m|utc|z)?").fullmatch):
         return "hour"
-    if kind == "date" and {"year", "date"} & set(columns.roles) and not _mostly(sample, is_full_date):
-        return None
+    if kind == "date" and not _mostly(sample, is_full_date):
+        # 'Rain data' heads no dates, and nor does 'data' beside a year.
+        is_certain = len(words(heading)) == 1 or _mostly(sample, re.compile(r"\d{5}([.,]\d+)?").fullmatch)
+        return kind if is_certain and not {"year", "date"} & set(columns.roles) else None
     if kind == "day" and "date" in columns.roles and not _mostly(sample, str.isdigit):
         return "ignored"
     return kind
@@ -132,6 +135,7 @@ def _find_dates(frame: Frame, columns: Columns, samples: list[list[str]], name: 
         ("year", [first], is_year),
         ("date", candidates, is_full_date),
         ("year", candidates, is_year),
+        ("date", columns.naming, is_full_date),
         ("date", [first], is_date),
     ]
     for kind, among, test in tests:
@@ -149,15 +153,20 @@ def _find_dates(frame: Frame, columns: Columns, samples: list[list[str]], name: 
 
 
 def _is_second_date(sample: list[str]) -> bool:
-    return _mostly(sample, lambda cell: is_full_date(cell) and not re.fullmatch(r"-?\d*[.,]\d+", cell), 0.95)
+    def is_plainly_a_date(cell: str) -> bool:
+        is_in_milliseconds = len(cell) in (12, 13) and cell.isdigit() and cell.endswith("00000")
+        return is_in_milliseconds or (is_full_date(cell) and not re.fullmatch(r"-?\d*[.,]\d+", cell))
+
+    return _mostly(sample, is_plainly_a_date, 0.95)
 
 
 def complete(frame: Frame, columns: Columns, notes: list[str]) -> None:
     """Where times come again and again, find the columns that say why: finer times, elements or stations."""
     body = frame.body
     for index in list(columns.naming):
-        is_running = headings.role(frame.headings[index]) != "station" and _counts_rows(frame, index)
-        if is_running and body.groups(columns.times).max() > 0:
+        # A code that no two rows share is the row's, and not a station's.
+        is_running = headings.role(frame.headings[index]) != "station" and len(body.column(index).texts) == len(body)
+        if is_running and body.groups(columns.times).max() > 1:
             columns.drop(index)
     for index in [index for index in columns.values if index < columns.dated and len(columns.values) > 1]:
         if _counts_rows(frame, index):
@@ -203,7 +212,7 @@ def _finer_time(frame: Frame, columns: Columns) -> tuple[str, int] | None:
     counts = _COUNTS[finest]
     if finest == "year" and len(headings.month_columns(frame.headings)) > 2:
         counts = {"day": range(28, 32)}
-    near = [max(columns.times) + 1, min(columns.times) - 1, min(columns.times) - 2]
+    near = range(max(columns.times) + 1, min(columns.times) - 3, -1)
     for index in (index for index in near if index in columns.values and len(columns.values) > 1):
         if not _mostly(frame.body.sample(index), re.compile(r"\d{1,3}([.,]0+)?").fullmatch, 1):
             continue
@@ -212,6 +221,9 @@ def _finer_time(frame: Frame, columns: Columns) -> tuple[str, int] | None:
         keys = [*columns.times, *columns.naming, *columns.places, *columns.texts]
         before, after = (frame.body.groups(each).max() + 1 for each in (keys, [*keys, index]))
         counts_up = np.isin(np.diff(numbers), (0, 1, -1)).sum() >= 0.5 * (numbers.size - 1)
+        follows_year = finest == "year" and index == columns.dated + 1 and not frame.headed
+        if follows_year and 0 < numbers.min() <= numbers.max() <= 12 and len(columns.values) not in (12, 13):
+            return "month", index
         if kind and after >= 1.9 * before and (counts_up or (kind == "hour" and after > 0.99 * numbers.size)):
             return kind, index
     return None

@@ -118,8 +118,8 @@ def _is_header(sheet: Sheet, index: int, dated_by_name: bool) -> bool:
     below = following[0]
     roles = {headings.role(cell) for cell in cells}
     for row in following[:3]:
-        if _is_row_of_data(row):
-            break
+        if _is_row_of_data(row) or any(re.fullmatch(r"(?i)\(?[ymd]+([-/.][ymd]+)+\)?", cell) for cell in row):
+            break  # Data, or a row of units with the form of the dates.
         if {"year", "date"} & set(map(headings.role, row)) and len(row) >= width:
             return False  # That is the header, and this a title.
     if roles & set(headings.TIME_ROLES) or len(headings.month_columns(cells)) > 2:
@@ -156,9 +156,10 @@ def _has_dates_across(cells: list[str], below: list[str]) -> bool:
 
 def _role_of_row(cells: list[str], dated: int | None) -> str | None:
     """What a row under the header describes. Its label stands where the dates will be."""
-    for place in (0, len(cells) - 1) if dated is None else (dated, 0):
+    words = [place for place, cell in enumerate(cells) if cell and not is_number(cell)]
+    for place in (0, *words[:1]) if dated is None else (dated, 0):
         label = cells[place] if 0 <= place < len(cells) else ""
-        if dated is not None and place == dated and is_date(label):
+        if place == dated and is_date(label):
             return None
         if (kind := headings.role(label.rpartition("/")[2])) in _ROWS_ABOVE:
             return kind
@@ -176,10 +177,13 @@ def _frame(header: list[str], body: Sheet, name: str, notes: list[str]) -> Frame
     frame = Frame(_distinct(header), body)
     dated = next((index for index, cell in enumerate(header) if headings.role(cell) in ("date", "year")), None)
     first = 0
-    while first < len(body) and (kind := _role_of_row(body.row(first), dated)):
-        cells, padding = body.row(first), [""] * (len(header) - body.widths[first])
-        frame.above[kind] = padding + cells if body.delimiter is None else cells + padding
-        first += 1
+    for index in range(min(len(body), _LONGEST_PREAMBLE)):
+        cells, padding = body.row(index), [""] * (len(header) - body.widths[index])
+        if kind := _role_of_row(cells, dated):
+            frame.above[kind] = padding + cells if body.delimiter is None else cells + padding
+            first = index + 1
+        elif any(re.search(r"\d", cell) for cell in cells):
+            break
     frame.body = _without_lines_of_words(body.take(slice(first, None)), name, notes)
     if not len(frame.body):
         raise AbsentError(f"{name} has a header but no dated rows under it. Check that the file is whole.")

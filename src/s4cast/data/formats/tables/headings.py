@@ -36,6 +36,7 @@ _ABOUT_VALUES = re.compile(
     r"|observacion(es)?|observac(ao|oes)|calidad|qualite|qualidade"
 )
 _NAMING = {"station", "stn", "gauge", "site", "estacion", "estacao", "wmo"}
+_DATING = {"date", "datetime", "fecha", "data"}
 _NUMBERING = {"id", "code", "codigo", "no", "number", "num", "nr", "index"}
 TIME_ROLES = ("year", "month", "day", "hour", "doy", "dekad", "pentad", "date", "season")
 NAMING_ROLES = ("station", "id", "region")
@@ -79,6 +80,8 @@ def role(heading: str) -> str | None:
         return "ignored"
     if _NAMING & set(parts) and _NUMBERING & set(parts) and not re.search(r"\d", bare):
         return "id"
+    if len(parts) <= 3 and _DATING & {*parts[:1], *parts[-1:]} and not bare.endswith(":"):
+        return "date"
     for kind in ("lat", "lon"):
         if len(parts) == 2 and {_BY_HEADING.get(part) for part in parts} & {kind} and _is_about_a_place(parts):
             return kind

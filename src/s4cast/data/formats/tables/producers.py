@@ -33,9 +33,9 @@ def recognise(frame: Frame, name: str, notes: list[str]) -> None:
     if {"municipios", "postos", "dia1"} <= set(map(fold, frame.headings)):
         # FUNCEME writes 999 for a day without a reading, and 888 for a day that the month does not have.
         frame.variable, frame.units, frame.missing = "rainfall", "mm", (888, 999)
-    elif not frame.headed and len(frame.headings) == len(_GHCN_HEADINGS):
+    elif not frame.headed and 0 <= len(frame.headings) - len(_GHCN_HEADINGS) <= 1:
         cells = frame.body.row(0)
-        if re.fullmatch(r"[A-Z]{2}[\w-]{9}", cells[0]) and re.fullmatch(r"\d{6}", cells[5]):
+        if re.fullmatch(r"[A-Z]{2}[\w-]{9}", cells[0]) and re.fullmatch(r"\d{6}(\.0)?", cells[5]):
             _as_ghcn_monthly(frame, notes)
     frame.missing += tuple(float(found[1]) for line in frame.preamble if (found := _TITLE_MISSING.search(line[:300])))
 

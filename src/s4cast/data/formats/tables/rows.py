@@ -13,6 +13,7 @@ from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.producers import CLIMSOFT_ELEMENTS, is_climsoft
+from s4cast.data.formats.tables.sheet import Column
 
 _LONGEST_FOOTER = 30
 _MOST_KINDS = 60
@@ -58,8 +59,9 @@ def check_widths(frame: Frame, name: str, notes: list[str]) -> None:
         if remarks and not any(re.search(r"\d", remark) for remark in remarks):
             notes.append(f"Words after the last column are left out: {listing(remarks, 5)}.")
             wrong[:] = False
-        # Where blanks separate the cells, nothing shows which one is absent; but a record may end in mid-year.
-        wrong[:-1] |= short[:-1]
+        # Where blanks separate the cells, nothing shows which one is absent; but months and records may end early.
+        absent_days = 3 if re.fullmatch(r"\D*31", frame.headings[-1]) else 0
+        wrong[:-1] |= body.widths[:-1] < width - absent_days
     if wrong.any():
         row = int(np.argmax(wrong))
         raise InputError(
@@ -83,8 +85,22 @@ def keep_selected(frame: Frame, columns: Columns, source: Source, name: str) -> 
 
 def _keep(frame: Frame, index: int, wanted: str, name: str) -> None:
     column = frame.body.column(index)
-    value = find_name(wanted, column.texts, name, frame.headings[index])
-    frame.body = frame.body.take(column.places == column.texts.index(value))
+    kind = find_name(wanted if wanted[:1].isalpha() else _plain(wanted), _kinds(column), name, frame.headings[index])
+    value = _plain(kind)
+    frame.body = frame.body.take(column.each(lambda cell: _plain(cell) == value, bool))
+
+
+def _plain(cell: str) -> str:
+    """The same for 'Tmax' and 'TMAX.', and for 5 and 5.0."""
+    return fold(cell) if cell[:1].isalpha() else cell.removesuffix(".0")
+
+
+def _kinds(column: Column) -> list[str]:
+    """The distinct cells, apart from their spelling."""
+    kinds: dict[str, str] = {}
+    for cell in column.texts:
+        kinds.setdefault(_plain(cell), cell if cell[:1].isalpha() else _plain(cell))
+    return list(kinds.values())
 
 
 def keep_one_element(frame: Frame, columns: Columns, source: Source, name: str) -> Source:
@@ -92,12 +108,12 @@ def keep_one_element(frame: Frame, columns: Columns, source: Source, name: str) 
     if "element" not in columns.roles:
         return source
     index = columns.roles["element"]
-    if isinstance(source.variable, str) and match(source.variable, frame.body.column(index).texts):
+    if isinstance(source.variable, str) and match(source.variable, _kinds(frame.body.column(index))):
         _keep(frame, index, source.variable, name)
         source = source.model_copy(update={"variable": None})
-    elements = frame.body.column(index).texts
+    elements = _kinds(frame.body.column(index))
     if len(elements) > 1:
-        raise _which_kind(frame, index, name)
+        raise _which_kind(frame, index, name, "")
     frame.variable = elements[0]
     if is_climsoft(frame):
         frame.variable, frame.units = CLIMSOFT_ELEMENTS.get(elements[0], (f"element {elements[0]}", ""))
@@ -115,17 +131,15 @@ def ask_why_repeated(frame: Frame, columns: Columns, used: list[int], name: str)
         return
     for index in others:
         if len(set(body.sample(index))) <= _MOST_KINDS and body.groups([*keys, index]).max() + 1 == len(body):
-            raise _which_kind(frame, index, name)
+            raise _which_kind(frame, index, name, ' If they are stations, head that column "station".')
 
 
-def _which_kind(frame: Frame, index: int, name: str) -> AmbiguousError:
-    heading, kinds = frame.headings[index], frame.body.column(index).texts
-    cause = f"{name} has rows of several kinds under {heading}."
+def _which_kind(frame: Frame, index: int, name: str, advice: str) -> AmbiguousError:
+    heading, kinds = frame.headings[index], _kinds(frame.body.column(index))
+    cause = f"{name} has rows of several kinds under {heading}.{advice}"
     if is_climsoft(frame):
         kinds = sorted(kinds, key=lambda code: code != "5")
         known = [f"{code} is {CLIMSOFT_ELEMENTS[code][0]}" for code in kinds if code in CLIMSOFT_ELEMENTS]
         cause += f" In Climsoft, {listing(known)}." if known else ""
-    elif headings.role(heading) != "element":
-        cause += ' If they are stations, head that column "station".'
     key = heading.lower() if re.fullmatch(r"[\w -]+", heading) else fold(heading)
     return AmbiguousError(cause, f"select.{key}", likeliest_first(kinds))

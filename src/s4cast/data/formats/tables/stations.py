@@ -69,7 +69,8 @@ def _names(frame: Frame, columns: Columns, notes: list[str]) -> tuple[Column, Co
     filled = {index: column.filled_down() for index, column in stored.items()}
     roles = {index: headings.role(frame.headings[index]) or "station" for index in filled}
     by_rank = sorted(filled, key=lambda index: headings.NAMING_ROLES.index(roles[index]))
-    best = max(by_rank, key=lambda index: len(filled[index].texts))
+    own_names = [index for index in by_rank if roles[index] != "region"] or by_rank
+    best = max(own_names, key=lambda index: len(filled[index].texts))
     if "" in stored[best].texts:
         notes.append(f"A blank under {frame.headings[best]} repeats the name above it.")
     telling = ("id",) if columns.places else ("id", "region")

@@ -9,6 +9,7 @@ import numpy as np
 
 from s4cast._errors import InputError, listing
 from s4cast.data import limits
+from s4cast.data.formats.tables.headings import role
 from s4cast.data.formats.tables.sheet import Sheet, Vocabulary
 
 if TYPE_CHECKING:
@@ -19,6 +20,8 @@ _BLOCK = 4_000_000
 # Put after the last cell of every line, so that a short line can be told from one that ends in empty cells.
 _END = "\x01"
 _LINES_IN_A_CELL = 30
+# As in 'SAN JOSE   1991   1   86.4'.
+_NAME_OF_SEVERAL_WORDS = re.compile(r" *+([^\W\d_][^\s\d]*+(?: [^\s\d]++)++) {2,}+(-?\d[-\d\s.,/]*+)")
 _LONG_DECIMAL = re.compile(r"-?(0|[1-9]\d*)\.\d{3,}")
 
 
@@ -86,7 +89,16 @@ def _blocks(text: str) -> Iterator[str]:
 def _tab_separated(block: str) -> str:
     # Fixed-width columns run together, as in '0.3-999.9'.
     lines = re.sub(r"-(?<=\d-)(?=\d+\.\d)", " -", block).split("\n")
-    return "\n".join("\t".join(re.findall(r'"[^"]*"|\S+', line) if '"' in line else line.split()) for line in lines)
+    return "\n".join("\t".join(_cells_between_blanks(line)) for line in lines)
+
+
+def _cells_between_blanks(line: str) -> list[str]:
+    if '"' in line:
+        return re.findall(r'"[^"]*"|\S+', line)
+    named = _NAME_OF_SEVERAL_WORDS.fullmatch(line)
+    if named and not any(map(role, named[1].split())):
+        return [named[1], *named[2].split()]
+    return line.split()
 
 
 def _split(block: str, delimiter: str, numeric: list[int], name: str) -> "pd.DataFrame | None":

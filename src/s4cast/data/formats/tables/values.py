@@ -94,7 +94,7 @@ def _are_unlike(frame: Frame, picked: list[int]) -> bool:
         values = cells[(cells > -50) & (cells < 5000)]
         if values.size >= 24 and values.min() >= 0 and values.any():
             variations.append(values.std() / values.mean())
-    return bool(variations) and max(variations) > 0.5 and min(variations) < 0.12
+    return bool(variations) and max(variations) > 0.3 and min(variations) < min(0.12, max(variations) / 5)
 
 
 def _stated_units(frame: Frame, index: int) -> str:
