@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from s4cast._errors import AmbiguousError, InputError, listing, suggestion
 from s4cast._text import fold, match
 from s4cast.answers.base import Source
+from s4cast.data.quantities import RAIN, quantity_named
 from s4cast.data.units import quantity
 
 
@@ -42,7 +43,8 @@ def choose_variables(
 
 
 def likeliest_first(names: Sequence[str]) -> list[str]:
-    return sorted(names, key=lambda name: quantity(name, "", "") == "other")
+    """Rain, temperature and the like before the rest, and otherwise in the file's order."""
+    return sorted(names, key=lambda name: quantity(name, "", "") == "other" and quantity_named(name) != RAIN)
 
 
 def pick_lead(leads: list[int], name: str, source: Source) -> int:

@@ -32,17 +32,17 @@ def _check_starts_are_known(record: Record, role: str) -> None:
     """The same few months of every year, with no leads, are more likely the leads of one start than so many starts."""
     segment = record.segments[0]
     calendar = np.unique(record.steps % 12)
-    if segment.stamps.lead is not None or record.timeline.span != 1 or "start_month" in record.source.select:
+    if segment.stamps.lead is not None or "start_month" in record.source.select:
         return
     first = yearly_run(record.steps)
-    if first is not None and calendar.size > 1 and isinstance(segment, GriddedSegment):
+    if first is not None and calendar.size > 1 and record.timeline.span == 1 and isinstance(segment, GriddedSegment):
         cause = (
             f"{record.name} gives the months forecast, from {NAMES[first]} on, but not when the forecasts started "
             f'("{EVERY_MONTH}" if every month is the first of its own forecast).'
         )
         choices = [NAMES[(first - back) % 12] for back in range(13 - calendar.size)]
         raise AmbiguousError(cause, "select.start_month", [*choices[:11], EVERY_MONTH], role)
-    record.own_notes.append("It gives no starts, so each month is taken to be the first of its own forecast.")
+    record.own_notes.append("It gives no starts, so each forecast is taken to start in the first month that it is for.")
 
 
 def lead_of(record: Record) -> int:

@@ -11,7 +11,7 @@ from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.choice import likeliest_first
-from s4cast.data.network import join_tables
+from s4cast.data.many_tables import join_tables
 from s4cast.data.rainfall import settle_units
 from s4cast.data.record import Record
 from s4cast.data.segment import Segment

@@ -37,10 +37,7 @@ def times_of(
             stamps = Stamps(stamps.month // 12 * 12 + _start_month(name, source))
         return along_leads(stamps, time, lead, "GRIB_paramId" in data.attrs, name, source, notes)
     if source.covers and axes.is_start(time) and stamps.span is None:
-        season = parse_season(source.covers)
-        ahead = (season.last - season.length + 1 - stamps.month) % 12
-        ends = stamps.month + ahead + season.length - 1
-        return Times(Stamps(ends, span=season.length, lead=int(ahead[0]) + 1), time.dims)
+        return Times(_covering(stamps.month, source.covers), time.dims)
     return (
         _with_starts(variables, data, time, stamps, name, source)
         or _converted_from_grib(contents, data, time, stamps, name, source, notes)
@@ -88,6 +85,13 @@ def _start_month(name: str, source: Source) -> int:
     return NAMES.index(find_name(str(given), NAMES, name, "month")) if month is None else month
 
 
+def _covering(starts: np.ndarray, covers: str) -> Stamps:
+    """The first season from each start on."""
+    season = parse_season(covers)
+    ahead = (season.last - season.length + 1 - starts) % 12
+    return Stamps(starts + ahead + season.length - 1, span=season.length, lead=int(ahead[0]) + 1)
+
+
 def _is_monthly(stamps: Stamps) -> bool:
     distinct = np.unique(stamps.month * 32 + stamps.days)
     return not stamps.year_only and np.unique(stamps.month).size == distinct.size
@@ -112,7 +116,9 @@ def _with_starts(
         targets = Stamps(np.tile(stamps.month, starts.size), span=stamps.span)
         return one_lead(targets, leads, start.dims + time.dims, name, source, longest=12)
     if stamps.span is None and source.covers:
-        return None
+        return Times(_covering(np.broadcast_to(starts, stamps.month.shape), source.covers), time.dims)
+    if stamps.span is None and np.unique(stamps.month % 12).size == 1 < time.size and (stamps.days >= 1).any():
+        return None  # One date a year may be the middle of a season of any length.
     return one_lead(stamps, leads, time.dims, name, source)
 
 
@@ -130,7 +136,8 @@ def _converted_from_grib(
     epoch = epoch_of(time)
     # cdo counts time from the first start, and writes each member as a step of its own.
     counted_from_start = epoch is not None and 1 <= months.min() - epoch <= 7
-    by_cdo = by_cdo and (copies.min() > 1 or (counted_from_start and not re.search(r"cdo .*sel", history)))
+    has_repeats = copies.min() > 1 and months.min() != epoch
+    by_cdo = by_cdo and (has_repeats or (counted_from_start and not re.search(r"cdo .*sel", history)))
     has_members = any(axes.is_member(dim, contents.variables) for dim in data.dims)
     if by_cdo:
         months = months if source.shift_months else months - 1

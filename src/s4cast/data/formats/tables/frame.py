@@ -11,13 +11,20 @@ from s4cast._months import NAMES
 from s4cast.data.choice import AbsentError
 from s4cast.data.formats.dates import is_date
 from s4cast.data.formats.tables import headings
+from s4cast.data.formats.tables.header import (
+    ROWS_ABOVE,
+    has_dates_across,
+    is_header,
+    is_row_of_data,
+    role_of_row,
+    without_trailing_words,
+)
 from s4cast.data.formats.tables.numbers import is_number, number
 from s4cast.data.formats.tables.sheet import Sheet
 
 # A spreadsheet's errors, such as #N/A, begin like comments.
 _COMMENT = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$)")
 _LONGEST_PREAMBLE = 200
-_ROWS_ABOVE = ("lat", "lon", "ignored", "id", "station", "region", "units")
 
 
 @dataclass
@@ -50,7 +57,7 @@ class Frame:
 def frames_of(sheet: Sheet, name: str, dated_by_name: bool, notes: list[str]) -> list[Frame]:
     """The tables of a sheet. Only blank-separated index files have more than one."""
     sheet = sheet.take(np.count_nonzero(sheet.codes, axis=1) > 0)
-    is_comment = sheet.column(0).each(lambda cell: bool(_COMMENT.match(cell)), bool)
+    is_comment = sheet.column(0).each(_COMMENT.match, bool)
     comments = sheet.take(is_comment)
     sheet = sheet.take(~is_comment)
     frames = _frames(sheet, comments, name, dated_by_name, notes)
@@ -67,9 +74,12 @@ def _frames(sheet: Sheet, comments: Sheet, name: str, dated_by_name: bool, notes
     if psl := _psl_frame(sheet):
         return [psl]
     candidates = range(min(len(sheet) - 1, _LONGEST_PREAMBLE))
-    start = next((index for index in candidates if _is_header(sheet, index, dated_by_name)), None)
+    start = next((index for index in candidates if is_header(sheet, index, dated_by_name)), None)
     if start is None:
-        return [_headerless(sheet, comments, name)]
+        frame = _headerless(sheet, comments, name)
+        _note_data_above(sheet.take(sheet.lines < frame.body.lines[0]), name, notes)
+        return [frame]
+    _note_data_above(sheet.take(slice(start)), name, notes)
     header = sheet.row(start)
     same_start = np.flatnonzero(sheet.codes[:, 0] == sheet.codes[start, 0])
     repeats = [
@@ -83,6 +93,17 @@ def _frames(sheet: Sheet, comments: Sheet, name: str, dated_by_name: bool, notes
         frames.append(_frame(header, sheet.take(slice(first + 1, stop)), name, notes))
         frames[-1].title = " ".join(sheet.row(first - 1)) if first and repeats else ""
     return frames
+
+
+def _note_data_above(titles: Sheet, name: str, notes: list[str]) -> None:
+    lines = []
+    for index, line in enumerate(titles.lines.tolist()):
+        cells = titles.row(index)
+        is_dated = is_row_of_data(cells) and (titles.delimiter or is_date(cells[0]))
+        if is_dated or sum(bool(cell) and is_number(cell) for cell in cells) > 3:
+            lines.append(line)
+    if lines:
+        notes.append(f"In {name}, line {listing(lines, 5)} is taken for a title, and left out.")
 
 
 def _psl_frame(sheet: Sheet) -> Frame | None:
@@ -100,77 +121,8 @@ def _psl_frame(sheet: Sheet) -> Frame | None:
     return None
 
 
-def _is_header(sheet: Sheet, index: int, dated_by_name: bool) -> bool:
-    cells = sheet.row(index)
-    filled = [cell for cell in cells if cell]
-    following = [sheet.row(later) for later in range(index + 1, min(index + 6, len(sheet)))]
-    numbered = [row for row in following[:3] if any(re.search(r"\d", cell) for cell in row)]
-    if len(cells) < 2 or not numbered:
-        return False
-    if sheet.delimiter is None:
-        width = max(len(_without_trailing_words(row)) for row in following)
-        if len(filled) < width - ('"' in "".join(cells)) or sum(map(is_number, numbered[0])) < 1:
-            return False
-    else:
-        width = max(sum(map(bool, row)) for row in following)
-        if len(filled) < width / 2:
-            return False
-    below = following[0]
-    roles = {headings.role(cell) for cell in cells}
-    for row in following[:3]:
-        if _is_row_of_data(row) or any(re.fullmatch(r"(?i)\(?[ymd]+([-/.][ymd]+)+\)?", cell) for cell in row):
-            break  # Data, or a row of units with the form of the dates.
-        if {"year", "date"} & set(map(headings.role, row)) and len(row) >= width:
-            return False  # That is the header, and this a title.
-    if roles & set(headings.TIME_ROLES) or len(headings.month_columns(cells)) > 2:
-        # 'Period: 1961-1990' is a title, and 'Date,1991-01,1991-02,...' a header.
-        titled = len(filled) == 2 and re.search(r"\d{4}\D+\d", filled[1])
-        return (len(filled) > 1 or not cells[0] or len(below) == 2) and not titled
-    if _has_dates_across(cells, below):
-        return True
-    if len(filled) < width - 1 or not any(cells[1:]) or is_date(cells[0]) or cells[0].endswith(":"):
-        return False
-    if _role_of_row(below, None) in ("lat", "lon") or (dated_by_name and roles & {"station", "id", "lat"}):
-        return True
-    if sheet.delimiter is None and numbered[0] is not below and _role_of_row(below, None) != "units":
-        return False
-    dated = [column for column, cell in enumerate(numbered[0][: len(cells)]) if is_date(cell)]
-    return bool(dated) and not is_date(cells[dated[0]]) and not (cells[dated[0]] and is_number(cells[dated[0]]))
-
-
-def _without_trailing_words(cells: list[str]) -> list[str]:
-    """Without a remark, such as 'Provisional', after the numbers."""
-    last = max((index for index, cell in enumerate(cells) if re.search(r"\d", cell)), default=-1)
-    return cells[: last + 1]
-
-
-def _has_dates_across(cells: list[str], below: list[str]) -> bool:
-    dates = [cell for cell in cells[1:] if is_date(cell)]
-    if len(dates) <= max(4, len(cells) - 8) or len(set(dates)) < len(dates):
-        return False
-    # Rainfall in tenths of a millimetre has four figures too, but not in order.
-    years = [int(cell) for cell in dates if cell.isdigit()]
-    in_order = years in (sorted(years), sorted(years, reverse=True))
-    return in_order and not (is_date(cells[0]) and is_date(below[0]))
-
-
-def _role_of_row(cells: list[str], dated: int | None) -> str | None:
-    """What a row under the header describes. Its label stands where the dates will be."""
-    words = [place for place, cell in enumerate(cells) if cell and not is_number(cell)]
-    for place in (0, *words[:1]) if dated is None else (dated, 0):
-        label = cells[place] if 0 <= place < len(cells) else ""
-        if place == dated and is_date(label):
-            return None
-        if (kind := headings.role(label.rpartition("/")[2])) in _ROWS_ABOVE:
-            return kind
-    has_units = any(headings.known_units(cell) for cell in cells if cell)
-    return (
-        "units" if has_units and not any(is_date(cell) or re.fullmatch(r"[-\d.,]+", cell) for cell in cells) else None
-    )
-
-
 def _frame(header: list[str], body: Sheet, name: str, notes: list[str]) -> Frame:
-    if len(body) and _has_dates_across(header, body.row(0)):
+    if len(body) and has_dates_across(header, body.row(0)):
         header, body = _turned(header, body, name, notes)
     while header and not header[-1] and not body.codes[:, len(header) - 1].any():
         header = header[:-1]
@@ -179,7 +131,7 @@ def _frame(header: list[str], body: Sheet, name: str, notes: list[str]) -> Frame
     first = 0
     for index in range(min(len(body), _LONGEST_PREAMBLE)):
         cells, padding = body.row(index), [""] * (len(header) - body.widths[index])
-        if kind := _role_of_row(cells, dated):
+        if kind := role_of_row(cells, dated):
             frame.above[kind] = padding + cells if body.delimiter is None else cells + padding
             first = index + 1
         elif any(re.search(r"\d", cell) for cell in cells):
@@ -208,7 +160,7 @@ def _turned(header: list[str], body: Sheet, name: str, notes: list[str]) -> tupl
     body = body.take(np.count_nonzero(body.codes, axis=1) > 1)
     if (overflowing := body.lines[body.codes[:, len(header) :].any(axis=1)]).size:
         raise InputError(f"{name}, line {overflowing[0]}, has more cells than there are headings. Mend that line.")
-    if (short := body.lines[body.widths < len(_without_trailing_words(header))]).size:
+    if (short := body.lines[body.widths < len(without_trailing_words(header))]).size:
         notes.append(f"In {name}, line {listing(short, 5)} is short of cells; the last ones are read as missing.")
     roles = [headings.role(cell) for cell in header]
     naming = next((roles.index(kind) for kind in headings.NAMING_ROLES if kind in roles), 0)
@@ -217,7 +169,7 @@ def _turned(header: list[str], body: Sheet, name: str, notes: list[str]) -> tupl
         names = [str(row + 1) for row in range(len(body))]
     rest = [index for index in range(len(header)) if index != naming or roles[index] in ("lat", "lon")]
     # What describes the stations goes first, as under any header.
-    rest.sort(key=lambda index: roles[index] not in _ROWS_ABOVE)
+    rest.sort(key=lambda index: roles[index] not in ROWS_ABOVE)
     first_cells = len(body.texts) + np.arange(len(rest), dtype=np.int32)
     codes = np.column_stack([first_cells, body.codes[:, rest].T])
     texts = body.texts + [header[index] for index in rest]
@@ -234,8 +186,8 @@ def _distinct(cells: list[str]) -> list[str]:
 def _headerless(sheet: Sheet, comments: Sheet, name: str) -> Frame:
     head = [sheet.row(index) for index in range(min(len(sheet), _LONGEST_PREAMBLE + 100))]
     if sheet.delimiter is None:
-        head = [_without_trailing_words(cells) for cells in head]
-    dated = [index for index, cells in enumerate(head) if _is_row_of_data(cells)]
+        head = [without_trailing_words(cells) for cells in head]
+    dated = [index for index, cells in enumerate(head) if is_row_of_data(cells)]
     if len(dated) < 2:
         only_a_header = len(head) == 1 and any(headings.role(cell) in headings.TIME_ROLES for cell in sheet.row(0))
         raise (AbsentError if only_a_header else InputError)(
@@ -254,11 +206,3 @@ def _headerless(sheet: Sheet, comments: Sheet, name: str) -> Frame:
         if len(cells) == width and any(headings.role(cell) in headings.TIME_ROLES for cell in cells):
             return Frame(cells, body)
     return Frame([f"column {number + 1}" for number in range(width)], body, headed=False)
-
-
-def _is_row_of_data(cells: list[str]) -> bool:
-    dated = next((index for index, cell in enumerate(cells) if is_date(cell)), None)
-    if dated is None or len(cells) < 2:
-        return False
-    others = [cell for index, cell in enumerate(cells) if index != dated]
-    return sum(map(is_number, others)) >= max(1, len(others) / 3)

@@ -16,6 +16,7 @@ from s4cast.data.formats.tables.producers import CLIMSOFT_ELEMENTS, is_climsoft
 from s4cast.data.formats.tables.sheet import Column
 
 _LONGEST_FOOTER = 30
+_FIGURES = re.compile(r"[\d., ]+|\d{4}-\d\d-\d\d")
 _MOST_KINDS = 60
 
 
@@ -29,7 +30,7 @@ def keep_dated(frame: Frame, columns: Columns, name: str, notes: list[str]) -> N
         names = body.column(index)
         if len(names.texts) > 1:
             is_total |= names.each(headings.is_summary, bool)
-    dated = body.column(columns.dated).each(lambda cell: is_date(cell) or bool(re.fullmatch(r"[\d., ]+", cell)), bool)
+    dated = body.column(columns.dated).each(lambda cell: _FIGURES.fullmatch(cell) or is_date(cell), bool)
     finer = [index for index in columns.times if index != columns.dated]
     if finer and "year" in columns.roles:
         # A year may be given on its first row only.

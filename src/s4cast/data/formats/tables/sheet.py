@@ -10,6 +10,8 @@ _SAMPLE = 200
 
 
 def clean(cell: str) -> str:
+    if cell.isascii() and cell[:1].isalnum() and " " not in cell and cell.isprintable():
+        return cell
     cell = " ".join(cell.replace("\u200b", "").replace("\ufeff", "").split())
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
 
@@ -37,7 +39,7 @@ class Column:
 
     def each(self, function: Callable[[str], Any], dtype: type = float) -> np.ndarray:
         """`function` of the cell of every row."""
-        return np.array([function(text) for text in self.texts], dtype)[self.places]
+        return np.array(list(map(function, self.texts)), dtype)[self.places]
 
     def at(self, row: int | np.integer) -> str:
         return self.texts[self.places[row]]
@@ -100,7 +102,8 @@ class Sheet:
         import pandas as pd
 
         places, codes = pd.factorize(self.codes[:, index])
-        return Column([self.text_of(code) for code in codes.tolist()], places)
+        text_of = self.texts.__getitem__ if codes.min(initial=0) >= 0 else self.text_of
+        return Column(list(map(text_of, codes.tolist())), places)
 
     def sample(self, index: int) -> list[str]:
         """Some of a column's cells that are not empty, from all along it."""

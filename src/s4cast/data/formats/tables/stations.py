@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from s4cast._errors import InputError
+from s4cast._errors import InputError, listing
 from s4cast._text import fold
 from s4cast.answers.boxes import latitude, longitude
 from s4cast.data.formats.tables import headings
@@ -58,16 +58,30 @@ def stations_down(frame: Frame, columns: Columns, name: str, notes: list[str]) -
         label = usual[names.at(row)] or " ".join(place).strip() or "unnamed"
         mentions.append(_mention(label, *place, name, notes, fold(details.at(row))))
     sites, numbers = stations_of(mentions, notes)
+    _note_doubtful(frame, columns, sites, numbers[groups], notes)
     if sites.size == 1 and not sites.is_placed and "lat" in place_in_title(frame):
         sites = only_station(frame, mentions[0].name, name, notes)
     return sites, numbers[groups]
+
+
+def _note_doubtful(frame: Frame, columns: Columns, sites: Sites, of_row: np.ndarray, notes: list[str]) -> None:
+    """A stray name, or a column that is wrongly taken for the stations, breaks one series into pieces."""
+    rows = np.bincount(of_row)
+    if sites.size == 1 or rows.max() == 1:
+        return
+    if lone := [name for name, number in zip(sites.names or (), rows, strict=True) if number == 1]:
+        notes.append(f"Read as stations, though each has a single row: {listing(lone, 5)}.")
+    elif frame.body.groups(columns.times).max() + 1 == of_row.size:
+        heading = frame.headings[[*columns.naming, *columns.places][0]]
+        notes.append(f"Its column {heading} is read as {sites.size} stations, though no two of them share a time.")
 
 
 def _names(frame: Frame, columns: Columns, notes: list[str]) -> tuple[Column, Column | None]:
     """The column that tells most stations apart, and a column of codes or regions that may part its namesakes."""
     stored = {index: frame.body.column(index) for index in columns.naming}
     filled = {index: column.filled_down() for index, column in stored.items()}
-    roles = {index: headings.role(frame.headings[index]) or "station" for index in filled}
+    by_heading = {index: headings.role(frame.headings[index]) for index in filled}
+    roles = {index: role if role in headings.NAMING_ROLES else "station" for index, role in by_heading.items()}
     by_rank = sorted(filled, key=lambda index: headings.NAMING_ROLES.index(roles[index]))
     own_names = [index for index in by_rank if roles[index] != "region"] or by_rank
     best = max(own_names, key=lambda index: len(filled[index].texts))

@@ -12,12 +12,13 @@ from s4cast.data.choice import choose_variables
 from s4cast.data.fills import clean_table
 from s4cast.data.formats.tables import rows
 from s4cast.data.formats.tables.across import Across, time_across
-from s4cast.data.formats.tables.columns import Columns, UndatedError, columns_of, complete
+from s4cast.data.formats.tables.columns import Columns, UndatedError, columns_of
 from s4cast.data.formats.tables.frame import Frame, frames_of
 from s4cast.data.formats.tables.producers import recognise
 from s4cast.data.formats.tables.sheet import Sheet
 from s4cast.data.formats.tables.stations import only_station, stations_across, stations_down
 from s4cast.data.formats.tables.times import stamps_of_table
+from s4cast.data.formats.tables.unheaded import complete
 from s4cast.data.formats.tables.values import EVERY_COLUMN, labels_of, numbers_of, value_columns
 from s4cast.data.network import tabulate
 from s4cast.data.quantities import quantity_of
