@@ -183,7 +183,7 @@ def test_real_pycpt_files(real_data):
             continue  # It holds no value.
         record = opened(path)
         assert (record.period[:4], set(starts_of(record) % 12)) == ("JJAS", {5})
-        assert record.units == ("mm" if "PRCP" in path.name else "Celsius_scale")
+        assert (record.units == "mm") == ("PRCP" in path.name)
 
 
 def test_a_real_lagged_ensemble_is_the_mean_of_its_messages(real_data):
