@@ -67,6 +67,7 @@ MONTHLY_LAYOUTS = {
     ],
     "numbered months": [["year", *numbered("m", 12)], *by_year(TOTALS)],
     "months after a word": [["year", *(f"rain_{month}" for month in MONTHS)], *by_year(TOTALS)],
+    "names with blanks": [["station", "year", "month", "rain"], *(("SAN JOSE", *row) for row in BY_MONTH)],
     "a header in a comment": [["#year", "month", "rain"], *BY_MONTH],
     "two-figure years": [["yy", "mm", "rain"], *((year % 100, *rest) for year, *rest in BY_MONTH)],
     "subtotals": [["year", "month", "rain"], *BY_MONTH[:12], (1991, "Total", 1000), *BY_MONTH[12:]],
@@ -82,6 +83,10 @@ SHORT_LAYOUTS = {
     "a date beside its year and month": [
         ["date", "year", "month", "rain"],
         *((d, d[:4], d[5:7], v) for d, v in DATED_DAYS),
+    ],
+    "hours that end at 24": [
+        ["date", "hour", "rain"],
+        *((d, hour, v * (hour == 24)) for d, v in DATED_DAYS for hour in (12, 24)),
     ],
     "Earth Engine": [["system:index", "date", "mean"], *((d.replace("-", ""), d, v) for d, v in DATED_DAYS)],
     "the same days twice": [["date", "rain"], *DATED_DAYS, *DATED_DAYS[:20]],
@@ -135,6 +140,20 @@ def test_a_table_that_can_mean_two_things_is_asked_about_with_the_likeliest_firs
     assert (asked, choices[0]) == (key, choice)
     answer = {"select": {key[7:]: choice}} if key.startswith("select.") else {key: choice}
     np.testing.assert_allclose(everything(opened("table.csv", **answer)).ravel(), TOTALS)
+
+
+def test_stations_may_have_names_that_sound_like_other_things():
+    names = ("Austin TX", "Mons", "La Source", "Rainham", "Gauge")
+    assert opened(saved([["date", *names], *((d, *[v] * 5) for d, v in DATED_MONTHS)])).sites.names == names
+    assert opened(saved([["year", "month", "count"], *((y, m, m % 3) for y, m, _ in BY_MONTH)])).variable == "count"
+
+
+def test_the_wizard_asks_what_the_table_leaves_open():
+    years = [[year, *row[1:]] for year, row in enumerate(by_year(TOTALS) * 4, 1981)]
+    years[3][5] = -1
+    out = command(typed=f"mca\n{saved([['year', *numbered('V', 12)], *years], name='rain.csv')}\n1\n1\n").out
+    assert "? What runs across the columns? [time]" in out and "? Which value means missing? [-1]" in out
+    assert "Jan 1981 to Dec 1992" in out and "The value -1 is read as missing." in out
 
 
 def test_different_quantities_may_be_indices_side_by_side():

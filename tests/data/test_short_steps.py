@@ -37,6 +37,14 @@ def test_rain_since_midnight_is_recognised(every):
     assert read(saved(running)) == ("m/day", pytest.approx(RATES.tolist()))
 
 
+def test_a_reanalysis_by_start_and_step_is_one_series():
+    starts, steps = ENDS[::24] - pd.Timedelta(hours=1), pd.to_timedelta(np.arange(1, 25), "h")
+    coords = {"time": ("time", starts, {"standard_name": "forecast_reference_time"}), "step": steps}
+    running = HOURS.to_numpy().reshape(-1, 24).cumsum(axis=1)
+    xr.DataArray(running, coords, ("time", "step"), "tp", {"units": "m"}).to_netcdf("file.nc")
+    assert read("file.nc") == ("m/day", pytest.approx(RATES.tolist()))
+
+
 def test_midnights_alone_may_be_said_to_end_their_days():
     name = saved(DAYS.shift(freq="D"))
     assert any("since-midnight" in note for note in opened(name).notes)

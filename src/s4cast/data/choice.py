@@ -9,6 +9,9 @@ from s4cast.answers.base import Source
 from s4cast.data.quantities import RAIN, quantity_named
 from s4cast.data.units import quantity
 
+# As a `variable`, this reads the columns of a table side by side, whatever they hold.
+EVERY_COLUMN = "all"
+
 
 class AbsentError(InputError):
     """A file lacks what was asked for, or holds nothing at all. Among many files, the others may still have it."""

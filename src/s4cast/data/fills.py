@@ -45,7 +45,13 @@ class Tally:
     counts: np.ndarray
 
     @classmethod
-    def of(cls, sample: np.ndarray) -> "Tally":
+    def of(cls, sample: np.ndarray, most: int) -> "Tally":
+        """Of about `most` of the values, evenly spread, and always the least and the greatest."""
+        sample = sample.reshape(-1)
+        if sample.size > most:
+            extremes = np.fmin.reduce(sample), np.fmax.reduce(sample)
+            # An odd stride does not keep to the same columns of an even number.
+            sample = np.r_[sample[:: sample.size // most | 1], extremes]
         return cls(*np.unique(sample[np.abs(sample) < HUGE], return_counts=True))
 
     def places_of(self, marks: np.ndarray) -> np.ndarray:
@@ -187,9 +193,7 @@ def clean_table(
     values: np.ndarray, quantity: str | None, source: Source, name: str, notes: list[str], known: tuple[float, ...] = ()
 ) -> Spread:
     """Find and mask the fills of values that are all in memory, in place."""
-    # An odd stride does not keep to the same columns of an even number.
-    stride = values.size // 4_000_000 | 1
-    tally = Tally.of(values.reshape(-1)[::stride])
+    tally = Tally.of(values, 4_000_000)
     marks = find_fills(tally, quantity, source, name, notes, known)
     mask_fills(values, marks, notes)
     return tally.without(marks).spread()

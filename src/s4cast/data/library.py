@@ -11,12 +11,11 @@ from typing import Any
 from s4cast._errors import AmbiguousError, InputError, suggestion
 from s4cast.answers.base import Source
 from s4cast.data.catalogue import CATALOGUE, Entry
-from s4cast.data.choice import MixedQuantitiesError
+from s4cast.data.choice import EVERY_COLUMN, MixedQuantitiesError
 from s4cast.data.demo import DEMO_SOURCES, demo_segment
 from s4cast.data.files import SUFFIXES, data_files, of_one_kind, read_files
 from s4cast.data.formats.detect import is_zarr
 from s4cast.data.formats.gridded import read_gridded
-from s4cast.data.formats.tables.values import EVERY_COLUMN
 from s4cast.data.joining import join
 from s4cast.data.record import Record
 from s4cast.data.sites import cut

@@ -15,7 +15,7 @@ _PATTERNS = {
     r"|(max|min|mean)t(emp)?|suhu|температура",
     "humidity": r"rh(2m)?|humidity|humidite|humedad|umidade|hr|dewpoint",
     "wind": r"wind(speed)?|ws(2m|10m)?|awnd|vent|viento|vento",
-    "pressure": r"pressure|pression|presion|pressao|slp|msl|mslp|pres",
+    "pressure": r"pressure|pression|presion|pressao|slp|msl|mslp",
     "sunshine": r"sunshine|insolation|insolacao|radiation|radiacao|radiacion|srad",
     "evaporation": r"evap\w*|pet|etp|eto|et0",
     "snow": r"snow(fall)?|snwd",
@@ -27,7 +27,9 @@ _KINDS_OF_TEMPERATURE = {"highest": r"t?max\w*|tx|tmx|tasmax", "lowest": r"t?min
 @lru_cache(maxsize=4096)
 def quantity_named(text: str) -> str | None:
     """'rain' for 'PRECIPITACAO TOTAL (mm)', 'temperature' for 'tmax', None for 'Dakar'."""
-    for word in words(text[:200]):
+    parts = words(text[:200])
+    # Two letters after a name are a state, as in 'Austin TX' or 'Curitiba PR'.
+    for word in (word for place, word in enumerate(parts) if len(word) > 2 or not place or "_" in text):
         for quantity, pattern in _PATTERNS.items():
             if re.fullmatch(pattern, word):
                 return quantity

@@ -17,7 +17,6 @@ from typing import IO, Any
 
 from s4cast._errors import InputError
 from s4cast.data import limits
-from s4cast.data.formats.tables.workbooks import is_workbook
 
 _STREAMS: dict[bytes, Callable[[Path], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _LOCK = threading.RLock()
@@ -66,9 +65,13 @@ def is_archive(path: Path) -> bool:
         return head.startswith(tuple(_STREAMS)) or _is_tar(head)
     try:
         with zipfile.ZipFile(path) as archive:
-            return not is_workbook(archive)
+            return not _is_workbook(archive.namelist())
     except (zipfile.BadZipFile, OSError, ValueError):
         raise damaged(path) from None
+
+
+def _is_workbook(members: list[str]) -> bool:
+    return any(member.startswith("xl/") for member in members) or {"mimetype", "content.xml"} <= set(members)
 
 
 def _is_tar(head: bytes) -> bool:

@@ -19,6 +19,8 @@ _FILLER = re.compile(
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 _DEKAD = re.compile(r"(?i)(\d{4})[-_./ ]?(\d\d)[-_./ ]?(?:d|dk|dek|dekad)[-_ ]?([123])")
+# 24:00 is still the day that it ends.
+LAST_HOUR = 23.99
 _YEARS = range(1700, 2301)
 _EXCEL_EPOCH = np.datetime64("1899-12-30")
 Parts = list[str]
@@ -126,7 +128,7 @@ def hour_of(text: str) -> float:
     if not found:
         return 0
     hour = int(found[1]) % 12 + 12 * (found[3].lower() == "pm") if found[3] else int(found[1])
-    return hour + int(found[2]) / 60
+    return min(hour + int(found[2]) / 60, LAST_HOUR)
 
 
 def _of_seven_figures(numbers: np.ndarray, file: str, notes: list[str]) -> Stamps:

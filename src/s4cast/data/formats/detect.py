@@ -7,13 +7,9 @@ from s4cast._text import decode
 from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.formats.archives import Location, damaged, head_of, is_archive
-from s4cast.data.formats.cpt import is_cpt, read_cpt
 from s4cast.data.formats.engines import GriddedFile, is_grads
 from s4cast.data.formats.grib import read_grib
 from s4cast.data.formats.gridded import read_gridded
-from s4cast.data.formats.tables.table import read_table
-from s4cast.data.formats.tables.text import sheet_of_text
-from s4cast.data.formats.tables.workbooks import sheet_of_workbook
 from s4cast.data.segment import Segment, Stamps
 
 _REFUSED = {
@@ -49,6 +45,17 @@ def read_file(file: Path | Location, source: Source, named: Stamps | None = None
         raise InputError(f"{location} is empty, so it is truncated or damaged. Fetch or save it again.")
     if is_archive(path):
         raise InputError(f"{location} is an archive where a data file should be. Unpack it first.")
+    return _read_text_or_workbook(location, head, source, named)
+
+
+def _read_text_or_workbook(location: Location, head: bytes, source: Source, named: Stamps | None) -> Segment:
+    # Imported here, so that a study of grids does not wait for them.
+    from s4cast.data.formats.cpt import is_cpt, read_cpt
+    from s4cast.data.formats.tables.table import read_table
+    from s4cast.data.formats.tables.text import sheet_of_text
+    from s4cast.data.formats.tables.workbooks import sheet_of_workbook
+
+    path, name = location.on_disk(), location.name
     notes: list[str] = []
     if head.startswith(_WORKBOOKS):
         return read_table(sheet_of_workbook(path, name, source, notes), name, source, notes, named)

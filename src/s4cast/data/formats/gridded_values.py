@@ -69,7 +69,7 @@ class GriddedSegment(Segment):
     def learn_fills(self, data: Variable, source: Source) -> None:
         """Judge from the first steps which undeclared fill values to look out for."""
         sample = self._sample(data)
-        tally = Tally.of(sample)
+        tally = Tally.of(sample, _SAMPLE_VALUES // 6)
         quantity = quantity_of(self.variable, self.long_name, source.units or self.units)
         self.marks = find_fills(tally, quantity, source, self.name, self.notes)
         self.spread = tally.without(self.marks).spread()

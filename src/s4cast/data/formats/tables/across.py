@@ -57,7 +57,8 @@ def _unit_of_rows(frame: Frame, columns: Columns) -> str | None:
     dates = frame.body.sample(columns.roles.get("date", columns.dated))
     if all(is_year(cell) or not is_full_date(cell) for cell in dates):
         return "year" if "year" in roles or is_year(dates[0]) else None
-    return "month"
+    days = {cell[8:10] for cell in dates if re.match(r"\d{4}-\d\d-\d\d", cell)}
+    return "month" if len(days) <= 4 else None
 
 
 def _named(frame: Frame, columns: Columns, name: str, source: Source, notes: list[str]) -> Across | None:

@@ -12,6 +12,8 @@ from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.numbers import is_missing, is_number
 
+_MEASURED = re.compile(r"-?\d{1,4}[.,]\d*[1-9]\d*")
+
 
 class UndatedError(InputError):
     pass
@@ -87,6 +89,9 @@ def columns_of(frame: Frame, name: str) -> Columns:
         # pandas and R write row numbers under no heading, and Earth Engine the date a second time.
         if not frame.headings[index] or _is_second_date(samples[index]) or not (frame.headed or samples[index]):
             columns.drop(index)
+    if not columns.values:
+        # In a record of cyclones, the count is the value.
+        columns.values = [index for index, heading in enumerate(frame.headings) if words(heading)[-1:] == ["count"]]
     return columns
 
 
@@ -101,6 +106,12 @@ def mostly(sample: list[str], test: Callable[[str], object], share: float = 0.6)
 
 def _role(heading: str, sample: list[str], columns: Columns) -> str | None:
     kind = headings.role(heading)
+    if (
+        headings.is_only_a_hint(heading)
+        and len(set(sample)) > 0.2 * len(sample)
+        and mostly(sample, _MEASURED.fullmatch, 0.3)
+    ):
+        return None
     if heading == "mm" and "year" in columns.roles and mostly(sample, re.compile(r"0?[1-9]|1[0-2]").fullmatch, 0.9):
         return "month"
     if kind in ("year", "month", "day", "dekad", "pentad") and mostly(sample, is_full_date):

@@ -71,8 +71,8 @@ def role(heading: str) -> str | None:
     word = fold(bare)
     if found := _BY_HEADING.get(word):
         return found
-    # Plurals; but Mos and Lats are places.
-    if word.endswith("s") and len(word) > 3 and _BY_HEADING.get(word[:-1]) not in (None, "lat", "lon"):
+    # Plurals; but Mons is a town.
+    if word.endswith("s") and len(word) > 3 and word[:-1] in _BY_HEADING and word != "mons":
         return _BY_HEADING[word[:-1]]
     parts = words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", bare))
     about_values = [bool(_ABOUT_VALUES.fullmatch(part)) for part in parts]
@@ -86,6 +86,14 @@ def role(heading: str) -> str | None:
         if len(parts) == 2 and {_BY_HEADING.get(part) for part in parts} & {kind} and _is_about_a_place(parts):
             return kind
     return None
+
+
+def is_only_a_hint(heading: str) -> bool:
+    """Whether a heading's role is one that a station or a quantity could be named after, as 'La Source' or 'Gauge'."""
+    kind = role(heading)
+    if kind == "ignored":
+        return fold(without_units(heading)[0]) not in _BY_HEADING
+    return kind in (*NAMING_ROLES, "element", "units", "hour", "dekad", "pentad")
 
 
 def _is_about_a_place(parts: list[str]) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 from s4cast._errors import listing
 from s4cast._text import count
 from s4cast.answers.base import Source
-from s4cast.data.choice import choose_variables
+from s4cast.data.choice import EVERY_COLUMN, choose_variables
 from s4cast.data.fills import clean_table
 from s4cast.data.formats.tables import rows
 from s4cast.data.formats.tables.across import Across, time_across
@@ -19,7 +19,7 @@ from s4cast.data.formats.tables.sheet import Sheet
 from s4cast.data.formats.tables.stations import only_station, stations_across, stations_down
 from s4cast.data.formats.tables.times import stamps_of_table
 from s4cast.data.formats.tables.unheaded import complete
-from s4cast.data.formats.tables.values import EVERY_COLUMN, labels_of, numbers_of, value_columns
+from s4cast.data.formats.tables.values import labels_of, numbers_of, value_columns
 from s4cast.data.network import tabulate
 from s4cast.data.quantities import quantity_of
 from s4cast.data.segment import ArraySegment, Stamps, days_in

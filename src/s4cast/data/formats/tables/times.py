@@ -7,7 +7,7 @@ import numpy as np
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, month_of_name, season_readings
 from s4cast.answers.base import Source
-from s4cast.data.formats.dates import hour_of, is_year, split_year, stamps_of_text, with_centuries
+from s4cast.data.formats.dates import LAST_HOUR, hour_of, is_year, split_year, stamps_of_text, with_centuries
 from s4cast.data.formats.tables.across import Across
 from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
@@ -95,7 +95,7 @@ def _hour(cell: str) -> float:
     if ":" in cell:
         return hour_of(cell)
     number = whole_number(cell.partition(" ")[0]) or 0
-    return number // 100 + number % 100 / 60 if number > 24 else number
+    return min(number // 100 + number % 100 / 60 if number > 24 else number, LAST_HOUR)
 
 
 def _whole_numbers(frame: Frame, index: int, name: str, largest: int, names: bool = False) -> np.ndarray:

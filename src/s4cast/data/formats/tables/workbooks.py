@@ -18,11 +18,6 @@ Rows = dict[int, list[str]]
 """The rows that are not empty, by their numbers."""
 
 
-def is_workbook(archive: zipfile.ZipFile) -> bool:
-    names = archive.namelist()
-    return any(name.startswith("xl/") for name in names) or {"mimetype", "content.xml"} <= set(names)
-
-
 def sheet_of_workbook(path: Path, name: str, source: Source, notes: list[str]) -> Sheet:
     sheets = _xlsx(path, name) if _is_xlsx(path, name) else _other_workbook(path, name)
     tables = [title for title, rows in sheets.items() if sum(sum(map(bool, row)) > 1 for row in rows.values()) > 2]
