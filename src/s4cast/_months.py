@@ -99,12 +99,12 @@ def season_readings(text: str) -> list[Season]:
     return [Season((first + len(initials) - 1) % 12, len(initials)) for first in starts]
 
 
-def parse_season(text: str) -> Season:
+def parse_season(text: str, longest: int = LONGEST_SEASON) -> Season:
     readings = season_readings(text)
     if not readings:
         raise InputError(f'"{text}" is not a season. Give consecutive initials (JAS), a month (Jul) or Jul-Sep.')
     if len(readings) > 1:
         raise InputError(f'"{text}" may be {" or ".join(map(str, readings))}. Write the one you mean.')
-    if readings[0].length > LONGEST_SEASON:
-        raise InputError(f"{readings[0]} has {readings[0].length} months. A season has 1 to {LONGEST_SEASON}.")
+    if readings[0].length > longest:
+        raise InputError(f"{readings[0]} has {readings[0].length} months. A season has 1 to {longest}.")
     return readings[0]

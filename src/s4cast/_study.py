@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from s4cast._errors import InputError
 from s4cast.answers.base import Study
 from s4cast.answers.files import read_tables, split_assignment, to_toml, with_key
+from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.validation import validate
 from s4cast.data.library import IN_MEMORY, Library, data_folder
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
@@ -24,6 +25,7 @@ PathLike = str | os.PathLike[str]
 _MODULES = {
     "mca": ("seasonal.study", "seasonal"),
     "cca": ("seasonal.study", "seasonal"),
+    "outlook": ("outlook.study", "outlook"),
     "scan": ("seasonal.scan", "scan"),
     "lim": ("monthly.lim_study", "lim"),
     "memory": ("monthly.memory_study", "memory"),
@@ -46,10 +48,18 @@ def prepare(
         tables, beside, where = read_tables(path), path.parent, f"{path}: "
     for assignment in assignments:
         tables = with_key(tables, *split_assignment(assignment))
+    library = Library(data_folder(data_dir), beside, arrays)
     try:
-        return validate(tables), Library(data_folder(data_dir), beside, arrays)
+        return _with_default_sst(validate(tables), library), library
     except InputError as mistake:
         raise InputError(f"{where}{mistake}") from None
+
+
+def _with_default_sst(answers: Study, library: Library) -> Study:
+    if not isinstance(answers, OutlookAnswers) or "source" in answers.predictor.model_fields_set:
+        return answers
+    predictor = answers.predictor.model_copy(update={"source": library.default_sst(answers.predictand.source)})
+    return answers.model_copy(update={"predictor": predictor})
 
 
 def _without_arrays(value: Any, key: str, arrays: dict[str, Any]) -> Any:
@@ -88,8 +98,10 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     model, wording = _MODULES["scan" if scan else answers.model]
     result = import_module(f"s4cast.models.{model}").run(answers, runtime)
     import_module(f"s4cast.wording.{wording}").describe(result, answers)
-    if not runtime.workers.is_local and not model.startswith("seasonal"):
-        result.summary["notes"].append("This model ran on this machine: only mca, cca and scans use a cluster.")
+    if not runtime.workers.is_local and not model.startswith(("seasonal", "outlook")):
+        result.summary["notes"].append(
+            "This model ran on this machine: only outlook, mca, cca and scans use a cluster."
+        )
     return result
 
 

@@ -72,6 +72,7 @@ def _percent(level: float) -> float:
 AnyCase = BeforeValidator(_choice)
 OneOrSeveral = BeforeValidator(_several)
 SeasonName = Annotated[str, AfterValidator(lambda text: str(parse_season(text)))]
+LongSeasonName = Annotated[str, AfterValidator(lambda text: str(parse_season(text, longest=12)))]
 Years = Annotated[tuple[int, int], BeforeValidator(_two_years), AfterValidator(_ordered)]
 Level = Annotated[float, AfterValidator(_percent)]
 Transform = Annotated[Literal["none", "square-root", "cube-root"], AnyCase]
@@ -93,7 +94,7 @@ class Source(Table):
     missing: Annotated[tuple[float, ...] | Literal["none"], BeforeValidator(_fill_values)] = ()
     accumulation: Annotated[Literal["step", "hour", "3-hours", "since-midnight", "none"] | None, AnyCase] = None
     across: Annotated[Literal["time", "stations"] | None, AnyCase] = None
-    covers: SeasonName | None = None
+    covers: LongSeasonName | None = None
     year_of: Annotated[Literal["first-month", "last-month"] | None, AnyCase] = None
     shift_months: Annotated[int, Field(ge=-24, le=24)] = 0
     repeated: Annotated[Literal["first", "last", "mean"] | None, AnyCase] = None

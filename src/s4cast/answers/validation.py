@@ -9,6 +9,7 @@ from s4cast._errors import InputError, listing, suggestion
 from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.answers.monthly import LimAnswers, MemoryAnswers
+from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.seasonal import SeasonalAnswers
 
 MODELS: dict[str, type[Study]] = {
@@ -17,6 +18,7 @@ MODELS: dict[str, type[Study]] = {
     "lim": LimAnswers,
     "memory": MemoryAnswers,
     "correction": CorrectionAnswers,
+    "outlook": OutlookAnswers,
 }
 T = TypeVar("T", bound=BaseModel)
 

@@ -19,6 +19,10 @@ _SEASONAL = {
 DEMOS: dict[str, dict[str, Any]] = {
     "mca": _SEASONAL,
     "cca": _SEASONAL | {"analysis": {"predictor_eofs": 3, "predictand_eofs": 3}},
+    "outlook": {
+        "title": "Sahel rainfall outlook (synthetic data)",
+        "predictand": {"source": "demo-rain", "season": "JAS", "box": "Sahel"},
+    },
     "lim": {
         "title": "ENSO from a linear inverse model (synthetic data)",
         "fields": [
@@ -45,6 +49,7 @@ _OSCILLATOR = "ENSO is a damped four-year oscillation that grows from summer to 
 _TRUTHS = {
     "mca": _LINK,
     "cca": _LINK,
+    "outlook": _LINK,
     "lim": _OSCILLATOR,
     "memory": _OSCILLATOR,
     "correction": f"the forecasts put El Niño {DISPLACEMENT}° too far west",

@@ -15,13 +15,13 @@ from s4cast.wizard.prompts import prompter
 from s4cast.wizard.session import Session
 
 
-def run_wizard(saved: Path | None, data_dir: Path | None) -> int:
+def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = None) -> int:
     """Returns the exit status."""
     asker = prompter()
     session = Session(asker, Library(data_folder(data_dir), fetch=partial(offer, asker)))
     path, safe, scan = None, False, False
     try:
-        flow.start(session, saved)
+        flow.start(session, saved, task)
         scan = session.task == "scan"
         while True:
             safe = False

@@ -42,7 +42,8 @@ def wizard(
 ) -> None:
     """Statistical seasonal forecasting from sea-surface temperature.
 
-    With no command, a wizard asks its way to a study. New here? Try `s4cast demo`.
+    With no command, a wizard asks its way to a study. To forecast a season, use `s4cast outlook`.
+    New here? Try `s4cast demo`.
     """
     context.obj = data_dir
     if version:
@@ -52,6 +53,14 @@ def wizard(
         from s4cast.cli.interactive import run_wizard
 
         raise typer.Exit(run_wizard(saved, data_dir))
+
+
+@app.command()
+def outlook(context: typer.Context, data_dir: DataDir = None) -> None:
+    """Forecast a season: say what, where and when, and the rest is done for you."""
+    from s4cast.cli.interactive import run_wizard
+
+    raise typer.Exit(run_wizard(None, data_dir or context.obj, "outlook"))
 
 
 @app.command()
@@ -93,7 +102,7 @@ def scan(
 
 @app.command()
 def demo(
-    model: Annotated[str, typer.Option(metavar="NAME", help="mca, cca, lim, memory or correction.")] = "mca",
+    model: Annotated[str, typer.Option(metavar="NAME", help="mca, outlook, cca, lim, memory or correction.")] = "mca",
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:

@@ -35,8 +35,6 @@ class Baseline:
     ----------
     normal
         The reference years' mean, in the predictand's own units.
-    count
-        How many of those years there are.
     mean, spread
         Their mean, and the standard deviation of a new year about it. `spread` is NaN where nothing varies.
     drift, error
@@ -44,7 +42,6 @@ class Baseline:
     """
 
     normal: np.ndarray
-    count: np.ndarray
     mean: np.ndarray
     spread: np.ndarray
     drift: np.ndarray
@@ -101,7 +98,7 @@ def baseline(
     residual_widening = np.where(slope == 0, widening, (count + 1) / np.maximum(count - 4, 1))
     error = np.sqrt(climate.variance_about(slope) * residual_widening + slope_error * years_ahead**2)
     error = np.maximum(error, 1e-3 * spread)
-    return Baseline(normal, climate.count.astype(int), climate.mean_y, spread, slope * years_ahead, error, power)
+    return Baseline(normal, climate.mean_y, spread, slope * years_ahead, error, power)
 
 
 def agreement(signal: np.ndarray, outcome: np.ndarray, areas: np.ndarray) -> np.ndarray:
@@ -153,15 +150,15 @@ def climatological_line(ranked: np.ndarray, terciles: Terciles, power: float) ->
     upper = rooted(terciles.upper, power)
     score_lower = normal_quantile(terciles.share_lower)
     score_upper = normal_quantile(terciles.share_upper)
-    count = np.isfinite(ranked).sum(axis=-1)
+    count = ranked.shape[-1] - np.count_nonzero(np.isnan(ranked), axis=-1)
 
     def tail_slope(distance: np.ndarray, score: np.ndarray, share: np.ndarray) -> np.ndarray:
         observed = ratio(np.fmax(distance, 0).sum(axis=-1), np.maximum(count - _TAIL_FREEDOM, 1))
         normal = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) - score * share
         return observed / normal
 
-    slope_below = tail_slope(lower[..., None] - shaped, -score_lower, terciles.share_lower)
-    slope_above = tail_slope(shaped - upper[..., None], score_upper, 1 - terciles.share_upper)
+    slope_below = tail_slope(lower[..., None].astype(shaped.dtype) - shaped, -score_lower, terciles.share_lower)
+    slope_above = tail_slope(shaped - upper[..., None].astype(shaped.dtype), score_upper, 1 - terciles.share_upper)
     # Where the years tie at one end, the line runs on past the floor at the other end's slope.
     steepest = np.maximum(np.maximum(slope_below, slope_above), (upper - lower) / 2)
     slope_below = np.where(slope_below > 0, slope_below, steepest)

@@ -41,13 +41,16 @@ def rooted(amounts: np.ndarray, power: float) -> np.ndarray:
 
 def broken_line(x: np.ndarray, knots_x: np.ndarray, knots_y: np.ndarray) -> np.ndarray:
     """Interpolate `x` (...) between strictly rising knots (knot, ...), and carry the end segments on beyond them."""
-    knots_x, knots_y, _ = np.broadcast_arrays(knots_x, knots_y, x[None])
-    segment = (knots_x[1:-1] <= x).sum(axis=0)[None]
-    x0 = np.take_along_axis(knots_x, segment, axis=0)[0]
-    x1 = np.take_along_axis(knots_x, segment + 1, axis=0)[0]
-    y0 = np.take_along_axis(knots_y, segment, axis=0)[0]
-    y1 = np.take_along_axis(knots_y, segment + 1, axis=0)[0]
-    return y0 + (x - x0) * (y1 - y0) / np.where(x1 > x0, x1 - x0, np.nan)
+    run = np.diff(knots_x, axis=0)
+    slopes = np.diff(knots_y, axis=0) / np.where(run > 0, run, np.nan)
+    # Start from the second knot, and add the stretch of x that lies along each segment.
+    y = knots_y[1] + slopes[0] * (np.minimum(x - knots_x[1], 0) if len(slopes) > 1 else x - knots_x[1])
+    for segment in range(1, len(slopes)):
+        along = np.maximum(x - knots_x[segment], 0)
+        if segment < len(slopes) - 1:
+            np.minimum(along, run[segment], out=along)
+        y += slopes[segment] * along
+    return y
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,10 @@ class Terciles:
         """False where so many years tie that no middle category is left."""
         return self.upper > self.lower
 
+    @property
+    def are_tied(self) -> np.ndarray:
+        return (self.share_lower > 1 / 3) | (self.share_upper > 2 / 3)
+
     def climatology(self) -> np.ndarray:
         """(case, tercile, site): the probabilities of a forecast that knows nothing."""
         return np.stack([self.share_lower, self.share_upper - self.share_lower, 1 - self.share_upper], axis=1)

@@ -67,6 +67,8 @@ CATALOGUE = {
         ),
     )
 }
+# The SST records that an outlook takes by default, the preferred one first.
+LIVING_SST = ("ersst-v5",)
 
 
 def entry_of(name: str) -> Entry:

@@ -10,7 +10,7 @@ from typing import Any
 
 from s4cast._errors import AmbiguousError, InputError, suggestion
 from s4cast.answers.base import Source
-from s4cast.data.catalogue import CATALOGUE, Entry
+from s4cast.data.catalogue import CATALOGUE, LIVING_SST, Entry
 from s4cast.data.choice import EVERY_COLUMN, MixedQuantitiesError
 from s4cast.data.demo import DEMO_SOURCES, demo_segment
 from s4cast.data.files import SUFFIXES, data_files, of_one_kind, read_files
@@ -90,6 +90,12 @@ class Library:
                 same_drive = target.anchor == folder.resolve().anchor
                 moved[key] = Path(os.path.relpath(target, folder.resolve()) if same_drive else target).as_posix()
         return moved
+
+    def default_sst(self, predictand: str) -> str:
+        """A record that still grows, and one that is on this machine first; or the demo's, for the demo's data."""
+        if predictand.lower() in DEMO_SOURCES:
+            return "demo-sst"
+        return next((name for name in LIVING_SST if self.find(name)), LIVING_SST[0])
 
     def home_of(self, entry: Entry) -> Path:
         """Where a catalogue entry is, or would be put."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError
-from s4cast._months import Season
+from s4cast._months import Season, days_in
 from s4cast._text import count
 from s4cast.answers.seasonal import SeasonalAnswers
 from s4cast.data import units
@@ -101,23 +101,32 @@ def years_for_filter(period: float) -> int:
     return int(np.ceil(2 * period))
 
 
-def seasonal_values(record: Record, requests: Sequence[Seasons], window: Window) -> list[np.ndarray]:
+def seasonal_values(
+    record: Record, requests: Sequence[Seasons], window: Window, in_millimetres: bool = False, dtype: type = float
+) -> list[np.ndarray]:
     """Read each request as (year, point), in one pass over the record.
 
     A season is the sum of its months where those are rainfall totals, and else their mean; so it keeps the record's
-    units. A missing month makes its season missing.
+    units. With `in_millimetres`, rain in any known units becomes the season's total in mm. A missing month makes its
+    season missing.
     """
     adds_up = units.is_total(record.variable, record.long_name, record.units)
-    seasons = [np.full((len(request.years), window.sites.size), np.nan) for request in requests]
-    uses: dict[int, list[tuple[np.ndarray, int]]] = {}
+    seasons: list[np.ndarray] = [np.full((len(each.years), window.sites.size), np.nan, dtype) for each in requests]
+    uses: dict[int, list[tuple[np.ndarray, float]]] = {}
     for request, values in zip(requests, seasons, strict=True):
         parts = record.parts_of(request.season)
         for row, end in zip(values, request.ends(), strict=True):
-            for month in parts.get(end, ()):
+            steps = parts.get(end, [])
+            for step in steps:
+                divisor: float = 1 if adds_up else len(steps)
+                if in_millimetres:
+                    span = request.season.length // len(steps)
+                    last = end if len(steps) == 1 else step
+                    divisor = 1 / (units.to_millimetres(record.units, days_in(last, span), span) or 1)
                 row[:] = 0
-                uses.setdefault(month, []).append((row, 1 if adds_up else len(parts[end])))
+                uses.setdefault(step, []).append((row, divisor))
     for months, block in record.blocks(np.array(sorted(uses), int), window):
-        for month, step in zip(months.tolist(), block, strict=True):
+        for month, field in zip(months.tolist(), block, strict=True):
             for row, divisor in uses[month]:
-                row += step / divisor
+                row += field / divisor
     return seasons

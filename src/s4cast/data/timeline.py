@@ -50,7 +50,7 @@ def build_timeline(segments: list[Segment], source: Source, name: str) -> Timeli
         raise mixed_steps(name)
     year_only = all(segment.stamps.year_only for segment in segments)
     if source.covers:
-        return _as_season(months, parse_season(source.covers), source, year_only, None in spans, name)
+        return _as_season(months, parse_season(source.covers, longest=12), source, year_only, None in spans, name)
     if None not in spans:
         return Timeline.of_months(months, spans.pop())
     if year_only:

@@ -38,6 +38,10 @@ class Hindcast:
         Those of `observed`. The quantity is "rain", "temperature" or "other".
     spread : (..., target, site), optional
         The standard deviation of the error, for a model that knows its own.
+    in_normal_scores
+        Whether `forecast` and `spread` are instead on the `score_scale` of the years that each forecast knows.
+    training : (target) of bool, optional
+        The only targets that may be learnt from, where some are there for a normal alone.
     """
 
     forecast: xr.DataArray
@@ -49,6 +53,13 @@ class Hindcast:
     units: str
     quantity: str
     spread: xr.DataArray | None = None
+    in_normal_scores: bool = False
+    training: np.ndarray | None = None
+
+    @property
+    def can_be_negative(self) -> bool:
+        """Whether a record without negative values may yet have one."""
+        return self.quantity == "temperature"
 
     @property
     def targets(self) -> np.ndarray:
@@ -72,8 +83,10 @@ class Hindcast:
     def known(self) -> np.ndarray:
         """(target, target): the outcomes that each forecast may learn from."""
         if self.scheme == "real-time":
-            return self.targets < np.minimum(self.issue_months, self.targets)[:, None]
-        return ~np.eye(self.targets.size, dtype=bool)
+            known = self.targets < np.minimum(self.issue_months, self.targets)[:, None]
+        else:
+            known = self.targets != self.targets[:, None]
+        return known if self.training is None else known & self.training
 
     def dates(self) -> dict[str, Any]:
         """When the last forecast is issued, for which months, and against which years; as saved in the summary."""

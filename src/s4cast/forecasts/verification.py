@@ -10,7 +10,7 @@ import xarray as xr
 from s4cast.core import scores
 from s4cast.core.terciles import TERCILES
 from s4cast.core.verification import Tally, tally
-from s4cast.forecasts.calibration import Block, Calibration
+from s4cast.forecasts.blocks import Block, Distributions
 from s4cast.forecasts.outlook import tercile_coordinate
 from s4cast.results.labelled import variable
 
@@ -22,7 +22,7 @@ def estimate_coordinate(alpha: float) -> xr.Variable:
     return variable("estimate", ESTIMATES, f"a score and its {1 - alpha:.0%} bootstrap interval")
 
 
-def verify(calibration: Calibration, alpha: float, seed: int, keep: bool = False) -> xr.Dataset:
+def verify(forecasts: Distributions, alpha: float, seed: int, keep: bool = False) -> xr.Dataset:
     """Score the tercile probabilities that each forecast would have been issued with, pooled over the region.
 
     Parameters
@@ -30,24 +30,25 @@ def verify(calibration: Calibration, alpha: float, seed: int, keep: bool = False
     alpha, seed
         Of the bootstrap intervals.
     keep
-        Also return every forecast's probabilities, as `hindcast_probability` (target, tercile, site).
+        Also return the first rival's `hindcast_probability` (target, tercile, site), and each rival's area-weighted
+        sums `yearly_rps` and `yearly_climatology_rps` (target).
 
     Returns
     -------
     With the hindcast's leading dimensions first: the variables of `pooled_scores`; `site_rpss` (site); and
     `mean_probability` (target, tercile), the mean of the region's sites.
     """
-    hindcast = calibration.hindcast
-    areas = calibration.region_areas
+    hindcast = forecasts.hindcast
+    areas = forecasts.region_areas
     shape = tuple(hindcast.rivals.values())
     targets, sites = hindcast.observed.shape
     is_observed = ~np.isnan(hindcast.observed.values).all(axis=1)
-    scored = np.arange(calibration.cases.size)
+    scored = np.arange(forecasts.cases.size)
     if not is_observed[-1] and scored.size > 1:
         scored = scored[:-1]
-    rows = calibration.cases[scored]
+    rows = forecasts.cases[scored]
     site_rpss = np.empty((*shape, sites))
-    kept = np.full((*shape, targets, len(TERCILES), sites if keep else 0), np.nan, hindcast.forecast.dtype)
+    kept = np.full((targets, len(TERCILES), sites if keep else 0), np.nan, hindcast.forecast.dtype)
 
     def score(block: Block) -> tuple[np.ndarray, np.ndarray]:
         category = block.terciles.categories(hindcast.observed.values[rows, block.sites])
@@ -60,11 +61,11 @@ def verify(calibration: Calibration, alpha: float, seed: int, keep: bool = False
                 probability, category, areas[block.sites], climatology
             )
             totals[rival][rows] = np.nan_to_num(probability) @ areas[block.sites]
-            if keep:
-                kept[rival][rows, :, block.sites] = probability
+            if keep and not any(rival):
+                kept[rows, :, block.sites] = probability
         return tallies, totals
 
-    blocks = calibration.map(score, scored)
+    blocks = forecasts.map(score, scored)
     tallies, totals = next(blocks)
     for more_tallies, more_totals in blocks:
         tallies += more_tallies
@@ -76,7 +77,12 @@ def verify(calibration: Calibration, alpha: float, seed: int, keep: bool = False
     mean = scores.ratio(totals, totals.sum(axis=-1, keepdims=True))
     data["mean_probability"] = variable(f"{by} target tercile", mean, "mean of the sites' tercile probabilities")
     if keep:
-        data["hindcast_probability"] = variable(f"{by} target tercile site", kept, "out-of-sample probabilities")
+        data["hindcast_probability"] = variable("target tercile site", kept, "out-of-sample probabilities")
+        yearly = np.zeros((*shape, 2, targets))
+        yearly[..., rows] = np.reshape([sums.ranked for sums in tallies.flat], (*shape, 2, rows.size))
+        of_forecast, of_climatology = np.moveaxis(yearly, -2, 0)
+        data["yearly_rps"] = variable(f"{by} target", of_forecast, "ranked probability score")
+        data["yearly_climatology_rps"] = variable(f"{by} target", of_climatology, "that of climatology")
     return data
 
 

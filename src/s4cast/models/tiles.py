@@ -25,7 +25,10 @@ _THREADS = min(4, os.cpu_count() or 1)
 
 @dataclass(frozen=True)
 class Tile:
-    """Seasonal `values` (year, point) of the points that have any. `points` are their places in the window."""
+    """Seasonal `values` (year, point) of the points that have any. `points` are their places in the window.
+
+    `values` may have further axes between those two.
+    """
 
     values: np.ndarray
     points: np.ndarray
@@ -33,7 +36,7 @@ class Tile:
     notes: tuple[str, ...] = ()
 
     def part(self, points: slice | np.ndarray) -> "Tile":
-        return Tile(self.values[:, points], self.points[points], self.areas[points])
+        return Tile(self.values[..., points], self.points[points], self.areas[points])
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ _FIGURES = {
     "memory": "memory",
     "correction": "correction",
     "scan": "scan",
+    "outlook": "outlook",
 }
 
 

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import cartopy.crs
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -131,6 +132,14 @@ class MapView:
         if self.half_width == 180 and x.size > 2:
             x, colours = np.r_[x[-1] - 360, x, x[0] + 360], colours[:, np.r_[-1, 0 : x.size, 0]]
         axes.pcolorfast(_edges(x), _edges(self.lat), colours, transform=axes.transData, zorder=1)
+
+    def contour(self, axes: Any, values: np.ndarray, levels: np.ndarray, colour: str, line: str) -> None:
+        """Lines of a gridded field, at those `levels` that it reaches."""
+        order = np.argsort(self._x())
+        levels = levels[(levels > np.nanmin(values)) & (levels < np.nanmax(values))]
+        if levels.size and min(values.shape) > 1:
+            look = {"colors": colour, "linestyles": line, "linewidths": 0.7, "zorder": 4, "transform": axes.transData}
+            Axes.contour(axes, self._x()[order], self.lat, values[:, order], levels, **look)
 
     def mark(self, axes: Any, where: Any, size: float) -> None:
         """Dots, thinned on a fine grid so that the colours still show."""

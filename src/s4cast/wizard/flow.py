@@ -11,7 +11,7 @@ from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.files import read_tables, to_toml
 from s4cast.answers.validation import model_name, validate
 from s4cast.results.folder import unused, write_text
-from s4cast.wizard import correction, monthly, seasonal
+from s4cast.wizard import correction, monthly, outlook, seasonal
 from s4cast.wizard.prompts import Question, Replay, say
 from s4cast.wizard.session import Session, Step
 
@@ -22,16 +22,19 @@ _TASKS: dict[str, tuple[str, Sequence[Step]]] = {
     "lim": ("Forecast ENSO a year ahead (linear inverse model)", monthly.LIM_STEPS),
     "correction": ("Correct a dynamical model's forecasts", correction.STEPS),
     "memory": ("Forecast ENSO with the self-memorization model", monthly.MEMORY_STEPS),
+    "outlook": ("Issue the best seasonal outlook that the ocean allows (four questions)", outlook.STEPS),
 }
 _DRAFT = "# An unfinished s4cast draft: task {task}, {answered} steps answered.\n"
 _EVERYTHING = 1000
 
 
-def start(session: Session, saved: Path | None = None) -> None:
-    """Choose the task, or load saved answers, and ask whatever is left."""
+def start(session: Session, saved: Path | None = None, task: str | None = None) -> None:
+    """Choose the task, unless it is given, or load saved answers; and ask whatever is left."""
     if saved is None:
         menu = {name: label for name, (label, _) in _TASKS.items()} | {"saved": "Start from a saved answer file"}
-        task = session.prompter.choose(
+        # Piped scripts rely on the numbers, so what is newer than the first release comes after all of its entries.
+        menu["outlook"] = menu.pop("outlook")
+        task = task or session.prompter.choose(
             "What do you want to do?", "Enter takes the default. Ctrl-C leaves, and keeps your answers.", menu, "mca"
         )
         if task == "saved":

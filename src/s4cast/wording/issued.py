@@ -16,6 +16,7 @@ CLEAR_LEAN = 0.38 - 1 / 3
 # In standard deviations.
 _NOTABLE_DRIFT = 0.1
 _MOST_LISTED = 200
+_EXTREMES = {0: "under 1%", 100: "over 99%"}
 _LEANS = {
     "rain": ("drier than", "near", "wetter than"),
     "temperature": ("cooler than", "near", "warmer than"),
@@ -25,9 +26,13 @@ _LEANS = {
 
 def shares(probability: Any) -> str:
     """'45% below, 33% near, 22% above'. No forecast is certain, however it rounds."""
-    extremes = {0: "under 1%", 100: "over 99%"}
-    texts = [extremes.get(percent, f"{percent}%") for percent in percentages(probability)]
+    texts = [chance(percent / 100) for percent in percentages(probability)]
     return f"{texts[0]} below, {texts[1]} near, {texts[2]} above"
+
+
+def chance(probability: Any) -> str:
+    percent = round(100 * float(probability))
+    return _EXTREMES.get(percent, f"{percent}%")
 
 
 def lean(probability: Any, climatology: Any, quantity: str) -> str:
@@ -86,10 +91,12 @@ def expected_amount(issued: xr.Dataset, units: str, dates: Mapping[str, Any], co
         return f"{number(value, digits, signed)} {units}".strip()
 
     first, last = dates["normal"]
+    percent = float(issued.get("area_percent_of_normal", np.nan))
+    share = f"That is {percent:.0f}% of normal. " if np.isfinite(percent) else ""
     return (
         f"The expected value is {shown(issued['area_absolute'])}, an anomaly of "
         f"{shown(issued['area_anomaly'], signed=True)} from the {first}–{last} normal. "
-        f"Its {coverage:g}% interval is {number(lower, digits)} to {shown(upper)}."
+        f"{share}The {coverage:g}% interval is {number(lower, digits)} to {shown(upper)}."
     )
 
 

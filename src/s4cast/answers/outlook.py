@@ -1,0 +1,52 @@
+"""Answers for the outlook: what, where and which season."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from s4cast._months import Season, parse_season
+from s4cast.answers.base import LongSeasonName, OneOrSeveral, Probabilities, Source, Study, Table, Years
+from s4cast.answers.seasonal import BoxedSource, Forecast
+
+LONGEST_LEAD = 11
+
+
+class OutlookPredictand(BoxedSource):
+    season: LongSeasonName
+
+
+class Sst(Source):
+    """`lead` counts the whole months between the last SST month and the season."""
+
+    source: Annotated[str, Field(min_length=1)] = "ersst-v5"
+    lead: Annotated[int | None, Field(ge=0, le=LONGEST_LEAD)] = None
+
+
+class OutlookAnalysis(Table):
+    years: Years | None = None
+
+
+def _ascending(amounts: tuple[float, ...]) -> tuple[float, ...]:
+    return tuple(sorted(set(amounts)))
+
+
+class OutlookForecast(Forecast):
+    """`amounts` are those whose chance of being passed is wanted, in the outlook's units."""
+
+    normal: Years | None = None
+    amounts: Annotated[tuple[float, ...], OneOrSeveral, Field(max_length=20), AfterValidator(_ascending)] = ()
+
+
+class OutlookAnswers(Study):
+    source_keys = ("predictand", "predictor")
+
+    model: Literal["outlook"] = "outlook"
+    predictand: OutlookPredictand
+    predictor: Sst = Field(default_factory=Sst)
+    analysis: OutlookAnalysis = Field(default_factory=OutlookAnalysis)
+    forecast: OutlookForecast = Field(default_factory=OutlookForecast)
+    probabilities: Probabilities = Field(default_factory=Probabilities)
+
+    @property
+    def season(self) -> Season:
+        return parse_season(self.predictand.season, longest=12)

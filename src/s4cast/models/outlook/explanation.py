@@ -1,0 +1,97 @@
+"""Why the outlook is what it is: its drivers, the SST that matters, and the years that were most alike."""
+
+import numpy as np
+
+from s4cast.core import drivers, scores
+from s4cast.core.gaussian_process import Posterior
+from s4cast.core.terciles import TERCILES
+from s4cast.models.labels import Maps
+from s4cast.models.outlook.hindcasts import Hindcasts
+from s4cast.models.outlook.ocean import Ocean
+from s4cast.models.outlook.predictand import Predictand
+from s4cast.results.labelled import Result
+
+_ANALOGUES = 5
+# A box is outside the training years' range once it passes it by this many of their standard deviations.
+_MARGIN = 0.5
+
+
+def add_explanation(result: Result, predictand: Predictand, ocean: Ocean, hindcasts: Hindcasts) -> None:
+    """All of it is about the forecast of the region's mean."""
+    fold = hindcasts.last_fold
+    names = list(fold.covariances)
+    series = hindcasts.last_scores.learnt[:, 0].astype(float)
+    posterior = Posterior(fold.mixtures(names), np.outer(series, series))
+    covariances = np.array(list(fold.covariances.values()))
+    # The years that the drivers and the SST are measured from: the normal's, as far as they were trained on.
+    baseline = predictand.in_normal[fold.training]
+    if baseline.sum() < 10:
+        baseline = np.ones(fold.training.size, bool)
+
+    result.label("driver", names, "driver")
+    _add_contributions(result, predictand, names, posterior.by_driver(covariances, series), baseline)
+    is_ocean = np.array([name not in drivers.WITHOUT_SST for name in names])
+    shares = posterior.shares() if series.any() else np.ones(len(names))
+    _add_analogues(result, predictand, hindcasts, np.tensordot(shares * is_ocean, covariances, axes=1))
+    _add_sst(result, predictand, ocean, hindcasts, baseline)
+
+
+def _add_contributions(
+    result: Result, predictand: Predictand, names: list[str], fitted: np.ndarray, baseline: np.ndarray
+) -> None:
+    """From each driver's `fitted` normal scores (driver, year). They add up to the anomaly that is issued."""
+    data = result.data
+    in_scores = fitted[:, -1] - fitted[:, :-1][:, baseline].mean(axis=1)
+    # The forecast's own distribution says how much one normal score is, near its centre.
+    lower, upper = data["area_quantile"].sel(quantile=[0.1, 0.9]).values
+    per_score = (upper - lower) / (2 * 1.2816 * float(data["area_score_spread"]))
+    contribution = in_scores * per_score
+    # What the normal's years had of their own, and is not expected again, is a slow change too.
+    contribution[names.index(drivers.SLOW_CHANGE)] += float(data["area_anomaly"]) - contribution.sum()
+    result.add("contribution", "driver", contribution, "each driver's part of area_anomaly", predictand.units)
+
+
+def _add_analogues(result: Result, predictand: Predictand, hindcasts: Hindcasts, covariance: np.ndarray) -> None:
+    """The years whose ocean was nearest to this year's, with each driver counting as it does in the forecast."""
+    squared_distance = np.diag(covariance)[:-1] + covariance[-1, -1] - 2 * covariance[-1, :-1]
+    observed = hindcasts.area.observed.values[hindcasts.last_fold.training, 0]
+    nearest = np.argsort(np.where(np.isnan(observed), np.inf, squared_distance), kind="stable")[:_ANALOGUES]
+    lower, upper = result.data["area_tercile_limits"].values
+    categories = (observed[nearest] > lower).astype(int) + (observed[nearest] > upper)
+    outcomes = np.array(TERCILES)[categories] if upper > lower else ["none"] * nearest.size
+    years = predictand.years[hindcasts.last_fold.training[nearest]]
+    result.label("analogue", np.arange(1, nearest.size + 1), "rank, the most alike first")
+    result.add("analogue_year", "analogue", years, "year whose ocean was like this year's")
+    result.add("analogue_observed", "analogue", observed[nearest], "the region's mean in that year", predictand.units)
+    result.add("analogue_tercile", "analogue", outcomes, "its category against the outlook's normal")
+
+
+def _add_sst(result: Result, predictand: Predictand, ocean: Ocean, hindcasts: Hindcasts, baseline: np.ndarray) -> None:
+    training = hindcasts.last_fold.training
+    rows = np.append(training, hindcasts.last_fold.target)
+    years = predictand.years[rows]
+    field = ocean.last_month[rows]
+    detrended = np.where(np.isnan(field), np.nan, drivers.anomalies(field, years, detrend=True))
+    series = drivers.anomalies(np.vstack([hindcasts.last_scores.own, [0]]), years, detrend=True)
+    correlation = scores.correlation(detrended[:-1], series[:-1])
+    anomaly = field[-1] - scores.mean(field[:-1][baseline])
+    maps = Maps(result, ocean.sites, "sst_")
+    maps.add(
+        "sst_correlation", "", correlation, "correlation of the last month's SST with the region's mean, detrended"
+    )
+    maps.add("sst_anomaly", "", anomaly, "this year's SST anomaly in the last month", "degC")
+
+    boxes = {name: values[rows] for name, values in ocean.boxes.items() if np.isfinite(values[rows]).all()}
+    departures = np.reshape([values - values[:-1][baseline].mean() for values in boxes.values()], (-1, rows.size))
+    past, now = departures[:, :-1], departures[:, -1]
+    extremes = np.column_stack([past.min(axis=1), past.max(axis=1)])
+    margin = _MARGIN * past.std(axis=1)
+    outside = (now < past.min(axis=1) - margin) | (now > past.max(axis=1) + margin)
+    if boxes:
+        result.label("sst_box", list(boxes), "part of the ocean")
+        result.add("sst_box_anomaly", "sst_box", now, "this year's SST anomaly in the last month", "degC")
+        result.add("sst_box_range", "sst_box bound", extremes, "the training years' extremes of the same", "degC")
+    result.summary["sst_outside_training"] = [
+        name for name, is_outside in zip(boxes, outside, strict=True) if is_outside
+    ]
+    result.summary["sst_baseline"] = years[:-1][baseline][[0, -1]].tolist()

@@ -1,0 +1,152 @@
+"""The SST as each year's forecast sees it: boxes and fields in the months before it is issued."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from s4cast._errors import InputError
+from s4cast._months import spoken
+from s4cast.answers.boxes import Box, box
+from s4cast.core import scores
+from s4cast.core.drivers import OceanState
+from s4cast.data.outlook_timing import SST_MONTHS, Timing
+from s4cast.data.record import Record
+from s4cast.data.sites import Sites, cut
+
+NINO = "Niño-3.4"
+TROPICAL_MEAN = "the tropics as a whole"
+# West, east, south, north.
+BASINS = {
+    NINO: (-170, -120, -5, 5),
+    "Niño-1+2": (-90, -80, -10, 0),
+    "Niño-4": (160, -150, -5, 5),
+    "the western Indian Ocean": (50, 70, -10, 10),
+    "the eastern Indian Ocean": (90, 110, -10, 0),
+    "the equatorial Atlantic": (-20, 0, -3, 3),
+    "the tropical North Atlantic": (-58, -15, 5, 24),
+    "the tropical South Atlantic": (-30, 10, -20, 0),
+    "the warm pool": (120, 160, -10, 10),
+}
+_BELTS = {TROPICAL_MEAN: (0, 360, -20, 20), "north": (0, 360, 0, 60), "south": (0, 360, -60, 0)}
+_DOMAIN = (0, 360, -60, 70)
+# All in degrees. SST on a finer grid is averaged to about this size of cell.
+_CELL = 2.0
+_TROPICS = 30
+_NEARBY_WIDTH = 25
+_LEAST_NEARNESS = 0.02
+
+
+@dataclass(frozen=True)
+class Ocean:
+    """By the predictand's rows: its years, and then the year forecast.
+
+    Attributes
+    ----------
+    last_month : (row, point)
+        The SST on `sites`.
+    boxes
+        By name, the last month's mean (row) over each basin's box and over the tropics.
+    nino : (row)
+        Niño-3.4 over the last three months.
+    has_arrived : (row) of bool
+        Whether each of the months that the drivers need has most of its points.
+    """
+
+    state: OceanState
+    sites: Sites
+    last_month: np.ndarray
+    boxes: dict[str, np.ndarray]
+    nino: np.ndarray
+    has_arrived: np.ndarray
+
+
+def read_ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, areas: np.ndarray) -> Ocean:
+    """`region` and its `areas` say which seas are nearby."""
+    # (row, months back)
+    months = np.array([timing.last_sst_month(year) for year in years])[:, None] - np.arange(SST_MONTHS)
+    wanted, places = np.unique(months, return_inverse=True)
+    places = places.reshape(months.shape)
+    sites, values = _read_coarse(record, wanted)
+    present = ~np.isnan(values)
+    has_arrived = 2 * present.sum(axis=1) > np.maximum.accumulate(present.sum(axis=1))
+    if not has_arrived[places[-1]].all():
+        absent = months[-1][~has_arrived[places[-1]]]
+        raise InputError(
+            f"{record.name} lacks most of {spoken(int(absent[0]))}, which the forecast for {timing.season} "
+            f"{timing.year} needs. Use a complete copy of the SST, or choose another predictor.lead."
+        )
+
+    edges = BASINS | _BELTS
+    weights = np.column_stack([sites.areas() * sites.inside(box(each)) for each in edges.values()])
+    means = scores.ratio(np.where(present, values, 0) @ weights, present @ weights)
+    # By name, (row, months back).
+    series = {name: means[places, column] for column, name in enumerate(edges)}
+    basins = np.stack([series[name] for name in BASINS], axis=-1)
+    # Rain follows SST relative to the rest of the tropics, which also takes out the warming that they share.
+    tropical_mean = series[TROPICAL_MEAN][:, :1] if _circles_the_globe(sites) else 0
+    relative = basins[:, 0] - tropical_mean
+
+    last_month = values[places[:, 0]]
+    is_sea = present.any(axis=0)
+    tropics = is_sea & (np.abs(sites.points()[0]) <= _TROPICS)
+    nearness = _nearness(sites, region, areas)
+    nearby = is_sea & (nearness > _LEAST_NEARNESS)
+    state = OceanState(
+        enso=relative[:, [list(BASINS).index(NINO)]],
+        basins=relative,
+        tendency=basins[:, 0] - basins[:, 3:].mean(axis=1),
+        hemispheres=(series["north"] - series["south"])[:, :3].mean(axis=1, keepdims=True),
+        tropics=last_month[:, tropics],
+        nearby=(last_month[:, nearby] + values[places[:, 1]][:, nearby]) / 2,
+        tropics_weights=sites.areas()[tropics],
+        nearby_weights=(sites.areas() * nearness)[nearby],
+    )
+    boxes = {name: series[name][:, 0] for name in (*BASINS, TROPICAL_MEAN)}
+    return Ocean(state, sites, last_month, boxes, series[NINO][:, :3].mean(axis=1), has_arrived[places].all(axis=1))
+
+
+def _read_coarse(record: Record, months: np.ndarray) -> tuple[Sites, np.ndarray]:
+    """(month, point), averaged over blocks of cells where the grid is fine."""
+    window = cut(record.sites, box(_DOMAIN), "predictor")
+    lat, lon = window.sites.lat, window.sites.lon
+    row_starts, column_starts = _block_starts(lat), _block_starts(lon)
+
+    def block_means(field: np.ndarray, starts: np.ndarray, axis: int) -> np.ndarray:
+        valid = ~np.isnan(field)
+        total = np.add.reduceat(np.where(valid, field, 0), starts, axis)
+        return scores.ratio(total, np.add.reduceat(valid, starts, axis, dtype=int))
+
+    sites = Sites(block_means(lat, row_starts, 0), block_means(lon, column_starts, 0))
+    values = np.full((months.size, sites.size), np.nan)
+    for found, maps in record.blocks(months, window):
+        if sites.size < window.sites.size:
+            maps = block_means(maps.reshape(-1, lat.size, lon.size), column_starts, 2)
+            maps = block_means(maps, row_starts, 1)
+        values[np.searchsorted(months, found)] = maps.reshape(-1, sites.size)
+    return sites, values
+
+
+def _block_starts(axis: np.ndarray) -> np.ndarray:
+    step = np.median(np.diff(axis)) if axis.size > 1 else _CELL
+    return np.arange(0, axis.size, max(1, int(_CELL / step + 0.01)))
+
+
+def _circles_the_globe(sites: Sites) -> bool:
+    extent: Box = sites.extent()
+    return extent.width > 270 and extent.south <= -10 and extent.north >= 10
+
+
+def _nearness(sea: Sites, region: Sites, areas: np.ndarray) -> np.ndarray:
+    """(point): a Gaussian of the distance from the region's centre; zero if the region has no coordinates."""
+    if not region.is_placed:
+        return np.zeros(sea.size)
+    centre = np.nansum(_directions(region) * areas, axis=1)
+    cosine = centre @ _directions(sea) / max(float(np.linalg.norm(centre)), 1e-12)
+    distance = np.degrees(np.arccos(cosine.clip(-1, 1)))
+    return np.exp(-((distance / _NEARBY_WIDTH) ** 2) / 2)
+
+
+def _directions(sites: Sites) -> np.ndarray:
+    """(3, point): unit vectors from the Earth's centre."""
+    lat, lon = np.radians(sites.points())
+    return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])

@@ -1,0 +1,131 @@
+"""The outlook, from answers to a result."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from s4cast._months import iso
+from s4cast.answers.outlook import OutlookAnswers
+from s4cast.data import units
+from s4cast.data.outlook_timing import Timing, timing_of
+from s4cast.forecasts.blocks import POWERS, OwnDistributions
+from s4cast.forecasts.exports import attach_cpt, attach_stations
+from s4cast.forecasts.hindcast import Hindcast
+from s4cast.forecasts.outlook import outlook
+from s4cast.models.labels import Maps, about, begin, region_name
+from s4cast.models.outlook.explanation import add_explanation
+from s4cast.models.outlook.hindcasts import OUTLOOK, Hindcasts, forecast_in_turn
+from s4cast.models.outlook.ocean import read_ocean
+from s4cast.models.outlook.predictand import Predictand, read_predictand
+from s4cast.models.outlook.skill import add_skill
+from s4cast.models.runtime import Runtime
+from s4cast.results.exports import csv_text
+from s4cast.results.labelled import Result
+
+
+def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
+    records = {role: runtime.library.open(source, role) for role, source in answers.sources().items()}
+    timing = timing_of(records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead)
+    advance = runtime.progress("Reading", 2)
+    predictand = read_predictand(records["predictand"], records["predictor"], answers, timing)
+    advance(1)
+    ocean = read_ocean(records["predictor"], timing, predictand.years, predictand.sites, predictand.areas)
+    advance(1)
+
+    hindcasts = forecast_in_turn(predictand, ocean, timing, POWERS[answers.probabilities.transform], runtime)
+
+    years = predictand.years[predictand.analysed]
+    settled = {
+        "predictor.lead": timing.lead,
+        "analysis.years": years[[0, -1]].tolist(),
+        "forecast.year": timing.year,
+        "forecast.normal": list(predictand.normal),
+    }
+    result = begin(answers, records, f"Outlook for {timing.season} {timing.year} {predictand.record.variable}", settled)
+    result.label("year", years, "year of the season's last month")
+    maps = Maps(result, predictand.sites)
+    advance = runtime.progress("Issuing and verifying", 2)
+    _add_outlook(maps, predictand, hindcasts, answers)
+    advance(1)
+    add_skill(maps, predictand, hindcasts, answers.probabilities, answers.seed)
+    advance(1)
+    add_explanation(result, predictand, ocean, hindcasts)
+    _summarise(result, predictand, hindcasts, answers, timing)
+    _attach_files(result)
+    return result
+
+
+def _add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answers: OutlookAnswers) -> None:
+    sites = OwnDistributions(_issued(hindcasts.sites), answers.probabilities, predictand.areas)
+    area = OwnDistributions(_issued(hindcasts.area), answers.probabilities, np.ones(1))
+    maps.include(outlook(sites, area, answers.forecast.amounts))
+    assert area.hindcast.spread is not None
+    spread = area.hindcast.spread.isel(target=-1, site=0).item()
+    maps.result.add("area_score_spread", "", spread, "spread of the region's forecast over climatology's")
+    maps.result.add("forecast_year", "", predictand.years[-1], "year of the forecast season's last month")
+
+
+def _issued(hindcast: Hindcast) -> Hindcast:
+    """Without the rivals."""
+    assert hindcast.spread is not None
+    own = {"rival": OUTLOOK}
+    return replace(hindcast, forecast=hindcast.forecast.sel(own, drop=True), spread=hindcast.spread.sel(own, drop=True))
+
+
+def _summarise(
+    result: Result, predictand: Predictand, hindcasts: Hindcasts, answers: OutlookAnswers, timing: Timing
+) -> None:
+    data = result.data
+    lower = data.sel(estimate="lower")
+    has_skill = bool(lower["rpss"] > 0 or lower["area_rpss"] > 0)
+    dates = hindcasts.sites.dates()
+    scored = data["year"].values[data["area_hindcast"].notnull().values]
+    trained = predictand.years[hindcasts.last_fold.training]
+    source = about(predictand.record, answers.predictand.box) | {"units": units.display(predictand.units)}
+    result.summary |= {
+        "has_skill": has_skill,
+        "has_ocean_skill": has_skill and bool(lower["ocean_gain"] > 0 or lower["area_ocean_gain"] > 0),
+        "has_forecast": bool(data["forecast_absolute"].notnull().any()),
+        "season": str(timing.season),
+        "region": region_name(predictand.record, predictand.sites, answers.predictand.box),
+        "years": data["year"].values[[0, -1]],
+        "trained_years": trained[[0, -1]],
+        "scored_years": scored[[0, -1]] if scored.size else [],
+        "validation": hindcasts.sites.scheme,
+        "lead": timing.lead,
+        "last_sst_month": iso(timing.last_sst_month(timing.year)),
+        "outlook": dates | {"normal": predictand.normal, "normal_observed": dates["normal"]},
+        "sources": {"predictand": source | {"is_anomaly": predictand.is_anomaly}},
+        "coverage": {
+            "noun": predictand.sites.noun,
+            "size": predictand.sites.size,
+            "with_forecast": int(data["forecast_absolute"].count()),
+            "with_terciles": int(data["forecast_probability"].isel(tercile=0).count()),
+            "is_placed": predictand.sites.is_placed,
+        },
+        "rpss": data["rpss"],
+        "area_rpss": data["area_rpss"],
+        "area_probability": _by_label(data["area_probability"]),
+        "contribution": _by_label(data["contribution"]),
+        "analogue_years": data["analogue_year"],
+    }
+
+
+def _by_label(series: xr.DataArray) -> dict[str, float]:
+    return dict(zip(series[series.dims[0]].values.tolist(), series.values.tolist(), strict=True))
+
+
+def _attach_files(result: Result) -> None:
+    data = result.data
+    summary = result.summary
+    columns = {"year": data["year"], "observed": data["area_observed"], "forecast": data["area_hindcast"]}
+    for bound in data["bound"].values:
+        columns[str(bound)] = data["area_hindcast_interval"].sel(bound=bound)
+    for tercile in data["tercile"].values:
+        columns[f"p_{tercile}"] = data["area_hindcast_probability"].sel(tercile=tercile)
+    values = {name: column.values for name, column in columns.items()}
+    result.attachments["area-means.csv"] = csv_text(values, summary["synthetic"])
+    attach_cpt(result, data, summary["sources"]["predictand"], summary["outlook"], "forecast")
+    if "station" in data.dims:
+        attach_stations(result, data, {"rpss": data["site_rpss"]})

@@ -1,0 +1,189 @@
+"""The outlook's few questions: what, where, which season, and from which SST."""
+
+import re
+from functools import partial
+
+from s4cast._errors import AmbiguousError, InputError
+from s4cast._months import Season, parse_season, spoken
+from s4cast.answers.boxes import LAND_REGIONS
+from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
+from s4cast.data.catalogue import LIVING_SST
+from s4cast.data.outlook_timing import FEWEST_YEARS, Timing, analysis_years, check_sst, normal_period, timing_of
+from s4cast.data.record import Record
+from s4cast.data.seasons import available_years
+from s4cast.wizard import questions
+from s4cast.wizard.prompts import Question
+from s4cast.wizard.questions import ask_box, ask_source, show_box, show_source
+from s4cast.wizard.session import Session, Step, ask_setting
+
+
+def _long_enough(session: Session, role: str) -> Record:
+    record = session.record(role)
+    questions.shared_years([record], FEWEST_YEARS)
+    return record
+
+
+def _predictand(session: Session) -> None:
+    help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_YEARS} years or more."
+    ask_source(
+        session, "predictand", "What to forecast", help, ("gpcc", "ghcn-precip", "demo-rain"), opened=_long_enough
+    )
+
+
+def _region(session: Session) -> None:
+    ask_box(session, "predictand.box", "Where", "The region of the outlook.", list(LAND_REGIONS)[:4])
+
+
+def _season_of(session: Session) -> Season:
+    return parse_season(session.get("predictand.season"), longest=12)
+
+
+def _season(session: Session) -> None:
+    record = session.record("predictand")
+    span = record.timeline.span or 0
+    is_one_season = span > 0 and record.steps[1] - record.steps[0] == 12
+    default = session.get("predictand.season", Season(int(record.steps[0]) % 12, span) if is_one_season else "JAS")
+    help = "The months to forecast, 1 to 12 of them: initials (JAS, NDJFM), a month (Jul) or a range (Jul-Sep)."
+    question = Question("Which season", help, str(default), partial(parse_season, longest=12))
+    season = session.prompter.ask(question)
+    while True:
+        try:
+            years = len(available_years(session.record("predictand"), season))
+            if years < FEWEST_YEARS:
+                raise InputError(f"{record.name} has {season} in {years} years, and an outlook needs {FEWEST_YEARS}.")
+        except AmbiguousError as unclear:
+            questions.ask_about(session, "predictand", unclear)
+        except InputError as mistake:
+            session.prompter.reject(mistake)
+            season = session.prompter.ask(question)
+        else:
+            session.set("predictand.season", str(season))
+            return
+
+
+def _usable_sst(session: Session, role: str) -> Record:
+    sst = session.record(role)
+    check_sst(sst)
+    timing = timing_of(sst, _season_of(session), None, None)
+    analysis_years(session.record("predictand"), sst, timing, None)
+    return sst
+
+
+def _sst(session: Session) -> None:
+    if session.get("predictor.source") is None:
+        session.set("predictor.source", session.library.default_sst(session.get("predictand.source")))
+    usual = ("demo-sst",) if session.record("predictand").synthetic else LIVING_SST
+    help = "Monthly maps of sea-surface temperature. The more recent its last month, the better the forecast."
+    ask_source(session, "predictor", "From which SST", help, usual, opened=_usable_sst)
+
+
+def _timing(session: Session, year: int | None, lead: int | None) -> Timing:
+    sst = session.record("predictor")
+    timing = timing_of(sst, _season_of(session), year, lead)
+    analysis_years(session.record("predictand"), sst, timing, None)
+    return timing
+
+
+def _current(session: Session) -> Timing:
+    return _timing(session, session.get("forecast.year"), session.get("predictor.lead"))
+
+
+def _year(session: Session) -> None:
+    help = 'The year of the season\'s last month, or "next" for the next such season after the SST ends.'
+
+    def check(year: int) -> None:
+        _timing(session, year, None)
+
+    ask_setting(session, "forecast.year", OutlookForecast, "Year to forecast", help, blank="next", check=check)
+
+
+def _show_year(session: Session) -> str:
+    timing = _current(session)
+    return f"{timing.season} {timing.year}"
+
+
+def _lead(session: Session) -> None:
+    help = f'Whole months between the last SST month and the season, 0 to {LONGEST_LEAD}, or "shortest".'
+
+    def check(lead: int) -> None:
+        _timing(session, session.get("forecast.year"), lead)
+
+    ask_setting(session, "predictor.lead", Sst, "Lead", help, blank="shortest", check=check)
+
+
+def _show_lead(session: Session) -> str:
+    timing = _current(session)
+    return f"{timing.lead}: from the SST to {spoken(timing.last_sst_month(timing.year))}"
+
+
+def _normal_of(session: Session, wanted: list[int] | None) -> tuple[int, int]:
+    timing = _current(session)
+    known = sorted(filter(timing.knows, available_years(session.record("predictand"), timing.season)))
+    return normal_period(known, (wanted[0], wanted[1]) if wanted else None)
+
+
+def _normal(session: Session) -> None:
+    def parse(typed: str) -> list[int] | None:
+        if typed.lower() == "latest":
+            return None
+        years = sorted(int(year) for year in re.findall(r"\d+", typed))
+        if len(years) != 2:
+            raise InputError('Type two years, as 1991-2020, or "latest".')
+        _normal_of(session, years)
+        return years
+
+    help = (
+        'The years that the outlook is compared with, or "latest" for the latest standard normal that the data cover.'
+    )
+    default = "-".join(map(str, session.get("forecast.normal", ["latest"])))
+    session.set("forecast.normal", session.prompter.ask(Question("Normal", help, default, parse, fallback="latest")))
+
+
+def _show_normal(session: Session) -> str:
+    first, last = _normal_of(session, session.get("forecast.normal"))
+    return f"{first}–{last}"
+
+
+def _years(session: Session) -> None:
+    records = [session.record("predictand"), session.record("predictor")]
+    questions.ask_years(session, "analysis.years", records, FEWEST_YEARS)
+
+
+def _amounts(session: Session) -> None:
+    def parse(typed: str) -> list[float]:
+        try:
+            return [] if typed.lower() == "none" else [float(word) for word in typed.replace(",", " ").split()]
+        except ValueError:
+            raise InputError('Type amounts with blanks between them, as 300 500, or "none".') from None
+
+    help = 'The outlook gives the chance of passing each. Rainfall is the season\'s total in mm. Or "none".'
+    session.set("forecast.amounts", session.prompter.ask(Question("Amounts", help, _show_amounts(session), parse)))
+
+
+def _show_amounts(session: Session) -> str:
+    amounts = session.get("forecast.amounts", [])
+    return " ".join(f"{amount:g}" for amount in (amounts if isinstance(amounts, list) else [amounts])) or "none"
+
+
+def _title(session: Session) -> str:
+    box = questions.box_at(session, "predictand.box")
+    words = [box.name if box else None, str(_season_of(session)), session.record("predictand").variable, "outlook"]
+    return " ".join(filter(None, words))
+
+
+_TITLE = questions.title_step(_title)
+_DRY_THRESHOLD = questions.PROBABILITY_STEPS[-1]
+# A step that is `further` is not asked. Those with no usual value are always shown in the summary.
+STEPS = [
+    Step("What", _predictand, partial(show_source, role="predictand")),
+    Step("Where", _region, partial(show_box, key="predictand.box")),
+    Step("Season", _season, lambda session: session.get("predictand.season")),
+    Step("SST", _sst, partial(show_source, role="predictor")),
+    Step("Forecast for", _year, _show_year, further=True),
+    Step("Lead", _lead, _show_lead, further=True),
+    Step("Normal", _normal, _show_normal, further=True),
+    Step("Years to learn from", _years, partial(questions.show_years, key="analysis.years"), further=True),
+    Step("Amounts", _amounts, _show_amounts, further=True),
+    _DRY_THRESHOLD,
+    Step(_TITLE.label, _TITLE.ask, _TITLE.show, further=True),
+]

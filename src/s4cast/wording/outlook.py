@@ -1,0 +1,217 @@
+"""The outlook in words and tables: what to expect, how far to trust it, and why."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from s4cast._months import from_iso, spoken
+from s4cast._text import count
+from s4cast.answers.outlook import OutlookAnswers
+from s4cast.results.labelled import Result
+from s4cast.wording.issued import chance, mean_of_sites, mean_over, regional_outlook, station_table
+from s4cast.wording.numbers import decimals_for, interval, number, table
+
+Summary = dict[str, Any]
+# Each driver as the subject of a sentence, and what it is.
+DRIVERS = {
+    "ENSO": ("ENSO", "Niño-3.4 less the tropical mean"),
+    "Basins": ("the tropical basins", "Nine boxes in the Pacific, Indian and Atlantic oceans, less the tropical mean"),
+    "Tropics": ("the tropical SST pattern", "The whole map of SST within 30° of the equator"),
+    "Tendency": ("the recent change in SST", "How those nine boxes have changed in about four months"),
+    "Nearby seas": ("the nearby seas", "The SST within about 25° of the region"),
+    "Hemispheres": ("the north–south contrast in SST", "The northern oceans less the southern ones"),
+    "Slow change": ("slow change", "What recent years have been like, against the normal's years"),
+    "Trend": ("the long-term trend", "A straight line through the training years"),
+}
+# A driver is named if it gives this share of the interval's width.
+_NOTABLE = 0.02
+_STALE_YEARS = 3
+_SHOWN_QUANTILES = [0.1, 0.25, 0.5, 0.75, 0.9]
+
+
+def describe(result: Result, answers: OutlookAnswers) -> None:
+    data = result.data
+    summary = result.summary
+    outlook = _outlook(data, summary, answers)
+    skill = _skill(data, summary)
+    summary["verdict"] = [*outlook, *skill] if summary["has_skill"] else [*skill, *outlook]
+    summary["verdict"] += _unusual_ocean(data, summary)
+    summary["findings"] = [_basis(summary), *_reasons(data, summary), _analogues(data, summary)]
+    summary["findings"] += _record(data, summary, answers)
+    if summary["coverage"]["size"] > 1:
+        summary["findings"] += mean_of_sites(data, summary["coverage"]["noun"])
+    summary["notes"] += _notes(data, summary)
+    summary["tables"] = _tables(data, summary) + station_table(data, {"RPSS": data["site_rpss"]})
+
+
+def _amount(value: Any, data: xr.Dataset, summary: Summary, signed: bool = False) -> str:
+    """In the predictand's units, with the decimals that the forecast's spread calls for."""
+    digits = decimals_for(np.ptp(data["area_interval"].values))
+    return f"{number(value, digits, signed)} {summary['sources']['predictand']['units']}".strip()
+
+
+def _outlook(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
+    opening = "The outlook" if summary["has_skill"] else "For the record, the outlook"
+    region = mean_over(summary["region"], summary["coverage"]["size"])
+    source = summary["sources"]["predictand"]
+    first, *rest = regional_outlook(data, opening, region, source, summary["outlook"], answers.probabilities.interval)
+    for passed in data.get("area_exceedance", []):
+        if passed.notnull():
+            amount = f"{float(passed['amount']):g} {source['units']}".strip()
+            first += f" The chance of more than {amount} is {chance(passed)}."
+    return [first, *rest]
+
+
+def _skill(data: xr.Dataset, summary: Summary) -> list[str]:
+    if data["rpss"].isnull().all() and data["area_rpss"].isnull().all():
+        return ["No skill could be measured, so use climatology: too few years have terciles to score."]
+    first, last = summary["scored_years"]
+    how = "made from the past alone" if summary["validation"] == "real-time" else "that leave their own year out"
+    scores = f"RPSS {interval(data['rpss'])}"
+    if summary["coverage"]["size"] > 1:
+        scores += f" at the {summary['coverage']['noun']}s and {interval(data['area_rpss'])} for their mean"
+    if not summary["has_skill"]:
+        opening = "No skill was shown, so use climatology."
+    elif data["rpss"].sel(estimate="lower") > 0:
+        opening = "There is skill."
+    else:
+        opening = "There is skill for the region's mean, but it is not clear place by place."
+    lines = [f"{opening} Over {first}–{last}, forecasts {how} have {scores}, with 90% intervals. Climatology has 0."]
+    if summary["has_skill"]:
+        without = number(data["reference_rpss"].sel(reference="without SST", estimate="value"))
+        gain = interval(data["ocean_gain"])
+        if summary["has_ocean_skill"]:
+            lines.append(f"The ocean adds to that skill. Without SST the RPSS is {without}, so the SST gives {gain}.")
+        else:
+            lines.append(
+                "That skill is not clearly the ocean's: it may come from a trend or slow change. "
+                f"Without SST the RPSS is {without}, so the SST gives {gain}."
+            )
+    last_trained = summary["trained_years"][1]
+    if summary["has_skill"] and summary["outlook"]["year"] - last_trained > _STALE_YEARS:
+        lines.append(
+            f"Those forecasts knew the years just before them, and this one knows none after {last_trained}. "
+            "Expect less of the skill that slow change gave."
+        )
+    if summary["validation"] != "real-time":
+        lines.append(
+            "The record is too short for 10 real-time years, so each year was left out and forecast from the others. "
+            "Such scores flatter, as later years help to forecast earlier ones."
+        )
+    return lines
+
+
+def _unusual_ocean(data: xr.Dataset, summary: Summary) -> list[str]:
+    parts = []
+    for name in summary["sst_outside_training"]:
+        anomaly = data["sst_box_anomaly"].sel(sst_box=name)
+        extreme = data["sst_box_range"].sel(sst_box=name, bound="upper" if anomaly > 0 else "lower")
+        parts.append(f"{name} ({number(anomaly, 1, True)} °C, against a record of {number(extreme, 1, True)})")
+    if not parts:
+        return []
+    return [
+        f"This year's ocean lies outside anything trained on, in {_joined(parts)}. "
+        "The forecast is an extrapolation, and its past skill may not hold."
+    ]
+
+
+def _joined(parts: list[str]) -> str:
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
+
+
+def _basis(summary: Summary) -> str:
+    first, last = summary["trained_years"]
+    month = spoken(from_iso(summary["last_sst_month"]))
+    return f"The forecast uses the SST to {month} (lead {summary['lead']}), and is trained on {first}–{last}."
+
+
+def _reasons(data: xr.Dataset, summary: Summary) -> list[str]:
+    contribution = data["contribution"].dropna("driver")
+    if not contribution.size:
+        return []
+    largest = contribution.sortby(-abs(contribution))[:3]
+    notable = largest[abs(largest) >= _NOTABLE * np.ptp(data["area_interval"].values)]
+    parts = [f"{DRIVERS[each['driver'].item()][0]} ({_amount(each, data, summary, True)})" for each in notable]
+    lines = [
+        f"The largest parts of the anomaly come from {_joined(parts)}." if parts else "No driver pulls far this year."
+    ]
+    if "sst_box" in data.dims and "Niño-3.4" in data["sst_box"]:
+        nino = number(data["sst_box_anomaly"].sel(sst_box="Niño-3.4"), 1, signed=True)
+        first, last = summary["sst_baseline"]
+        lines[0] += f" Niño-3.4 is {nino} °C from its mean of {first}–{last}."
+    return lines
+
+
+def _analogues(data: xr.Dataset, summary: Summary) -> str:
+    parts = []
+    for year, observed, tercile in _analogue_rows(data, summary):
+        parts.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile} normal)")
+    return f"The ocean was most like this year's before the seasons of {_joined(parts)}."
+
+
+def _analogue_rows(data: xr.Dataset, summary: Summary) -> list[list[Any]]:
+    columns = (data[f"analogue_{name}"].values.tolist() for name in ("year", "observed", "tercile"))
+    return [[year, _amount(value, data, summary), tercile] for year, value, tercile in zip(*columns, strict=True)]
+
+
+def _record(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
+    lines = []
+    if "Niño-3.4 regression" in data["reference"] and data["rpss"].notnull().all():
+        rival = data["reference_rpss"].sel(reference="Niño-3.4 regression", estimate="value")
+        own = data["rpss"].sel(estimate="value")
+        lines.append(f"A regression on Niño-3.4 has an RPSS of {number(rival)}, against this outlook's {number(own)}.")
+    if data["area_coverage"].notnull():
+        lines.append(
+            f"Past forecasts of the region's mean have r = {interval(data['area_correlation'])}. Their "
+            f"{answers.probabilities.interval:g}% intervals held {float(data['area_coverage']):.0%} of the time."
+        )
+    return lines
+
+
+def _notes(data: xr.Dataset, summary: Summary) -> list[str]:
+    notes = []
+    coverage = summary["coverage"]
+    if coverage["with_terciles"] < coverage["size"]:
+        notes.append(
+            f"Of {count(coverage['size'], coverage['noun'])}, {coverage['with_forecast']:,} have a forecast and "
+            f"{coverage['with_terciles']:,} have terciles. The others are empty, too dry, or lack too many years."
+        )
+    dates = summary["outlook"]
+    if list(dates["normal"]) != list(dates["normal_observed"]):
+        (first, last), (start, end) = dates["normal"], dates["normal_observed"]
+        notes.append(f"The {first}–{last} normal rests on {start}–{end}, the years of it that the forecast can know.")
+    if summary["sources"]["predictand"]["is_anomaly"]:
+        notes.append("The predictand holds anomalies, so the amounts given are anomalies too, and not totals.")
+    absent = [name for name in DRIVERS if name not in data["driver"]]
+    if not coverage["is_placed"]:
+        absent.remove("Nearby seas")
+        notes.append("The predictand has no coordinates, so the nearby seas are not among the drivers.")
+    if absent:
+        notes.append(f"The SST does not cover what these drivers need, so they are left out: {', '.join(absent)}.")
+    return notes
+
+
+def _tables(data: xr.Dataset, summary: Summary) -> list[dict[str, Any]]:
+    amounts = []
+    for label, name in (("This forecast", "area_quantile"), ("The normal's years", "area_climatological_quantile")):
+        amounts.append([label, *(_amount(value, data, summary) for value in data[name].sel(quantile=_SHOWN_QUANTILES))])
+    chances = [f"{1 - level:.0%}" for level in _SHOWN_QUANTILES]
+
+    skill = [["This outlook", interval(data["rpss"]), interval(data["area_rpss"])]]
+    for name in data["reference"].values.tolist():
+        reference = data.sel(reference=name)
+        scores = [interval(reference["reference_rpss"]), interval(reference["area_reference_rpss"])]
+        skill.append([name[0].upper() + name[1:], *scores])
+
+    drivers = []
+    for each in data["contribution"]:
+        name = each["driver"].item()
+        drivers.append([name, _amount(each, data, summary, signed=True), DRIVERS[name][1]])
+    by_site = f"At the {summary['coverage']['noun']}s"
+    return [
+        table("Amounts that the region's mean passes with each chance", ["", *chances], amounts),
+        table(f"RPSS, {summary['validation']}, with 90% intervals", ["Forecast", by_site, "Of their mean"], skill),
+        table("Each driver's part of the region's anomaly", ["Driver", "Part", "What it is"], drivers),
+        table("Analogue years", ["Year", "The region's mean", "Against the normal"], _analogue_rows(data, summary)),
+    ]
