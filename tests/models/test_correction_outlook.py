@@ -56,7 +56,7 @@ def test_a_years_own_observation_never_enters_its_terciles_or_its_normal(monkeyp
         others = np.delete(past, year, axis=0)
         limits = np.quantile(others, [1 / 3, 2 / 3], axis=0, method="weibull")
         np.testing.assert_allclose([block.terciles.lower[year], block.terciles.upper[year]], limits)
-        np.testing.assert_allclose(block.normal[year], others.mean(axis=0))
+        np.testing.assert_allclose(block.climate.normal[year], others.mean(axis=0))
 
 
 @pytest.mark.parametrize("model_trend", [0, 0.03])

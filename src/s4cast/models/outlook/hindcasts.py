@@ -63,7 +63,7 @@ def forecast_in_turn(predictand: Predictand, ocean: Ocean, timing: Timing, power
     rivals = [OUTLOOK, WITHOUT_SST] + ([NINO_REGRESSION] if _has_nino(ocean, dated) else [])
     known = dated.known()
 
-    known_to_all = targets[0] if dated.scheme == "real-time" else len(known)
+    known_to_all = targets[0] if dated.scheme == "real-time" else int(np.flatnonzero(known[-1])[-1]) + 1
     area = area_series(predictand.observed, predictand.areas, known_to_all)[:, None]
     area_surrounding = None
     if predictand.surrounding is not None:

@@ -58,7 +58,8 @@ class Predictand:
 def read_predictand(record: Record, sst: Record, answers: OutlookAnswers, timing: Timing) -> Predictand:
     season = timing.season
     analysed = analysis_years(record, sst, timing, answers.analysis.years)
-    if answers.forecast.year is not None:
+    # A past year is forecast as if the record ended before it, unless the analysis is asked to score that very year.
+    if answers.forecast.year is not None and (answers.analysis.years is None or analysed[-1] > timing.year):
         analysed = range(analysed[0], min(analysed[-1], timing.year - 1) + 1)
     if len(analysed) > MOST_YEARS:
         record.own_notes.append(f"Only its last {MOST_YEARS} years are used.")
