@@ -10,7 +10,10 @@ _PSL = "https://downloads.psl.noaa.gov/Datasets"
 
 @dataclass(frozen=True)
 class Entry:
-    """With `first_year`, the address has {year} in it and the data set is a folder of one file a year."""
+    """With `first_year`, the address has {year} in it and the data set is a folder of one file a year.
+
+    `megabytes` is roughly what the whole data set weighs, all its years together; None where that is not known.
+    """
 
     name: str
     description: str
@@ -19,6 +22,7 @@ class Entry:
     grows: bool = False
     suffix: str = ".nc"
     first_year: int | None = None
+    megabytes: float | None = None
 
     @property
     def file_name(self) -> str:
