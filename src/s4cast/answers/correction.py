@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from s4cast._months import NAMES, month_of_name
-from s4cast.answers.base import OneOrSeveral, Probabilities, SeasonName, Source, Study, Table, Years
+from s4cast.answers.base import OneOrSeveral, Probabilities, SeasonName, Source, Table, Years
+from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.seasonal import BoxedSource
 
 
@@ -43,7 +44,7 @@ class Correction(Table):
         return self
 
 
-class CorrectionAnswers(Study):
+class CorrectionAnswers(IssuingStudy):
     source_keys = ("hindcasts", "observations")
 
     model: Literal["correction"] = "correction"

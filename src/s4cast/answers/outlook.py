@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from s4cast._months import Season, parse_season
-from s4cast.answers.base import LongSeasonName, OneOrSeveral, Probabilities, Source, Study, Table, Years
+from s4cast.answers.base import LongSeasonName, OneOrSeveral, Probabilities, Source, Table, Years
+from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.seasonal import BoxedSource, Forecast
 
 LONGEST_LEAD = 11
@@ -37,7 +38,7 @@ class OutlookForecast(Forecast):
     amounts: Annotated[tuple[float, ...], OneOrSeveral, Field(max_length=20), AfterValidator(_ascending)] = ()
 
 
-class OutlookAnswers(Study):
+class OutlookAnswers(IssuingStudy):
     source_keys = ("predictand", "predictor")
 
     model: Literal["outlook"] = "outlook"

@@ -12,12 +12,12 @@ from s4cast.answers.base import (
     Probabilities,
     SeasonName,
     Source,
-    Study,
     Table,
     Years,
     alpha,
 )
 from s4cast.answers.boxes import Box
+from s4cast.answers.issuing import IssuingStudy
 
 
 class Filter(Table):
@@ -106,7 +106,7 @@ def check_forecast_year(year: int | None, trained: tuple[int, int] | None) -> No
         )
 
 
-class SeasonalAnswers(Study):
+class SeasonalAnswers(IssuingStudy):
     source_keys = ("predictand", "predictor", "predictor.second")
 
     model: Literal["mca", "cca"] = "mca"
