@@ -1,14 +1,40 @@
 """Answers for the two monthly models: linear inverse and self-memorization."""
 
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from s4cast.answers.base import AnyCase, OneOrSeveral, Study, Table, Years
 from s4cast.answers.boxes import Box
 from s4cast.answers.seasonal import BoxedSource
 
 Variant = Annotated[Literal["stationary", "seasonal-noise", "fixed-phase", "phase-averaged", "hybrid"], AnyCase]
+
+
+def factors_of(term: str) -> list[str]:
+    """The two names in a quadratic term, such as "Nino34*WWV" or "IOD^2"."""
+    square = re.fullmatch(r"(.+?)\s*(\^\s*2|\*\*\s*2|²)", term.strip())
+    names = [square[1], square[1]] if square else [name.strip() for name in re.split("[*×·]", term)]
+    if len(names) != 2 or not all(names) or re.search("[*×·^]", names[0]):
+        raise ValueError(f'"{term}" is no product of two components. Write it as "Nino34*WWV" or "IOD^2".')
+    return names
+
+
+def _product(term: str) -> str:
+    factors_of(term)
+    return term
+
+
+def _month(given: Any) -> str:
+    parts = re.fullmatch(r"(\d{4})-(0?[1-9]|1[0-2])(-\d\d)?", str(given).strip())
+    if not parts:
+        raise ValueError(f'"{given}" is not a month. Write the year and the month, as "1997-12".')
+    return f"{parts[1]}-{int(parts[2]):02d}"
+
+
+Products = Annotated[tuple[Annotated[str, AfterValidator(_product)], ...], OneOrSeveral]
+Months = Annotated[tuple[Annotated[str, BeforeValidator(_month)], ...], OneOrSeveral, Field(max_length=12)]
 
 
 class StateField(BoxedSource):
@@ -78,6 +104,11 @@ class Lim(Table):
     simulation_years: Annotated[int, Field(ge=0, le=1_000_000)] = 80_000
     segment_years: Annotated[int, Field(ge=20, le=1000)] = 50
     save_hindcasts: bool = False
+    smoothing: Annotated[int, Field(ge=1, le=12)] = 1
+    past_starts: Months = ()
+    quadratic: Products = ()
+    quadratic_ridge: Annotated[float, Field(ge=0.01, le=1e6)] = 30
+    quadratic_persistence: Annotated[float, Field(ge=0, lt=1)] = 0.95
 
     @model_validator(mode="after")
     def _enough_segments(self) -> Self:
@@ -92,6 +123,10 @@ class LimAnswers(MonthlyAnswers):
     model: Literal["lim"] = "lim"
     lim: Lim = Field(default_factory=Lim)
 
+    @property
+    def running_months(self) -> int:
+        return self.lim.smoothing
+
 
 class Memory(Table):
     order: Annotated[int | None, Field(ge=0, le=24)] = None
@@ -100,6 +135,8 @@ class Memory(Table):
     stepwise: bool = False
     smoothing: Annotated[int, Field(ge=1, le=12)] = 1
     leads: Annotated[int, Field(ge=1, le=24)] = 20
+    events: Months = ()
+    event_lead: Annotated[int, Field(ge=1, le=24)] = 6
 
 
 class MemoryAnswers(MonthlyAnswers):
@@ -109,3 +146,9 @@ class MemoryAnswers(MonthlyAnswers):
     @property
     def running_months(self) -> int:
         return self.memory.smoothing
+
+    @model_validator(mode="after")
+    def _events_have_a_field(self) -> Self:
+        if self.memory.events and not self.fields:
+            raise ValueError("memory.events draws maps, and this state has no field. Add a [[fields]] table.")
+        return self

@@ -16,7 +16,7 @@ _COVARIANCE_WINDOW = {"stationary": 12, "seasonal-noise": 1, "fixed-phase": 1, "
 _MONTH_AXIS = -3
 _ANGLES = 2 * np.pi * np.arange(12) / 12
 # (calendar month, harmonic): 1, cos ωj and sin ωj.
-_HARMONICS = np.column_stack([np.ones(12), np.cos(_ANGLES), np.sin(_ANGLES)])
+HARMONICS = np.column_stack([np.ones(12), np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 @dataclass(frozen=True)
@@ -112,10 +112,10 @@ class Estimator:
 
     def _per_pair(self, sums: np.ndarray, products: LagProducts) -> np.ndarray:
         window = _COVARIANCE_WINDOW[self.variant]
-        return _pooled(sums, window) / _pooled(products.pairs, window)
+        return pooled(sums, window) / pooled(products.pairs, window)
 
 
-def _pooled(sums: np.ndarray, window: int) -> np.ndarray:
+def pooled(sums: np.ndarray, window: int) -> np.ndarray:
     """For each calendar month, the total over the `window` months around it."""
     total = np.zeros_like(sums)
     for offset in range(-(window // 2), window - window // 2):
@@ -132,7 +132,7 @@ def _regression(lag1: np.ndarray, lag0: np.ndarray) -> np.ndarray:
 
 
 def _pooled_propagators(products: LagProducts, window: int) -> np.ndarray:
-    return _regression(_pooled(products.lag1, window), _pooled(products.lag0, window))
+    return _regression(pooled(products.lag1, window), pooled(products.lag0, window))
 
 
 def _harmonic_propagators(products: LagProducts) -> np.ndarray:
@@ -140,8 +140,8 @@ def _harmonic_propagators(products: LagProducts) -> np.ndarray:
     size = products.lag0.shape[-1]
     records = products.lag0.shape[:_MONTH_AXIS]
     # j is the calendar month, a and b are harmonics, and p and q are components.
-    z_by_z = np.einsum("ja,jb,...jpq->...apbq", _HARMONICS, _HARMONICS, products.lag0, optimize=True)
-    next_by_z = np.einsum("jb,...jpq->...pbq", _HARMONICS, products.lag1)
+    z_by_z = np.einsum("ja,jb,...jpq->...apbq", HARMONICS, HARMONICS, products.lag0, optimize=True)
+    next_by_z = np.einsum("jb,...jpq->...pbq", HARMONICS, products.lag1)
     slopes = _regression(next_by_z.reshape(*records, size, 3 * size), z_by_z.reshape(*records, 3 * size, 3 * size))
     by_harmonic = slopes.reshape(*records, size, 3, size)
-    return np.einsum("jb,...pbq->...jpq", _HARMONICS, by_harmonic)
+    return np.einsum("jb,...pbq->...jpq", HARMONICS, by_harmonic)

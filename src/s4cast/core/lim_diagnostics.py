@@ -9,7 +9,7 @@ import numpy as np
 
 from s4cast.core.lim_forecast import lead_propagators
 from s4cast.core.lim_operators import Lim, monodromy
-from s4cast.core.scores import correlation, mean
+from s4cast.core.scores import correlation, mean, ratio
 
 _OPTIMAL_STRUCTURES = 2
 
@@ -28,12 +28,18 @@ class Eigenmodes:
         The factor by which a mode changes over each month. Above 1 it is briefly unstable.
     index_correlation : (mode,)
         How well the mode's part of the index follows the whole index.
+    index_parts : (month, mode)
+        That part, with the conjugate's. The parts add up to the state's index.
+    projections : (mode, calendar month, component, component)
+        These take a state to its part in the mode and its conjugate.
     """
 
     exponents: np.ndarray
     vectors: np.ndarray
     growth: np.ndarray
     index_correlation: np.ndarray
+    index_parts: np.ndarray
+    projections: np.ndarray
 
     @property
     def decay_times(self) -> np.ndarray:
@@ -66,7 +72,8 @@ def eigenmodes(propagators: np.ndarray, state: np.ndarray, months: np.ndarray, i
 
     # The state is a sum of modes, x = U a, so each mode's part of the index is its amplitude times w·u.
     calendar_month = months % 12
-    amplitudes = np.einsum("tmp,tp->tm", np.linalg.pinv(vectors)[calendar_month], state)
+    adjoints = np.linalg.pinv(vectors)
+    amplitudes = np.einsum("tmp,tp->tm", adjoints[calendar_month], state)
     index_of_modes = index_weights @ vectors
     index_parts = (amplitudes * index_of_modes[calendar_month]).real
     index_correlation = correlation(index_parts, (state @ index_weights)[:, None])
@@ -74,7 +81,17 @@ def eigenmodes(propagators: np.ndarray, state: np.ndarray, months: np.ndarray, i
     at_peak = vectors[0] * np.exp(-1j * np.angle(index_of_modes[0]))
     slowest_first = np.argsort(-exponents.real, kind="stable")
     kept = slowest_first[multipliers[slowest_first].imag >= 0]
-    return Eigenmodes(exponents[kept], at_peak.T[kept], growth.T[kept], index_correlation[kept])
+    # A mode and its conjugate add up to twice the real part of either.
+    with_conjugate = np.where(multipliers[kept].imag > 0, 2, 1)
+    projections = np.einsum("m,jpm,jmq->mjpq", with_conjugate, vectors[:, :, kept], adjoints[:, kept]).real
+    return Eigenmodes(
+        exponents=exponents[kept],
+        vectors=at_peak.T[kept],
+        growth=growth.T[kept],
+        index_correlation=index_correlation[kept],
+        index_parts=with_conjugate * index_parts[:, kept],
+        projections=projections,
+    )
 
 
 def _through_the_year(propagators: np.ndarray, january: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -126,6 +143,44 @@ def optimals(propagators: np.ndarray, norm_size: int, index_weights: np.ndarray)
     evolved = initial @ propagators.mT
     sign = np.where(evolved @ index_weights < 0, -1, 1)[:, :, None]
     return initial * sign, evolved * sign
+
+
+def optimal_similarity(
+    propagators: np.ndarray, norm_size: int, reference: np.ndarray, parts: list[slice]
+) -> np.ndarray:
+    """How alike each leading optimal is to one of them (Fig. 12): the size of their uncentred pattern correlation.
+
+    An optimal has no sign of its own. As EOFs are orthonormal, the components give the area-weighted correlation.
+
+    Parameters
+    ----------
+    propagators : (start month, lead, component, component)
+    reference : (component,)
+        The initial state that the others are compared with.
+    parts
+        The components of each field.
+
+    Returns
+    -------
+    (part, start month, lead)
+    """
+    initial = np.linalg.svd(propagators[..., :norm_size, :], full_matrices=False).Vh[..., 0, :]
+    by_part = []
+    for part in parts:
+        sizes = np.linalg.norm(initial[..., part], axis=-1) * np.linalg.norm(reference[part])
+        by_part.append(ratio(np.abs(initial[..., part] @ reference[part]), sizes))
+    return np.array(by_part)
+
+
+def variance_budget(model: Lim) -> np.ndarray:
+    """The traces of dC/dt, of L C + C Lᵀ and of Q (equation 6, Fig. 8), as (term, calendar month), per month.
+
+    The first is the sum of the others.
+    """
+    variance = np.trace(model.covariances, axis1=1, axis2=2)
+    tendency = (np.roll(variance, -1) - np.roll(variance, 1)) / 2
+    dynamics = 2 * np.trace(model.operators @ model.covariances, axis1=1, axis2=2)
+    return np.array([tendency, dynamics, tendency - dynamics])
 
 
 def lag_covariances(model: Lim, longest_lag: int) -> np.ndarray:

@@ -71,8 +71,6 @@ def index_statistics(
     spread, warm_events, cold_events : (record, calendar month)
         The standard deviation of the index, and the events in 50 years.
     """
-    from scipy.signal import welch
-
     if definition.field_eofs > 1:
         field = state[..., : definition.field_eofs]
         pattern_correlation = field[..., 0] / np.linalg.norm(field, axis=-1)
@@ -82,13 +80,20 @@ def index_statistics(
     is_warm = np.where(np.isnan(strength), np.nan, strength > 1)
     is_cold = np.where(np.isnan(strength), np.nan, strength < -1)
     variance = _calendar_means(index**2, months) - _calendar_means(index, months) ** 2
-    _, density = welch(np.nan_to_num(index), fs=12, nperseg=_WELCH_MONTHS)
     return {
-        "spectrum": density[:, 1:],
+        "spectrum": spectrum(index),
         "spread": np.sqrt(variance),
         "warm_events": _EVENT_YEARS * _calendar_means(is_warm, months),
         "cold_events": _EVENT_YEARS * _calendar_means(is_cold, months),
     }
+
+
+def spectrum(series: np.ndarray) -> np.ndarray:
+    """Welch's density per cycle a year at `FREQUENCIES`, for (record, month) anomalies. Gaps count as zero."""
+    from scipy.signal import welch
+
+    _, density = welch(np.nan_to_num(series), fs=12, nperseg=_WELCH_MONTHS)
+    return density[:, 1:]
 
 
 def _calendar_means(values: np.ndarray, months: np.ndarray) -> np.ndarray:

@@ -41,22 +41,38 @@ class SelfMemory:
 
     def next_month(self, history: np.ndarray) -> np.ndarray:
         """Equation B10, as (start, component)."""
-        two_month_means, rates = _predictors(self.system, history)
-        return (self.alpha * two_month_means + self.theta * rates).sum(axis=1)
+        return self._combined(*_predictors(self.system, history))
 
     def forecast(self, history: np.ndarray, leads: int) -> np.ndarray:
-        """(start, lead, component), each month feeding the next. NaN from where a forecast diverges."""
+        """(..., start, lead, component), each month feeding the next. NaN from where a forecast diverges."""
+        two_month_means, rates = _predictors(self.system, history)
+        latest = history[..., -1:, :]
         by_lead = []
         for _ in range(leads):
-            following = missing_if_diverged(self.next_month(history))
-            history = np.concatenate([history[:, 1:], following[:, None]], axis=1)
+            following = missing_if_diverged(self._combined(two_month_means, rates))[..., None, :]
+            two_month_means = np.concatenate([two_month_means[..., 1:, :], (latest + following) / 2], axis=-2)
+            rates = np.concatenate([rates[..., 1:, :], self.system.rate(following)], axis=-2)
+            latest = following
             by_lead.append(following)
-        return np.stack(by_lead, axis=1)
+        return np.concatenate(by_lead, axis=-2)
+
+    def _combined(self, two_month_means: np.ndarray, rates: np.ndarray) -> np.ndarray:
+        return np.einsum("...ik->...k", self.alpha * two_month_means + self.theta * rates)
 
 
 def _predictors(system: QuadraticSystem, history: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """(xᵢ + xᵢ₊₁)/2 and F(xᵢ), each as (start, p + 1, component)."""
-    return (history[:, :-1] + history[:, 1:]) / 2, system.rate(history[:, 1:])
+    """(xᵢ + xᵢ₊₁)/2 and F(xᵢ), each as (..., p + 1, component), for a history (..., p + 2, component)."""
+    earlier = history[..., :-1, :]
+    later = history[..., 1:, :]
+    return (earlier + later) / 2, system.rate(later)
+
+
+def regression_design(system: QuadraticSystem, state: np.ndarray, cases: np.ndarray, order: int) -> np.ndarray:
+    """(case, 2 (p + 1), component): the means and then the rates that end at the positions `cases` of `state`."""
+    # Each month's rate is worked out once, though it serves p + 1 cases.
+    two_month_means, rates = _predictors(system, state)
+    by_kind = [recent_months(values, cases - 1, order + 1) for values in (two_month_means, rates)]
+    return np.concatenate(by_kind, axis=1)
 
 
 def fit_memory(system: QuadraticSystem, state: np.ndarray, training: np.ndarray, order: int | None) -> SelfMemory:
@@ -78,7 +94,7 @@ def fit_memory(system: QuadraticSystem, state: np.ndarray, training: np.ndarray,
 
 
 def _regress(system: QuadraticSystem, state: np.ndarray, starts: np.ndarray, order: int) -> SelfMemory:
-    design = np.concatenate(_predictors(system, recent_months(state, starts, order + 2)), axis=1)
+    design = regression_design(system, state, starts, order)
     following = state[starts + 1]
     by_component = [least_squares(design[:, :, k], following[:, k]) for k in range(state.shape[1])]
     alpha, theta = np.split(np.transpose(by_component), 2)

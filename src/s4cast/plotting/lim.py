@@ -9,32 +9,32 @@ from matplotlib import colormaps
 
 from s4cast.plotting import monthly, style
 from s4cast.plotting.lim_diagnostics import eigenmode_figures, growth_figures, tau_test_figures
-from s4cast.plotting.monthly import Summary, month_axis
-from s4cast.plotting.monthly_skill import shown_map_leads, skill_figures
+from s4cast.plotting.lim_modes import mode_figures
+from s4cast.plotting.lim_probabilities import probability_figures
+from s4cast.plotting.monthly import Summary, month_axis, period_axis
+from s4cast.plotting.monthly_skill import shown_map_leads, skill_figures, target_month_figures
 from s4cast.plotting.panels import side_by_side
-from s4cast.plotting.probabilities import unit_square
 from s4cast.plotting.style import (
     BLUE,
-    GREY,
     INK,
     Drawing,
     chart,
     legend_below,
-    line_look,
-    whole_ticks,
 )
 from s4cast.plotting.views import view_of
-from s4cast.wording.monthly import HEADLINE_LEAD, nearest_lead
+from s4cast.wording.lim import contrasts
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     yield from monthly.forecast_figures(data, summary)
     yield from skill_figures(data, summary)
+    yield from target_month_figures(data, summary)
     yield from _gains(data, summary)
-    yield _roc(data, summary)
+    yield from probability_figures(data, summary)
     yield from monthly.eof_figures(data, summary)
     yield from eigenmode_figures(data, summary)
     yield from growth_figures(data, summary)
+    yield from mode_figures(data, summary)
     yield from tau_test_figures(data, summary)
     if "simulated_spectrum" in data:
         yield _long_run(data, summary, answers["lim"]["segment_years"])
@@ -43,48 +43,25 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
 
 def _gains(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     methods = data.method.values.tolist()
-    if "skill_correlation" in data and "stationary" in methods:
-        pairs = {"Coupling": ("stationary", "uncoupled"), "Seasonality": (methods[0], "stationary")}
+    if "skill_correlation" in data:
         leads = shown_map_leads(data)
         skill = data.skill_correlation
         layers = {
             f"{name}, {lead} months": skill.sel({"method": more, "map_lead": lead})
             - skill.sel({"method": less, "map_lead": lead})
-            for name, (more, less) in pairs.items()
+            for name, (more, less) in contrasts(methods).items()
             for lead in leads
-            if less in methods and more != less
         }
         if layers:
             scale = style.anomaly_scale(np.array(list(layers.values())), "other", "Change in correlation")
             figure = side_by_side(
-                summary, "What coupling and seasonality add", view_of(skill), layers, scale, across=len(leads)
+                summary, "What each feature of the model adds", view_of(skill), layers, scale, across=len(leads)
             )
             yield Drawing(
                 "gains",
-                "Coupling: the stationary model less its first field alone. Seasonality: "
-                "the main model less the stationary one.",
+                "Each row is the correlation of a model with that feature, less that of one without it.",
                 figure,
             )
-
-
-def _roc(data: xr.Dataset, summary: Summary) -> Drawing:
-    lead = nearest_lead(data, summary, HEADLINE_LEAD)
-    figure, axes = chart(summary, "Probabilistic skill", 2, 3, height=2.3)
-    for top, bottom, phase in zip(axes[:3], axes[3:], data.phase.values, strict=True):
-        for number, method in enumerate(data.method.values):
-            own = data.sel({"method": method, "phase": phase})
-            top.plot(
-                own.roc_false_alarm_rate.sel(lead=lead),
-                own.roc_hit_rate.sel(lead=lead),
-                **line_look(number, method) | {"marker": ""},
-            )
-            bottom.plot(data.lead, own.roc_area, **line_look(number, method))
-        unit_square(top, f"{phase}, {lead} months", "False-alarm rate", "Hit rate")
-        bottom.axhline(0.5, color=GREY, linewidth=0.5)
-        bottom.set(xlabel="Months ahead", ylabel="ROC area", ylim=(0.3, 1))
-        whole_ticks(bottom.xaxis, 5)
-    legend_below(figure, axes[3], columns=5)
-    return Drawing("roc", "ROC curves of the hindcast probabilities, and their area by lead; 0.5 is no skill.", figure)
 
 
 def _long_run(data: xr.Dataset, summary: Summary, years: int) -> Drawing:
@@ -107,9 +84,7 @@ def _long_run(data: xr.Dataset, summary: Summary, years: int) -> Drawing:
         each.set_ylim(bottom=0)
         if name != "spectrum":
             month_axis(each.xaxis)
-    axes[0].set(xscale="log", xlim=(0.5, 16), xlabel="Period (years)")
-    axes[0].set_xticks([0.5, 1, 2, 4, 8, 16], ["0.5", "1", "2", "4", "8", "16"])
-    axes[0].minorticks_off()
+    period_axis(axes[0])
     legend_below(figure, axes[0])
     event = (
         "the field correlates above 0.75 with its first EOF"

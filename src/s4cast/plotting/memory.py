@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from s4cast.plotting import monthly
+from s4cast.plotting.memory_skill import paper_figures
 from s4cast.plotting.monthly import Summary, dating, months_of, of_means
 from s4cast.plotting.monthly_skill import skill_figures
 from s4cast.plotting.style import BLUE, INK, Drawing, chart, legend_below, line_look, whole_ticks, with_units, zero_line
@@ -17,6 +18,7 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
     yield from skill_figures(data, summary)
     yield _breakdown(data, summary, "season", "start_season")
     yield _breakdown(data, summary, "phase", "phase")
+    yield from paper_figures(data, summary)
     yield from monthly.eof_figures(data, summary)
     yield _coefficients(data, summary)
 

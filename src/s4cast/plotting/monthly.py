@@ -25,7 +25,7 @@ from s4cast.wording.monthly import mean_months, period
 
 Summary = dict[str, Any]
 _HISTORY_MONTHS = 24
-_SHOWN_MEMBERS = 30
+SHOWN_MEMBERS = 30
 
 
 def months_of(dates: xr.DataArray) -> np.ndarray:
@@ -50,6 +50,13 @@ def dating(summary: Summary) -> str:
 
 def month_axis(axis: Any) -> None:
     axis.set_ticks(range(1, 13), [name[0] for name in NAMES])
+
+
+def period_axis(axes: Any) -> None:
+    """The logarithmic axis of a spectrum."""
+    axes.set(xscale="log", xlim=(0.5, 16), xlabel="Period (years)")
+    axes.set_xticks([0.5, 1, 2, 4, 8, 16], ["0.5", "1", "2", "4", "8", "16"])
+    axes.minorticks_off()
 
 
 def field_maps(data: xr.Dataset, summary: Summary, name: str) -> Iterator[tuple[dict[str, Any], str, xr.DataArray]]:
@@ -104,7 +111,7 @@ def _plume(data: xr.Dataset, summary: Summary) -> Drawing:
         _ensemble(axes[0], data)
         _phase_bars(axes[1], data)
         members = data.sizes["member"]
-        shown = min(members, _SHOWN_MEMBERS)
+        shown = min(members, SHOWN_MEMBERS)
         caption = f"The expected value, {shown} of {members} members, and the share of members beyond ±{threshold:g}."
     else:
         axes[0].plot(ahead, data.plain_index_forecast, "--", color=RED, label="Without memory")
@@ -129,7 +136,7 @@ def _ensemble(axes: Any, data: xr.Dataset) -> None:
         lower, upper = data.index_forecast_interval.transpose("bound", "lead").values
     else:
         lower, upper = np.quantile(members, [0.05, 0.95], axis=0)
-    axes.plot(ahead, members[:_SHOWN_MEMBERS].T, color=GREY, linewidth=0.3, alpha=0.6)
+    axes.plot(ahead, members[:SHOWN_MEMBERS].T, color=GREY, linewidth=0.3, alpha=0.6)
     axes.fill_between(ahead, lower, upper, color=BLUE, alpha=0.18, linewidth=0, label="90% interval")
 
 

@@ -1,6 +1,7 @@
 """The skill of either monthly model: by lead, by start month, over time and by place."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -21,6 +22,7 @@ from s4cast.plotting.style import (
     zero_line,
 )
 from s4cast.plotting.views import view_of
+from s4cast.wording.lim import contrasts
 from s4cast.wording.monthly import HEADLINE_LEAD, mean_months, nearest_lead, subject
 
 
@@ -95,11 +97,7 @@ def _by_month(data: xr.Dataset, summary: Summary) -> Drawing:
         f"{model} less {rival}": skill[model] - skill[rival],
     }
     for each, (title, values) in zip(axes, layers.items(), strict=True):
-        mesh = each.pcolormesh(
-            np.arange(data.lead.size + 1) + 0.5, np.arange(13) + 0.5, values, cmap=scale.colours, norm=scale.norm
-        )
-        each.set(title=title, xlabel="Months ahead")
-        whole_ticks(each.xaxis, 5)
+        mesh = _month_by_lead(each, title, values, scale)
     axes[0].set_yticks(range(1, 13), NAMES)
     axes[0].set_ylabel("Last observed month")
     figure.colorbar(mesh, ax=axes, label="Correlation", ticks=np.linspace(-1, 1, 5))
@@ -108,6 +106,37 @@ def _by_month(data: xr.Dataset, summary: Summary) -> Drawing:
         "Skill by start month and lead. The slanting edge is the spring predictability barrier, where there is one.",
         figure,
     )
+
+
+def target_month_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
+    """Shin et al.'s Fig. 17, for a result that has its variable."""
+    if "index_correlation_by_target_month" not in data:
+        return
+    methods = data.method.values.tolist()
+    skill = dict(zip(methods, data.index_correlation_by_target_month.values, strict=True))
+    pairs = contrasts(methods) or {"Gain over persistence": (methods[0], "persistence")}
+    gains = {name: skill[more] - skill[less] for name, (more, less) in pairs.items()}
+    title = of_means(summary["index"], "Correlation by the month that is forecast")
+    figure, axes = chart(summary, title, 1, 1 + len(gains), height=3.1, sharey=True)
+    correlation = style.correlation_scale()
+    change = style.anomaly_scale(np.array(list(gains.values())), "other", "Change in correlation")
+    mesh = _month_by_lead(axes[0], methods[0], skill[methods[0]], correlation)
+    figure.colorbar(mesh, ax=axes[0], label=correlation.label, ticks=np.linspace(-1, 1, 5), location="bottom")
+    for each, (name, gain) in zip(axes[1:], gains.items(), strict=True):
+        mesh = _month_by_lead(each, name, gain, change)
+    figure.colorbar(mesh, ax=axes[1:], label=change.label, location="bottom", aspect=20 * len(gains))
+    axes[0].set_yticks(range(1, 13), NAMES)
+    axes[0].set_ylabel("Month forecast")
+    differences = " ".join(f"{name}: {more} less {less}." for name, (more, less) in pairs.items())
+    yield Drawing("skill-by-target-month", f"Skill by verification month. {differences}{dating(summary)}", figure)
+
+
+def _month_by_lead(axes: Any, title: str, values: np.ndarray, scale: style.Scale) -> Any:
+    """Shade (calendar month, lead) values."""
+    lead_edges = np.arange(values.shape[1] + 1) + 0.5
+    axes.set(title=title, xlabel="Months ahead")
+    whole_ticks(axes.xaxis, 5)
+    return axes.pcolormesh(lead_edges, np.arange(13) + 0.5, values, cmap=scale.colours, norm=scale.norm)
 
 
 def _series(data: xr.Dataset, summary: Summary) -> Drawing:

@@ -2,14 +2,18 @@
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from s4cast._errors import InputError
+from s4cast.answers.base import Table
 from s4cast.answers.boxes import INDEX_REGIONS
 from s4cast.answers.monthly import Lim, Memory, MonthlyAnalysis, MonthlyValidation, StateField
+from s4cast.answers.validation import validate_table
 from s4cast.data.monthly import FEWEST_YEARS, check_monthly, series_names
 from s4cast.data.record import Record
 from s4cast.data.sites import cut
 from s4cast.wizard import questions
+from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_box, ask_list, ask_source, box_at, roles_in, show_box, show_source
 from s4cast.wizard.session import Session, Step, ask_setting, setting
 
@@ -126,6 +130,31 @@ def _compare(session: Session) -> None:
     session.set("lim.compare", session.get("lim.compare", ["stationary"]) if wanted else None)
 
 
+def _list_step(label: str, key: str, table: type[Table], help: str, **options: Any) -> Step:
+    """A further option whose answer is a list, typed with commas."""
+    home, _, name = key.rpartition(".")
+
+    def show(session: Session) -> str:
+        given = session.get(key, [])
+        return ", ".join(map(str, given if isinstance(given, list | tuple) else [given])) or "none"
+
+    def ask(session: Session) -> None:
+        def parse(typed: str) -> list[str] | None:
+            if typed.lower() == "none":
+                return None
+            items = [item.strip() for item in typed.split(",")]
+            validate_table(table, session.get(home, {}) | {name: items})
+            return items
+
+        session.set(key, session.prompter.ask(Question(label, help, show(session), parse)))
+
+    return Step(label, ask, show, further=True, usual=("none",), **options)
+
+
+def _is_quadratic(session: Session) -> bool:
+    return bool(session.get("lim.quadratic"))
+
+
 def _show(key: str) -> Callable[[Session], str]:
     return lambda session: " + ".join(show_source(session, role) for role in roles_in(session, key)) or "none"
 
@@ -174,6 +203,25 @@ LIM_STEPS = [
         "Writes hindcasts.nc, which the correction model reads.",
         True,
     ),
+    setting("Smoothing", "lim.smoothing", Lim, "Months in the mean that is forecast; the centres publish 3.", True),
+    _list_step("Past ensembles", "lim.past_starts", Lim, "Months to forecast from again, as 1997-05, 2015-01."),
+    _list_step("Quadratic terms", "lim.quadratic", Lim, "Products of the state's components, as Nino34^2, Nino34*WWV."),
+    setting(
+        "Quadratic ridge",
+        "lim.quadratic_ridge",
+        Lim,
+        "How hard the fit is drawn toward persistence, in months of data.",
+        True,
+        applies=_is_quadratic,
+    ),
+    setting(
+        "Quadratic persistence",
+        "lim.quadratic_persistence",
+        Lim,
+        "The share of an anomaly that such persistence keeps each month; under 1.",
+        True,
+        applies=_is_quadratic,
+    ),
 ]
 MEMORY_STEPS = [
     *_STATE,
@@ -201,5 +249,12 @@ MEMORY_STEPS = [
         "Both reach the same minimum; least squares does so at once.",
         True,
         menu={name: name for name in ("least-squares", "evolution")},
+    ),
+    _list_step(
+        "Past events",
+        "memory.events",
+        Memory,
+        "Months to map beside their hindcasts, as 1997-12, 1999-12.",
+        applies=lambda s: bool(s.get("fields")),
     ),
 ]

@@ -10,9 +10,13 @@ from s4cast._text import count
 from s4cast.answers.monthly import LimAnswers
 from s4cast.results.labelled import Result
 from s4cast.wording import monthly
-from s4cast.wording.numbers import number, table
+from s4cast.wording.monthly_skill import describe_comparisons, gain_over
+from s4cast.wording.numbers import interval, number, table
 
 _GAIN_LEAD = 9
+_QUADRATIC_LEAD = 12
+# A 90% interval that holds fewer of the outcomes than this is called too narrow.
+_LEAST_COVERAGE = 0.8
 # A range over the year below this share of the mean is called flat.
 _FLAT = 0.03
 
@@ -22,7 +26,11 @@ def describe(result: Result, answers: LimAnswers) -> None:
     data = result.data
     summary = result.summary
     monthly.describe_forecast_and_skill(result)
+    describe_comparisons(result)
+    if answers.lim.quadratic:
+        _describe_quadratic(result, answers.lim.variant)
     summary["verdict"] += _gains(result)
+    _describe_probabilities(result)
     summary["findings"].append(_main_eigenmode(data, summary["main_eigenmode"]))
     summary["findings"].append(_largest_growth(data, summary["best_start_month"]))
     if "simulated_spread" in data:
@@ -34,27 +42,77 @@ def describe(result: Result, answers: LimAnswers) -> None:
             f"The noise covariance Q had negative eigenvalues (at most {summary['negative_noise_eigenvalues']} a "
             "month). They are set to zero, and its trace is kept."
         )
-    summary["tables"].append(
-        monthly.table_by_start(result, "correlation", f"Correlation of the {answers.lim.variant} model")
-    )
+    model = data["method"].values[0]
+    summary["tables"].append(monthly.table_by_start(result, "correlation", f"Correlation of the {model} model"))
+    summary["tables"].append(_probability_table(result))
     summary["tables"].append(_eigenmode_table(data))
+
+
+def contrasts(methods: list[str]) -> dict[str, tuple[str, str]]:
+    """For each feature whose worth these methods show: the method that has it, and the one that lacks it."""
+    variant = next(method for method in methods if method not in ("quadratic", "ridged linear"))
+    pairs = {
+        "Quadratic terms": ("quadratic", "ridged linear"),
+        "Coupling": ("stationary", "uncoupled"),
+    }
+    if variant not in ("stationary", "seasonal-noise"):
+        pairs["Seasonality"] = (variant, "stationary")
+    return {name: pair for name, pair in pairs.items() if set(pair) <= set(methods)}
 
 
 def _gains(result: Result) -> list[str]:
     """What coupling and the annual cycle add to the stationary model of one field, where those were compared."""
     lead = monthly.nearest_lead(result.data, result.summary, _GAIN_LEAD)
     skill = monthly.correlations(result, lead)
-    if "stationary" not in skill:
-        return []
-    model = next(iter(skill))
     gains = []
-    if "uncoupled" in skill:
-        gains.append(f"coupling adds {number(skill['stationary'] - skill['uncoupled'], signed=True)}")
-    if model not in ("stationary", "seasonal-noise"):
-        gains.append(f"seasonality adds {number(skill[model] - skill['stationary'], signed=True)}")
+    for name, (more, less) in contrasts(list(skill)).items():
+        if more != "quadratic":
+            gains.append(f"{name.lower()} adds {number(skill[more] - skill[less], signed=True)}")
     if not gains:
         return []
     return [f"To the correlation at {count(lead, 'month')}, {' and '.join(gains)}."]
+
+
+def _describe_quadratic(result: Result, variant: str) -> None:
+    summary = result.summary
+    lead = monthly.nearest_lead(result.data, summary, _QUADRATIC_LEAD)
+    summary["verdict"].append(
+        f"The quadratic terms change the correlation by {gain_over(result, 'ridged linear', lead)}. "
+        f"The gain over the linear {variant} model is {gain_over(result, variant, lead)}."
+    )
+    terms = ", ".join(result.data["term"].values)
+    summary["findings"].append(f'The quadratic terms are {terms}. "ridged linear" is the same fit without them.')
+    summary["notes"].append(
+        f"The eigenmodes, optimal growth, variance budget, tau test and long run are of the linear {variant} model."
+    )
+
+
+def _describe_probabilities(result: Result) -> None:
+    summary = result.summary
+    lead = monthly.nearest_lead(result.data, summary, monthly.HEADLINE_LEAD)
+    own = result.data.isel({"method": 0}).sel(lead=lead)
+    coverage = float(own["interval_coverage"])
+    if np.isnan(coverage):
+        return
+    summary["findings"].append(
+        f"At {count(lead, 'month')}, the ranked probability skill (RPSS) for the three phases is "
+        f"{interval(own['phase_rpss'])}. The 90% interval held {coverage:.0%} of the outcomes."
+    )
+    if coverage < _LEAST_COVERAGE:
+        summary["notes"].append(
+            "In the hindcasts the ensemble was too narrow, so its probabilities are too confident. "
+            "Fewer EOFs or indices usually help."
+        )
+
+
+def _probability_table(result: Result) -> dict[str, Any]:
+    leads = monthly.shown_leads(result)
+    own = result.data.isel({"method": 0}).sel(lead=leads)
+    rows = [
+        ["Ranked probability skill (RPSS)", *map(interval, own["phase_rpss"].values)],
+        ["Share inside the 90% interval", *own["interval_coverage"].values],
+    ]
+    return table("The model's probabilities, by months ahead", ["", *map(str, leads)], rows)
 
 
 def _main_eigenmode(data: xr.Dataset, main: int) -> str:

@@ -9,6 +9,7 @@ from s4cast._text import count
 from s4cast.answers.monthly import MemoryAnswers
 from s4cast.results.labelled import Result
 from s4cast.wording import monthly
+from s4cast.wording.monthly_skill import describe_comparisons
 from s4cast.wording.numbers import number, table
 
 # By the method with the highest correlation.
@@ -25,6 +26,7 @@ def describe(result: Result, answers: MemoryAnswers) -> None:
     data = result.data
     summary = result.summary
     monthly.describe_forecast_and_skill(result)
+    describe_comparisons(result)
     summary["verdict"].append(_comparison(result))
     summary["equations"] = equations(data["coefficient"])
     summary["findings"] += _divergences(data)
@@ -41,6 +43,8 @@ def describe(result: Result, answers: MemoryAnswers) -> None:
         ("mape", "MAPE (%; it means little for anomalies)"),
     ):
         summary["tables"].append(monthly.table_by_start(result, score, f"{name} of the memory model"))
+    summary["tables"].append(_order_table(result))
+    summary["tables"].append(_cumulative_table(result))
     summary["tables"].append(_equilibrium_table(data))
 
 
@@ -104,6 +108,29 @@ def _dynamics(data: xr.Dataset) -> str:
         return f"{found} Left to run, it diverges, so it has no Lyapunov exponents."
     listed = ", ".join(number(exponent, 3) for exponent in exponents)
     return f"{found} Its Lyapunov exponents are {listed} a month."
+
+
+def _order_table(result: Result) -> dict[str, Any]:
+    leads = monthly.shown_leads(result)
+    headline = monthly.nearest_lead(result.data, result.summary, monthly.HEADLINE_LEAD)
+    correlations = result.data["order_correlation"].sel(lead=leads).values
+    mapes = result.data["order_mape"].sel(lead=headline).values
+    rows = []
+    for order, by_lead, mape in zip(result.data["order"].values, correlations, mapes, strict=True):
+        rows.append([order, *by_lead, number(mape, 0)])
+    columns = ["p", *(f"r at {lead}" for lead in leads), f"MAPE at {headline} (%)"]
+    return table("Hindcast skill by the memory's order p, and by months ahead", columns, rows)
+
+
+def _cumulative_table(result: Result) -> dict[str, Any]:
+    leads = monthly.shown_leads(result)
+    rows = []
+    for name, how in (("cumulative_correlation", "along each forecast"), ("pooled_correlation", "pooled")):
+        for by_lead in result.data[name].sel(lead=leads):
+            # Persistence is constant along a forecast, so it has no correlation there.
+            if by_lead.notnull().any():
+                rows.append([f"{by_lead['method'].item()}, {how}", *by_lead.values])
+    return table("Cumulative correlation, within so many months", ["Method", *map(str, leads)], rows)
 
 
 def _equilibrium_table(data: xr.Dataset) -> dict[str, Any]:

@@ -42,12 +42,16 @@ def nearest_lead(data: xr.Dataset, summary: dict[str, Any], wanted: int) -> int:
     return min(max(wanted, mean_months(summary["index"])), data.sizes["lead"])
 
 
-def shown_leads(result: Result) -> list[int]:
-    """A few leads for sentences and tables."""
-    longest = result.data.sizes["lead"]
+def usual_leads(data: xr.Dataset, summary: dict[str, Any]) -> list[int]:
+    """A few leads for sentences, tables and figures."""
+    longest = data.sizes["lead"]
     usual = [lead for lead in _SHOWN_LEADS if lead <= longest] or [longest]
-    leads = {nearest_lead(result.data, result.summary, lead) for lead in usual}
+    leads = {nearest_lead(data, summary, lead) for lead in usual}
     return sorted(leads)
+
+
+def shown_leads(result: Result) -> list[int]:
+    return usual_leads(result.data, result.summary)
 
 
 def correlations(result: Result, lead: int) -> dict[str, float]:

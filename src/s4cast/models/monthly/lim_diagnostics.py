@@ -1,4 +1,4 @@
-"""The diagnostics of a linear inverse model as result variables. All are of single months."""
+"""A linear inverse model's operators, tau test and long run, as result variables. All are of single months."""
 
 import numpy as np
 
@@ -6,74 +6,32 @@ from s4cast.answers.monthly import LimAnswers
 from s4cast.core import lim_diagnostics, lim_simulation
 from s4cast.core.lim import Estimator
 from s4cast.core.lim_diagnostics import autocovariance
-from s4cast.core.lim_forecast import lead_propagators
 from s4cast.core.lim_operators import Lim
 from s4cast.models.labels import units_of
-from s4cast.models.monthly.labels import add_as_maps, field_maps
+from s4cast.models.monthly.labels import field_maps
+from s4cast.models.monthly.lim_modes import index_definition
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import State
 from s4cast.models.runtime import Runtime
 from s4cast.results.labelled import Result
 
-_GROWTH_LEADS = 24
-# Growth over a month or two is mostly sampling noise in the weakest EOFs.
-_SHORTEST_OPTIMAL = 3
 _LONGEST_TAU = 36
 _MAP_TAUS = np.array([3, 6, 9, 18, 27, 36])
 
 
 def add_operators(result: Result, records: MonthlyRecords, model: Lim) -> None:
-    """G, L and Q."""
+    """G, L and Q, and what L and Q do to the variance."""
     dims = "calendar_month component from_component"
     result.label("from_component", records.components, "component of the state")
     result.add("propagator", dims, model.propagators, "G, from this month to the next")
     result.add("operator", dims, model.operators, "L", "month-1")
     result.add("noise_covariance", dims, model.forcing, "Q, made positive semidefinite", "month-1")
+    result.label("budget_term", ("tendency", "dynamics", "forcing"), "dC/dt = (L C + C L') + Q")
+    long_name = "trace of each term of the fluctuation-dissipation relation"
+    result.add(
+        "variance_budget", "budget_term calendar_month", lim_diagnostics.variance_budget(model), long_name, "month-1"
+    )
     result.summary["negative_noise_eigenvalues"] = int(model.negative_eigenvalues.max())
-
-
-def add_eigenmodes(result: Result, records: MonthlyRecords, state: State, model: Lim) -> None:
-    """Every Floquet mode, and which of them follows the index best."""
-    modes = lim_diagnostics.eigenmodes(model.propagators, state.vectors, records.months, state.index_weights)
-    result.label("eigenmode", np.arange(1, modes.exponents.size + 1), "eigenmode or conjugate pair, slowest first")
-    result.label("part", ("real", "imaginary"), "part of a complex pattern")
-    result.add("floquet_exponent", "eigenmode", modes.exponents.real, "real part of the Floquet exponent", "month-1")
-    result.add("decay_time", "eigenmode", modes.decay_times, "e-folding time", "month")
-    result.add("oscillation_period", "eigenmode", modes.periods, "period", "month")
-    result.add("eigenmode_growth", "eigenmode calendar_month", modes.growth, "factor of growth over each month")
-    long_name = "correlation of the mode's part of the index with the whole"
-    result.add("eigenmode_correlation", "eigenmode", modes.index_correlation, long_name)
-    vectors = np.stack([modes.vectors.real, modes.vectors.imag], axis=1)
-    result.add("eigenmode_state", "eigenmode part component", vectors, "eigenvector in January")
-    add_as_maps(result, records, state, "eigenmode_pattern", "eigenmode part", vectors, "eigenmode in January")
-    result.summary["main_eigenmode"] = int(result.data["eigenmode_correlation"].idxmax())
-
-
-def _index_definition(records: MonthlyRecords, state: State) -> lim_simulation.IndexDefinition:
-    field_eofs = records.fields[0].eofs if records.fields else 0
-    return lim_simulation.IndexDefinition(state.index_weights, field_eofs, float(np.nanstd(state.index)))
-
-
-def add_optimal_growth(result: Result, records: MonthlyRecords, state: State, model: Lim) -> None:
-    """The amplification curve of each start month, and the optimal structures at its peak."""
-    norm_size = _index_definition(records, state).norm_size
-    propagators = lead_propagators(model.propagators, _GROWTH_LEADS)
-    curves = lim_diagnostics.amplification(propagators, norm_size)
-    result.label("growth_lead", np.arange(1, _GROWTH_LEADS + 1), "months of growth")
-    result.add("amplification", "calendar_month growth_lead", curves, "largest possible amplification, by start month")
-
-    long_enough = result.data["amplification"].sel(growth_lead=slice(_SHORTEST_OPTIMAL, None))
-    peak_leads = long_enough.idxmax("growth_lead").values.astype(int)
-    result.add("optimal_lead", "calendar_month", peak_leads, "months to the peak of the amplification curve")
-    result.summary["best_start_month"] = int(long_enough.max("growth_lead").idxmax())
-
-    to_peak = propagators[np.arange(12), peak_leads - 1]
-    initial, evolved = lim_diagnostics.optimals(to_peak, norm_size, state.index_weights)
-    dims = "calendar_month structure"
-    result.label("structure", np.arange(1, initial.shape[1] + 1), "optimal structure")
-    for name, vectors in (("initial", initial), ("evolved", evolved)):
-        result.add(f"optimal_{name}_state", f"{dims} component", vectors, f"optimal {name} state")
-        add_as_maps(result, records, state, f"optimal_{name}", dims, vectors, f"optimal {name} pattern")
 
 
 def add_tau_test(result: Result, records: MonthlyRecords, state: State, model: Lim) -> None:
@@ -115,7 +73,7 @@ def add_long_run(
     years = answers.lim.segment_years
     segments = answers.lim.simulation_years // years
     lead = int(result.data["optimal_lead"].sel(calendar_month=result.summary["best_start_month"]))
-    definition = _index_definition(records, state)
+    definition = index_definition(records, state)
     advance = runtime.progress(f"Simulating {segments * years:,} years", segments)
     run = lim_simulation.long_run(
         model, estimator, definition, segments=segments, years=years, lead=lead, seed=answers.seed, advance=advance
@@ -124,7 +82,6 @@ def add_long_run(
 
     percentiles = [100 * quantile for quantile in lim_simulation.QUANTILES]
     result.label("band", percentiles, f"percentile among {years}-year segments", "%")
-    result.label("frequency", lim_simulation.FREQUENCIES, "frequency", "year-1")
     index_units = units_of(records.target.record)
     for name, dim, long_name, units in (
         ("spectrum", "frequency", "power spectrum of the index", f"({index_units})^2 year"),

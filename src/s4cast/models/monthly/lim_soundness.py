@@ -1,4 +1,4 @@
-"""Refusing a linear inverse model that is unsound, with a smaller state that works."""
+"""Whether an inverse model is sound: refusing one that is not, and its stability at other truncations."""
 
 from dataclasses import replace
 
@@ -7,10 +7,15 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.core.lim import Estimator, lag_products
 from s4cast.core.lim_operators import has_real_logarithm, largest_floquet_exponent
+from s4cast.core.lim_quadratic import QuadraticLim
 from s4cast.models.monthly.records import MonthlyRecords
+from s4cast.models.monthly.state import State, more_components
+from s4cast.results.labelled import Result
 
 _FEWEST_PAIRS = 3
 _WORST_CONDITION = 1e10
+_MOST_EOFS_TRIED = 20
+_VARIANTS_TRIED = ("stationary", "fixed-phase", "hybrid", "phase-averaged")
 
 
 def refuse_if_unsound(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> None:
@@ -26,6 +31,38 @@ def refuse_if_unsound(estimator: Estimator, records: MonthlyRecords, vectors: np
         remedies.append('The whole state works with lim.variant = "stationary".')
     way_out = " ".join(remedies) or "Try analysis.detrend = true, or a longer record."
     raise InputError(f"The {estimator.variant} operator {fault}. {way_out}")
+
+
+def refuse_if_unbounded(model: QuadraticLim) -> None:
+    """The products are bounded, so the ensembles are too, provided that the linear part is stable."""
+    exponent = largest_floquet_exponent(model.propagators)
+    if exponent >= 0:
+        raise InputError(
+            f"The quadratic model's linear part is unstable: its largest Floquet exponent is {exponent:+.3f} a month, "
+            "so its ensembles would grow for ever. Raise lim.quadratic_ridge, or remove a term from lim.quadratic."
+        )
+
+
+def add_stability(result: Result, records: MonthlyRecords, state: State, estimator: Estimator) -> None:
+    """Refit each variant with fewer and more EOFs of the first field (Shin et al. 2021, Fig. 2). The rest stays."""
+    if not records.fields:
+        return
+    field = records.fields[0]
+    components = more_components(field, state.fields[0].anomalies, max(_MOST_EOFS_TRIED, field.eofs))
+    others = state.vectors[:, field.eofs :]
+    truncations = np.arange(1, components.shape[1] + 1)
+    exponents = np.empty((len(_VARIANTS_TRIED), truncations.size))
+    is_real = np.empty(exponents.shape, bool)
+    for column, kept in enumerate(truncations):
+        products = lag_products(np.hstack([components[:, :kept], others]), records.months, records.all_months)
+        for row, variant in enumerate(_VARIANTS_TRIED):
+            propagators = replace(estimator, variant=variant).propagators(products)
+            exponents[row, column] = largest_floquet_exponent(propagators)
+            is_real[row, column] = has_real_logarithm(propagators)
+    result.label("variant", _VARIANTS_TRIED, "how the operator follows the seasons")
+    result.label("truncation", truncations, f"EOFs of {field.name}")
+    result.add("truncation_exponent", "variant truncation", exponents, "largest Floquet exponent", "month-1")
+    result.add("truncation_is_real", "variant truncation", is_real, "every month's G has a real logarithm")
 
 
 def _fault(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> str | None:

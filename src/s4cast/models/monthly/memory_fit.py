@@ -14,7 +14,7 @@ from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import State
 from s4cast.models.monthly.state_forecast import StateForecast
 
-_CASES_A_COEFFICIENT = 2
+CASES_A_COEFFICIENT = 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,8 @@ class MemoryModel:
         The least value and the range of each one's running mean, over the training months.
     scaled : (month, variable)
         (running mean − minimum) / extent.
+    usable : (month,) of bool
+        The running means that it was fitted to.
     """
 
     equations: SelfMemory
@@ -37,6 +39,7 @@ class MemoryModel:
     minimum: np.ndarray
     extent: np.ndarray
     scaled: np.ndarray
+    usable: np.ndarray
 
     def with_memory(self, starts: np.ndarray, leads: int) -> StateForecast:
         """Forecast from these positions by equation B10."""
@@ -82,7 +85,7 @@ def fit_memory_model(
     scaled = (variables - minimum) / extent
     system = quadratic.fit_system(scaled, usable, options.prune, solver=solver)
     equations = fit_memory(system, scaled, usable, options.order)
-    return MemoryModel(equations, columns, size, minimum, extent, scaled)
+    return MemoryModel(equations, columns, size, minimum, extent, scaled, usable)
 
 
 def _refuse_if_too_short(variables: int, order: int | None, usable: np.ndarray) -> None:
@@ -91,7 +94,7 @@ def _refuse_if_too_short(variables: int, order: int | None, usable: np.ndarray) 
     memory_terms = 2 * (highest_order + 1)
     coefficients = max(quadratic_terms, memory_terms)
     cases = whole_runs(usable, back=highest_order + 1, ahead=1).sum()
-    if cases < _CASES_A_COEFFICIENT * coefficients:
+    if cases < CASES_A_COEFFICIENT * coefficients:
         raise InputError(
             f"Each equation has up to {coefficients} coefficients, too many for {cases} training months. "
             "Use fewer EOFs or indices, a lower memory.order, or a longer record."

@@ -8,9 +8,10 @@ from s4cast.answers.monthly import Memory, MemoryAnswers
 from s4cast.core import quadratic, quadratic_dynamics
 from s4cast.core.lim import Estimator
 from s4cast.core.monthly import Fold
-from s4cast.models.monthly import issuing
+from s4cast.models.monthly import issuing, past_cases
 from s4cast.models.monthly.labels import begin_monthly, named, units_of_mean
 from s4cast.models.monthly.memory_fit import MemoryModel, fit_memory_model
+from s4cast.models.monthly.memory_skill import OrderTrial, add_cumulative_scores
 from s4cast.models.monthly.reading import load
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.skill import add_skill
@@ -35,10 +36,17 @@ def run(answers: MemoryAnswers, runtime: Runtime) -> Result:
     if options.solver == "evolution":
         solver = partial(quadratic.evolution, seed=answers.seed)
     model = fit_memory_model(records, options, state, records.all_months, solver)
+    event_lead = min(options.event_lead, options.leads)
+    event_folds = past_cases.requested_folds(records, options.events, "memory.events", options.leads, event_lead)
 
-    validation = validate(records, partial(_forecasts, records, options), options.leads, runtime)
+    orders = OrderTrial(options.leads)
+    validation = validate(records, partial(_forecasts, records, options, orders), options.leads, runtime)
     result = begin_monthly(records, state, options.leads, "self-memorization")
     add_skill(result, records, validation)
+    orders.add_scores(result, records)
+    add_cumulative_scores(result, records)
+    if records.fields:
+        past_cases.add_event_maps(result, records, options, event_folds, event_lead)
     _issue(result, records, options, state, model)
     _add_equations(result, records, model)
     _add_dynamics(result, model, answers.seed)
@@ -46,9 +54,12 @@ def run(answers: MemoryAnswers, runtime: Runtime) -> Result:
     return result
 
 
-def _forecasts(records: MonthlyRecords, options: Memory, state: State, fold: Fold) -> dict[str, StateForecast]:
+def _forecasts(
+    records: MonthlyRecords, options: Memory, orders: OrderTrial, state: State, fold: Fold
+) -> dict[str, StateForecast]:
     # The evolutionary search reaches the least-squares minimum, so the folds go straight to it.
     model = fit_memory_model(records, options, state, fold.training)
+    orders.add(model, state, fold)
     return {
         "memory": model.with_memory(fold.starts, options.leads),
         "plain": model.without_memory(fold.starts, options.leads),

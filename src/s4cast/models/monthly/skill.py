@@ -3,8 +3,8 @@
 import numpy as np
 
 from s4cast.core import scores
-from s4cast.core.distribution import Distribution
-from s4cast.core.verification import tally
+from s4cast.core.monthly_scores import correlation_interval
+from s4cast.core.running_mean import forecast_mean
 from s4cast.models.monthly.labels import field_maps, named, phase_of
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.validation import Validation
@@ -12,9 +12,6 @@ from s4cast.results.labelled import Result
 
 _SEASONS = ("DJF", "MAM", "JJA", "SON")
 _USEFUL_CORRELATION = 0.5
-_ALPHA = 0.1
-# Successive starts forecast the same events, so they are resampled two years at a time.
-_BLOCK_MONTHS = 24
 
 
 def add_skill(result: Result, records: MonthlyRecords, validation: Validation) -> None:
@@ -39,13 +36,9 @@ def add_skill(result: Result, records: MonthlyRecords, validation: Validation) -
     forecast = np.where(validation.diverged, 0, forecast)
     observed = np.where(np.isnan(forecast).any(axis=0), np.nan, observed)
     _add_index_scores(result, records, validation, forecast, observed)
-    intervals = []
-    for predicted, outcome in zip(forecast[0].T, observed.T, strict=True):
-        seed = records.answers.seed
-        _, lower, upper = scores.with_interval(scores.correlation, predicted, outcome, _ALPHA, seed, _BLOCK_MONTHS)
-        intervals.append([lower, upper])
-    long_name = "bootstrap interval of the first method's correlation"
-    result.add("index_correlation_interval", "lead bound", intervals, long_name)
+    _add_intervals(result, forecast, observed, records.answers.seed)
+    if hindcasts[0].length == 1:
+        _add_three_month_scores(result, validation, forecast, observed)
     _add_map_scores(result, records, validation)
 
     useful_leads = _useful_leads(result, hindcasts[0].length)
@@ -68,7 +61,7 @@ def _add_index_scores(
     groupings = {
         "month": ("calendar_month", calendar_month),
         "season": ("start_season", (calendar_month + 1) % 12 // 3),
-        "phase": ("phase", phase_of(validation.initial_index, result.summary["index"]["threshold"])),
+        "phase": ("phase", phase_of(validation.recent_index[:, -1], result.summary["index"]["threshold"])),
     }
     by_start = forecast.swapaxes(0, 1)
     outcomes = observed[:, None]
@@ -85,6 +78,39 @@ def _add_index_scores(
             grouped_name = named(records, f"{long_name}, by the {dim.replace('_', ' ')} at the start")
             values = np.stack(by_group, axis=1)
             result.add(f"index_{name}_by_{suffix}", f"method {dim} lead", values, grouped_name, units)
+
+    # The month forecast lies `lead` months round the calendar from the start.
+    by_start_month = result.data["index_correlation_by_month"].values
+    rolled = [np.roll(by_start_month[:, :, lead - 1], lead, axis=1) for lead in result.data["lead"].values]
+    long_name = named(records, "correlation of the index, by the calendar month that is forecast")
+    result.add("index_correlation_by_target_month", "method calendar_month lead", np.stack(rolled, axis=2), long_name)
+
+
+def _add_intervals(result: Result, forecast: np.ndarray, observed: np.ndarray, seed: int) -> None:
+    """For the model's correlation, and for its gain over each other method."""
+    own, *rivals = forecast
+    intervals = []
+    gains = []
+    for column, outcome in enumerate(observed.T):
+        _, lower, upper = correlation_interval(own[:, column], outcome, seed)
+        intervals.append([lower, upper])
+        gains.append([correlation_interval(own[:, column], outcome, seed, rival[:, column]) for rival in rivals])
+    long_name = "bootstrap interval of the first method's correlation"
+    result.add("index_correlation_interval", "lead bound", intervals, long_name)
+    result.label("estimate", ("value", "lower", "upper"), "a score and its 90% bootstrap interval")
+    result.label("rival", result.data["method"].values[1:], "method that the model is compared with")
+    long_name = "the model's correlation less the rival's, on the same resampled starts"
+    result.add("index_correlation_gain", "rival lead estimate", np.swapaxes(gains, 0, 1), long_name)
+
+
+def _add_three_month_scores(result: Result, validation: Validation, forecast: np.ndarray, observed: np.ndarray) -> None:
+    """Average the forecasts of single months, as the centres do, with observed months where a mean needs them."""
+    means = np.stack([forecast_mean(validation.recent_index, each) for each in forecast], axis=1)
+    outcomes = forecast_mean(validation.recent_index, observed)[:, None]
+    of_what = "of the index's 3-month mean, dated by its last month"
+    result.add("three_month_correlation", "method lead", scores.correlation(means, outcomes), f"correlation {of_what}")
+    units = validation.hindcasts[0].units
+    result.add("three_month_rmse", "method lead", scores.rmse(means, outcomes), f"rmse {of_what}", units)
 
 
 def _add_map_scores(result: Result, records: MonthlyRecords, validation: Validation) -> None:
@@ -107,26 +133,3 @@ def _useful_leads(result: Result, mean_months: int) -> int:
     is_useful = ((correlation >= _USEFUL_CORRELATION) & (lower > 0)).values
     unbroken = int(np.logical_and.accumulate(is_useful).sum())
     return unbroken if unbroken >= mean_months else 0
-
-
-def add_roc(result: Result, validation: Validation) -> None:
-    """Score the chances of each phase. They come from each hindcast's normal distribution, with no ensemble."""
-    threshold = result.summary["index"]["threshold"]
-    areas, false_alarms, hits = [], [], []
-    for method in validation.methods:
-        tallies = []
-        for hindcast in validation.hindcasts:
-            if hindcast.spread is None:
-                raise ValueError("Probabilities need a hindcast with a spread")
-            mean = hindcast.forecast.sel({"method": method}).values
-            spread = hindcast.spread.sel({"method": method}).values
-            probability = Distribution.normal(mean, spread).between(-threshold, threshold)
-            sums, _ = tally(probability, phase_of(hindcast.observed.values, threshold), np.ones(1))
-            tallies.append(sums)
-        false_alarm_rates, hit_rates = zip(*(sums.roc() for sums in tallies), strict=True)
-        areas.append([sums.roc_area() for sums in tallies])
-        false_alarms.append(false_alarm_rates)
-        hits.append(hit_rates)
-    result.add("roc_area", "method lead phase", areas, "area under the ROC curve")
-    result.add("roc_false_alarm_rate", "method lead phase threshold", false_alarms, "false alarm rate")
-    result.add("roc_hit_rate", "method lead phase threshold", hits, "hit rate")

@@ -13,6 +13,8 @@ from s4cast.core.running_mean import backward_mean
 from s4cast.models.monthly.records import MonthlyField, MonthlyRecords
 
 _FEWEST_EOF_MONTHS = 24
+# An EOF with a smaller share of the variance is rounding error.
+_LEAST_VARIANCE = 1e-10
 # A month counts as missing from this share of missing points on. Below it, the gaps count as no anomaly.
 _MISSING_POINTS = 0.5
 
@@ -95,16 +97,29 @@ def fit_state(records: MonthlyRecords, training: np.ndarray, months_ahead: int =
 
 def _field_eofs(field: MonthlyField, climatology: np.ndarray, training: np.ndarray) -> FieldEofs:
     anomalies = field.values - climatology[: len(field.values)]
-    gaps = np.isnan(anomalies)
-    present = gaps.mean(axis=1) < _MISSING_POINTS
-    area_weights = np.sqrt(field.areas)
-    weighted = np.where(gaps, 0, anomalies) * area_weights
+    weighted, present = _weighted(field, anomalies)
     trained = weighted[training & present]
     loadings, variance_fraction = _leading_eofs(field, trained)
     deviation = np.sqrt(np.vdot(trained, trained) / len(trained))
     components = np.where(present[:, None], weighted @ loadings.T / deviation, np.nan)
-    patterns = loadings * deviation / area_weights
+    patterns = loadings * deviation / np.sqrt(field.areas)
     return FieldEofs(climatology, anomalies, components, patterns, variance_fraction)
+
+
+def _weighted(field: MonthlyField, anomalies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The anomalies (month, point) times the root of each area, with gaps as zero; and which months are present."""
+    gaps = np.isnan(anomalies)
+    return np.where(gaps, 0, anomalies) * np.sqrt(field.areas), gaps.mean(axis=1) < _MISSING_POINTS
+
+
+def more_components(field: MonthlyField, anomalies: np.ndarray, most: int) -> np.ndarray:
+    """(month, EOF): as `FieldEofs.components` of the whole record, but as many as the field has, up to `most`."""
+    weighted, present = _weighted(field, anomalies)
+    trained = weighted[present]
+    loadings, variance_fraction = eofs(trained, min(most, *trained.shape))
+    deviation = np.sqrt(np.vdot(trained, trained) / len(trained))
+    components = weighted @ loadings[variance_fraction >= _LEAST_VARIANCE].T / deviation
+    return np.where(present[:, None], components, np.nan)
 
 
 def _leading_eofs(field: MonthlyField, trained: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -115,6 +130,6 @@ def _leading_eofs(field: MonthlyField, trained: np.ndarray) -> tuple[np.ndarray,
         )
     if field.eofs <= min(trained.shape):
         loadings, variance_fraction = eofs(trained, field.eofs)
-        if variance_fraction[-1] >= 1e-10:
+        if variance_fraction[-1] >= _LEAST_VARIANCE:
             return loadings, variance_fraction
     raise InputError(f"{field.record.name} has fewer than {field.eofs} independent patterns. Lower {field.role}.eofs.")

@@ -24,12 +24,15 @@ class StateForecast:
         True if the method was fitted to the study's running mean, and False if it forecasts single months.
     error_covariance : (start, lead, lead), optional
         Between the errors of the state's part of the index in single months, for a method that knows them.
+    members : (start, member, lead), optional
+        Of the running mean of the whole index, for a method whose errors are not normal.
     """
 
     vectors: np.ndarray
     diverged: np.ndarray
     is_running_mean: bool = False
     error_covariance: np.ndarray | None = None
+    members: np.ndarray | None = None
 
     def running_mean(self, state: State, starts: np.ndarray, length: int) -> np.ndarray:
         """(start, lead, component): the forecast of the mean of the `length` months that end at each lead."""
@@ -52,15 +55,28 @@ def linear_inverse_forecast(
 
     The model has the whole state, or these `columns` of it. Its noise is that of its one-month errors.
     """
-    size = state.vectors.shape[1]
-    used = list(range(size)) if columns is None else columns
-    vectors = state.vectors[:, used]
+    vectors = state.vectors if columns is None else state.vectors[:, columns]
     products = lag_products(vectors, months, fold.training)
     propagators = estimator.propagators(products)
     noise = estimator.residual_covariances(products, propagators)
+    return propagated(propagators, noise, state, months, fold, leads, columns)
 
+
+def propagated(
+    propagators: np.ndarray,
+    noise: np.ndarray,
+    state: State,
+    months: np.ndarray,
+    fold: Fold,
+    leads: int,
+    columns: list[int] | None = None,
+) -> StateForecast:
+    """The forecasts of a fitted linear model, whose matrices are (calendar month, component, component)."""
+    size = state.vectors.shape[1]
+    used = list(range(size)) if columns is None else columns
+    initial = state.vectors[fold.starts][:, used]
     start_months = months[fold.starts] % 12
     forecast = np.zeros((fold.starts.size, leads, size))
-    forecast[:, :, used] = lim_forecast.mean_forecast(propagators, vectors[fold.starts], start_months, leads)
+    forecast[:, :, used] = lim_forecast.mean_forecast(propagators, initial, start_months, leads)
     errors = lim_forecast.index_error_covariances(propagators, noise, state.index_weights[used], leads)
     return StateForecast(forecast, np.zeros(forecast.shape[:2], bool), error_covariance=errors[start_months])

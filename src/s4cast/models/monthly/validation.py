@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from s4cast._errors import InputError
-from s4cast.core.monthly import Fold, block_folds, past_folds, recent_months
+from s4cast.core.monthly import Fold, recent_months
 from s4cast.core.running_mean import backward_mean
-from s4cast.data.seasons import chosen_years
 from s4cast.forecasts.hindcast import Hindcast, by_target
+from s4cast.models.monthly.folds import folds_of
 from s4cast.models.monthly.labels import describe, units_of_mean
 from s4cast.models.monthly.map_skill import MapSkill
 from s4cast.models.monthly.records import MonthlyRecords
@@ -21,8 +20,6 @@ from s4cast.models.runtime import Runtime
 PERSISTENCE = "persistence"
 _MAP_LEADS = (3, 6, 9, 12, 18, 24)
 _SAVED_LEADS = 12
-_FEWEST_TRAINING_MONTHS = 60
-_MONTHS_A_COMPONENT = 5
 
 Forecaster = Callable[[State, Fold], dict[str, StateForecast]]
 """Fits on a fold's training months, and forecasts from its starts: by method, with the model itself first."""
@@ -37,8 +34,10 @@ class Validation:
     hindcasts
         Of the index, as one site: one for each lead. All have the same starts.
     diverged : (method, start, lead) of bool
-    initial_index : (start,)
-        The index as observed at each start.
+    recent_index : (start, 2)
+        The index as observed a month before each start, and at it.
+    members : (start, member, lead), optional
+        The model's ensembles of the index, if its errors are not normal.
     map_skill
         For each field, at `map_leads`.
     fields : (start, lead, point), optional
@@ -47,7 +46,8 @@ class Validation:
 
     hindcasts: list[Hindcast]
     diverged: np.ndarray
-    initial_index: np.ndarray
+    recent_index: np.ndarray
+    members: np.ndarray | None
     map_leads: list[int]
     map_skill: list[MapSkill]
     fields: np.ndarray | None
@@ -62,29 +62,6 @@ class Validation:
         return self.hindcasts[0].issue_months - 1
 
 
-def folds_of(records: MonthlyRecords, leads: int) -> list[Fold]:
-    """The folds that the answers ask for."""
-    options = records.answers.validation
-    years = records.months // 12
-    wanted = chosen_years(range(years[0], years[-1] + 1), options.starts, "validation.starts")
-    scored = (years >= wanted[0]) & (years <= wanted[-1])
-    if options.scheme == "past":
-        folds = past_folds(records.months, options.min_training, scored)
-        setting = "validation.min_training"
-    else:
-        # A record of running seasons, such as the ONI, still holds a month in the steps that follow it.
-        overlap = max(record.timeline.span or 1 for record in records.sources.values()) - 1
-        folds = block_folds(records.months, options.block_years, leads + overlap, scored)
-        setting = "validation.block_years"
-    needed = max(_FEWEST_TRAINING_MONTHS, _MONTHS_A_COMPONENT * len(records.components))
-    if not folds or min(fold.training.sum() for fold in folds) < needed:
-        raise InputError(
-            f"{years[0]}–{years[-1]} is too short to validate this way: each fold needs {needed} training months, and "
-            f"some years to score. Lower {setting}, use fewer EOFs, or use a longer record."
-        )
-    return folds
-
-
 def validate(
     records: MonthlyRecords, forecaster: Forecaster, leads: int, runtime: Runtime, keep_fields: bool = False
 ) -> Validation:
@@ -94,6 +71,7 @@ def validate(
     map_skill: list[MapSkill] = []
     by_fold = []
     kept_fields = []
+    kept_members = []
     for fold in runtime.track("Hindcasts", folds_of(records, leads)):
         state = fit_state(records, fold.training, months_ahead=leads if keep_fields else 0)
         forecasts = forecaster(state, fold)
@@ -105,13 +83,19 @@ def validate(
         if not map_skill:
             map_skill = [MapSkill(len(scored) + 1, len(map_leads), field.points.size) for field in records.fields]
         _score_fields(map_skill, map_leads, records, state, fold.starts, scored)
+        own = next(iter(forecasts.values()))
+        if own.members is not None:
+            kept_members.append(own.members)
         if keep_fields:
-            kept_fields.append(_absolute_field(records, state, fold.starts, next(iter(forecasts.values()))))
+            kept_fields.append(_absolute_field(records, state, fold.starts, own))
 
     index = xr.concat(by_fold, "start")
     hindcasts = [_dated(records, index.sel(lead=lead), lead) for lead in range(1, leads + 1)]
     fields = np.concatenate(kept_fields) if keep_fields else None
-    return Validation(hindcasts, index["diverged"].values, index["initial"].values, map_leads, map_skill, fields)
+    members = np.concatenate(kept_members) if kept_members else None
+    return Validation(
+        hindcasts, index["diverged"].values, index["recent"].values, members, map_leads, map_skill, fields
+    )
 
 
 def _index_hindcasts(
@@ -138,7 +122,7 @@ def _index_hindcasts(
         "spread": (dims, np.array(spread)),
         "diverged": (dims, np.array(diverged)),
         "observed": (("start", "lead"), index[fold.starts[:, None] + leads]),
-        "initial": ("start", initial),
+        "recent": (("start", "month"), recent_months(index, fold.starts, 2)),
     }
     labels = {"method": [*forecasts, PERSISTENCE], "start": records.months[fold.starts], "lead": leads}
     return xr.Dataset(variables, labels)
