@@ -1,6 +1,7 @@
 """Speed and memory as ratios measured side by side:  python tests/benchmarks/run.py [--large]
 
-The rows on real data need ersst-v4.nc in S4CAST_DATA. Exits with 1 if a target is missed. Needs a POSIX system.
+The rows on real data need ersst-v4.nc, ersst-v5.nc and gpcc-africa.nc in S4CAST_DATA. Exits with 1 if a target is
+missed. Needs a POSIX system.
 """
 
 import argparse
@@ -15,6 +16,16 @@ from pathlib import Path
 EXAMPLE = Path(__file__).parents[2] / "examples" / "atlantic-pacific.toml"
 S4CAST = [sys.executable, "-m", "s4cast"]
 SCIENTIFIC = {"numpy", "scipy", "xarray", "pandas", "netCDF4", "matplotlib", "cartopy", "dask"}
+# Naming the engine spares xarray the search for others, so that the load is as bare as it can be.
+LOAD = [
+    sys.executable,
+    "-c",
+    "import sys, xarray; xarray.open_dataset(sys.argv[1], engine='netcdf4', decode_times=False).load()",
+]
+SAHEL_OUTLOOK = """model = "outlook"
+predictand = { source = "gpcc-africa.nc", season = "JAS", box = "18W 20E 10N 18N" }
+predictor = { source = "ersst-v4", lead = 1 }
+"""
 GIB = 2**30
 missed = []
 
@@ -67,12 +78,14 @@ def help_imports():
 
 
 def whole_runs(data, folder):
-    load = [sys.executable, "-c", "import sys, xarray; xarray.open_dataset(sys.argv[1]).load()", data / "ersst-v4.nc"]
+    load = [*LOAD, data / "ersst-v4.nc"]
+    (folder / "outlook.toml").write_text(SAHEL_OUTLOOK)
+    outlook = study(folder / "outlook.toml", folder / "outlook")
     bare = study(EXAMPLE, folder / "bare", "validation.real_time=false", "validation.surrogates=0")
     figures = [sys.executable, "-c", "from s4cast.cli.figures import main; main()", folder / "full"]
-    (base, _), *others = in_turn([load, bare, study(EXAMPLE, folder / "full"), figures], 5)
-    names = ("Run without real time or surrogates", "Run with defaults", "Figures and report")
-    for name, (seconds, _), target in zip(names, others, (2, 6, 12), strict=True):
+    (base, _), *others = in_turn([load, bare, study(EXAMPLE, folder / "full"), figures, outlook], 5)
+    names = ("Run without real time or surrogates", "Run with defaults", "Figures and report", "Sahel outlook")
+    for name, (seconds, _), target in zip(names, others, (2, 4, 12, 2), strict=True):
         report(f"{name} / loading the file", seconds / base, "times", ("≤", target), f"{seconds:.2f} s / {base:.2f} s")
     report("Peak memory of the run with defaults", others[1][1] / GIB, "GiB", ("≤", 1))
 
@@ -156,6 +169,18 @@ def large_studies(folder):
         report(f"Peak memory: {name}", peak / GIB, "GiB", ("≤", 4), f"{seconds:.0f} s")
 
 
+def million_points(folder):
+    subprocess.run(
+        [sys.executable, Path(__file__).with_name("fine_grid.py"), folder / "rain.nc", "45", "1000"], check=True
+    )
+    answers = folder / "million.toml"
+    answers.write_text('model = "outlook"\npredictand = { source = "rain.nc", season = "JAS" }\n')
+    (base, _), (seconds, peak) = in_turn([[*LOAD, folder / "rain.nc"], study(answers, folder / "million")], 1)
+    detail = f"{seconds:.0f} s / {base:.0f} s"
+    report("Outlook of a million points / loading the file", seconds / base, "times", ("≤", 8), detail)
+    report("Peak memory of that outlook", peak / GIB, "GiB", ("≤", 4))
+
+
 def long_integration(folder):
     (folder / "lim.toml").write_text(
         'model = "lim"\n[[fields]]\nsource = "demo-sst"\neofs = 16\n[analysis]\nyears = [1961, 2010]\n'
@@ -173,7 +198,9 @@ def long_integration(folder):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--large", action="store_true", help="also the 250,000-point and 1,000-year studies (minutes)")
+    parser.add_argument(
+        "--large", action="store_true", help="also the largest grids and the 1,000-year study (minutes)"
+    )
     large, data = parser.parse_args().large, Path(os.environ.get("S4CAST_DATA", "data_files"))
     real = (data / "ersst-v4.nc").exists()
     with tempfile.TemporaryDirectory() as name:
@@ -186,6 +213,8 @@ def main():
         long_integration(Path(name))
         if large:
             large_studies(Path(name))
+        if large and real:
+            million_points(Path(name))
     # Last, as a child's peak memory starts from what this process holds.
     if real:
         against_xeofs(data)

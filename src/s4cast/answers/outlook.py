@@ -6,6 +6,7 @@ from pydantic import AfterValidator, Field
 
 from s4cast._months import Season, parse_season
 from s4cast.answers.base import LongSeasonName, OneOrSeveral, Probabilities, Source, Table, Years
+from s4cast.answers.correction import Hindcasts
 from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.seasonal import BoxedSource, Forecast
 
@@ -39,11 +40,12 @@ class OutlookForecast(Forecast):
 
 
 class OutlookAnswers(IssuingStudy):
-    source_keys = ("predictand", "predictor")
+    source_keys = ("predictand", "predictor", "hindcasts")
 
     model: Literal["outlook"] = "outlook"
     predictand: OutlookPredictand
     predictor: Sst = Field(default_factory=Sst)
+    hindcasts: Annotated[tuple[Hindcasts, ...], OneOrSeveral] = ()
     analysis: OutlookAnalysis = Field(default_factory=OutlookAnalysis)
     forecast: OutlookForecast = Field(default_factory=OutlookForecast)
     probabilities: Probabilities = Field(default_factory=Probabilities)

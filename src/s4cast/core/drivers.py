@@ -12,6 +12,7 @@ from s4cast.core.anomalies import fit_climatology
 ENSO = "ENSO"
 SLOW_CHANGE = "Slow change"
 TREND = "Trend"
+DYNAMICAL = "Dynamical models"
 # Each driver's weight in the usual mixture.
 WEIGHTS = {
     ENSO: 1.25,
@@ -22,6 +23,7 @@ WEIGHTS = {
     "Hemispheres": 0.5,
     SLOW_CHANGE: 1.0,
     TREND: 0.3,
+    DYNAMICAL: 1.5,
 }
 WITHOUT_SST = (SLOW_CHANGE, TREND)
 # The share of ENSO's effect that may bend, and over how many standard deviations it does.
@@ -82,6 +84,18 @@ def covariances(ocean: OceanState, years: np.ndarray) -> dict[str, np.ndarray]:
     }
     found = {name: normalised(covariance) for name, covariance in found.items()}
     return {name: covariance for name, covariance in found.items() if covariance.any()}
+
+
+def of_some_years(departures: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The covariance of a driver that is known only in some years, and whose `departures` are zero in the others.
+
+    In those it still acted, but on its own, as noise does.
+    """
+    covariance = product(departures, weights)
+    variances = np.diag(covariance)
+    is_unknown = variances == 0
+    usual = variances[:-1][~is_unknown[:-1]].mean()
+    return normalised(covariance + np.diag(is_unknown * usual))
 
 
 def anomalies(values: np.ndarray, years: np.ndarray, detrend: bool = False) -> np.ndarray:

@@ -43,13 +43,13 @@ class TrainingScores:
 
 
 def training_scores(
-    observed: np.ndarray, surrounding: np.ndarray | None, power: float, can_be_negative: bool
+    observed: np.ndarray, surrounding: np.ndarray, power: float, can_be_negative: bool
 ) -> TrainingScores:
-    """From the training years' (year, site) values of the season, and of its surrounding months if there are any."""
+    """From the training years' season, and its surrounding months where those are known; each (year, site)."""
     scores = score_scale(observed, power, can_be_negative).scores_of(observed)
     valid = ~np.isnan(scores)
     own, mean = _centred(scores)
-    if surrounding is None:
+    if np.isnan(surrounding).all():
         return TrainingScores(own, own, valid, mean)
     around, _ = _centred(surrounding)
     has_both = valid & ~np.isnan(surrounding)

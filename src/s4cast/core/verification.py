@@ -29,6 +29,12 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(*(getattr(self, field.name) + getattr(other, field.name) for field in fields(self)))
 
+    def of_cases(self, chosen: np.ndarray) -> "Tally":
+        """For scores by case. The histogram stays that of them all."""
+        by_case = (sums[..., chosen] for sums in (self.weight, self.ranked, self.brier, self.table))
+        weight, ranked, brier, table = by_case
+        return Tally(weight, ranked, brier, table, self.histogram)
+
     def rpss(self, counts: np.ndarray) -> np.ndarray:
         """`counts` (case, resample) says how often each case is drawn."""
         of_forecast, of_climatology = self.ranked @ counts

@@ -22,13 +22,17 @@ def estimate_coordinate(alpha: float) -> xr.Variable:
     return variable("estimate", ESTIMATES, f"a score and its {1 - alpha:.0%} bootstrap interval")
 
 
-def verify(forecasts: Distributions, alpha: float, seed: int, keep: bool = False) -> xr.Dataset:
+def verify(
+    forecasts: Distributions, alpha: float, seed: int, keep: bool = False, only: np.ndarray | None = None
+) -> xr.Dataset:
     """Score the tercile probabilities that each forecast would have been issued with, pooled over the region.
 
     Parameters
     ----------
     alpha, seed
         Of the bootstrap intervals.
+    only : (target) of bool, optional
+        The targets to score, if not all that were forecast.
     keep
         Also return the first rival's `hindcast_probability` (target, tercile, site), and each rival's area-weighted
         sums `yearly_rps` and `yearly_climatology_rps` (target).
@@ -52,6 +56,8 @@ def verify(forecasts: Distributions, alpha: float, seed: int, keep: bool = False
 
     def score(block: Block) -> tuple[np.ndarray, np.ndarray]:
         category = block.terciles.categories(hindcast.observed.values[rows, block.sites])
+        if only is not None:
+            category[~only[rows]] = -1
         climatology = block.terciles.climatology()
         tallies = np.empty(shape, object)
         totals = np.zeros((*shape, targets, len(TERCILES)))
@@ -115,4 +121,5 @@ def pooled_scores(tallies: np.ndarray, dims: str, alpha: float, seed: int) -> xr
 def _with_interval(score: Callable[..., np.ndarray], alpha: float, seed: int, sums: Tally) -> np.ndarray:
     if np.count_nonzero(sums.weight) < _FEWEST_CASES:
         return np.full(len(ESTIMATES), np.nan)
-    return scores.bootstrap(partial(score, sums), sums.weight.size, alpha, seed)
+    scored = sums.of_cases(sums.weight > 0)
+    return scores.bootstrap(partial(score, scored), scored.weight.size, alpha, seed)

@@ -93,7 +93,7 @@ def _drivers(data: xr.Dataset, summary: Summary) -> Drawing:
     axes.invert_yaxis()
     reach = 1.1 * np.abs(parts).max() or 1
     axes.set(xlim=(-reach, reach), xlabel=with_units(f"Departure from {_normal(summary)}", source["units"]))
-    caption = "The drivers overlap, so one cause, such as El Niño, may show in several of them."
+    caption = "The drivers overlap. What the other SST drivers share with ENSO is counted as ENSO's."
     return Drawing("drivers", caption, figure)
 
 

@@ -27,15 +27,22 @@ def _first_lead(session: Session, role: str) -> Record:
     return leads[min(leads)]
 
 
-def _hindcasts(session: Session, role: str) -> bool:
+def ask_hindcasts(session: Session, role: str, optional: bool = False) -> bool:
+    """One model's hindcasts and its coming forecast. The first model may be declined only if it is `optional`."""
     first = role == "hindcasts.1"
     help = (
         "A dynamical model's past forecasts (IRI, Copernicus or CPT layout)."
         if first
-        else "Another model, to correct and combine with the first."
+        else "Another model, to combine with the first."
     )
     if not ask_source(
-        session, role, "Hindcasts" if first else "More hindcasts", help, ("demo-forecasts",), not first, _first_lead
+        session,
+        role,
+        "Hindcasts" if first else "More hindcasts",
+        help,
+        ("demo-forecasts",),
+        optional or not first,
+        _first_lead,
     ):
         return False
 
@@ -120,7 +127,7 @@ def _start(session: Session) -> None:
 STEPS = [
     Step(
         "Hindcasts",
-        partial(ask_list, key="hindcasts", ask_one=_hindcasts),
+        partial(ask_list, key="hindcasts", ask_one=ask_hindcasts),
         lambda s: " + ".join(show_source(s, role) for role in roles_in(s, "hindcasts")),
     ),
     Step("Observations", _observations, lambda s: show_source(s, "observations")),

@@ -12,6 +12,7 @@ from s4cast.data.outlook_timing import FEWEST_YEARS, Timing, analysis_years, che
 from s4cast.data.record import Record
 from s4cast.data.seasons import available_years
 from s4cast.wizard import questions
+from s4cast.wizard.correction import ask_hindcasts
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_box, ask_source, show_box, show_source
 from s4cast.wizard.session import Session, Step, ask_setting
@@ -149,6 +150,14 @@ def _years(session: Session) -> None:
     questions.ask_years(session, "analysis.years", records, FEWEST_YEARS)
 
 
+def _models(session: Session) -> None:
+    questions.ask_list(session, "hindcasts", partial(ask_hindcasts, optional=True))
+
+
+def _show_models(session: Session) -> str:
+    return " + ".join(show_source(session, role) for role in questions.roles_in(session, "hindcasts")) or "none"
+
+
 def _amounts(session: Session) -> None:
     def parse(typed: str) -> list[float]:
         try:
@@ -182,6 +191,7 @@ STEPS = [
     Step("Forecast for", _year, _show_year, further=True),
     Step("Lead", _lead, _show_lead, further=True),
     Step("Normal", _normal, _show_normal, further=True),
+    Step("Dynamical models", _models, _show_models, further=True, usual=()),
     Step("Years to learn from", _years, partial(questions.show_years, key="analysis.years"), further=True),
     Step("Amounts", _amounts, _show_amounts, further=True),
     _DRY_THRESHOLD,

@@ -39,7 +39,7 @@ class Session:
 
     def record(self, role: str) -> Record:
         """Of a file of forecasts to correct, or of observations laid out like them, the first model and lead."""
-        if self.task != "correction":
+        if self.task != "correction" and not role.startswith("hindcasts"):
             return self.library.open(self.source(role), role)
         leads = next(iter(open_hindcasts(self.library, self.source(role), role).values()))
         return leads[min(leads)]

@@ -23,6 +23,13 @@ DRIVERS = {
     "Hemispheres": ("the north–south contrast in SST", "The northern oceans less the southern ones"),
     "Slow change": ("slow change", "What recent years have been like, against the normal's years"),
     "Trend": ("the long-term trend", "A straight line through the training years"),
+    "Dynamical models": ("the dynamical models", "Their forecasts, each as an anomaly from its own hindcasts"),
+}
+_LEFT_OUT = {
+    "no forecast": "has no forecast for this season",
+    "few years": "shares under 10 years with the observations",
+    "constant": "does not vary over the region",
+    "strange": "has a forecast far outside its hindcasts (check that both are totals, in the same units)",
 }
 # A driver is named if it gives this share of the interval's width.
 _NOTABLE = 0.02
@@ -78,16 +85,7 @@ def _skill(data: xr.Dataset, summary: Summary) -> list[str]:
     else:
         opening = "There is skill for the region's mean, but it is not clear place by place."
     lines = [f"{opening} Over {first}–{last}, forecasts {how} have {scores}, with 90% intervals. Climatology has 0."]
-    if summary["has_skill"]:
-        without = number(data["reference_rpss"].sel(reference="without SST", estimate="value"))
-        gain = interval(data["ocean_gain"])
-        if summary["has_ocean_skill"]:
-            lines.append(f"The ocean adds to that skill. Without SST the RPSS is {without}, so the SST gives {gain}.")
-        else:
-            lines.append(
-                "That skill is not clearly the ocean's: it may come from a trend or slow change. "
-                f"Without SST the RPSS is {without}, so the SST gives {gain}."
-            )
+    lines += _sources_of_skill(data, summary)
     last_trained = summary["trained_years"][1]
     if summary["has_skill"] and summary["outlook"]["year"] - last_trained > _STALE_YEARS:
         lines.append(
@@ -99,6 +97,29 @@ def _skill(data: xr.Dataset, summary: Summary) -> list[str]:
             "The record is too short for 10 real-time years, so each year was left out and forecast from the others. "
             "Such scores flatter, as later years help to forecast earlier ones."
         )
+    return lines
+
+
+def _sources_of_skill(data: xr.Dataset, summary: Summary) -> list[str]:
+    rpss = data["reference_rpss"].sel(estimate="value")
+    lines = []
+    models_help = "model_gain" in data and bool(data["model_gain"].sel(estimate="lower") > 0)
+    if "model_gain" in data:
+        judgement = "add to the skill" if models_help else "add nothing that is clear"
+        alone = number(rpss.sel(reference="SST alone"))
+        lines.append(
+            f"The dynamical models {judgement}. From the SST alone the RPSS is {alone} in the same years, "
+            f"so they give {interval(data['model_gain'])}."
+        )
+    if summary["has_skill"]:
+        if summary["has_ocean_skill"]:
+            judgement = "The ocean adds to the skill."
+        elif models_help:
+            judgement = "The observed SST adds nothing that is clear."
+        else:
+            judgement = "The skill is not clearly the ocean's: it may come from a trend or slow change."
+        without = number(rpss.sel(reference="without SST"))
+        lines.append(f"{judgement} Without SST the RPSS is {without}, so the SST gives {interval(data['ocean_gain'])}.")
     return lines
 
 
@@ -123,7 +144,10 @@ def _joined(parts: list[str]) -> str:
 def _basis(summary: Summary) -> str:
     first, last = summary["trained_years"]
     month = spoken(from_iso(summary["last_sst_month"]))
-    return f"The forecast uses the SST to {month} (lead {summary['lead']}), and is trained on {first}–{last}."
+    text = f"The forecast uses the SST to {month} (lead {summary['lead']}), and is trained on {first}–{last}."
+    if models := summary["dynamical_models"]:
+        text += f" It also uses {_joined(models)}, and is scored on the years that their hindcasts share."
+    return text
 
 
 def _reasons(data: xr.Dataset, summary: Summary) -> list[str]:
@@ -183,7 +207,8 @@ def _notes(data: xr.Dataset, summary: Summary) -> list[str]:
         notes.append(f"The {first}–{last} normal rests on {start}–{end}, the years of it that the forecast can know.")
     if summary["sources"]["predictand"]["is_anomaly"]:
         notes.append("The predictand holds anomalies, so the amounts given are anomalies too, and not totals.")
-    absent = [name for name in DRIVERS if name not in data["driver"]]
+    notes += [f"{name} {_LEFT_OUT[reason]}, and is left out." for name, reason in summary["models_left_out"].items()]
+    absent = [name for name in DRIVERS if name not in data["driver"] and name != "Dynamical models"]
     if not coverage["is_placed"]:
         absent.remove("Nearby seas")
         notes.append("The predictand has no coordinates, so the nearby seas are not among the drivers.")

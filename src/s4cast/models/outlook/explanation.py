@@ -1,11 +1,15 @@
 """Why the outlook is what it is: its drivers, the SST that matters, and the years that were most alike."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 from s4cast.core import drivers, scores
+from s4cast.core.combination import standardised_models
 from s4cast.core.gaussian_process import Posterior
 from s4cast.core.terciles import TERCILES
 from s4cast.models.labels import Maps
+from s4cast.models.outlook.fitting import FIRST_MODEL, OUTLOOK
 from s4cast.models.outlook.hindcasts import Hindcasts
 from s4cast.models.outlook.ocean import Ocean
 from s4cast.models.outlook.predictand import Predictand
@@ -20,34 +24,46 @@ def add_explanation(result: Result, predictand: Predictand, ocean: Ocean, hindca
     """All of it is about the forecast of the region's mean."""
     fold = hindcasts.last_fold
     names = list(fold.covariances)
-    series = hindcasts.last_scores.learnt[:, 0].astype(float)
-    posterior = Posterior(fold.mixtures(names), np.outer(series, series))
+    learnt = hindcasts.scaling.training_scores(hindcasts.area_tile, fold.training)
+    series = learnt.learnt[:, 0].astype(float)
+    posterior = Posterior(fold.mixtures[OUTLOOK], np.outer(series, series))
     covariances = np.array(list(fold.covariances.values()))
     # The years that the drivers and the SST are measured from: the normal's, as far as they were trained on.
     baseline = predictand.in_normal[fold.training]
     if baseline.sum() < 10:
         baseline = np.ones(fold.training.size, bool)
 
-    result.label("driver", names, "driver")
-    _add_contributions(result, predictand, names, posterior.by_driver(covariances, series), baseline)
-    is_ocean = np.array([name not in drivers.WITHOUT_SST for name in names])
+    is_ocean = np.array([name not in (*drivers.WITHOUT_SST, drivers.DYNAMICAL) for name in names])
+    fitted = posterior.by_driver(covariances, series)
+    if drivers.ENSO in names:
+        # El Niño shows in most of the ocean's drivers. What they share with it is credited to it.
+        enso = drivers.anomalies(ocean.state.enso[fold.rows], predictand.years[fold.rows])[:, 0]
+        slopes = is_ocean * (fitted[:, :-1] @ enso[:-1]) / (enso[:-1] @ enso[:-1])
+        fitted -= np.outer(slopes, enso)
+        fitted[names.index(drivers.ENSO)] += slopes.sum() * enso
+    parts = dict(zip(names, fitted[:, -1] - fitted[:, :-1][:, baseline].mean(axis=1), strict=True))
+    if (combination := hindcasts.area_fit.combination) is not None:
+        models = standardised_models(hindcasts.area_tile.values[fold.rows, FIRST_MODEL:])[-1, :, 0]
+        parts = {name: part * (1 + combination.statistical) for name, part in parts.items()}
+        parts[drivers.DYNAMICAL] = parts.get(drivers.DYNAMICAL, 0) + combination.models @ models
+    _add_contributions(result, predictand, parts)
     shares = posterior.shares() if series.any() else np.ones(len(names))
     _add_analogues(result, predictand, hindcasts, np.tensordot(shares * is_ocean, covariances, axes=1))
-    _add_sst(result, predictand, ocean, hindcasts, baseline)
+    _add_sst(result, predictand, ocean, fold.rows, learnt.own, baseline)
 
 
-def _add_contributions(
-    result: Result, predictand: Predictand, names: list[str], fitted: np.ndarray, baseline: np.ndarray
-) -> None:
-    """From each driver's `fitted` normal scores (driver, year). They add up to the anomaly that is issued."""
+def _add_contributions(result: Result, predictand: Predictand, parts: dict[str, float]) -> None:
+    """From each driver's part of the normal score. They add up to the anomaly that is issued."""
     data = result.data
-    in_scores = fitted[:, -1] - fitted[:, :-1][:, baseline].mean(axis=1)
+    names = list(parts)
+    in_scores = np.array(list(parts.values()))
     # The forecast's own distribution says how much one normal score is, near its centre.
     lower, upper = data["area_quantile"].sel(quantile=[0.1, 0.9]).values
-    per_score = (upper - lower) / (2 * 1.2816 * float(data["area_score_spread"]))
+    per_score = (upper - lower) / (2 * NormalDist().inv_cdf(0.9) * float(data["area_score_spread"]))
     contribution = in_scores * per_score
     # What the normal's years had of their own, and is not expected again, is a slow change too.
     contribution[names.index(drivers.SLOW_CHANGE)] += float(data["area_anomaly"]) - contribution.sum()
+    result.label("driver", names, "driver")
     result.add("contribution", "driver", contribution, "each driver's part of area_anomaly", predictand.units)
 
 
@@ -66,13 +82,14 @@ def _add_analogues(result: Result, predictand: Predictand, hindcasts: Hindcasts,
     result.add("analogue_tercile", "analogue", outcomes, "its category against the outlook's normal")
 
 
-def _add_sst(result: Result, predictand: Predictand, ocean: Ocean, hindcasts: Hindcasts, baseline: np.ndarray) -> None:
-    training = hindcasts.last_fold.training
-    rows = np.append(training, hindcasts.last_fold.target)
+def _add_sst(
+    result: Result, predictand: Predictand, ocean: Ocean, rows: np.ndarray, region: np.ndarray, baseline: np.ndarray
+) -> None:
+    """`rows` are the training years and then the one forecast, and `region` (year, 1) has the former's scores."""
     years = predictand.years[rows]
     field = ocean.last_month[rows]
     detrended = np.where(np.isnan(field), np.nan, drivers.anomalies(field, years, detrend=True))
-    series = drivers.anomalies(np.vstack([hindcasts.last_scores.own, [0]]), years, detrend=True)
+    series = drivers.anomalies(np.vstack([region, [0]]), years, detrend=True)
     correlation = scores.correlation(detrended[:-1], series[:-1])
     anomaly = field[-1] - scores.mean(field[:-1][baseline])
     maps = Maps(result, ocean.sites, "sst_")

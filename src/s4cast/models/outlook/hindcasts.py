@@ -1,24 +1,22 @@
-"""The outlook and its rivals for every year in turn, each from the years that it may know."""
+"""The outlook and its rivals for every year in turn, at every site and for the region's mean."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from s4cast.core import drivers, scores
-from s4cast.core.gaussian_process import Mixtures, Posterior, Smoother, least_squares, mix
-from s4cast.core.site_forecast import TrainingScores, training_scores
+from s4cast.core.combination import standardised_models
 from s4cast.core.terciles import REFERENCE_YEARS
 from s4cast.data.outlook_timing import FEWEST_YEARS, Timing
 from s4cast.forecasts.hindcast import Hindcast, area_series, by_target
+from s4cast.models.outlook import fitting
+from s4cast.models.outlook.dynamical import System
+from s4cast.models.outlook.fitting import NINO_REGRESSION, OUTLOOK, SEASON, SST_ALONE, WITHOUT_SST, Fit, Fold, Scaling
 from s4cast.models.outlook.ocean import Ocean
 from s4cast.models.outlook.predictand import Predictand
 from s4cast.models.runtime import Runtime
-from s4cast.models.tiles import TILE_VALUES, Tile, TileResult, piecewise
+from s4cast.models.tiles import TILE_VALUES, Tile, piecewise
 
-OUTLOOK = "outlook"
-WITHOUT_SST = "without SST"
-NINO_REGRESSION = "Niño-3.4 regression"
 # With fewer real-time years than this, years are left out instead.
 FEWEST_REAL_TIME = 10
 # The smoothers are fitted to an even sample of this many sites. They are weights on years, and serve the others too.
@@ -26,76 +24,91 @@ _SAMPLE_SITES = 20_000
 
 
 @dataclass(frozen=True)
-class Fold:
-    """One forecast: its row, its training rows, and the drivers' covariances over those and then itself."""
-
-    target: int
-    training: np.ndarray
-    covariances: dict[str, np.ndarray]
-
-    def mixtures(self, names: Sequence[str]) -> Mixtures:
-        weights = np.array([drivers.WEIGHTS[name] for name in names])
-        return mix(np.array([self.covariances[name] for name in names]), weights)
-
-
-@dataclass(frozen=True)
-class Fit:
-    """A fold's smoother for each rival, and the share of the region's variance that each leaves unexplained."""
-
-    target: int
-    training: np.ndarray
-    smoothers: list[Smoother]
-    unexplained: list[float]
-
-
-@dataclass(frozen=True)
 class Hindcasts:
-    """Of the sites and of the region's mean, by `rival`; and the last forecast of that mean, to be explained."""
+    """
+    Attributes
+    ----------
+    sites, area
+        Of the sites and of the region's mean, by `rival`.
+    scored : (row) of bool
+        The years that were forecast as the coming one is, with all of its dynamical models.
+    last_fold, area_tile, area_fit, scaling
+        What the coming forecast of the region's mean was made from, so that it can be explained.
+    """
 
     sites: Hindcast
     area: Hindcast
+    scored: np.ndarray
     last_fold: Fold
-    last_scores: TrainingScores
+    area_tile: Tile
+    area_fit: Fit
+    scaling: Scaling
 
 
-def forecast_in_turn(predictand: Predictand, ocean: Ocean, timing: Timing, power: float, runtime: Runtime) -> Hindcasts:
-    dated, targets = _dated(predictand, ocean, timing)
-    rivals = [OUTLOOK, WITHOUT_SST] + ([NINO_REGRESSION] if _has_nino(ocean, dated) else [])
+def forecast_in_turn(
+    predictand: Predictand, ocean: Ocean, systems: list[System], timing: Timing, power: float, runtime: Runtime
+) -> Hindcasts:
+    dated, targets, scored = _dated(predictand, ocean, systems, timing)
     known = dated.known()
+    scaling = Scaling(power, dated.can_be_negative)
+    rivals = [OUTLOOK, *([SST_ALONE] if systems else []), WITHOUT_SST]
+    if _has_nino(ocean, known):
+        rivals.append(NINO_REGRESSION)
 
+    layers = [predictand.observed, predictand.surrounding, *(system.values for system in systems if system.is_local)]
     known_to_all = targets[0] if dated.scheme == "real-time" else int(np.flatnonzero(known[-1])[-1]) + 1
-    area = area_series(predictand.observed, predictand.areas, known_to_all)[:, None]
-    area_surrounding = None
-    if predictand.surrounding is not None:
-        area_surrounding = area_series(predictand.surrounding, predictand.areas, known_to_all)[:, None]
-    sample = slice(None, None, 1 + predictand.sites.size // _SAMPLE_SITES)
-    of_area = _tile(area, area_surrounding, np.ones(1), slice(None))
-    of_sample = _tile(predictand.observed, predictand.surrounding, predictand.areas, sample)
+    area_layers = _area_means(layers, predictand.areas, known_to_all)
+    stride = 1 + predictand.sites.size // _SAMPLE_SITES
+    area = _Forecasts(area_layers, _tile(area_layers, np.ones(1), slice(None)), len(rivals))
+    sites = _Forecasts(layers, _tile(layers, predictand.areas, slice(None, None, stride)), len(rivals))
 
-    site_fits: list[Fit] = []
-    area_fits: list[Fit] = []
     for target in runtime.track("Forecasting year by year", targets):
-        training = np.flatnonzero(known[target])
-        rows = np.append(training, target)
-        fold = Fold(target, training, drivers.covariances(ocean.state.in_rows(rows), predictand.years[rows]))
-        mixtures = [fold.mixtures(list(fold.covariances)), fold.mixtures(drivers.WITHOUT_SST)]
-        regressions = [least_squares(ocean.nino[rows])] if NINO_REGRESSION in rivals else []
-        for fits, tile in ((site_fits, of_sample), (area_fits, of_area)):
-            learnt = _scores(tile, training, power, dated.can_be_negative)
-            fits.append(_fit(fold, learnt, tile.areas, mixtures, regressions))
-
-    def hindcast(observed: np.ndarray, surrounding: np.ndarray | None, fits: list[Fit]) -> Hindcast:
-        centre, spread = _at_every_site(observed, surrounding, fits, power, dated.can_be_negative, runtime)
-        forecast = by_target(centre, dated.targets, rival=rivals)
-        observations = by_target(observed, dated.targets)
-        return replace(dated, forecast=forecast, spread=forecast.copy(data=spread), observed=observations)
-
-    sites = hindcast(predictand.observed, predictand.surrounding, site_fits)
-    return Hindcasts(sites, hindcast(area, area_surrounding, area_fits), fold, learnt)
+        rows = np.append(np.flatnonzero(known[target]), target)
+        covariances = drivers.covariances(ocean.state.in_rows(rows), predictand.years[rows])
+        fold = Fold(rows, covariances | _patterns(systems, rows), ocean.nino[rows], rivals)
+        sites.add(fold, scaling)
+        area.add(fold, scaling)
+    if stride > 1:
+        sites.extend_to_every_site(scaling, runtime)
+    of_sites, of_area = sites.hindcast(dated, rivals), area.hindcast(dated, rivals)
+    return Hindcasts(of_sites, of_area, scored, fold, area.tile, area.fits[-1], scaling)
 
 
-def _dated(predictand: Predictand, ocean: Ocean, timing: Timing) -> tuple[Hindcast, list[int]]:
-    """The hindcast, still without its forecasts, and the rows to forecast."""
+class _Forecasts:
+    """The forecasts of some sites, fold by fold. They are fitted to the `tile`, which may be a sample of them."""
+
+    def __init__(self, layers: list[np.ndarray], tile: Tile, rivals: int) -> None:
+        self.layers = layers
+        self.tile = tile
+        self.fits: list[Fit] = []
+        # (centre or spread, rival, row, site)
+        self.scores = np.full((2, rivals, *layers[SEASON].shape), np.nan, layers[SEASON].dtype)
+
+    def add(self, fold: Fold, scaling: Scaling) -> None:
+        learnt = scaling.training_scores(self.tile, fold.training)
+        self.fits.append(fitting.fit(fold, self.tile, learnt))
+        self.scores[:, :, fold.rows[-1], self.tile.points] = self.fits[-1].forecast(self.tile, learnt)
+
+    def extend_to_every_site(self, scaling: Scaling, runtime: Runtime) -> None:
+        rows, sites = self.layers[SEASON].shape
+        width = max(1, TILE_VALUES // (2 * len(self.layers) * rows))
+        bands = [slice(first, first + width) for first in range(0, sites, width)]
+        tiles = (_tile(self.layers, np.ones(sites), band) for band in bands)
+        targets = np.array([fit.rows[-1] for fit in self.fits])
+        advance = runtime.progress("Forecasting every site", len(bands))
+        for done in runtime.workers.map(piecewise, tiles, fitting.forecast, self.scores.dtype, self.fits, scaling):
+            self.scores[:, :, targets[:, None], done.points] = done.maps["scores"]
+            advance(1)
+
+    def hindcast(self, dated: Hindcast, rivals: list[str]) -> Hindcast:
+        centre, spread = (by_target(values, dated.targets, rival=rivals) for values in self.scores)
+        return replace(dated, forecast=centre, spread=spread, observed=by_target(self.layers[SEASON], dated.targets))
+
+
+def _dated(
+    predictand: Predictand, ocean: Ocean, systems: list[System], timing: Timing
+) -> tuple[Hindcast, list[int], np.ndarray]:
+    """The hindcast, still without its forecasts; the rows to forecast; and which of them to score."""
     training = predictand.training & ocean.has_arrived
     observed = by_target(predictand.observed, 12 * predictand.years + timing.season.last)
     dated = Hindcast(
@@ -111,72 +124,59 @@ def _dated(predictand: Predictand, ocean: Ocean, timing: Timing) -> tuple[Hindca
         training=training,
     )
     known = dated.known()
-    scored = training & (known.sum(axis=1) >= FEWEST_YEARS)
-    if scored.sum() >= FEWEST_REAL_TIME:
+    has_models = np.ones(training.size, bool)
+    if systems:
+        has_models = np.all([system.has_year for system in systems], axis=0)
+        if (has_models & training).sum() < FEWEST_REAL_TIME:
+            has_models = np.any([system.has_year for system in systems], axis=0)
+    forecast = training & (known.sum(axis=1) >= FEWEST_YEARS)
+    if (forecast & has_models).sum() >= FEWEST_REAL_TIME:
         # The latest 30 years that each forecast knows, gaps among them.
         latest = np.where(known, predictand.years, 0).max(axis=1, keepdims=True)
         reference = known & (predictand.years > latest - REFERENCE_YEARS)
     else:
         dated = replace(dated, scheme="leave-one-out")
-        scored = training
+        forecast = training
         reference = dated.known()
     reference[-1] = predictand.in_normal
-    return replace(dated, reference=reference), [*np.flatnonzero(scored).tolist(), len(known) - 1]
+    targets = [*np.flatnonzero(forecast).tolist(), len(known) - 1]
+    return replace(dated, reference=reference), targets, forecast & has_models
 
 
-def _has_nino(ocean: Ocean, dated: Hindcast) -> bool:
-    needed = np.append(ocean.nino[dated.known().any(axis=0)], ocean.nino[-1])
+def _has_nino(ocean: Ocean, known: np.ndarray) -> bool:
+    needed = np.append(ocean.nino[known.any(axis=0)], ocean.nino[-1])
     return bool(np.isfinite(needed).all() and np.ptp(needed[: FEWEST_YEARS - 1]) > 0)
 
 
-def _tile(observed: np.ndarray, surrounding: np.ndarray | None, areas: np.ndarray, sites: slice) -> Tile:
-    """Some sites, of those that have data, as (row, season and perhaps surrounding months, point)."""
+def _patterns(systems: list[System], rows: np.ndarray) -> dict[str, np.ndarray]:
+    """The driver that the dynamical models' maps make, if any has a forecast for the last of the `rows`."""
+    maps: list[tuple[np.ndarray, np.ndarray]] = []
+    local: list[tuple[np.ndarray, np.ndarray]] = []
+    for system in systems:
+        points = slice(None, None, 1 + system.areas.size // _SAMPLE_SITES)
+        anomalies = standardised_models(system.values[rows, None, points].astype(float))[:, 0]
+        if anomalies[-1].any():
+            (local if system.is_local else maps).append((anomalies, system.areas[points]))
+    if local:
+        # Models of the same sites are averaged first, which takes out much of their noise.
+        fields, areas = zip(*local, strict=True)
+        maps.append((np.mean(fields, axis=0), areas[0]))
+    if not maps:
+        return {}
+    return {drivers.DYNAMICAL: np.mean([drivers.of_some_years(*each) for each in maps], axis=0)}
+
+
+def _area_means(layers: list[np.ndarray], areas: np.ndarray, known_to_all: int) -> list[np.ndarray]:
+    """Each layer as (row, 1). A dynamical model's mean is over the sites observed before the first forecast."""
+    observed, surrounding, *models = layers
+    means = [area_series(layer, areas, known_to_all) for layer in (observed, surrounding)]
+    has_data = ~np.isnan(observed[:known_to_all]).all(axis=0)
+    means += [scores.mean(model, areas * has_data, axis=1) for model in models]
+    return [mean[:, None] for mean in means]
+
+
+def _tile(layers: list[np.ndarray], areas: np.ndarray, sites: slice) -> Tile:
+    """Those of some `sites` that have data, as (row, layer, point)."""
+    observed = layers[SEASON]
     points = np.arange(observed.shape[1])[sites][~np.isnan(observed[:, sites]).all(axis=0)]
-    layers = [observed] if surrounding is None else [observed, surrounding]
     return Tile(np.stack([layer[:, points] for layer in layers], axis=1), points, areas[points])
-
-
-def _scores(tile: Tile, training: np.ndarray, power: float, can_be_negative: bool) -> TrainingScores:
-    observed, *surrounding = tile.values[training].swapaxes(0, 1)
-    return training_scores(observed, surrounding[0] if surrounding else None, power, can_be_negative)
-
-
-def _fit(
-    fold: Fold, learnt: TrainingScores, areas: np.ndarray, mixtures: list[Mixtures], regressions: list[Smoother]
-) -> Fit:
-    gram = drivers.product(learnt.learnt.astype(float), areas)
-    smoothers = [Posterior(each, gram).smoother() for each in mixtures] + regressions
-    unexplained = [float(scores.mean(learnt.unexplained(smoother), areas)) for smoother in smoothers]
-    return Fit(fold.target, fold.training, smoothers, unexplained)
-
-
-def _at_every_site(
-    observed: np.ndarray,
-    surrounding: np.ndarray | None,
-    fits: list[Fit],
-    power: float,
-    can_be_negative: bool,
-    runtime: Runtime,
-) -> np.ndarray:
-    """(centre or spread, rival, row, site)."""
-    rows, sites = observed.shape
-    width = max(1, TILE_VALUES // (4 * rows))
-    bands = [slice(first, first + width) for first in range(0, sites, width)]
-    tiles = (_tile(observed, surrounding, np.ones(sites), band) for band in bands)
-    found = np.full((2, len(fits[0].smoothers), rows, sites), np.nan, observed.dtype)
-    targets = np.array([fit.target for fit in fits])
-    advance = runtime.progress("Forecasting every site", len(bands)) if len(bands) > 1 else None
-    for done in runtime.workers.map(piecewise, tiles, _forecast, observed.dtype, fits, power, can_be_negative):
-        found[:, :, targets[:, None], done.points] = done.maps["forecast"]
-        if advance:
-            advance(1)
-    return found
-
-
-def _forecast(tile: Tile, fits: list[Fit], power: float, can_be_negative: bool) -> TileResult:
-    found = np.empty((2, len(fits[0].smoothers), len(fits), tile.points.size), tile.values.dtype)
-    for case, fit in enumerate(fits):
-        learnt = _scores(tile, fit.training, power, can_be_negative)
-        for rival, (smoother, unexplained) in enumerate(zip(fit.smoothers, fit.unexplained, strict=True)):
-            found[:, rival, case] = learnt.forecast(smoother, unexplained)
-    return TileResult(tile.points, {"forecast": found})

@@ -31,8 +31,8 @@ class Predictand:
     ----------
     observed : (row, site)
         The season.
-    surrounding : (row, site), optional
-        The sum of the same season taken a month earlier and a month later.
+    surrounding : (row, site)
+        The sum of the same season taken a month earlier and a month later; NaN where those cannot be used.
     analysed, training, in_normal : (row) of bool
         The analysis years; those of them that have data and SST; and the years of the normal.
     normal
@@ -45,7 +45,7 @@ class Predictand:
     areas: np.ndarray
     years: np.ndarray
     observed: np.ndarray
-    surrounding: np.ndarray | None
+    surrounding: np.ndarray
     analysed: np.ndarray
     training: np.ndarray
     in_normal: np.ndarray
@@ -81,7 +81,7 @@ def read_predictand(record: Record, sst: Record, answers: OutlookAnswers, timing
     has_neighbours = record.timeline.span == 1 and season.length + timing.lead <= 10
     requests = [Seasons(season, shift, years) for shift in ((0, 1, -1) if has_neighbours else (0,))]
     observed, *neighbours = seasonal_values(record, requests, window, in_millimetres, precision(size))
-    surrounding = _with_empty_year(neighbours.pop() + neighbours.pop()) if has_neighbours else None
+    surrounding = neighbours.pop() + neighbours.pop() if has_neighbours else np.full_like(observed, np.nan)
     unit = "mm" if in_millimetres else units_of(record)
     if quantity == "temperature" and units.conversion(unit, "K") == (1, 0):
         unit = "degC"
@@ -112,7 +112,7 @@ def read_predictand(record: Record, sst: Record, answers: OutlookAnswers, timing
         areas=window.sites.areas(),
         years=np.append(rows, timing.year),
         observed=_with_empty_year(observed),
-        surrounding=surrounding,
+        surrounding=_with_empty_year(surrounding),
         analysed=np.append((rows >= rows[training][0]) & (rows <= rows[training][-1]), False),
         training=np.append(training, False),
         in_normal=np.append(in_normal, False),

@@ -9,7 +9,8 @@ from s4cast.forecasts.blocks import Block, OwnDistributions
 from s4cast.forecasts.series_scores import with_intervals
 from s4cast.forecasts.verification import verify
 from s4cast.models.labels import Maps
-from s4cast.models.outlook.hindcasts import OUTLOOK, WITHOUT_SST, Hindcasts
+from s4cast.models.outlook.fitting import OUTLOOK, SST_ALONE, WITHOUT_SST
+from s4cast.models.outlook.hindcasts import Hindcasts
 from s4cast.models.outlook.predictand import Predictand
 from s4cast.results.labelled import Result
 
@@ -21,8 +22,10 @@ def add_skill(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, options:
     rows = np.flatnonzero(predictand.analysed)
     analysed = slice(rows[0], rows[-1] + 1)
     area = OwnDistributions(hindcasts.area, options, np.ones(1))
-    of_sites = verify(OwnDistributions(hindcasts.sites, options, predictand.areas), ALPHA, seed, keep=True)
-    of_area = verify(area, ALPHA, seed, keep=True)
+    of_sites = verify(
+        OwnDistributions(hindcasts.sites, options, predictand.areas), ALPHA, seed, keep=True, only=hindcasts.scored
+    )
+    of_area = verify(area, ALPHA, seed, keep=True, only=hindcasts.scored)
     of_sites, of_area = (each.isel(target=analysed).rename(target="year") for each in (of_sites, of_area))
 
     rivals = hindcasts.sites.forecast["rival"].values.tolist()
@@ -38,10 +41,14 @@ def add_skill(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, options:
     for prefix, verified in (("", of_sites), ("area_", of_area)):
         what = "the region's mean" if prefix else "the sites"
         rpss = np.vstack([np.zeros(verified.sizes["estimate"]), verified["rpss"].values[others]])
-        gain = _gain(verified, own, rivals.index(WITHOUT_SST), seed)
         result.add(f"{prefix}reference_rpss", "reference estimate", rpss, f"RPSS of each reference, for {what}")
-        result.add(f"{prefix}ocean_gain", "estimate", gain, f"RPSS less that of the same model without SST, for {what}")
-    _add_area_series(result, area, own, analysed, seed)
+        sst_alone = rivals.index(SST_ALONE) if SST_ALONE in rivals else own
+        gain = _gain(verified, sst_alone, rivals.index(WITHOUT_SST), seed)
+        result.add(f"{prefix}ocean_gain", "estimate", gain, f"what the SST adds to the RPSS, for {what}")
+        if SST_ALONE in rivals:
+            gain = _gain(verified, own, sst_alone, seed)
+            result.add(f"{prefix}model_gain", "estimate", gain, f"what the dynamical models add to that, for {what}")
+    _add_area_series(result, area, own, analysed, hindcasts.scored, seed)
 
 
 def _gain(verified: xr.Dataset, rival: int, over: int, seed: int) -> np.ndarray:
@@ -55,7 +62,9 @@ def _gain(verified: xr.Dataset, rival: int, over: int, seed: int) -> np.ndarray:
     return scores.bootstrap(lambda counts: (saved @ counts) / (climatology[scored] @ counts), saved.size, ALPHA, seed)
 
 
-def _add_area_series(result: Result, area: OwnDistributions, rival: int, analysed: slice, seed: int) -> None:
+def _add_area_series(
+    result: Result, area: OwnDistributions, rival: int, analysed: slice, only: np.ndarray, seed: int
+) -> None:
     """The past forecasts of the region's mean as amounts, and how often their intervals held."""
     tail = (1 - area.options.interval / 100) / 2
 
@@ -69,9 +78,9 @@ def _add_area_series(result: Result, area: OwnDistributions, rival: int, analyse
     (series[:, area.cases],) = area.map(amounts, np.arange(area.cases.size))
     value, lower, upper, normal = series[:, analysed]
     observed = observed[analysed]
-    scored = ~np.isnan(value + observed)
+    scored = only[analysed] & ~np.isnan(value + observed)
     held = ((lower <= observed) & (observed <= upper))[scored]
-    correlation = with_intervals(scores.correlation, value - normal, observed - normal, ALPHA, seed)
+    correlation = with_intervals(scores.correlation, (value - normal)[scored], (observed - normal)[scored], ALPHA, seed)
 
     units = area.hindcast.units
     interval = np.column_stack([lower, upper])

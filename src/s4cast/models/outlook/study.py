@@ -14,8 +14,10 @@ from s4cast.forecasts.exports import attach_cpt, attach_stations
 from s4cast.forecasts.hindcast import Hindcast
 from s4cast.forecasts.outlook import outlook
 from s4cast.models.labels import Maps, about, begin, region_name
+from s4cast.models.outlook.dynamical import DynamicalModels, read_models
 from s4cast.models.outlook.explanation import add_explanation
-from s4cast.models.outlook.hindcasts import OUTLOOK, Hindcasts, forecast_in_turn
+from s4cast.models.outlook.fitting import OUTLOOK
+from s4cast.models.outlook.hindcasts import Hindcasts, forecast_in_turn
 from s4cast.models.outlook.ocean import read_ocean
 from s4cast.models.outlook.predictand import Predictand, read_predictand
 from s4cast.models.outlook.skill import add_skill
@@ -25,15 +27,17 @@ from s4cast.results.labelled import Result
 
 
 def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
-    records = {role: runtime.library.open(source, role) for role, source in answers.sources().items()}
+    records = {role: runtime.library.open(getattr(answers, role), role) for role in ("predictand", "predictor")}
     timing = timing_of(records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead)
     advance = runtime.progress("Reading", 2)
     predictand = read_predictand(records["predictand"], records["predictor"], answers, timing)
     advance(1)
     ocean = read_ocean(records["predictor"], timing, predictand.years, predictand.sites, predictand.areas)
+    models = read_models(answers, runtime.library, predictand, timing)
     advance(1)
 
-    hindcasts = forecast_in_turn(predictand, ocean, timing, POWERS[answers.probabilities.transform], runtime)
+    power = POWERS[answers.probabilities.transform]
+    hindcasts = forecast_in_turn(predictand, ocean, models.systems, timing, power, runtime)
 
     years = predictand.years[predictand.analysed]
     settled = {
@@ -42,7 +46,8 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
         "forecast.year": timing.year,
         "forecast.normal": list(predictand.normal),
     }
-    result = begin(answers, records, f"Outlook for {timing.season} {timing.year} {predictand.record.variable}", settled)
+    title = f"Outlook for {timing.season} {timing.year} {predictand.record.variable}"
+    result = begin(answers, records | models.records, title, settled)
     result.label("year", years, "year of the season's last month")
     maps = Maps(result, predictand.sites)
     advance = runtime.progress("Issuing and verifying", 2)
@@ -52,6 +57,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     advance(1)
     add_explanation(result, predictand, ocean, hindcasts)
     _summarise(result, predictand, hindcasts, answers, timing)
+    _summarise_models(result, models, timing)
     _attach_files(result)
     return result
 
@@ -80,7 +86,7 @@ def _summarise(
     lower = data.sel(estimate="lower")
     has_skill = bool(lower["rpss"] > 0 or lower["area_rpss"] > 0)
     dates = hindcasts.sites.dates()
-    scored = data["year"].values[data["area_hindcast"].notnull().values]
+    scored = predictand.years[hindcasts.scored]
     trained = predictand.years[hindcasts.last_fold.training]
     source = about(predictand.record, answers.predictand.box) | {"units": units.display(predictand.units)}
     result.summary |= {
@@ -110,6 +116,14 @@ def _summarise(
         "contribution": _by_label(data["contribution"]),
         "analogue_years": data["analogue_year"],
     }
+
+
+def _summarise_models(result: Result, models: DynamicalModels, timing: Timing) -> None:
+    result.summary["dynamical_models"] = [system.name for system in models.systems]
+    result.summary["models_left_out"] = models.left_out
+    # An outlook cannot be issued before the last of its models has started.
+    lead = min([timing.lead, *(system.months_ahead for system in models.systems)])
+    result.summary["outlook"]["issued"] = iso(timing.last_sst_month(timing.year) + 1 + timing.lead - lead)
 
 
 def _by_label(series: xr.DataArray) -> dict[str, float]:
