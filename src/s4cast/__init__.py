@@ -34,11 +34,10 @@ def run(
     `overwrite`. `scheduler` is the address of a Dask scheduler. Raises `InputError` for a mistake in the input.
     """
     from s4cast import _study
-    from s4cast.results.folder import check_target
 
     study, library = _study.prepare(answers, data_dir)
     if out is not None:
-        check_target(Path(out), overwrite)
+        _study.check_folder(study, library, Path(out), overwrite)
     with _study.runtime_for(library, scheduler) as runtime:
         result = _study.compute(study, runtime)
     if out is not None:

@@ -12,12 +12,12 @@ from threadpoolctl import threadpool_limits
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Study
-from s4cast.answers.files import read_tables, split_assignment, to_toml, with_key
+from s4cast.answers.files import read_tables, split_assignment, tables_of, to_toml, with_key
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.validation import validate
 from s4cast.data.library import IN_MEMORY, Library, data_folder
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
-from s4cast.results.folder import write_folder
+from s4cast.results.folder import check_target, write_folder
 from s4cast.results.labelled import Result
 
 PathLike = str | os.PathLike[str]
@@ -41,6 +41,7 @@ def prepare(
         raise InputError(f"The data folder {data_dir} is a file. Give the folder that holds the data.")
     arrays: dict[str, Any] = {}
     if isinstance(answers, Mapping):
+        path = None
         tables, beside, where = _without_arrays(answers, "", arrays), Path(), ""
     else:
         path = Path(answers)
@@ -48,7 +49,7 @@ def prepare(
         tables, beside, where = read_tables(path), path.parent, f"{path}: "
     for assignment in assignments:
         tables = with_key(tables, *split_assignment(assignment))
-    library = Library(data_folder(data_dir), beside, arrays)
+    library = Library(data_folder(data_dir), beside, arrays, answer_file=path)
     try:
         return _with_default_sst(validate(tables), library), library
     except InputError as mistake:
@@ -107,8 +108,34 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
 
 def save(result: Result, library: Library, folder: Path, overwrite: bool) -> None:
     """The saved answers find their sources from the result folder."""
-    result.attrs["answers"] = to_toml(library.seen_from(folder, tomllib.loads(result.attrs["answers"])))
+    tables = tomllib.loads(result.attrs["answers"])
+    saved = Result(result.data.assign_attrs(answers=to_toml(library.seen_from(folder, tables))), result.summary)
     for name, content in result.attachments.items():
         if name.endswith(".toml") and isinstance(content, str):
-            result.attachments[name] = to_toml(library.seen_from(folder, tomllib.loads(content)))
-    write_folder(result, folder, overwrite)
+            content = to_toml(library.seen_from(folder, tomllib.loads(content)))
+        saved.attachments[name] = content
+    write_folder(saved, folder, overwrite, _input_files(tables, library))
+    result.attrs["answers"] = saved.attrs["answers"]
+
+
+def check_folder(answers: Study, library: Library, folder: Path, overwrite: bool) -> None:
+    """Refuse, before any work is done, a folder in which the results could not be saved."""
+    check_target(folder, overwrite, _input_files(tables_of(answers), library))
+
+
+def _input_files(tables: Mapping[str, Any], library: Library) -> list[Path]:
+    files = [library.answer_file] if library.answer_file else []
+    for name in _source_names(tables):
+        files += library.find(name)
+    return files
+
+
+def _source_names(value: Any) -> Iterator[str]:
+    if isinstance(value, list):
+        for item in value:
+            yield from _source_names(item)
+    elif isinstance(value, Mapping):
+        for key, item in value.items():
+            if key in ("source", "forecast") and isinstance(item, str):
+                yield item
+            yield from _source_names(item)

@@ -1,6 +1,7 @@
 """What the commands show: findings, progress bars, and one message for a mistake."""
 
 import io
+import logging
 import os
 import shutil
 import sys
@@ -67,12 +68,23 @@ def stages() -> "Iterator[Progress]":
         yield begin
 
 
+class _Notes(logging.Handler):
+    """What the library logs as a warning is a note to the user."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        show(f"Note: {record.getMessage()}", error=True)
+
+
+_NOTES = _Notes(logging.WARNING)
+
+
 def guarded(command: Callable[[], object]) -> None:
     """Run a command. A mistake in the input gives one message and status 2; Ctrl-C gives status 130."""
     for stream in (sys.stdout, sys.stderr, sys.stdin):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     _hide_dask_unless_needed()
+    logging.getLogger("s4cast").addHandler(_NOTES)
     try:
         command()
     except InputError as mistake:

@@ -13,7 +13,8 @@ from s4cast.cli.figures import draw_folder
 from s4cast.cli.sources import fetch, offer
 from s4cast.data.catalogue import CATALOGUE
 from s4cast.data.library import Library
-from s4cast.results.folder import check_target, unused
+from s4cast.results.folder import TakenError, unused
+from s4cast.results.labelled import Result
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
         raise InputError(f'A scan needs S4CAST answers (model = "mca" or "cca"), not model = "{answers.model}".')
     usual = Path("results", name)
     folder = job.out or (usual if job.overwrite else unused(usual))
-    check_target(folder, job.overwrite)
+    _study.check_folder(answers, library, folder, job.overwrite)
     # Any question about downloading comes before the progress bars take the screen.
     for source in answers.sources().values():
         if source.source.lower() in CATALOGUE:
@@ -55,10 +56,27 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
         result = _study.compute(answers, runtime, job.scan)
     try:
         # Saved first, so that a closed pipe loses nothing; shown in any case, so that a full disk loses less.
-        _study.save(result, library, folder, job.overwrite)
+        folder = _save(result, library, folder, usual, job)
     finally:
         show_summary(result.summary)
     show(f"Results: {folder}")
     if job.figures:
         draw_folder(folder)
+    return folder
+
+
+def _save(result: Result, library: Library, folder: Path, usual: Path, job: Job) -> Path:
+    """Returns where the result went. If `folder` has been taken, as by a run started at the same time, a new one."""
+    first_refusal = None
+    while True:
+        try:
+            _study.save(result, library, folder, job.overwrite and not first_refusal)
+            break
+        except TakenError as refusal:
+            first_refusal = first_refusal or refusal
+            if not folder.exists():
+                raise
+            folder = unused(usual)
+    if first_refusal and (job.out or job.overwrite):
+        raise InputError(f"{first_refusal} The results of this run were saved in {folder} instead.")
     return folder

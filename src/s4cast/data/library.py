@@ -35,6 +35,7 @@ class Library:
     beside: Path = field(default_factory=Path)
     arrays: Mapping[str, Any] = field(default_factory=dict)
     fetch: Callable[[Entry, Path], object] | None = None
+    answer_file: Path | None = None
     _open: dict[str, Record] = field(default_factory=dict)
 
     @property

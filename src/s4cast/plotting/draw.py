@@ -2,7 +2,6 @@
 
 import io
 import json
-import shutil
 import tomllib
 import warnings
 from collections.abc import Callable
@@ -14,7 +13,7 @@ import matplotlib.style
 from s4cast._errors import InputError, listing
 from s4cast.plotting.report import Picture, render
 from s4cast.plotting.style import RC, Drawing
-from s4cast.results.folder import results_file, staging
+from s4cast.results.folder import adding, results_file
 from s4cast.results.netcdf import read
 
 FORMATS = ("png", "pdf", "svg")
@@ -30,15 +29,15 @@ _FIGURES = {
 
 
 def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambda name: None) -> Path:
-    """Returns the report's path. Earlier figures stay until all the new ones are ready."""
+    """Returns the report's path. Whatever is written in `stage` arrives in the folder together, at the end."""
     format = format.lower().lstrip(".")
     if format not in FORMATS:
         raise InputError(f'Figures cannot be "{format}". Choose one of {listing(FORMATS)}.')
     path = results_file(folder)
     folder, pictures = path.parent, []
     with (
+        adding(folder) as stage,
         read(path) as data,
-        staging(folder) as stage,
         matplotlib.style.context(["default", RC]),
         warnings.catch_warnings(),
     ):
@@ -46,19 +45,16 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
         warnings.filterwarnings("ignore", "(Glyph .* missing|Matplotlib currently does not support)")
         summary = json.loads(data.attrs["summary"])
         module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}")
+        (stage / "figures").mkdir()
         for drawing in module.drawings(data, summary, tomllib.loads(data.attrs["answers"])):
             content = _rendered(drawing, format)
-            (stage / f"{drawing.name}.{format}").write_bytes(content)
+            (stage / "figures" / f"{drawing.name}.{format}").write_bytes(content)
             if drawing.in_report:
                 pictures.append(
                     Picture(drawing.name, drawing.caption, content if format == "png" else _rendered(drawing, "png"))
                 )
             drawn(drawing.name)
         (stage / "report.html").write_text(render(summary, data.attrs["answers"], pictures), encoding="utf-8")
-        (folder / "figures").mkdir(exist_ok=True)
-        for file in stage.glob(f"*.{format}"):
-            shutil.move(file, folder / "figures" / file.name)
-        (stage / "report.html").replace(folder / "report.html")
     return folder / "report.html"
 
 

@@ -1,104 +1,193 @@
-"""The result folder. It appears whole or not at all, and earlier results are replaced only when that is asked for."""
+"""The result folder. It appears whole or not at all, and only what s4cast wrote there is ever replaced."""
 
+import logging
 import os
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
 from s4cast._errors import InputError
-from s4cast.results import netcdf
+from s4cast.results import manifest, netcdf
 from s4cast.results.labelled import Result
+from s4cast.results.manifest import MANIFEST, Manifest
+from s4cast.results.staging import SWAP, Moves, settle, staging, swap
 
 RESULTS = "results.nc"
-# What a run or a drawing may have written. Anything else in a replaced folder is the user's, and is kept.
-_OURS = ("answers.toml", RESULTS, "summary.json", "figures", "report.html", "area-means.csv", "stations.csv", "cpt")
-_OURS_TOO = ("forecast.csv", "skill.csv", "hindcasts.nc", "best.toml")
+_ANSWERS = "answers.toml"
+_SUMMARY = "summary.json"
+_log = logging.getLogger(__name__)
+
+
+class TakenError(InputError):
+    """The folder holds something that must not be replaced. Another folder would do."""
 
 
 def unused(path: Path) -> Path:
     """`path`, or the first of name-2, name-3, ... that does not exist."""
     stem, suffix = (path.stem, path.suffix) if path.suffix == ".toml" else (path.name, "")
     names = (path if number == 1 else path.with_name(f"{stem}-{number}{suffix}") for number in count(1))
-    return next(name for name in names if not name.exists())
+    return next(name for name in names if not os.path.lexists(name))
 
 
-def check_target(folder: Path, overwrite: bool) -> None:
+def check_target(folder: Path, overwrite: bool, inputs: Collection[Path] = ()) -> None:
     """Refuse, before any work is done, a folder that cannot or must not be written."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, not a folder. Choose another place for the results.")
-    if not overwrite and any((folder / name).exists() for name in (*_OURS, *_OURS_TOO)):
-        raise InputError(f"{folder} already holds results. Choose another --out, or add --overwrite to replace them.")
     nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write in {nearest}. Choose another place for the results with --out.")
+    settle(folder)
+    for path in inputs:
+        if path.suffix != ".toml" and path.parent == folder.resolve() and manifest.is_usual_name(path.name):
+            raise _input_in_the_way(folder / path.name)
+    _check_room(folder, (RESULTS, _SUMMARY, _ANSWERS), manifest.read(folder), overwrite)
 
 
-@contextmanager
-def staging(inside: Path) -> Iterator[Path]:
-    """A hidden folder to fill before anything is moved into view. It is removed whatever happens."""
-    stage = inside / f".s4cast-{uuid.uuid4().hex[:8]}.part"
-    try:
-        stage.mkdir(parents=True)
-        yield stage
-    except OSError as failure:
-        raise InputError(
-            f"Could not write in {inside}: {failure.strerror or failure}. Nothing earlier was changed. "
-            "Free some space or choose another folder, and run the command again."
-        ) from None
-    finally:
-        shutil.rmtree(stage, ignore_errors=True)
+def _input_in_the_way(path: Path) -> TakenError:
+    return TakenError(f"{path} is an input of this study, and has the name of a result file. Choose another --out.")
+
+
+def _check_room(folder: Path, names: Collection[str], ours: Manifest, overwrite: bool) -> None:
+    for name in names:
+        path = folder / name
+        if name not in ours and os.path.lexists(path):
+            raise TakenError(
+                f"{path} would be replaced, and s4cast did not write it. Move it away, or use another folder."
+            )
+        if path.parent.is_file():
+            raise TakenError(f"{path.parent} is a file where s4cast needs a folder. Move it away.")
+    if ours and not overwrite:
+        raise TakenError(f"{folder} already holds results. Choose another --out, or add --overwrite to replace them.")
 
 
 def write_text(path: Path, text: str) -> None:
-    """Replace a file in one step."""
+    """Replace a file in one step. It counts as the user's: see `adding` for files that belong to the results."""
     with staging(path.parent) as stage:
-        (stage / path.name).write_text(text, encoding="utf-8", newline="\n")
+        (stage / path.name).write_text(text, encoding="utf-8", errors="replace", newline="\n")
         (stage / path.name).replace(path)
 
 
-def write_folder(result: Result, folder: Path, overwrite: bool = False) -> None:
-    check_target(folder, overwrite)
-    existing = folder.exists()
-    with staging(folder if existing else folder.parent) as stage:
+def write_folder(result: Result, folder: Path, overwrite: bool = False, inputs: Collection[Path] = ()) -> None:
+    """Save a result. With `overwrite`, all that earlier runs and drawings wrote goes, except the study's `inputs`."""
+    check_target(folder, overwrite, inputs)
+    is_new = not folder.exists()
+    with staging(folder.parent if is_new else folder) as stage:
         fresh = stage / "new"
-        contents: dict[str, str | Result] = {"answers.toml": result.attrs["answers"], **result.attachments}
-        contents |= {"summary.json": result.summary_json() + "\n", RESULTS: result}
-        for name, content in contents.items():
-            (fresh / name).parent.mkdir(parents=True, exist_ok=True)
-            if isinstance(content, Result):
-                netcdf.write(content, fresh / name)
-            else:
-                # Spreadsheets take a CSV file for UTF-8 only if it begins with a byte-order mark.
-                marked = name.endswith(".csv") and not content.isascii()
-                (fresh / name).write_text(content, encoding="utf-8-sig" if marked else "utf-8", newline="\n")
-        if existing:
-            _swap(fresh, folder, stage / "old")
+        _write_contents(result, fresh)
+        written = _sealed(fresh)
+        manifest.write(fresh, written)
+        if is_new:
+            try:
+                fresh.rename(folder)
+                return
+            except OSError:
+                if not folder.is_dir():
+                    raise
+        earlier: Manifest = {}
+
+        def plan() -> Moves:
+            earlier.update(manifest.read(folder))
+            for name in _inputs_among(folder, {*earlier, *written} - {_ANSWERS}, inputs):
+                if name in written:
+                    raise _input_in_the_way(folder / name)
+                del earlier[name]
+            _check_room(folder, written, earlier, overwrite)
+            return _moves(folder, earlier, written)
+
+        swap(folder, stage, plan)
+    for name in earlier:
+        if (folder / name).parent != folder:
+            with suppress(OSError):
+                (folder / name).parent.rmdir()
+
+
+@contextmanager
+def adding(folder: Path) -> Iterator[Path]:
+    """An empty folder to fill with files that are made from the results in `folder`, such as figures.
+
+    They arrive together when the block ends, and go with those results when a later run replaces them.
+    """
+    with staging(folder) as stage:
+        made_from = _identity(folder / RESULTS)
+        fresh = stage / "new"
+        fresh.mkdir()
+        yield fresh
+        written = _sealed(fresh)
+
+        def plan() -> Moves:
+            if _identity(folder / RESULTS) != made_from:
+                raise InputError(f"Another run replaced the results in {folder} meanwhile. Run the command again.")
+            ours = manifest.read(folder)
+            _check_room(folder, written, ours, overwrite=True)
+            manifest.write(folder / SWAP / "new", ours | written)
+            return _moves(folder, {name: ours[name] for name in written if name in ours}, written)
+
+        swap(folder, stage, plan)
+
+
+def _write_contents(result: Result, folder: Path) -> None:
+    contents: dict[str, str | Result] = {_ANSWERS: result.attrs["answers"], **result.attachments}
+    contents |= {_SUMMARY: result.summary_json() + "\n", RESULTS: result}
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if isinstance(content, Result):
+            netcdf.write(content, folder / name)
         else:
-            fresh.rename(folder)
+            # Spreadsheets take a CSV file for UTF-8 only if it begins with a byte-order mark.
+            is_marked = name.endswith(".csv") and not content.isascii()
+            encoding = "utf-8-sig" if is_marked else "utf-8"
+            (folder / name).write_text(content, encoding=encoding, errors="replace", newline="\n")
 
 
-def _swap(fresh: Path, folder: Path, old: Path) -> None:
+def _sealed(fresh: Path) -> Manifest:
+    """The manifest of new files. They are forced to disk, so that a power cut after the swap finds them whole."""
+    written = {}
+    for path in sorted(fresh.rglob("*")):
+        if path.is_file():
+            with path.open("rb+") as file, suppress(OSError):
+                os.fsync(file.fileno())
+            written[path.relative_to(fresh).as_posix()] = manifest.checksum(path)
+    return written
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    status = path.stat()
+    return status.st_size, status.st_mtime_ns
+
+
+def _inputs_among(folder: Path, names: Collection[str], inputs: Collection[Path]) -> list[str]:
+    present = [name for name in names if (folder / name).exists()]
+    return [name for name in present if any(path.exists() and path.samefile(folder / name) for path in inputs)]
+
+
+def _moves(folder: Path, leaving: Manifest, arriving: Manifest) -> Moves:
     """results.nc leaves first and arrives last, so a folder that has it is never a mixture of two runs."""
-    old.mkdir()
-    leaving = [name for name in dict.fromkeys((RESULTS, *_OURS, *_OURS_TOO)) if (folder / name).exists()]
-    arriving = sorted((path.name for path in fresh.iterdir()), key=lambda name: name == RESULTS)
-    moves = [(folder / name, old / name) for name in leaving] + [(fresh / name, folder / name) for name in arriving]
-    done = []
-    try:
-        for source, target in moves:
-            source.rename(target)
-            done.append((source, target))
-    except BaseException:
-        for source, target in reversed(done):
-            target.rename(source)
-        raise
+    moves = []
+    for name in sorted(leaving, key=lambda name: name != RESULTS):
+        if manifest.checksum(folder / name) in (leaving[name], arriving.get(name)):
+            moves.append((name, f"{SWAP}/replaced/{name}"))
+        else:
+            kept = _edited_name(folder, name)
+            _log.warning("%s was changed after s4cast wrote it, so it is kept as %s.", folder / name, folder / kept)
+            moves.append((name, kept))
+    if (folder / MANIFEST).exists():
+        moves.append((MANIFEST, f"{SWAP}/replaced/{MANIFEST}"))
+    for name in sorted([MANIFEST, *arriving], key=lambda name: name == RESULTS):
+        moves.append((f"{SWAP}/new/{name}", name))
+    return moves
+
+
+def _edited_name(folder: Path, name: str) -> str:
+    path = Path(name)
+    endings = ("-edited" if number == 1 else f"-edited-{number}" for number in count(1))
+    names = (path.with_stem(path.stem + ending) for ending in endings)
+    return next(name for name in names if not os.path.lexists(folder / name)).as_posix()
 
 
 def results_file(folder: Path) -> Path:
     path = folder if folder.name == RESULTS else folder / RESULTS
+    settle(path.parent)
     if not path.is_file():
         raise InputError(f"There is no {RESULTS} in {folder}. Give a folder that `s4cast run` or the wizard wrote.")
     return path
