@@ -5,10 +5,12 @@ import sys
 import pytest
 import xarray as xr
 from distributed import LocalCluster
+from outlook_worlds import linked, rainfall
 from support import study_files
 
 import s4cast
 from s4cast.models import cluster, tiles
+from s4cast.models.outlook import hindcasts
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 
@@ -52,3 +54,13 @@ def test_without_dask_only_the_scheduler_option_is_refused(monkeypatch):
     assert "hindcast" in s4cast.run(study_files())
     with pytest.raises(s4cast.InputError, match="needs Dask"):
         s4cast.run("study.toml", scheduler="unused")
+
+
+def test_an_outlook_on_a_cluster_gives_the_same_numbers(workers, monkeypatch):
+    monkeypatch.setattr(hindcasts, "_SAMPLE_SITES", 10)
+    sst, scores = linked(0, 21)
+    answers = {"model": "outlook", "predictand": {"source": rainfall(scores), "season": "JAS"}}
+    answers["predictor"] = {"source": sst}
+    xr.testing.assert_allclose(
+        s4cast.run(answers, scheduler=workers.scheduler_address), s4cast.run(answers), atol=1e-10
+    )

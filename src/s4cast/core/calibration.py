@@ -9,8 +9,9 @@ Arrays are (case, site), and amounts are after the optional root.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 
-from s4cast.core.distribution import Distribution, normal_quantile, rooted
+from s4cast.core.distribution import Distribution, rooted
 from s4cast.core.scores import ratio
 from s4cast.core.terciles import Terciles, reference_mean
 from s4cast.core.trend import moments, trusted_trend
@@ -148,9 +149,9 @@ def climatological_line(ranked: np.ndarray, terciles: Terciles, power: float) ->
     shaped = rooted(ranked, power)
     lower = rooted(terciles.lower, power)
     upper = rooted(terciles.upper, power)
-    score_lower = normal_quantile(terciles.share_lower)
-    score_upper = normal_quantile(terciles.share_upper)
-    count = ranked.shape[-1] - np.count_nonzero(np.isnan(ranked), axis=-1)
+    score_lower = ndtri(terciles.share_lower)
+    score_upper = ndtri(terciles.share_upper)
+    count = terciles.count
 
     def tail_slope(distance: np.ndarray, score: np.ndarray, share: np.ndarray) -> np.ndarray:
         observed = ratio(np.fmax(distance, 0).sum(axis=-1), np.maximum(count - _TAIL_FREEDOM, 1))

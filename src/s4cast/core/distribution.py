@@ -4,34 +4,14 @@ The distribution is normal on a scale of normal scores. A rising broken line tur
 the amounts be skewed, and a floor gathers the chance of a dry season at zero.
 """
 
-import math
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from s4cast.core.terciles import Terciles
 
-# Up to this many values, a plain loop is over before SciPy has loaded.
-_LOOP_UP_TO = 5000
-_QUADRATURE_NODES = 15
-
-
-def normal_cdf(scores: np.ndarray) -> np.ndarray:
-    """Φ."""
-    if scores.size > _LOOP_UP_TO:
-        from scipy.special import ndtr
-
-        return ndtr(scores)
-    tails = [math.erfc(-score / math.sqrt(2)) for score in scores.ravel().tolist()]
-    return np.reshape(tails, scores.shape) / 2
-
-
-def normal_quantile(shares: np.ndarray) -> np.ndarray:
-    """Φ⁻¹ of shares strictly between 0 and 1, of which few are distinct."""
-    distinct = np.unique(shares)
-    scores = np.array([NormalDist().inv_cdf(share) for share in distinct.tolist()])
-    return scores[np.searchsorted(distinct, shares)]
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(15)
 
 
 def rooted(amounts: np.ndarray, power: float) -> np.ndarray:
@@ -81,22 +61,19 @@ class Distribution:
         identity = np.array([0.0, 1.0]).reshape(2, *[1] * mean.ndim)
         return cls(mean, standard_deviation, identity, identity)
 
-    def quantile(self, probability: float) -> np.ndarray:
-        return self._amount(NormalDist().inv_cdf(probability))
+    def quantile(self, probability: float | np.ndarray) -> np.ndarray:
+        """(case, site), or (probability, case, site) for several."""
+        return self._amount(ndtri(probability))
 
     def mean(self) -> np.ndarray:
         """By Gauss–Hermite quadrature."""
-        nodes, weights = np.polynomial.hermite_e.hermegauss(_QUADRATURE_NODES)
-        total = np.zeros(self.centre.shape)
-        for node, weight in zip(nodes, weights, strict=True):
-            total += weight * self._amount(node)
-        return total / weights.sum()
+        return np.tensordot(_WEIGHTS / _WEIGHTS.sum(), self._amount(_NODES), axes=1)
 
     def at_most(self, amount: np.ndarray | float) -> np.ndarray:
         """The chance of this amount or less."""
         amount = np.broadcast_to(amount, self.centre.shape)
         score = broken_line(rooted(amount, self.power), self.amounts, self.scores)
-        chance = normal_cdf((score - self.centre) / self.spread)
+        chance = ndtr((score - self.centre) / self.spread)
         return np.where((amount < self.floor) & ~np.isnan(chance), 0, chance)
 
     def between(self, lower: np.ndarray | float, upper: np.ndarray | float) -> np.ndarray:
@@ -109,7 +86,7 @@ class Distribution:
         """(case, tercile, site), NaN where there are no terciles."""
         return self.between(np.where(terciles.exist, terciles.lower, np.nan), terciles.upper)
 
-    def _amount(self, standard_deviations: float) -> np.ndarray:
-        score = self.centre + standard_deviations * self.spread
+    def _amount(self, standard_deviations: np.ndarray) -> np.ndarray:
+        score = self.centre + np.multiply.outer(standard_deviations, self.spread)
         amount = rooted(broken_line(score, self.scores, self.amounts), 1 / self.power)
         return np.maximum(amount, self.floor)

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from s4cast.core.calibration import climatological_line, floor_of
-from s4cast.core.distribution import Distribution, broken_line, normal_cdf, rooted
+from s4cast.core.distribution import Distribution, broken_line, rooted
 from s4cast.core.scores import ratio
-from s4cast.core.terciles import terciles_of
+from s4cast.core.terciles import ranked_years, terciles_of
 
 FEWEST_VALUES = 10
 # A line drawn through a few dozen years is partly noise. Without skew it is drawn this far toward a straight one, and
@@ -15,6 +16,7 @@ FEWEST_VALUES = 10
 _STRAIGHTENING = 0.8
 _FULL_SKEW = 1.5
 _LARGEST_SCORE = 3.0
+PACKED_NUMBERS = 7
 
 
 @dataclass(frozen=True)
@@ -30,31 +32,34 @@ class ScoreScale:
     floor: np.ndarray
     power: float
 
+    def packed(self) -> np.ndarray:
+        """(number, site): all that `distribution_of` needs. The outer knots are one score beyond the inner ones."""
+        return np.array([*self.scores[1:-1], *self.amounts, self.floor], self.amounts.dtype)
+
     def scores_of(self, values: np.ndarray) -> np.ndarray:
         """(year, site). A dry year stands for all the scores below the floor's, and gets their mean."""
         scores = broken_line(rooted(values, self.power), self.amounts[:, None], self.scores[:, None])
         lower_limit = 1
         often_dry = np.flatnonzero(self.amounts[lower_limit] <= rooted(self.floor, self.power))
         edge = self.scores[lower_limit, often_dry]
-        mean_below = -np.exp(-(edge**2) / 2) / np.sqrt(2 * np.pi) / normal_cdf(edge)
+        mean_below = -np.exp(-(edge**2) / 2) / np.sqrt(2 * np.pi) / ndtr(edge)
         is_dry = values[:, often_dry] <= self.floor[often_dry]
         scores[:, often_dry] = np.where(is_dry, mean_below, scores[:, often_dry])
-        return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE)
+        return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE, out=scores)
 
 
 def score_scale(values: np.ndarray, power: float, can_be_negative: bool) -> ScoreScale:
     """Fit the scale to the training years' `values` (year, site)."""
-    ranked = np.sort(values.T)[None]
-    count = np.count_nonzero(~np.isnan(values), axis=0)
+    ranked = ranked_years(values, np.ones((1, len(values)), bool))
+    missing = np.isnan(values)
+    count = len(values) - missing.sum(axis=0) if missing.any() else np.full(values.shape[1], len(values))
     terciles = terciles_of(ranked, count[None])
     scores, amounts = (knots[:, 0] for knots in climatological_line(ranked, terciles, power))
 
-    shaped = rooted(values, power)
-    mean = ratio(np.nansum(shaped, axis=0), count)
-    departures = np.nan_to_num(shaped - mean.astype(values.dtype), copy=False)
+    departures, mean = centred(rooted(values, power))
     squares = departures**2
     variance = ratio(squares.sum(axis=0), count - 1)
-    skewness = ratio(np.einsum("ts,ts->s", squares, departures), count * variance**1.5)
+    skewness = ratio(np.einsum("ts,ts->s", squares, departures), count * variance * np.sqrt(variance))
     straightening = _STRAIGHTENING * (1 - (skewness / _FULL_SKEW) ** 2).clip(0)
     straightening = np.where(terciles.are_tied[0], 0, straightening)
     # A new year varies more about a sample's mean than the sample does: this is the variance of Student's t.
@@ -66,9 +71,18 @@ def score_scale(values: np.ndarray, power: float, can_be_negative: bool) -> Scor
     return ScoreScale(scores.astype(values.dtype), np.where(usable, amounts, np.nan).astype(values.dtype), floor, power)
 
 
-def on_scales(scales: list[ScoreScale], centre: np.ndarray, spread: np.ndarray) -> Distribution:
-    """Normal scores (case, site) as distributions of amounts, with one scale for each case."""
-    scores = np.stack([scale.scores for scale in scales], axis=1)
-    amounts = np.stack([scale.amounts for scale in scales], axis=1)
-    floor = np.stack([scale.floor for scale in scales])
-    return Distribution(centre.astype(float), spread.astype(float), scores, amounts, scales[0].power, floor)
+def centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Departures (year, site) that are zero at gaps, and the mean, in the precision of `values`."""
+    missing = np.isnan(values)
+    if not missing.any():
+        mean = values.mean(axis=0)
+        return values - mean, mean
+    mean = ratio(np.where(missing, 0, values).sum(axis=0), len(values) - missing.sum(axis=0)).astype(values.dtype)
+    return np.where(missing, 0, values - mean), mean
+
+
+def distribution_of(packed: np.ndarray, centre: np.ndarray, spread: np.ndarray, power: float) -> Distribution:
+    """Normal scores (case, site) as distributions of amounts, on scales that are `packed` as (number, case, site)."""
+    lower, upper, *amounts, floor = packed.astype(float)
+    scores = np.array([lower - 1, lower, upper, upper + 1])
+    return Distribution(centre.astype(float), spread.astype(float), scores, np.array(amounts), power, floor)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from s4cast.core.gaussian_process import Smoother
-from s4cast.core.normal_scores import score_scale
+from s4cast.core.normal_scores import ScoreScale, centred, score_scale
 from s4cast.core.scores import ratio
 
 # The months on either side of a season share its signal and not its weather, so they count this much in what is learnt.
@@ -27,6 +27,7 @@ class TrainingScores:
     learnt: np.ndarray
     valid: np.ndarray
     mean: np.ndarray
+    scale: ScoreScale
 
     def unexplained(self, smoother: Smoother) -> np.ndarray:
         """(site): the variance of the leave-one-out residuals, over that of the scores."""
@@ -46,25 +47,19 @@ def training_scores(
     observed: np.ndarray, surrounding: np.ndarray, power: float, can_be_negative: bool
 ) -> TrainingScores:
     """From the training years' season, and its surrounding months where those are known; each (year, site)."""
-    scores = score_scale(observed, power, can_be_negative).scores_of(observed)
+    scale = score_scale(observed, power, can_be_negative)
+    scores = scale.scores_of(observed)
     valid = ~np.isnan(scores)
-    own, mean = _centred(scores)
-    if np.isnan(surrounding).all():
-        return TrainingScores(own, own, valid, mean)
-    around, _ = _centred(surrounding)
+    own, mean = centred(scores)
     has_both = valid & ~np.isnan(surrounding)
-    variance = ratio(np.einsum("ts,ts->s", around, around), has_both.sum(axis=0))
+    if not has_both.any():
+        return TrainingScores(own, own, valid, mean, scale)
+    around, _ = centred(surrounding)
+    is_complete = has_both.all()
+    variance = ratio(np.einsum("ts,ts->s", around, around), len(around) if is_complete else has_both.sum(axis=0))
     around *= np.nan_to_num(ratio(1, np.sqrt(variance))).astype(around.dtype)
-    around = around.clip(-_LARGEST_SURROUNDING, _LARGEST_SURROUNDING)
-    mixed = np.where(has_both, own + _SURROUNDING_SHARE * (around - own), scores - mean)
-    return TrainingScores(own, _centred(mixed)[0], valid, mean)
-
-
-def _centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Departures that are zero at gaps, and the mean, in the precision of `values`."""
-    missing = np.isnan(values)
-    if not missing.any():
-        mean = values.mean(axis=0)
-        return values - mean, mean
-    mean = ratio(np.where(missing, 0, values).sum(axis=0), len(values) - missing.sum(axis=0)).astype(values.dtype)
-    return np.where(missing, 0, values - mean), mean
+    around.clip(-_LARGEST_SURROUNDING, _LARGEST_SURROUNDING, out=around)
+    mixed = (1 - _SURROUNDING_SHARE) * own + _SURROUNDING_SHARE * around
+    if not is_complete:
+        mixed = np.where(has_both, mixed, scores - mean)
+    return TrainingScores(own, centred(mixed)[0], valid, mean, scale)

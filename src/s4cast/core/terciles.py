@@ -54,12 +54,15 @@ class Terciles:
     share_lower, share_upper
         The climatological chance of a value at or below each limit: one and two thirds, unless many years tie on it,
         as dry years do at zero.
+    count
+        The number of years that they rest on.
     """
 
     lower: np.ndarray
     upper: np.ndarray
     share_lower: np.ndarray
     share_upper: np.ndarray
+    count: np.ndarray
 
     @property
     def exist(self) -> np.ndarray:
@@ -83,20 +86,28 @@ class Terciles:
 def ranked_years(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """(case, site, rank): each case's `reference` years (case, year) of `values` (year, site), ascending, NaN last."""
     ranked = np.full((len(reference), values.shape[1], max(reference.sum(axis=1).max(), 1)), np.nan, values.dtype)
-    by_site = np.ascontiguousarray(values.T)
     for case, years in enumerate(reference):
-        ranked[case, :, : years.sum()] = by_site[:, years]
+        ranked[case, :, : years.sum()] = values[years].T
     ranked.sort(axis=-1)
-    return ranked
+    # Sorting wants each site's years together in memory, and all later steps want each rank's sites together.
+    return np.moveaxis(np.ascontiguousarray(np.moveaxis(ranked, -1, 0)), 0, -1)
+
+
+def at_rank(ranked: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Each (case, site)'s value at its own `index` along the last axis of `ranked`."""
+    if index.min() == index.max():
+        return ranked[..., index.flat[0]]
+    by_rank = np.moveaxis(ranked, -1, 0)
+    return by_rank.take(index * index.size + np.arange(index.size).reshape(index.shape))
 
 
 def sample_quantile(ranked: np.ndarray, count: np.ndarray, thirds: float) -> np.ndarray:
     """The value at rank `thirds` × (n + 1)/3 among the `count` valid values along the last axis of `ranked`."""
     last = np.maximum(count - 1, 0)
-    position = np.clip(thirds * (count + 1) / 3 - 1, 0, last)
+    position = np.minimum(np.maximum(thirds * (count + 1) / 3 - 1, 0), last)
     index = position.astype(int)
-    before = np.take_along_axis(ranked, index[..., None], axis=-1)[..., 0]
-    after = np.take_along_axis(ranked, np.minimum(index + 1, last)[..., None], axis=-1)[..., 0]
+    before = at_rank(ranked, index)
+    after = at_rank(ranked, np.minimum(index + 1, last))
     return before + (position - index) * (after - before)
 
 
@@ -111,9 +122,10 @@ def terciles_of(ranked: np.ndarray, count: np.ndarray) -> Terciles:
         share = np.full(limit.shape, thirds / 3)
         # A tie shows as the value of the next rank being no higher than the limit.
         next_rank = np.minimum(thirds * (count + 1) // 3, np.maximum(count - 1, 0))
-        tied = np.take_along_axis(ranked, next_rank[..., None], axis=-1)[..., 0] <= limit
-        at_or_below = (ranked[tied] <= limit[tied, None]).sum(axis=-1)
-        share[tied] = np.maximum((at_or_below + 0.5) / (count[tied] + 1), thirds / 3)
+        tied = at_rank(ranked, next_rank) <= limit
+        if tied.any():
+            at_or_below = (ranked[tied] <= limit[tied, None]).sum(axis=-1)
+            share[tied] = np.maximum((at_or_below + 0.5) / (count[tied] + 1), thirds / 3)
         limits.append(limit)
         shares.append(share)
-    return Terciles(lower=limits[0], upper=limits[1], share_lower=shares[0], share_upper=shares[1])
+    return Terciles(lower=limits[0], upper=limits[1], share_lower=shares[0], share_upper=shares[1], count=count)

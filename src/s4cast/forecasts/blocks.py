@@ -11,13 +11,13 @@ import numpy as np
 
 from s4cast.answers.base import Probabilities
 from s4cast.core.distribution import Distribution
-from s4cast.core.normal_scores import on_scales, score_scale
+from s4cast.core.normal_scores import distribution_of
 from s4cast.core.terciles import Terciles, ranked_years, reference_mean, terciles_of
 from s4cast.forecasts.hindcast import Hindcast
 
 T = TypeVar("T")
 POWERS = {"none": 1.0, "square-root": 1 / 2, "cube-root": 1 / 3}
-_BLOCK_VALUES = 100_000
+_BLOCK_VALUES = 160_000
 _THREADS = min(4, os.cpu_count() or 1)
 
 
@@ -27,7 +27,6 @@ class ReferenceClimate:
 
     normal: np.ndarray
     ranked: np.ndarray
-    count: np.ndarray
     terciles: Terciles
 
 
@@ -94,7 +93,7 @@ class Distributions(ABC):
         reference = self.reference[cases]
         ranked = ranked_years(observed, reference)
         count = (reference.astype(float) @ ~np.isnan(observed)).astype(int)
-        climate = ReferenceClimate(reference_mean(observed, reference), ranked, count, terciles_of(ranked, count))
+        climate = ReferenceClimate(reference_mean(observed, reference), ranked, terciles_of(ranked, count))
         distributions, drift = self._distributions(sites, cases, climate)
 
         # A site has no terciles where its normal is unknown, or below the threshold.
@@ -113,10 +112,9 @@ class OwnDistributions(Distributions):
         self, sites: slice, cases: np.ndarray, climate: ReferenceClimate
     ) -> tuple[list[Distribution], None]:
         hindcast = self.hindcast
-        if hindcast.spread is None or not hindcast.in_normal_scores:
+        if hindcast.spread is None or hindcast.scales is None:
             raise ValueError("This hindcast has no distributions of its own")
-        observed = hindcast.observed.values[:, sites]
-        scales = [score_scale(observed[known], self.power, hindcast.can_be_negative) for known in self.known[cases]]
+        scales = hindcast.scales[:, self.cases[cases], sites]
         centres = hindcast.forecast.values[..., self.cases[cases], sites]
         spreads = hindcast.spread.values[..., self.cases[cases], sites]
-        return [on_scales(scales, centres[rival], spreads[rival]) for rival in self.rivals], None
+        return [distribution_of(scales, centres[rival], spreads[rival], self.power) for rival in self.rivals], None

@@ -38,8 +38,8 @@ class Hindcast:
         Those of `observed`. The quantity is "rain", "temperature" or "other".
     spread : (..., target, site), optional
         The standard deviation of the error, for a model that knows its own.
-    in_normal_scores
-        Whether `forecast` and `spread` are instead on the `score_scale` of the years that each forecast knows.
+    scales : (number, target, site), optional
+        Where `forecast` and `spread` are normal scores instead: each one's `ScoreScale`, packed.
     training : (target) of bool, optional
         The only targets that may be learnt from, where some are there for a normal alone.
     """
@@ -53,7 +53,7 @@ class Hindcast:
     units: str
     quantity: str
     spread: xr.DataArray | None = None
-    in_normal_scores: bool = False
+    scales: np.ndarray | None = None
     training: np.ndarray | None = None
 
     @property

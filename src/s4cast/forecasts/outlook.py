@@ -94,7 +94,7 @@ def _describe(
     terciles = block.terciles
     climate = block.climate
     normal = climate.normal[0]
-    usual = np.concatenate([sample_quantile(climate.ranked, climate.count, 3 * level) for level in QUANTILES])
+    usual = np.concatenate([sample_quantile(climate.ranked, climate.terciles.count, 3 * level) for level in QUANTILES])
     of_climate = {
         "normal": normal,
         "climatological_probability": np.where(terciles.exist, terciles.climatology()[0], np.nan),
@@ -108,8 +108,8 @@ def _describe(
             "forecast_probability": distribution.tercile_probabilities(terciles)[0],
             "forecast_absolute": value,
             "forecast_anomaly": value - normal,
-            "forecast_interval": np.concatenate([distribution.quantile(tail), distribution.quantile(1 - tail)]),
-            "forecast_quantile": np.concatenate([distribution.quantile(level) for level in QUANTILES]),
+            "forecast_interval": distribution.quantile(np.array([tail, 1 - tail]))[:, 0],
+            "forecast_quantile": distribution.quantile(QUANTILES)[:, 0],
             "tercile_limits": np.concatenate([terciles.lower, terciles.upper]),
         }
         if forecasts.hindcast.quantity == "rain":

@@ -53,6 +53,12 @@ def precision(values: float) -> type:
     return np.float64 if values <= _DOUBLE_UP_TO else np.float32
 
 
+def as_slice(points: np.ndarray) -> np.ndarray | slice:
+    """Ascending `points` as a slice if they have no gaps, which is far quicker to copy to."""
+    is_one_run = points.size and points[-1] - points[0] == points.size - 1
+    return slice(int(points[0]), int(points[-1]) + 1) if is_one_run else points
+
+
 def gather(parts: Iterable[TileResult], size: int, dtype: type = np.float64) -> TileResult:
     """The maps on `size` points, NaN where no part has any, and the total of the sums."""
     whole = TileResult(np.arange(size))
@@ -60,7 +66,7 @@ def gather(parts: Iterable[TileResult], size: int, dtype: type = np.float64) -> 
         for name, values in part.maps.items():
             if name not in whole.maps:
                 whole.maps[name] = np.full((*values.shape[:-1], size), np.nan, dtype)
-            whole.maps[name][..., part.points] = values
+            whole.maps[name][..., as_slice(part.points)] = values
         for name, amount in part.sums.items():
             whole.sums[name] = whole.sums[name] + amount if name in whole.sums else amount
     return whole

@@ -1,7 +1,7 @@
 """One year's outlook and its rivals, fitted to the years that it may know."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -108,6 +108,14 @@ def fit(fold: Fold, tile: Tile, learnt: TrainingScores) -> Fit:
 
 
 def forecast(tile: Tile, fits: list[Fit], scaling: Scaling) -> TileResult:
-    """`scores` (centre or spread, rival, fit, point), for sites other than those that were fitted to."""
-    by_fit = [each.forecast(tile, scaling.training_scores(tile, each.rows[:-1])) for each in fits]
-    return TileResult(tile.points, {"scores": np.stack(by_fit, axis=2)})
+    """The outlook alone, for sites other than those that were fitted to.
+
+    Gives its `scores` (centre or spread, rival, fit, point) and their packed `scales` (number, fit, point).
+    """
+    by_fit, scales = [], []
+    for fitted in fits:
+        learnt = scaling.training_scores(tile, fitted.rows[:-1])
+        alone = replace(fitted, smoothers=fitted.smoothers[:1], unexplained=fitted.unexplained[:1])
+        by_fit.append(alone.forecast(tile, learnt))
+        scales.append(learnt.scale.packed())
+    return TileResult(tile.points, {"scores": np.stack(by_fit, axis=2), "scales": np.stack(scales, axis=1)})

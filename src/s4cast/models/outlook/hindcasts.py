@@ -1,11 +1,13 @@
 """The outlook and its rivals for every year in turn, at every site and for the region's mean."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from s4cast.core import drivers, scores
 from s4cast.core.combination import standardised_models
+from s4cast.core.normal_scores import PACKED_NUMBERS
 from s4cast.core.terciles import REFERENCE_YEARS
 from s4cast.data.outlook_timing import FEWEST_YEARS, Timing
 from s4cast.forecasts.hindcast import Hindcast, area_series, by_target
@@ -15,7 +17,7 @@ from s4cast.models.outlook.fitting import NINO_REGRESSION, OUTLOOK, SEASON, SST_
 from s4cast.models.outlook.ocean import Ocean
 from s4cast.models.outlook.predictand import Predictand
 from s4cast.models.runtime import Runtime
-from s4cast.models.tiles import TILE_VALUES, Tile, piecewise
+from s4cast.models.tiles import TILE_VALUES, Tile, as_slice, piecewise
 
 # With fewer real-time years than this, years are left out instead.
 FEWEST_REAL_TIME = 10
@@ -30,6 +32,8 @@ class Hindcasts:
     ----------
     sites, area
         Of the sites and of the region's mean, by `rival`.
+    sample, sample_areas
+        On a large grid `sites` has the outlook alone, and this even sample of them has its rivals too.
     scored : (row) of bool
         The years that were forecast as the coming one is, with all of its dynamical models.
     last_fold, area_tile, area_fit, scaling
@@ -37,6 +41,8 @@ class Hindcasts:
     """
 
     sites: Hindcast
+    sample: Hindcast | None
+    sample_areas: np.ndarray
     area: Hindcast
     scored: np.ndarray
     last_fold: Fold
@@ -59,50 +65,75 @@ def forecast_in_turn(
     known_to_all = targets[0] if dated.scheme == "real-time" else int(np.flatnonzero(known[-1])[-1]) + 1
     area_layers = _area_means(layers, predictand.areas, known_to_all)
     stride = 1 + predictand.sites.size // _SAMPLE_SITES
-    area = _Forecasts(area_layers, _tile(area_layers, np.ones(1), slice(None)), len(rivals))
-    sites = _Forecasts(layers, _tile(layers, predictand.areas, slice(None, None, stride)), len(rivals))
+    area = _Forecasts(area_layers, np.ones(1), rivals)
+    sample = _Forecasts([layer[:, ::stride] for layer in layers], predictand.areas[::stride], rivals)
 
     for target in runtime.track("Forecasting year by year", targets):
         rows = np.append(np.flatnonzero(known[target]), target)
         covariances = drivers.covariances(ocean.state.in_rows(rows), predictand.years[rows])
         fold = Fold(rows, covariances | _patterns(systems, rows), ocean.nino[rows], rivals)
-        sites.add(fold, scaling)
+        sample.add(fold, scaling)
         area.add(fold, scaling)
+    sites = sample
     if stride > 1:
-        sites.extend_to_every_site(scaling, runtime)
-    of_sites, of_area = sites.hindcast(dated, rivals), area.hindcast(dated, rivals)
-    return Hindcasts(of_sites, of_area, scored, fold, area.tile, area.fits[-1], scaling)
+        sites = _Forecasts(layers, predictand.areas, [OUTLOOK])
+        sites.apply(sample.fits, scaling, runtime)
+    return Hindcasts(
+        sites=sites.hindcast(dated),
+        sample=sample.hindcast(dated) if stride > 1 else None,
+        sample_areas=sample.areas,
+        area=area.hindcast(dated),
+        scored=scored,
+        last_fold=fold,
+        area_tile=area.tile,
+        area_fit=area.fits[-1],
+        scaling=scaling,
+    )
 
 
 class _Forecasts:
-    """The forecasts of some sites, fold by fold. They are fitted to the `tile`, which may be a sample of them."""
+    """The forecasts of some sites, whose `layers` are (row, site), as they are filled in."""
 
-    def __init__(self, layers: list[np.ndarray], tile: Tile, rivals: int) -> None:
+    def __init__(self, layers: list[np.ndarray], areas: np.ndarray, rivals: list[str]) -> None:
         self.layers = layers
-        self.tile = tile
+        self.areas = areas
+        self.rivals = rivals
         self.fits: list[Fit] = []
+        shape, dtype = layers[SEASON].shape, layers[SEASON].dtype
         # (centre or spread, rival, row, site)
-        self.scores = np.full((2, rivals, *layers[SEASON].shape), np.nan, layers[SEASON].dtype)
+        self.scores = np.full((2, len(rivals), *shape), np.nan, dtype)
+        # Rows that are never forecast are never touched, and so take no memory.
+        self.scales = np.zeros((PACKED_NUMBERS, *shape), dtype)
+
+    @cached_property
+    def tile(self) -> Tile:
+        return _tile(self.layers, self.areas, slice(None))
 
     def add(self, fold: Fold, scaling: Scaling) -> None:
+        """Fit one fold to these sites, and forecast them."""
         learnt = scaling.training_scores(self.tile, fold.training)
         self.fits.append(fitting.fit(fold, self.tile, learnt))
         self.scores[:, :, fold.rows[-1], self.tile.points] = self.fits[-1].forecast(self.tile, learnt)
+        self.scales[:, fold.rows[-1], self.tile.points] = learnt.scale.packed()
 
-    def extend_to_every_site(self, scaling: Scaling, runtime: Runtime) -> None:
+    def apply(self, fits: list[Fit], scaling: Scaling, runtime: Runtime) -> None:
+        """Forecast these sites by `fits` to others, a band at a time."""
         rows, sites = self.layers[SEASON].shape
-        width = max(1, TILE_VALUES // (2 * len(self.layers) * rows))
+        width = max(1, TILE_VALUES // (len(self.layers) * rows))
         bands = [slice(first, first + width) for first in range(0, sites, width)]
-        tiles = (_tile(self.layers, np.ones(sites), band) for band in bands)
-        targets = np.array([fit.rows[-1] for fit in self.fits])
+        tiles = (_tile(self.layers, self.areas, band) for band in bands)
         advance = runtime.progress("Forecasting every site", len(bands))
-        for done in runtime.workers.map(piecewise, tiles, fitting.forecast, self.scores.dtype, self.fits, scaling):
-            self.scores[:, :, targets[:, None], done.points] = done.maps["scores"]
+        for done in runtime.workers.map(piecewise, tiles, fitting.forecast, self.scores.dtype, fits, scaling):
+            points = as_slice(done.points)
+            for case, fit in enumerate(fits):
+                self.scores[:, :, fit.rows[-1], points] = done.maps["scores"][:, :, case]
+                self.scales[:, fit.rows[-1], points] = done.maps["scales"][:, case]
             advance(1)
 
-    def hindcast(self, dated: Hindcast, rivals: list[str]) -> Hindcast:
-        centre, spread = (by_target(values, dated.targets, rival=rivals) for values in self.scores)
-        return replace(dated, forecast=centre, spread=spread, observed=by_target(self.layers[SEASON], dated.targets))
+    def hindcast(self, dated: Hindcast) -> Hindcast:
+        centre, spread = (by_target(values, dated.targets, rival=self.rivals) for values in self.scores)
+        observed = by_target(self.layers[SEASON], dated.targets)
+        return replace(dated, forecast=centre, spread=spread, scales=self.scales, observed=observed)
 
 
 def _dated(
@@ -120,7 +151,6 @@ def _dated(
         reference=None,
         units=predictand.units,
         quantity=predictand.quantity,
-        in_normal_scores=True,
         training=training,
     )
     known = dated.known()
@@ -179,4 +209,4 @@ def _tile(layers: list[np.ndarray], areas: np.ndarray, sites: slice) -> Tile:
     """Those of some `sites` that have data, as (row, layer, point)."""
     observed = layers[SEASON]
     points = np.arange(observed.shape[1])[sites][~np.isnan(observed[:, sites]).all(axis=0)]
-    return Tile(np.stack([layer[:, points] for layer in layers], axis=1), points, areas[points])
+    return Tile(np.stack([layer[:, as_slice(points)] for layer in layers], axis=1), points, areas[points])

@@ -28,7 +28,12 @@ def add_skill(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, options:
     of_area = verify(area, ALPHA, seed, keep=True, only=hindcasts.scored)
     of_sites, of_area = (each.isel(target=analysed).rename(target="year") for each in (of_sites, of_area))
 
-    rivals = hindcasts.sites.forecast["rival"].values.tolist()
+    of_sample = of_sites
+    if hindcasts.sample is not None:
+        sample = OwnDistributions(hindcasts.sample, options, hindcasts.sample_areas)
+        of_sample = verify(sample, ALPHA, seed, keep=True, only=hindcasts.scored)
+
+    rivals = hindcasts.area.forecast["rival"].values.tolist()
     own = rivals.index(OUTLOOK)
     maps.add("observed", "year", predictand.observed[analysed], "the observed season", predictand.units)
     maps.include(of_sites.drop_vars(["mean_probability", "yearly_rps", "yearly_climatology_rps"]).isel(rival=own))
@@ -38,7 +43,7 @@ def add_skill(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, options:
 
     others = [number for number, name in enumerate(rivals) if name != OUTLOOK]
     result.label("reference", ["climatology", *(rivals[number] for number in others)], "reference forecast")
-    for prefix, verified in (("", of_sites), ("area_", of_area)):
+    for prefix, verified in (("", of_sample), ("area_", of_area)):
         what = "the region's mean" if prefix else "the sites"
         rpss = np.vstack([np.zeros(verified.sizes["estimate"]), verified["rpss"].values[others]])
         result.add(f"{prefix}reference_rpss", "reference estimate", rpss, f"RPSS of each reference, for {what}")
