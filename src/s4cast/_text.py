@@ -47,7 +47,9 @@ def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str
             "If it is a GrADS binary, give its .ctl file."
         )
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\n", "\n")
+    if "\r" in text:
+        text = re.sub(r"\r+\n?", "\n", text)
     return unicodedata.normalize("NFC", text), guessed
 
 

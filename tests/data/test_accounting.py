@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from pathlib import Path
 
 import numpy as np
@@ -263,7 +264,7 @@ def test_a_table_read_in_many_blocks_equals_what_pandas_reads(monkeypatch):
     monkeypatch.setattr(text, "_FIRST_BLOCK", 600)
     monkeypatch.setattr(text, "_BLOCK", 3000)
     table = pd.DataFrame({"A": DAILY / 7, "B": DAILY.mask(DAYS.day == 3) / 3, "C": DAILY}).round(6).rename_axis("date")
-    Path("table.csv").write_text(table.to_csv().replace("1993-02-01,0.0,", "1993-02-01,T,") + "Source: made up\n")
+    Path("table.csv").write_text(re.sub(r"(1993-02-\d\d),0.0,", r"\1,T,", table.to_csv()) + "Source: made up\n")
     np.testing.assert_allclose(everything(opened("table.csv")), table.resample("MS").mean())
 
 

@@ -34,21 +34,22 @@ def hindcasts(name, **keys):
     return open_hindcasts(Library(Path()), Source(source=name, **keys), "hindcasts.1")
 
 
-def write_grib(name, lagged=False, centres=("ecmf",)):
+def write_grib(name, lagged=False, systems=1, by_month=True):
     import eccodes
 
     with Path(name).open("wb") as file:
-        for centre, start, lead, member in np.ndindex(len(centres), len(STARTS), LEADS.size, 3):
+        for system, start, lead, member in np.ndindex(systems, len(STARTS), LEADS.size, 3):
             begun = STARTS[start] - pd.Timedelta(days=8 * bool(member and lagged))
             target = TARGETS[start, lead]
             keys = {"centre": "ecmf", "setLocalDefinition": 1, "localDefinitionNumber": 16, "stream": "msmm"}
-            keys |= {"type": "fcmean", "paramId": 167, "number": member, "system": 5 + centre}
+            keys |= {"type": "fcmean", "paramId": 167, "number": member, "system": 5 + system}
             keys |= {"dataDate": int(f"{begun:%Y%m%d}"), "dataTime": 0, "timeRangeIndicator": 10}
             keys |= {"step": int((dates(target + 1) - begun.to_datetime64()) / np.timedelta64(1, "h"))}
             keys |= {"verifyingMonth": int(iso(target).replace("-", "")), "Ni": 2, "Nj": 2}
             for key, first, last in (("latitude", 1, 0), ("longitude", 35, 36)):
                 keys |= {f"{key}OfFirstGridPointInDegrees": first, f"{key}OfLastGridPointInDegrees": last}
             keys |= {"iDirectionIncrementInDegrees": 1, "jDirectionIncrementInDegrees": 1}
+            keys |= {"forecastMonth": lead + 1} if by_month else {}
             message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib1")
             for key, value in keys.items():
                 eccodes.codes_set(message, key, value)
@@ -64,6 +65,16 @@ def as_grib():
 
 def as_lagged_grib():
     return write_grib("file.grib", lagged=True)
+
+
+def as_grib_with_only_steps():
+    return write_grib("file.grib", by_month=False)
+
+
+def by_cfgrib_valid_times():
+    with xr.open_dataset(write_grib("file.grib"), engine="cfgrib", indexpath="", time_dims=["valid_time"]) as data:
+        data.to_netcdf("file.nc")
+    return "file.nc"
 
 
 def by_cfgrib_steps(lagged=False):
@@ -122,6 +133,8 @@ def with_leads_in_twelfths_of_a_year():
     [
         as_grib,
         as_lagged_grib,
+        as_grib_with_only_steps,
+        by_cfgrib_valid_times,
         by_cfgrib_steps,
         by_lagged_cfgrib_steps,
         by_cdo,
@@ -141,7 +154,7 @@ def test_every_start_and_lead_is_found_with_its_own_month(write):
 
 
 def test_systems_in_one_grib_file_are_models():
-    assert list(hindcasts(write_grib("file.grib", centres=("a", "b")))) == ["5", "6"]
+    assert list(hindcasts(write_grib("file.grib", systems=2))) == ["5", "6"]
     assert not list(Path().glob("*.idx"))
 
 
@@ -158,8 +171,11 @@ def test_months_without_starts_are_a_question():
     assert hindcasts("file.nc", select={"start_month": "each"})[""][1].steps.size == TARGETS.size
 
 
-def test_leads_in_years_are_not_read_as_months():
-    field(TARGETS, {"init": STARTS, "lead": ("lead", LEADS, {"units": "years"})}, ("init", "lead")).to_netcdf("file.nc")
+@pytest.mark.parametrize(("size", "units"), [(1, "years"), (365, "days")])
+def test_leads_in_years_are_not_read_as_months(size, units):
+    field(TARGETS, {"init": STARTS, "lead": ("lead", size * LEADS, {"units": units})}, ("init", "lead")).to_netcdf(
+        "file.nc"
+    )
     with pytest.raises(InputError, match="counts its leads in years"):
         hindcasts("file.nc")
 

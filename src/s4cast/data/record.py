@@ -128,7 +128,10 @@ class Record:
         when = self.describe_step(self.timeline.months[time])
         if self.timeline.shares is not None:
             when = f"{int(self.timeline.days[time]) + 1} {when}"
-        return f"{self.name} holds {when} twice, with different values."
+        cause = f"{self.name} holds {when} twice, with different values."
+        if self.timeline.year_only:
+            cause += " It gives only years: if its steps are months, say which, as in a column headed month."
+        return cause
 
     def _stored_blocks(self, times: np.ndarray, window: Window) -> Blocks:
         wanted = np.isin(self.timeline.times, times)

@@ -1,6 +1,7 @@
 """When the steps of a gridded variable are: by its time axis, by its starts and leads, or by its file's name."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -38,11 +39,19 @@ def times_of(
         return along_leads(stamps, time, lead, "GRIB_paramId" in data.attrs, name, source, notes)
     if source.covers and axes.is_start(time) and stamps.span is None:
         return Times(_covering(stamps.month, source.covers), time.dims)
+    if _is_grib_forecast(data) and time.name == "valid_time" and not stamps.days.any() and not source.shift_months:
+        notes.append("GRIB dates a forecast month by its end, so each step is read as the month before its date.")
+        stamps = replace(stamps, month=stamps.month - 1)
     return (
         _with_starts(variables, data, time, stamps, name, source)
         or _converted_from_grib(contents, data, time, stamps, name, source, notes)
         or Times(stamps, time.dims)
     )
+
+
+def _is_grib_forecast(data: Variable) -> bool:
+    """Whether cfgrib made it of Copernicus's monthly means."""
+    return data.text("GRIB_dataType") in ("fcmean", "hcmean")
 
 
 def _by_name(variables: axes.Variables, data: Variable, name: str, named: Stamps | None, notes: list[str]) -> Times:
@@ -142,7 +151,7 @@ def _converted_from_grib(
     if by_cdo:
         months = months if source.shift_months else months - 1
         first_start = epoch if counted_from_start else None
-    elif given is None and not (has_members and "grib_to_netcdf" in history):
+    elif given is None and not (_is_grib_forecast(data) or (has_members and "grib_to_netcdf" in history)):
         return None
     runs = yearly_run(months)
     if given is None and (runs is None or np.ptp(copies)):

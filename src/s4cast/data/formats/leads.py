@@ -126,6 +126,13 @@ def _is_forecast_month(lead: Variable) -> bool:
     return lead.name.lower() in ("forecastmonth", "leadtime_month", "fcmonth")
 
 
+def _not_months(name: str, units: str) -> InputError:
+    return InputError(
+        f"{name} counts its leads in {units}, so it does not say which months it forecasts. "
+        "Give monthly or seasonal forecasts, with leads in months."
+    )
+
+
 def _offsets(
     lead: Variable, days: np.ndarray | None, name: str, source: Source, notes: list[str]
 ) -> tuple[np.ndarray, int]:
@@ -135,6 +142,8 @@ def _offsets(
         months = days / MONTH_DAYS
         if (abs(months - months.round()) > 0.15).any():
             raise InputError(f"{name} has leads shorter than a month. Average them to months first.")
+        if months.size > 1 and np.abs(np.diff(months)).min() > 11.5:
+            raise _not_months(name, "years")
         at_ends = months.min() > 0.5
         notes.append(f"Each lead is read as the month that {'ends' if at_ends else 'begins'} with it.")
         return months.round().astype(int) - at_ends, span
@@ -142,10 +151,7 @@ def _offsets(
     if units.startswith(("y", "common_year", "season")) or "year" in lead.name.lower():
         months = np.round(values * 12, 1)
         if units.startswith("season") or values.size < 2 or not np.allclose(np.diff(months), 1, atol=0.11):
-            raise InputError(
-                f"{name} counts its leads in {units or 'years'}, so it does not say which months it forecasts. "
-                "Give monthly or seasonal forecasts, with leads in months."
-            )
+            raise _not_months(name, units or "years")
         values, span = np.round(months * 2) / 2, 1
         notes.append("Its leads are fractions of a year, and are converted to months.")
     if not np.isfinite(values).all():

@@ -25,7 +25,10 @@ def keep_dated(frame: Frame, columns: Columns, name: str, notes: list[str]) -> N
     body = frame.body
     is_total = np.zeros(len(body), bool)
     for index in columns.times:
-        is_total |= body.column(index).each(lambda cell: not cell[:1].isdigit() and headings.is_total(cell), bool)
+        times = body.column(index)
+        totals = {cell for cell in times.texts if cell[:1].isalpha() and headings.is_total(cell)}
+        if totals:
+            is_total |= times.each(totals.__contains__, bool)
     for index in columns.naming:
         names = body.column(index)
         if len(names.texts) > 1:

@@ -26,7 +26,8 @@ class Vocabulary:
         import pandas as pd
 
         places, distinct = pd.factorize(cells.ravel(order="F"))
-        codes = [self.codes.get(cell) or self.codes.setdefault(clean(cell), len(self.codes)) for cell in distinct]
+        known = self.codes
+        codes = [known.get(cell) or known.setdefault(clean(cell), len(known)) for cell in distinct.tolist()]
         return np.array(codes, np.int32)[places].reshape(cells.shape, order="F")
 
 
@@ -64,7 +65,7 @@ class Sheet:
         Places in `texts`. A negative code stands for `decimals[~code]`.
     texts : list of str
     decimals : (number,) float
-        Numbers of a large file that have so many digits that few of them come twice.
+        The measurements of a large file, which are never held as text.
     lines, widths : (row,) int
         Each row's line in the file, and how many cells that line has.
     delimiter : str or None
@@ -128,14 +129,21 @@ class Sheet:
 
     def groups(self, columns: Sequence[int]) -> np.ndarray:
         """(row,): one number, from 0, for all the rows that agree in some columns."""
-        return groups_of([self.column(index).places for index in columns], len(self))
+        keys = [self.codes[:, index].astype(int) + self.decimals.size for index in columns]
+        return groups_of(keys, len(self))
 
 
 def groups_of(keys: Sequence[np.ndarray], size: int) -> np.ndarray:
-    """One number for each distinct combination of whole-number `keys`, in the order in which they first come."""
+    """One number for each distinct combination of `keys`, which count from 0, in the order in which they first come."""
     import pandas as pd
 
     groups = np.zeros(size, int)
+    combinations = 1
     for key in keys:
-        groups = pd.factorize(groups * (int(key.max(initial=0)) + 1) + key)[0]
-    return groups
+        kinds = int(key.max(initial=0)) + 1
+        if combinations * kinds >= 2**62:
+            groups = pd.factorize(groups)[0]
+            combinations = size
+        groups = groups * kinds + key
+        combinations *= kinds
+    return pd.factorize(groups)[0]

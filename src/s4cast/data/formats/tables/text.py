@@ -22,7 +22,7 @@ _END = "\x01"
 _LINES_IN_A_CELL = 30
 # As in 'SAN JOSE   1991   1   86.4'.
 _NAME_OF_SEVERAL_WORDS = re.compile(r" *+([^\W\d_][^\s\d]*+(?: [^\s\d]++)++) {2,}+(-?\d[-\d\s.,/]*+)")
-_LONG_DECIMAL = re.compile(r"-?(0|[1-9]\d*)\.\d{3,}")
+_DECIMAL = re.compile(r"-?(0|[1-9]\d*)\.\d+")
 
 
 def sheet_of_text(text: str, name: str, notes: list[str]) -> Sheet:
@@ -47,7 +47,7 @@ def sheet_of_text(text: str, name: str, notes: list[str]) -> Sheet:
         size = lines * max(part.shape[1] for part in parts)
         limits.check(size, limits.TABLE_VALUES, f"{name} spans {{}} cells", "Split it, or mend its longest line.")
         if len(parts) == 1 and len(text) > _BLOCK and delimiter != ";":
-            numeric = _columns_of_long_decimals(parts[0], list(vocabulary.codes))
+            numeric = _columns_of_decimals(parts[0], list(vocabulary.codes))
     if strays:
         notes.append(f"In {name}, a quote that is never closed is ignored on line {listing(strays, 5)}.")
     codes, widths = _stacked(parts, vocabulary.codes.get(_END, -1))
@@ -115,24 +115,26 @@ def _split(block: str, delimiter: str, numeric: list[int], name: str) -> "pd.Dat
     limits.check(width * line_ends.size, limits.TABLE_VALUES // 4, f"{name} spans {{}} cells", way_out)
     # pandas takes the number of columns from the first line.
     ruler = (delimiter * (width - 1) + "\n").encode()
-    for floats in ([column for column in numeric if column < width], []):
-        try:
-            table = pd.read_csv(
-                io.BytesIO(ruler + raw),
-                sep=delimiter,
-                header=None,
-                dtype={column: float if column in floats else object for column in range(width)} if floats else object,
-                keep_default_na=False,
-                na_values={column: ["", "NA", "NaN", "nan"] for column in floats},
-                na_filter=bool(floats),
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                low_memory=False,
-            )
-        except ValueError:
-            continue
-        return table.iloc[1:] if len(table) == line_ends.size + 1 else None
-    return None
+    numeric = [column for column in numeric if column < width]
+    try:
+        table = pd.read_csv(
+            io.BytesIO(ruler + raw),
+            sep=delimiter,
+            header=None,
+            dtype=dict.fromkeys(set(range(width)) - set(numeric), object) if numeric else object,
+            keep_default_na=False,
+            na_values={column: ["", "NA", "NaN", "nan"] for column in numeric},
+            na_filter=bool(numeric),
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+        )
+    except pd.errors.ParserError:
+        return None
+    for column in numeric:
+        if table[column].dtype != float:
+            table[column] = table[column].astype(object).where(table[column].notna(), "").map(str)
+    return table.iloc[1:] if len(table) == line_ends.size + 1 else None
 
 
 def _with_closed_quotes(block: str, delimiter: str) -> tuple[str, list[int]]:
@@ -163,28 +165,33 @@ def _with_closed_quotes(block: str, delimiter: str) -> tuple[str, list[int]]:
 
 
 def _encode(table: "pd.DataFrame", vocabulary: Vocabulary, decimals: list[np.ndarray]) -> np.ndarray:
-    """The codes of a block. Its floats are added to `decimals`."""
-    is_float = (table.dtypes == np.dtype(float)).to_numpy()
+    """The codes of a block. Its distinct floats are added to `decimals`."""
+    import pandas as pd
+
+    is_float = np.array([dtype == np.float64 for dtype in table.dtypes])
     if not is_float.any():
-        return vocabulary.encode(table.to_numpy())
-    codes = np.zeros(table.shape, np.int32)
-    codes[:, ~is_float] = vocabulary.encode(table.loc[:, ~is_float].to_numpy())
-    numbers = table.loc[:, is_float].to_numpy()
-    valid = ~np.isnan(numbers)
-    places = sum(map(len, decimals)) + np.cumsum(valid).reshape(valid.shape) - 1
-    codes[:, is_float] = np.where(valid, ~places, 0)
-    decimals.append(numbers[valid])
+        return vocabulary.encode(table.to_numpy(object))
+    codes = np.zeros(table.shape, np.int32, order="F")
+    codes[:, ~is_float] = vocabulary.encode(table.loc[:, ~is_float].to_numpy(object))
+    places, distinct = pd.factorize(table.loc[:, is_float].to_numpy().ravel(order="F"))
+    # The place of NaN is -1, which takes the code of the empty cell from the end.
+    of_distinct = np.append(~(sum(map(len, decimals)) + np.arange(distinct.size)), 0).astype(np.int32)
+    codes[:, is_float] = of_distinct[places].reshape((len(table), -1), order="F")
+    decimals.append(distinct)
     return codes
 
 
-def _columns_of_long_decimals(codes: np.ndarray, texts: list[str]) -> list[int]:
-    """Those of the first block in which many different numbers have three decimals or more."""
-    is_long = np.array([bool(_LONG_DECIMAL.fullmatch(text)) for text in texts])
-    is_padded = np.array([bool(re.match(r"0\d", text)) for text in texts])
+def _columns_of_decimals(codes: np.ndarray, texts: list[str]) -> list[int]:
+    """Those of the first block that hold many different decimal numbers, which pandas reads faster than text."""
+    is_decimal = np.array([bool(_DECIMAL.fullmatch(text)) for text in texts])
+    # Coordinates, codes, decimal commas and dates such as 03.1991 must keep their spelling.
+    is_telling = np.array(
+        [bool(re.match(r"0\d|.*\d,\d", text) or (text[:1].isalpha() and role(text))) for text in texts]
+    )
     found = []
     for index, column in enumerate(codes.T):
         distinct = np.unique(column)
-        if is_long[distinct].sum() > 0.05 * column.size and not is_padded[distinct].any():
+        if is_decimal[distinct].sum() > 0.02 * column.size and not is_telling[distinct].any():
             found.append(index)
     return found
 
