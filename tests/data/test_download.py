@@ -1,43 +1,60 @@
 """Downloads, from a server that each test starts on loopback."""
 
 import datetime
+import os
+import shutil
+import ssl
+import subprocess
 import threading
+import time
+from dataclasses import replace
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 from support import command, study_files, world
 
 from s4cast.data import download
+from s4cast.data.catalogue import CATALOGUE
 
 TARGET = Path("data_files/predictor/ersst-v5.nc")
+MODIFIED = "Mon, 03 Feb 2025 10:00:00 GMT"
 
 
 @pytest.fixture
 def server(monkeypatch):
-    """`faults` are used up one a request: a status, or the share of the body after which the line drops."""
+    """`faults` are used up one a request: a status, or the share of the body after which the line drops.
+
+    `headers` are added to each reply, or taken from it if None. A range is sent from `offset` bytes after its start.
+    """
     world()[0].to_netcdf("served.nc")
-    state = SimpleNamespace(
-        body=Path("served.nc").read_bytes(), tag='"1"', faults=[], requests=[], absent="never", unchanged=False
-    )
+    state = SimpleNamespace(body=Path("served.nc").read_bytes(), tag='"1"', faults=[], requests=[], absent="never")
+    state.headers, state.offset, state.waits = {}, 0, []
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             state.requests.append((self.path, self.headers.get("Range")))
+            state.asked = self.headers
             fault = state.faults.pop(0) if state.faults else 1.0
-            fault = (
-                404
-                if state.absent in self.path
-                else 304
-                if state.unchanged and "If-Modified-Since" in self.headers
-                else fault
-            )
-            start = int(self.headers["Range"][6:-1]) if self.headers.get("If-Range") == state.tag else 0
+            size, start = len(state.body), 0
+            headers = {"ETag": state.tag, "Last-Modified": MODIFIED}
+            if self.headers.get("If-Range") == state.tag:
+                start = int(self.headers["Range"][6:-1]) + state.offset
+                headers["Content-Range"] = f"bytes {start}-{size - 1}/{size}" if start < size else f"bytes */{size}"
+            if state.absent in self.path:
+                fault = 404
+            elif self.headers.get("If-None-Match") == state.tag:
+                fault = 304
+            elif start >= size:
+                fault = 416
             body = b"" if isinstance(fault, int) else state.body[start:]
             self.send_response(fault if isinstance(fault, int) else 206 if start else 200)
-            self.send_header("ETag", state.tag)
-            self.send_header("Content-Length", str(len(body)))
+            for name, value in (headers | {"Content-Length": len(body)} | state.headers).items():
+                if value is not None:
+                    self.send_header(name, str(value))
             self.end_headers()
             self.wfile.write(body[: int(fault * len(body))])
 
@@ -48,7 +65,7 @@ def server(monkeypatch):
         threading.Thread(target=running.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
         monkeypatch.setenv("S4CAST_MIRROR", f"http://127.0.0.1:{running.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
-        monkeypatch.setattr(download, "PAUSE", 0)
+        monkeypatch.setattr(download, "time", SimpleNamespace(sleep=state.waits.append))
         yield state
         running.shutdown()
 
@@ -58,7 +75,7 @@ def test_a_dropped_line_is_retried_from_where_it_stopped(server):
     assert command("data", "download", "ersst-v5").status == 0
     assert TARGET.read_bytes() == server.body
     assert server.requests[-1][1] is not None
-    assert [path.name for path in TARGET.parent.iterdir()] == [TARGET.name]
+    assert [path.name for path in TARGET.parent.glob("[!.]*")] == [TARGET.name]
     assert "ersst-v5     present" in command("data", "list").out
 
 
@@ -76,9 +93,9 @@ def test_half_a_file_is_never_taken_for_a_whole_one(server):
 
 def test_refresh_replaces_only_with_a_readable_newer_file(server):
     command("data", "download", "ersst-v5")
-    good, server.unchanged = server.body, True
+    good = server.body
     assert "up to date" in command("data", "download", "ersst-v5", "--refresh").out
-    server.unchanged, server.body = False, b"<html>Please log in</html>"
+    server.tag, server.body = '"2"', b"<html>Please log in</html>"
     assert "is not the data set" in command("data", "download", "ersst-v5", "--refresh").err
     assert TARGET.read_bytes() == good
     world(years=61)[0].to_netcdf("served.nc")
@@ -109,3 +126,103 @@ def test_the_wizard_asks_before_downloading(server):
     done = command(typed="mca\nersst-v5\nn\nersst-v5\ny\n")
     assert done.out.count("Download ersst-v5?") == 2
     assert len(server.requests) == 1
+
+
+def index_to(last_year):
+    rows = [
+        f"{year}" + "".join(f" {(year * month) % 37 / 10:4.1f}" for month in range(1, 13))
+        for year in range(1951, last_year + 1)
+    ]
+    return ("\n".join(["YEAR JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC", *rows]) + "\n").encode()
+
+
+@pytest.mark.parametrize("name", ["soi", "ersst-v5"])
+def test_a_reply_of_no_stated_length_that_is_cut_short_is_fetched_again(server, name):
+    if name == "soi":
+        server.body = index_to(2024)
+    server.headers, server.faults = {"Content-Length": None}, [0.7]
+    assert command("data", "download", name).status == 0
+    assert next(TARGET.parent.glob(f"{name}.*")).read_bytes() == server.body
+
+
+@pytest.mark.parametrize("length", [{}, {"Content-Length": None}])
+def test_a_record_is_not_replaced_by_one_that_ends_earlier(server, length):
+    server.body = index_to(2024)
+    command("data", "download", "soi")
+    server.body, server.tag, server.headers = index_to(2002), '"2"', length
+    done = command("data", "download", "soi", "--refresh")
+    assert done.status == 2
+    assert "2002" in done.err and "2024" in done.err
+    assert TARGET.with_name("soi.txt").read_bytes() == index_to(2024)
+
+
+def test_only_the_servers_own_validators_are_sent_and_only_for_the_file_they_came_with(server):
+    command("data", "download", "ersst-v5")
+    command("data", "download", "ersst-v5", "--refresh")
+    assert (server.asked["If-None-Match"], server.asked["If-Modified-Since"]) == (server.tag, MODIFIED)
+    world(years=50)[0].to_netcdf(TARGET)
+    assert "Downloaded" in command("data", "download", "ersst-v5", "--refresh").out
+    assert "If-Modified-Since" not in server.asked
+    assert TARGET.read_bytes() == server.body
+
+
+@pytest.mark.parametrize("as_date", [False, True])
+def test_retry_after_is_honoured(server, as_date):
+    server.faults = [429]
+    server.headers = {"Retry-After": formatdate(time.time() + 100, usegmt=True) if as_date else 100}
+    assert command("data", "download", "ersst-v5").status == 0
+    assert len(server.waits) == 1 and 50 < server.waits[0] <= 100
+
+
+def test_a_long_wait_is_left_to_the_user(server):
+    server.faults, server.headers = [503], {"Retry-After": 3600}
+    assert "60 minutes" in command("data", "download", "ersst-v5").err
+    assert (len(server.requests), server.waits) == (1, [])
+
+
+@pytest.mark.parametrize("offset", [-100, 100])
+def test_a_range_other_than_the_one_asked_for_is_not_spliced_in(server, offset):
+    server.faults, server.offset = [0.5], offset
+    assert command("data", "download", "ersst-v5").status == 0
+    assert TARGET.read_bytes() == server.body
+    assert [asked is None for _, asked in server.requests] == [True, False, True]
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
+def test_a_certificate_failure_is_named_and_not_retried(server, monkeypatch):
+    making = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout key.pem -out certificate.pem"
+    subprocess.run(making.split(), check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain("certificate.pem", "key.pem")
+    with ThreadingHTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as secure:
+        secure.socket = context.wrap_socket(secure.socket, server_side=True)
+        threading.Thread(target=secure.handle_request, daemon=True).start()
+        monkeypatch.setenv("S4CAST_MIRROR", f"https://127.0.0.1:{secure.server_port}")
+        assert "certificate" in command("data", "download", "ersst-v5").err
+    assert server.waits == []
+
+
+def test_a_file_that_is_open_elsewhere_stays_whole_and_the_download_is_not_repeated(server, monkeypatch):
+    TARGET.parent.mkdir(parents=True)
+    world(years=50)[0].to_netcdf(TARGET)
+    before = TARGET.read_bytes()
+    with monkeypatch.context() as windows:
+        windows.setattr(os, "replace", mock.Mock(side_effect=PermissionError(13, "Access is denied")))
+        assert "Close any program" in command("data", "download", "ersst-v5", "--refresh").err
+    assert TARGET.read_bytes() == before
+    command("data", "download", "ersst-v5", "--refresh")
+    assert (TARGET.read_bytes(), server.requests[-1][1]) == (server.body, f"bytes={len(server.body)}-")
+
+
+def test_a_download_that_cannot_be_opened_is_kept(server, monkeypatch):
+    monkeypatch.setattr("netCDF4.Dataset", mock.Mock(side_effect=FileNotFoundError(2, "No such file or directory")))
+    assert "It is kept as" in command("data", "download", "ersst-v5").err
+    assert TARGET.with_name("ersst-v5.nc.part").read_bytes() == server.body
+
+
+def test_the_size_is_shown_in_the_list_and_before_a_download(server, monkeypatch):
+    monkeypatch.setitem(CATALOGUE, "ersst-v5", replace(CATALOGUE["ersst-v5"], megabytes=1234))
+    assert "1.2 GB" in command("data", "list").out
+    assert "about 1.2 GB" in command(typed="mca\nersst-v5\nn\n").out
+    server.absent = "sst"
+    assert "about 1.2 GB" in command("data", "download", "ersst-v5").out

@@ -44,8 +44,22 @@ def list_catalogue(data_dir: Path | None) -> None:
     show(f"Data folder: {library.data_dir}")
     for entry in CATALOGUE.values():
         state = "present" if library.home_of(entry).exists() else "absent"
-        show(f"  {entry.name:<12} {state:<8} {entry.description}{', growing' * entry.grows}", " " * 24)
+        description = f"{entry.description}, growing" if entry.grows else entry.description
+        show(f"  {entry.name:<12} {state:<8} {_size(entry):>7}  {description}", " " * 33)
     show("Fetch one with `s4cast data download NAME`; add --refresh to bring a growing one up to date.")
+
+
+def _size(entry: Entry) -> str:
+    """Empty where it is not known."""
+    if entry.megabytes is None:
+        return ""
+    if entry.megabytes >= 1000:
+        return f"{entry.megabytes / 1000:.1f} GB"
+    return f"{entry.megabytes:.0f} MB" if entry.megabytes >= 1 else f"{entry.megabytes * 1000:.0f} kB"
+
+
+def _name_and_size(entry: Entry) -> str:
+    return f"{entry.name} (about {_size(entry)})" if _size(entry) else entry.name
 
 
 def download_named(names: list[str], data_dir: Path | None, refresh: bool) -> None:
@@ -62,6 +76,10 @@ def download_named(names: list[str], data_dir: Path | None, refresh: bool) -> No
 def fetch(entry: Entry, target: Path, refresh: bool = False) -> bool:
     from s4cast.data.download import download
 
+    if not target.exists():
+        show(f"Fetching {_name_and_size(entry)}")
+    elif refresh:
+        show(f"Looking for a newer copy of {_name_and_size(entry)}")
     with bars("DownloadColumn", "TransferSpeedColumn", "TimeRemainingColumn") as display:
         task = display.add_task(entry.name, total=None) if display else None
 
@@ -77,5 +95,7 @@ def fetch(entry: Entry, target: Path, refresh: bool = False) -> bool:
 
 def offer(asker: "Prompter", entry: Entry, target: Path) -> None:
     help = f"{entry.name} ({entry.description}) is not on this machine. It would be saved as {target}."
+    if _size(entry):
+        help += f" It is about {_size(entry)}."
     if asker.confirm(f"Download {entry.name}?", help, False):
         fetch(entry, target)
