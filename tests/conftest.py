@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -28,3 +29,10 @@ def isolated(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("S4CAST_DATA", raising=False)
     monkeypatch.setenv("S4CAST_MIRROR", "no-mirror-in-this-test")
+
+
+@pytest.fixture(scope="module")
+def short_orbit():
+    """The memory model's Lyapunov exponents take most of a small study's time. For tests that do not read them."""
+    with mock.patch("s4cast.models.monthly.memory_study._ORBIT_MONTHS", 10):
+        yield

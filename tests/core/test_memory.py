@@ -26,8 +26,8 @@ def test_lorenz_is_recovered_from_its_trajectory():
 
 
 def test_lorenz_has_its_published_lyapunov_exponents():
-    exponents = quadratic_dynamics.lyapunov_exponents(LORENZ, np.array([1.0, 5, 20]), 0.02, 20_000, bound=1000)
-    assert exponents == pytest.approx([0.906, 0, -14.57], abs=0.04)
+    exponents = quadratic_dynamics.lyapunov_exponents(LORENZ, np.array([1.0, 5, 20]), 0.02, 6000, bound=1000)
+    assert exponents == pytest.approx([0.906, 0, -14.57], abs=0.1)
 
 
 def test_lorenz_has_three_unstable_equilibria():

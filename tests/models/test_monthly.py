@@ -9,6 +9,9 @@ from s4cast.cli.demos import DEMOS
 QUICK = {"simulation_years": 0, "leads": 12, "members": 50}
 
 
+pytestmark = pytest.mark.usefixtures("short_orbit")
+
+
 @pytest.fixture(scope="module")
 def pacific():
     """The demo's synthetic SST around Niño-3.4, 1986 on."""
@@ -38,7 +41,10 @@ def test_no_forecast_sees_its_own_future(pacific, model, scheme, last_changed):
     """The block 2011–2015 reaches to the end of 2016. Past-only training may see nothing later at all."""
     changed = pacific.copy()
     changed.loc["2012-07":last_changed] += np.random.default_rng(0).normal(0.3, 0.3, pacific.shape[1:])
-    before, after = (s4cast.run(study(model, sst, scheme)).method_hindcast for sst in (pacific, changed))
+    validation = {"scheme": scheme, "starts": [2011, 2015 if scheme == "blocks" else 2012]}
+    before, after = (
+        s4cast.run(study(model, sst, scheme, validation=validation)).method_hindcast for sst in (pacific, changed)
+    )
     issued = slice("2011-01", "2012-06")
     assert before.sel(start=issued).notnull().mean() > 0.9
     np.testing.assert_allclose(after.sel(start=issued), before.sel(start=issued), atol=1e-10)
@@ -56,7 +62,12 @@ def test_start_is_the_last_observed_month_and_lead_one_the_next(pacific):
 @pytest.mark.parametrize("variant", ["hybrid", "stationary"])
 def test_simulated_variance_follows_the_seasons_only_in_a_cyclostationary_model(variant):
     result = s4cast.run(
-        DEMOS["lim"] | {"model": "lim", "lim": QUICK | {"variant": variant, "simulation_years": 20_000}}
+        DEMOS["lim"]
+        | {
+            "model": "lim",
+            "lim": QUICK | {"variant": variant, "simulation_years": 20_000},
+            "validation": {"block_years": 25, "starts": [2000, 2010]},
+        }
     )
     spread = result.simulated_spread.sel(band=50).values
     if variant == "stationary":

@@ -2,7 +2,6 @@
 
 import datetime
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from s4cast.wording.memory import equations
 
 LIM = {"variant": "stationary", "simulation_years": 0, "leads": 6, "members": 200}
 BLOCKS = {"block_years": 20}
+pytestmark = pytest.mark.usefixtures("short_orbit")
 
 
 def field(memory=0.9, years=60, name="sst", units="degC", first_year=1951):
@@ -39,13 +39,6 @@ def verdict(result):
 
 def notes(result):
     return " ".join(summary(result)["notes"])
-
-
-@pytest.fixture(scope="module", autouse=True)
-def short_orbit():
-    """The Lyapunov exponents take most of a small study's time, and no test here reads them."""
-    with mock.patch("s4cast.models.monthly.memory_study._ORBIT_MONTHS", 10):
-        yield
 
 
 @pytest.fixture(scope="module")

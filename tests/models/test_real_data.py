@@ -74,6 +74,13 @@ def test_enso_lim_on_indices(example):
     )
 
 
+def test_enso_quadratic_is_skilful_bounded_and_about_as_wide_as_its_errors(example):
+    result = example("enso-quadratic", lim={"simulation_years": 0})
+    assert skill(result, "quadratic") == pytest.approx([0.90, 0.78, 0.65, 0.53], abs=0.01)
+    assert result.interval_coverage.sel({"method": "quadratic"}).values == pytest.approx(0.9, abs=0.07)
+    assert abs(result.index_members).max() < 7
+
+
 def test_sst_only_lim_has_the_papers_variance_and_is_stable(example):
     field = {"source": "ersst-v5", "box": "global tropics", "eofs": 15}
     result = example(

@@ -50,10 +50,10 @@ def _folds_before_extremes(
     result: Result, records: MonthlyRecords, lead: int, leads: int, with_neutral: bool = False
 ) -> list[Fold]:
     """For the starts `lead` months before the highest and the lowest scored index, however they were forecast."""
-    at_lead = result.data[["index_observed", "index_hindcast"]].sel(lead=lead).dropna("start")
-    if not at_lead.sizes["start"]:
+    could_start = result.data["index_hindcast"].sel(lead=1, drop=True).notnull()
+    observed = result.data["index_observed"].sel(lead=lead).where(could_start).dropna("start")
+    if not observed.size:
         return []
-    observed = at_lead["index_observed"]
     starts = [observed.idxmax(), observed.idxmin()]
     if with_neutral:
         starts.append(abs(observed).idxmin())
@@ -74,7 +74,7 @@ def add_past_ensembles(result: Result, forecaster: LimForecaster, folds: list[Fo
     members, initial, observed = [], [], []
     for fold, start in zip(folds, starts, strict=True):
         state = fit_state(records, fold.training)
-        if np.isnan(recent_months(state.vectors, fold.starts, length)).any():
+        if np.isnan(recent_months(state.vectors, fold.starts, max(length - 1, 1))).any():
             month = spoken(int(records.months[start]))
             raise InputError(f"No forecast can start from {month}, as data are missing. Change lim.past_starts.")
         index = np.pad(backward_mean(state.index, length), (0, leads), constant_values=np.nan)
