@@ -51,7 +51,8 @@ def _cumulative(data: xr.Dataset, summary: Summary) -> Drawing:
     legend_below(figure, axes[0], columns=6)
     caption = (
         "Each hindcast of the memory model is scored along its own first months, and the scores are averaged. "
-        "The pooled correlation takes all starts and leads together. Neither is the skill at that lead."
+        "The pooled correlation takes all starts and leads together. Neither is the skill at that lead. "
+        "MAPE divides by anomalies near zero, and means little."
     )
     return Drawing("cumulative-skill", caption, figure)
 
