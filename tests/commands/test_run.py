@@ -149,6 +149,9 @@ def test_format_1_still_opens_draws_and_reruns(model):
     old = s4cast.open_results("old")
     new = s4cast.run("old/answers.toml")
     assert {name: new[name].dims for name in old.variables} == {name: old[name].dims for name in old.variables}
+    if model == "correction":
+        # Methods added since come after the released ones.
+        new = new.isel(method=slice(old.sizes["method"]))
     name = "index_hindcast" if model in ("lim", "memory") else "skill_correlation"
     xr.testing.assert_allclose(
         new[name].drop_vars("start", errors="ignore"), old[name].drop_vars("start", errors="ignore"), atol=1e-4

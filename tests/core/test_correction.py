@@ -3,7 +3,7 @@ import pytest
 from support import fields
 
 from s4cast.core import break_even
-from s4cast.core.correction import Truncation, correct, leave_one_out
+from s4cast.core.correction import Truncation, combined_hindcasts, correct, leave_one_out
 
 
 def dense(x, y, new, eofs, modes):
@@ -30,7 +30,26 @@ def test_fixed_numbers_equal_the_dense_twin(pair, eofs, modes):
     x, y = pair
     found = correct(x, y[:-1], np.ones(25), Truncation(eofs, modes)).values
     np.testing.assert_allclose(found[0], x[-1] - x[:-1].mean(0) + y[:-1].mean(0))
-    np.testing.assert_allclose(found[1:], dense(x[:-1], y[:-1], x[-1], eofs, modes), atol=1e-9)
+    np.testing.assert_allclose(found[1:4], dense(x[:-1], y[:-1], x[-1], eofs, modes), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("truncation", "averaged"),
+    [
+        (Truncation(most=3), [(1, 1), (2, 2), (3, 3)]),
+        (Truncation(modes=2, most=4), [(2, 2), (3, 2), (4, 2)]),
+        (Truncation(eofs=3), [(3, 3)]),
+    ],
+)
+def test_combined_is_half_the_raw_forecast_and_half_the_mean_cca(pair, truncation, averaged):
+    x, y = pair
+    expected = []
+    for year in range(len(x)):
+        xs, ys = np.delete(x, year, 0), np.delete(y, year, 0)
+        mean_cca = np.mean([dense(xs, ys, x[year], *numbers)[1] for numbers in averaged], axis=0)
+        expected.append((x[year] - xs.mean(0) + ys.mean(0) + mean_cca) / 2)
+    np.testing.assert_allclose(correct(x, y[:-1], np.ones(25), truncation).values[-1], expected[-1], atol=1e-9)
+    np.testing.assert_allclose(combined_hindcasts(x, y, np.ones(25), truncation, 0.5), expected, atol=1e-9)
 
 
 def test_numbers_are_chosen_by_an_inner_leave_one_out(pair):

@@ -8,8 +8,8 @@ import xarray as xr
 from support import grid, summary
 
 import s4cast
-from s4cast.forecasts.calibration import calibrate
 from s4cast.models.correction import study
+from s4cast.models.correction.nesting import calibrate
 
 GRIDPOINT = {"method": "gridpoint"}
 
@@ -46,7 +46,12 @@ def verdict(result):
 
 def test_a_years_own_observation_never_enters_its_terciles_or_its_normal(monkeypatch):
     calibrations = []
-    monkeypatch.setattr(study, "calibrate", lambda *given: calibrations.append(calibrate(*given)) or calibrations[-1])
+
+    def keep(*given, **named):
+        calibrations.append(calibrate(*given, **named))
+        return calibrations[-1]
+
+    monkeypatch.setattr(study, "calibrate", keep)
     truth = 10 + noise(0, years=16)
     corrected([hindcasts(truth + noise(1, years=16))], observations(truth))
     sites, _ = calibrations[0]

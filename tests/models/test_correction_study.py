@@ -27,6 +27,7 @@ def test_cca_removes_a_displaced_el_nino_and_cca_plus_wins_at_the_first_lead():
         "climatology",
         "persistence",
         "statistical",
+        "combined",
     ]
     spread = result.hindcast.sel(lat=0).std("year") ** 4
     centres, observed = spread.lon.weighted(spread.fillna(0)).mean("lon"), result.observed.sel(lat=0).std("year") ** 4

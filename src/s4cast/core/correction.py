@@ -1,4 +1,4 @@
-"""Four corrections of a dynamical forecast (Tippett et al. 2005), with their modes chosen inside the training years.
+"""Corrections of a dynamical forecast: the four of Tippett et al. (2005), and an average that chooses nothing.
 
 Forecasts and observations are (year, point), on the same points, with NaN at gaps. In formulas, x and y are their
 anomalies from the training years.
@@ -16,7 +16,9 @@ from s4cast.core.eofs import principal_series
 from s4cast.core.scores import paired
 from s4cast.core.time_space import divide_or_zero
 
-METHODS = ("uncorrected", "gridpoint", "cca", "cca+")
+METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "combined")
+# The weight of the uncorrected forecast in `combined`: an equal one, not a fitted one.
+UNCORRECTED_SHARE = 0.5
 
 
 class Retained(NamedTuple):
@@ -45,6 +47,13 @@ class Truncation:
         mode_numbers = [min(self.modes, most_eofs)] if self.modes else every
         return [Retained(eofs, modes) for eofs in eof_numbers for modes in mode_numbers if modes <= eofs]
 
+    def averaged(self, weights: np.ndarray) -> np.ndarray:
+        """The mean of `CcaFits.weights` over the numbers of EOFs that are open, each with all its open modes."""
+        # Of the choices with as many EOFs, the last has the most modes.
+        most_modes = dict(self.choices(weights.shape[1]))
+        each = [weights[:, eofs - 1, modes - 1] for eofs, modes in most_modes.items()]
+        return np.asarray(np.mean(each, axis=0))
+
 
 @dataclass(frozen=True)
 class Corrected:
@@ -64,7 +73,12 @@ class Corrected:
 
 
 def correct(
-    forecasts: np.ndarray, observed: np.ndarray, areas: np.ndarray, truncation: Truncation, local: bool = True
+    forecasts: np.ndarray,
+    observed: np.ndarray,
+    areas: np.ndarray,
+    truncation: Truncation,
+    local: bool = True,
+    uncorrected_share: float = UNCORRECTED_SHARE,
 ) -> Corrected:
     """Correct one year's forecast from the training years.
 
@@ -77,6 +91,8 @@ def correct(
         The weights of the points in the EOFs and in the errors that choose their number.
     local
         Without it, CCA+ is plain CCA, which saves most of the time.
+    uncorrected_share
+        The weight of the uncorrected forecast in `combined`. The mean of the CCAs has the rest.
     """
     years, points = observed.shape
     # Means and sums must be over the same years on both sides.
@@ -96,14 +112,16 @@ def correct(
 
     training = np.arange(years + 1) < years
     fit = CcaFits(x_gram, y_gram, training[None], np.array([years]), most_eofs)
-    weights = fit.weights()[0]
+    weights = fit.weights()
+    mean_cca = truncation.averaged(weights)[0] @ y
     slope = divide_or_zero(sum_of_products(x[:-1], y[:-1]), sum_of_products(x[:-1], x[:-1]))
     local_term = fit.local_term(x, y)[0, cca_plus.eofs - 1] if local else 0
     anomalies = {
         "uncorrected": x[-1],
         "gridpoint": slope * x[-1],
-        "cca": weights[cca.eofs - 1, cca.modes - 1] @ y,
-        "cca+": weights[cca_plus.eofs - 1, cca_plus.modes - 1] @ y + local_term,
+        "cca": weights[0, cca.eofs - 1, cca.modes - 1] @ y,
+        "cca+": weights[0, cca_plus.eofs - 1, cca_plus.modes - 1] @ y + local_term,
+        "combined": uncorrected_share * x[-1] + (1 - uncorrected_share) * mean_cca,
     }
     values = observed_mean + np.array([anomalies[method] for method in METHODS])
     values[:, np.isnan(forecasts[-1])] = np.nan
@@ -115,15 +133,42 @@ def _best(choices: list[Retained], errors: np.ndarray) -> Retained:
 
 
 def leave_one_out(
-    forecasts: np.ndarray, observed: np.ndarray, areas: np.ndarray, truncation: Truncation, local: bool = True
+    forecasts: np.ndarray,
+    observed: np.ndarray,
+    areas: np.ndarray,
+    truncation: Truncation,
+    local: bool = True,
+    uncorrected_share: float = UNCORRECTED_SHARE,
 ) -> list[Corrected]:
     """`correct` for each year from all the others: climatologies, EOFs and the numbers of modes alike."""
     years = np.arange(len(observed))
     folds = []
     for year in years:
         others = years[years != year]
-        folds.append(correct(forecasts[[*others, year]], observed[others], areas, truncation, local))
+        year_last = forecasts[[*others, year]]
+        folds.append(correct(year_last, observed[others], areas, truncation, local, uncorrected_share))
     return folds
+
+
+def combined_hindcasts(
+    forecasts: np.ndarray, observed: np.ndarray, areas: np.ndarray, truncation: Truncation, uncorrected_share: float
+) -> np.ndarray:
+    """The `combined` of `leave_one_out` as (year, point), with all folds solved at once.
+
+    The two are equal without gaps. Here a gap is filled once, with the mean of all these years, and stays NaN.
+    """
+    years, points = observed.shape
+    forecasts, observed = paired(forecasts, observed)
+    x, _ = yearly_anomalies(forecasts, years)
+    y, observed_mean = yearly_anomalies(observed, years)
+    others = ~np.eye(years, dtype=bool)
+    most_eofs = truncation.most_eofs(years - 1, points)
+    fits = CcaFits((x * areas) @ x.T, (y * areas) @ y.T, others, np.arange(years), most_eofs)
+    mean_cca = truncation.averaged(fits.weights()) @ y
+    # Anomalies sum to zero, so the other years' mean is −1 / (n − 1) times the year's own.
+    uncorrected = x + (x - y) / (years - 1)
+    combined = observed_mean + uncorrected_share * uncorrected + (1 - uncorrected_share) * mean_cca
+    return np.where(np.isnan(observed), np.nan, combined)
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,12 @@ def _outlook_by_lead(data: xr.Dataset, summary: Summary, is_index: bool) -> Draw
     return Drawing("outlook", "The issued value at each lead, with its interval and its tercile probabilities.", figure)
 
 
+def _look(data: xr.Dataset, method: str) -> dict[str, Any]:
+    """There are more methods than colours, so `combined` takes the one that grey climatology leaves free."""
+    number = data.method.values.tolist().index("climatology" if method == "combined" else method)
+    return line_look(number, method) | {"markevery": 1}
+
+
 def _skill_by_lead(data: xr.Dataset, summary: Summary) -> Drawing:
     """Lines along the leads, or bars where there is just one."""
     figure, (left, right) = chart(summary, "Cross-validated skill, averaged over the area", 1, 2)
@@ -82,7 +88,7 @@ def _skill_by_lead(data: xr.Dataset, summary: Summary) -> Drawing:
     for axes, scores, label, number_format in panels:
         for number, method in enumerate(data.method.values):
             score = scores.sel({"method": method})
-            look = line_look(number, method) | {"markevery": 1}
+            look = _look(data, method)
             if data.lead.size > 1:
                 axes.plot(data.lead, score, **look)
             elif score.notnull().all():
@@ -91,17 +97,16 @@ def _skill_by_lead(data: xr.Dataset, summary: Summary) -> Drawing:
         axes.set(ylabel=label, xticks=[], ymargin=0.1)
         if data.lead.size > 1:
             axes.set(xlabel="Lead (1 is the start month)", xticks=data.lead.values[:: 1 + data.lead.size // 13])
-    legend_below(figure, left, columns=min(data.method.size, 7))
+    legend_below(figure, left, columns=4 if data.method.size > 6 else data.method.size)
     return Drawing("skill", "Each method beside the reference forecasts.", figure)
 
 
 def _series(data: xr.Dataset, summary: Summary) -> Drawing:
     figure, (axes,) = chart(summary, f"Area mean: {data.season.item()}, lead {int(data.lead)}", height=2.2)
     axes.plot(data.year, data.observed_mean, color=INK, label="Observed")
-    for number, method in enumerate(data.method.values):
+    for method in data.method.values:
         if method in ("uncorrected", summary["recommended"]):
-            look = line_look(number, method) | {"markevery": 1}
-            axes.plot(data.year, data.hindcast_mean.sel({"method": method}), **look)
+            axes.plot(data.year, data.hindcast_mean.sel({"method": method}), **_look(data, method))
     axes.set(ylabel=with_units("Anomaly", summary["source"]["units"]), xlabel="Year of the start")
     zero_line(axes)
     legend_below(figure, axes)

@@ -18,6 +18,7 @@ _CORRECTIONS = {
     "gridpoint": "gridpoint regression",
     "cca": "canonical correlation analysis (CCA)",
     "cca+": "CCA+, which adds gridpoint regression to canonical correlation analysis",
+    "combined": "the combined correction",
 }
 # Below this share of agreeing folds, the choice of EOFs and modes is called unsteady.
 _STEADY = 0.8
@@ -54,13 +55,24 @@ def _rmse_against(gain: xr.DataArray, rival: str) -> str:
 def _which_method(data: xr.Dataset, summary: Summary) -> str:
     name = _CORRECTIONS[summary["recommended"]]
     gain = _rmse_against(data["gain_over_climatology"], "climatology's")
+    reason = _reason(summary)
     if not summary["has_skill"]:
-        return f"No clear skill, so use climatology. The best method is {name}. {gain}"
-    sentences = [f"Use {name}.", "It has the lowest cross-validated root-mean-square error (RMSE).", gain]
+        return f"No clear skill, so use climatology. The method shown is {name}. {reason} {gain}"
+    sentences = [f"Use {name}.", reason, gain]
     leads = summary["skilful_leads"]
     if len(leads) < data.sizes["lead"]:
         sentences.append(f"The gain is clear only at {_leads(leads)}.")
     return " ".join(sentences)
+
+
+def _reason(summary: Summary) -> str:
+    error = "cross-validated root-mean-square error (RMSE)"
+    if summary["recommended"] != "combined":
+        return f"Its {error} is clearly below that of the combined correction, which is the usual choice."
+    parts = "the uncorrected forecast with canonical correlation analysis (CCA)"
+    if summary["units_differ"]:
+        parts = "canonical correlation analysis (CCA) over its numbers of patterns"
+    return f"It averages {parts}. No other correction has a clearly lower {error}."
 
 
 def _leads(leads: list[int]) -> str:
@@ -141,6 +153,10 @@ def _findings(data: xr.Dataset, summary: Summary, answers: CorrectionAnswers) ->
             f"Gridpoint regression passes the break-even rule in {data['break_even_share'].mean().item():.0%} of "
             "cases. About 32% would pass by sampling alone."
         )
+    lines.append(
+        "The probability scores of combined are nested: each year is calibrated on hindcasts that never saw it. "
+        "Those of the other methods are not."
+    )
     if _sites(data) > 1:
         lines.append(_truncation(data.isel(lead=0), is_chosen=not answers.correction.modes))
         recommended = data.sel({"method": summary["recommended"]})
@@ -160,7 +176,7 @@ def _truncation(first_lead: xr.Dataset, is_chosen: bool) -> str:
     if is_chosen:
         sentences.append(f"Each fold chooses for itself, and {agreement:.0%} of them agree.")
     if agreement < _STEADY:
-        sentences.append("An unsteady choice costs skill. The RMSE includes that cost.")
+        sentences.append("An unsteady choice costs skill. The RMSE of CCA includes that cost.")
     return " ".join(sentences)
 
 

@@ -14,6 +14,8 @@ from s4cast.results.labelled import Result, variable
 
 ALPHA = 0.1
 PATTERN_MODES = 3
+# A smaller relative gain is rounding: on an index, all regressions are the same.
+_ROUNDING = 1e-9
 _SIMULATED = {
     "gain": "expected fall in error variance from regression, over the observed variance",
     "worst_gain": "its 10th percentile",
@@ -77,10 +79,11 @@ def system_skill(inputs: MatchedHindcasts, fields: LeadFields, lead: ValidatedLe
     agreement, years = np.full((2, len(names)), np.nan)
     correlation = np.full((len(names), PATTERN_MODES), np.nan)
     forecast_maps, observed_maps = np.full((2, len(names), PATTERN_MODES, inputs.sites.size), np.nan)
+    corrections = [methods.index(method) for method in METHODS]
     for name, system in lead.systems.items():
         row = names.index(name)
         site_rmse = scores.rmse(system.values, observed, axis=1)
-        rmse[row, : len(METHODS)] = scores.mean(site_rmse, inputs.sites.areas(), axis=-1)
+        rmse[row, corrections] = scores.mean(site_rmse, inputs.sites.areas(), axis=-1)
         years[row] = np.count_nonzero(~np.isnan(system.values[0, inputs.training]).all(axis=1))
         eofs[row] = system.cca.eofs, system.cca_plus.eofs
         modes[row] = system.cca.modes, system.cca_plus.modes
@@ -138,13 +141,9 @@ def add_simulations(result: Result, simulations: int, seed: int) -> None:
 
 
 def recommend(result: Result, units_differ: bool, seed: int) -> dict[str, Any]:
-    """Choose the correction with the lowest RMSE, add its gains to the result, and return the summary's entries."""
+    """Choose a correction, add its gains to the result, and return the summary's entries."""
     data = result.data
-    rmse = data["mean_rmse"].mean("lead")
-    candidates = [method for method in METHODS if method != "uncorrected" or not units_differ]
-    # Of methods that tie but for rounding, as all regressions do on an index, the simplest.
-    best = min(candidates, key=lambda method: float(f"{rmse.sel({'method': method}).item():.9g}"))
-
+    best = _combined_unless_beaten(data, units_differ, seed)
     errors = data["squared_error"]
     overall = _rmse_gain(errors, best, "climatology", ALPHA, seed)
     over_uncorrected = _rmse_gain(errors, best, "uncorrected", ALPHA, seed)
@@ -160,6 +159,22 @@ def recommend(result: Result, units_differ: bool, seed: int) -> dict[str, Any]:
     is_skilful = gains_overall & (result.data["lead_gain"].sel(estimate="lower") > 0)
     skilful_leads = data["lead"].values[is_skilful.values].tolist()
     return {"recommended": best, "has_skill": bool(skilful_leads), "skilful_leads": skilful_leads}
+
+
+def _combined_unless_beaten(data: xr.Dataset, units_differ: bool, seed: int) -> str:
+    """Picking the lowest RMSE would follow the noise of a few years, so a rival must be clearly better."""
+    rivals = [method for method in METHODS if method != "combined"]
+    if units_differ:
+        rivals.remove("uncorrected")
+    candidates = ["combined"]
+    for rival in rivals:
+        # Each rival is one more chance of a fluke, so the level is shared among them.
+        _, lower, _ = _rmse_gain(data["squared_error"], rival, "combined", ALPHA / len(rivals), seed)
+        if lower > _ROUNDING:
+            candidates.append(rival)
+    rmse = data["mean_rmse"].mean("lead").to_series()
+    # Of methods that tie but for rounding, the first.
+    return min(candidates, key=lambda method: float(f"{rmse[method]:.9g}"))
 
 
 def _rmse_gain(squared_error: xr.DataArray, method: str, rival: str, alpha: float, seed: int) -> np.ndarray:

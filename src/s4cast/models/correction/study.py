@@ -9,20 +9,21 @@ import xarray as xr
 from s4cast._months import NAMES
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.core.terciles import other_years
-from s4cast.forecasts.calibration import calibrate
 from s4cast.forecasts.exports import attach_cpt, attach_stations
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.forecasts.outlook import outlook
 from s4cast.forecasts.verification import verify
 from s4cast.models.correction import skill
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts, load
+from s4cast.models.correction.nesting import calibrate
 from s4cast.models.correction.validation import ValidatedLead, validate
 from s4cast.models.labels import Maps, about, begin, region_name, units_of
 from s4cast.models.runtime import Runtime
 from s4cast.results.exports import csv_text
 from s4cast.results.labelled import Result
 
-_ALL_METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "climatology", "persistence", "statistical")
+# Saved results keep these positions. `calibrate` nests the last.
+_ALL_METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "climatology", "persistence", "statistical", "combined")
 
 
 def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
@@ -38,7 +39,7 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
             skill.method_skill(inputs, lead, methods),
             skill.system_skill(inputs, fields, lead, methods),
             skill.break_even_maps(inputs, lead),
-            _verified_outlook(inputs, hindcast),
+            _verified_outlook(inputs, hindcast, lead),
         ]
         by_lead.append(xr.merge(parts, compat="equals", join="exact"))
         dates.append({"lead": fields.number, **hindcast.dates()})
@@ -73,10 +74,12 @@ def _dated_hindcast(inputs: MatchedHindcasts, fields: LeadFields, lead: Validate
     )
 
 
-def _verified_outlook(inputs: MatchedHindcasts, hindcast: Hindcast) -> xr.Dataset:
+def _verified_outlook(inputs: MatchedHindcasts, hindcast: Hindcast, lead: ValidatedLead) -> xr.Dataset:
     """The scores of one lead's probabilities and, if there is a coming forecast, its outlook."""
     seed = inputs.answers.seed
-    sites, area = calibrate(hindcast, inputs.answers.probabilities, inputs.sites.areas())
+    sites, area = calibrate(
+        hindcast, inputs.answers.probabilities, inputs.sites.areas(), forecasts_without=lead.combined_without
+    )
     data = verify(sites, skill.ALPHA, seed).drop_vars("mean_probability")
     of_area = verify(area, skill.ALPHA, seed) if inputs.sites.size > 1 else data
     data["area_rpss"] = of_area["rpss"].assign_attrs(long_name="ranked probability skill score of the region's mean")

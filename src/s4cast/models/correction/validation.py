@@ -1,5 +1,6 @@
 """One lead, corrected every way: leave-one-out hindcasts, the coming forecast, and the references."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,6 +30,8 @@ class CorrectedSystem:
         The share of the folds whose CCA keeps the same.
     patterns, points
         The CCA of all years, and the positions of the points that it has.
+    combined_without
+        From a year's position to the `combined` row of `values`, made again as if that year had not been observed.
     """
 
     values: np.ndarray
@@ -37,6 +40,7 @@ class CorrectedSystem:
     agreement: float
     patterns: CanonicalPatterns
     points: np.ndarray
+    combined_without: Callable[[int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,8 @@ class ValidatedLead:
         By method: the mean of the corrected models in use, and then the references that the observations allow.
     systems, in_use
         Every model that could be corrected, and the names of those that make the mean.
+    combined_without
+        From a year's position to the `combined` of `forecasts`, made again as if that year had not been observed.
     """
 
     observed: np.ndarray
@@ -58,6 +64,7 @@ class ValidatedLead:
     systems: dict[str, CorrectedSystem]
     in_use: list[str]
     break_even: BreakEven
+    combined_without: Callable[[int], np.ndarray]
 
 
 def validate(inputs: MatchedHindcasts, lead: LeadFields) -> ValidatedLead:
@@ -84,6 +91,13 @@ def validate(inputs: MatchedHindcasts, lead: LeadFields) -> ValidatedLead:
     def mean_of_systems(fields: list[np.ndarray]) -> np.ndarray:
         return scores.mean(np.where(used, fields, np.nan))
 
+    def combined_without(year: int) -> np.ndarray:
+        combined = mean_of_systems([system.combined_without(year) for system in systems.values()])
+        if inputs.coming not in (None, year):
+            # The coming forecast was trained on every year.
+            combined[inputs.coming] = np.nan
+        return combined
+
     forecasts = {}
     for number, method in enumerate(METHODS):
         forecasts[method] = mean_of_systems([system.values[number] for system in systems.values()])
@@ -93,7 +107,8 @@ def validate(inputs: MatchedHindcasts, lead: LeadFields) -> ValidatedLead:
     is_observed = ~np.isnan(observed).all(axis=1)
     raw_anomalies = [lead.forecasts[name] - scores.mean(lead.forecasts[name][is_observed]) for name in systems]
     in_use = [name for name, own in zip(systems, used, strict=True) if own.any()]
-    return ValidatedLead(observed, forecasts, systems, in_use, break_even(mean_of_systems(raw_anomalies), observed))
+    rule = break_even(mean_of_systems(raw_anomalies), observed)
+    return ValidatedLead(observed, forecasts, systems, in_use, rule, combined_without)
 
 
 def _like_the_outlook(exists: np.ndarray, coming: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -158,13 +173,25 @@ def _corrected(
     areas = inputs.sites.areas()[points] if options.area_weights else np.ones(points.size)
 
     values = np.full((len(METHODS), *observed.shape), np.nan)
-    folds = correction.leave_one_out(hindcasts, outcomes, areas, truncation, local)
+    # In other units, the uncorrected forecast cannot be averaged with anything.
+    share = 0 if inputs.units_differ else correction.UNCORRECTED_SHARE
+    folds = correction.leave_one_out(hindcasts, outcomes, areas, truncation, local, share)
     for year, fold in zip(years, folds, strict=True):
         values[:, year, points] = fold.values
     coming = np.full(points.size, np.nan) if inputs.coming is None else forecasts[inputs.coming, points]
-    whole = correction.correct(np.vstack([hindcasts, coming]), outcomes, areas, truncation, local)
+    whole = correction.correct(np.vstack([hindcasts, coming]), outcomes, areas, truncation, local, share)
     if inputs.coming is not None:
         values[:, inputs.coming, points] = whole.values
     agreement = sum(fold.cca == whole.cca for fold in folds) / len(folds)
     patterns = correction.patterns(hindcasts, outcomes, areas, whole.cca.eofs)
-    return CorrectedSystem(values, whole.cca, whole.cca_plus, agreement, patterns, points)
+
+    def combined_without(year: int) -> np.ndarray:
+        combined = np.array(values[METHODS.index("combined")])
+        if year in years:
+            others = np.ix_(years[years != year], points)
+            combined[others] = correction.combined_hindcasts(
+                forecasts[others], observed[others], areas, truncation, share
+            )
+        return combined
+
+    return CorrectedSystem(values, whole.cca, whole.cca_plus, agreement, patterns, points, combined_without)

@@ -1,0 +1,95 @@
+"""Probabilities for each year, calibrated on hindcasts that were never trained on that year.
+
+A year's calibration learns from how the other years' hindcasts turned out. Ordinarily those were fitted with that year
+among their training years, and were judged against normals that hold it. Here both are made again without it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from s4cast.answers.base import Probabilities
+from s4cast.core import calibration, scores
+from s4cast.core.distribution import Distribution
+from s4cast.core.terciles import reference_mean
+from s4cast.forecasts.blocks import ReferenceClimate
+from s4cast.forecasts.calibration import Calibration
+from s4cast.forecasts.hindcast import Hindcast
+
+
+class NestedCalibration(Calibration):
+    """The ordinary calibration of every method but the last. `learn` must be given each case of that one."""
+
+    def __init__(self, hindcast: Hindcast, options: Probabilities, areas: np.ndarray, inside: np.ndarray) -> None:
+        super().__init__(hindcast, options, areas, inside)
+        shape = (self.cases.size, areas.size)
+        self._weighted_signal = np.full(shape, np.nan)
+        self._error_ratio = np.full(shape, np.nan)
+
+    def learn(self, case: int, anomalies: np.ndarray) -> None:
+        """Calibrate one case from the `anomalies` (case, site) that were forecast without its year."""
+        years = self.hindcast.years
+        observed = self.hindcast.observed.values.astype(float)
+        others = np.arange(years.size) != self.cases[case]
+        known = self.known & others
+        baseline = calibration.baseline(observed, years, years[self.cases], self.reference & others, known, self.power)
+        signal = baseline.signal(anomalies, known[:, self.cases])
+        outcome = baseline.outcome(observed[self.cases])
+
+        other_cases = self.known_cases[[case]]
+        agreement = calibration.agreement(signal, outcome, self.group_areas)
+        weight = calibration.signal_weight(agreement, other_cases)[:, self.group]
+        self._weighted_signal[case] = weight[0] * signal[case]
+        self._error_ratio[case] = calibration.relative_error(signal, outcome, weight, other_cases)[0]
+
+    def _distributions(
+        self, sites: slice, cases: np.ndarray, climate: ReferenceClimate
+    ) -> tuple[list[Distribution], np.ndarray]:
+        distributions, drift = super()._distributions(sites, cases, climate)
+        # A year's own baseline and terciles come from the other years already.
+        years = self.hindcast.years
+        observed = self.hindcast.observed.values[:, sites].astype(float)
+        own_years = years[self.cases[cases]]
+        distributions[-1] = calibration.calibrated(
+            calibration.baseline(observed, years, own_years, self.reference[cases], self.known[cases], self.power),
+            calibration.climatological_line(climate.ranked, climate.terciles, self.power),
+            climate.terciles.are_tied,
+            distributions[-1].floor,
+            self._weighted_signal[cases, sites],
+            self._error_ratio[cases, sites],
+        )
+        return distributions, drift
+
+
+def calibrate(
+    hindcast: Hindcast,
+    options: Probabilities,
+    areas: np.ndarray,
+    inside: np.ndarray | None = None,
+    *,
+    forecasts_without: Callable[[int], np.ndarray],
+) -> tuple[Calibration, Calibration]:
+    """The calibration of the sites and that of the region's mean, nested for the hindcast's last method.
+
+    Parameters
+    ----------
+    areas : (site)
+    inside : (site) of bool
+        The region; all sites by default.
+    forecasts_without
+        From a target's position to that method's forecasts (target, site), in absolute units, none of which was
+        trained on that target or on its own.
+    """
+    inside = np.ones(areas.size, bool) if inside is None else inside
+    sites = NestedCalibration(hindcast, options, areas, inside)
+    area = NestedCalibration(hindcast.area_mean(areas * inside), options, np.ones(1), np.ones(1, bool))
+    area_case = {target: case for case, target in enumerate(area.cases)}
+    for case, target in enumerate(sites.cases):
+        others = np.arange(hindcast.targets.size) != target
+        normals = reference_mean(hindcast.observed.values, sites.reference & others)
+        anomalies = forecasts_without(target)[sites.cases] - normals
+        sites.learn(case, anomalies)
+        if target in area_case:
+            area_anomalies = scores.mean(anomalies, areas * inside, axis=1)
+            area.learn(area_case[target], area_anomalies[np.isin(sites.cases, area.cases), None])
+    return sites, area

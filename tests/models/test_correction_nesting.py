@@ -1,0 +1,127 @@
+"""The combined correction's probabilities never see their own year, on synthetic records."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import grid, summary
+
+import s4cast
+from s4cast.core.correction import METHODS, Truncation, correct
+from s4cast.core.terciles import other_years
+from s4cast.forecasts import calibration
+from s4cast.forecasts.hindcast import by_target
+from s4cast.models.correction import nesting, study
+
+YEARS = 17
+EOFS = 3
+
+
+@pytest.fixture(scope="module")
+def record():
+    """Observations and two models as (year, lat, lon), with a trend. The last year is the one forecast."""
+    noise = np.random.default_rng(0).standard_normal((3, YEARS, 2, 3))
+    truth = 10 + 0.3 * np.arange(YEARS)[:, None, None] + noise[0]
+    return truth, 1.5 * truth + 2 * noise[1:]
+
+
+def yearly(values):
+    return grid(np.repeat(values, 12, axis=0), "rain", 1981, "mm/day")[::12]
+
+
+def run(truth, models):
+    hindcasts = [{"source": yearly(model), "covers": "Jan"} for model in models]
+    observations = {"source": yearly(truth[:-1]), "covers": "Jan"}
+    options = {"max_eofs": EOFS, "simulations": 0}
+    return s4cast.run(
+        {"model": "correction", "hindcasts": hindcasts, "observations": observations, "correction": options}
+    )
+
+
+@pytest.fixture
+def calibrated(monkeypatch):
+    """Runs a study, and returns the calibrations that it verifies: of the sites and of their mean."""
+    kept = []
+
+    def keep(*given, **named):
+        kept.append(nesting.calibrate(*given, **named))
+        return kept[-1]
+
+    def calibrations(truth, models):
+        run(truth, models)
+        return kept[-1]
+
+    monkeypatch.setattr(study, "calibrate", keep)
+    return calibrations
+
+
+def probabilities(calibrations, case, method=-1):
+    """(tercile, site), with the area mean as one more site."""
+
+    def of_block(block):
+        return block.distributions[block_of.rivals[method]].tercile_probabilities(block.terciles)[0]
+
+    found = []
+    for block_of in calibrations:
+        found += block_of.map(of_block, np.array([case]))
+    return np.hstack(found)
+
+
+@pytest.mark.parametrize("late_model", [False, True])
+def test_changing_a_years_observation_leaves_its_probabilities_alone(record, calibrated, late_model):
+    truth, models = record[0].copy(), record[1].copy()
+    if late_model:
+        models[1, :5] = np.nan
+        models[0, 9:13] = np.nan
+    before = calibrated(truth, models)
+    truth[3] += np.arange(6).reshape(2, 3)
+    after = calibrated(truth, models)
+    np.testing.assert_allclose(probabilities(after, 3), probabilities(before, 3), atol=1e-9)
+    assert np.abs(probabilities(after, 4) - probabilities(before, 4)).max() > 0.01
+    gridpoint = METHODS.index("gridpoint")
+    assert np.abs(probabilities(after, 3, gridpoint) - probabilities(before, 3, gridpoint)).max() > 1e-4
+
+
+def test_the_nested_probabilities_equal_a_study_that_never_had_the_year(record, calibrated):
+    truth, models = record[0].reshape(YEARS, -1), record[1].reshape(2, YEARS, -1)
+    found = calibrated(*record)
+    areas = found[0].region_areas
+    for year in (0, 8, YEARS - 1):
+        is_kept = ~np.isin(np.arange(YEARS), [year, YEARS - 1])
+        anomalies = np.full(truth.shape, np.nan)
+        for target in [*np.flatnonzero(is_kept), year]:
+            training = np.flatnonzero(is_kept & (np.arange(YEARS) != target))
+            each = [correct(x[[*training, target]], truth[training], areas, Truncation(most=EOFS)) for x in models]
+            anomalies[target] = np.mean([one.values[-1] for one in each], axis=0) - truth[training].mean(axis=0)
+        targets = found[0].hindcast.targets
+        twin = replace(
+            found[0].hindcast,
+            forecast=by_target(anomalies, targets),
+            observed=by_target(np.where(is_kept[:, None], truth, np.nan), targets),
+            reference=other_years(is_kept),
+            training=is_kept,
+        )
+        ordinary = calibration.calibrate(twin, found[0].options, areas)
+        np.testing.assert_allclose(probabilities(found, year), probabilities(ordinary, year), atol=1e-7)
+
+
+def test_combined_is_recommended_unless_a_rival_is_clearly_better(record):
+    truth, _ = record
+    noise = np.random.default_rng(1).standard_normal(truth.shape)
+    assert summary(run(truth, [truth + noise]))["recommended"] == "combined"
+    # Half of a fivefold anomaly is still far too much.
+    inflated = summary(run(truth, [5 * (truth + noise)]))
+    assert inflated["recommended"] in ("gridpoint", "cca", "cca+")
+    assert "clearly below that of the combined correction" in " ".join(inflated["verdict"])
+
+
+def test_combined_takes_nothing_raw_from_a_model_in_other_units(record):
+    truth, models = record
+    answers = {"model": "correction", "correction": {"max_eofs": EOFS, "simulations": 0}}
+    answers["observations"] = {"source": yearly(truth), "covers": "Jan"}
+    hindcasts = []
+    for scale in (1, 1000):
+        source = yearly(scale * models[0]).assign_attrs(units="unknown")
+        result = s4cast.run(answers | {"hindcasts": {"source": source, "covers": "Jan"}})
+        hindcasts.append(result.hindcast.sel({"method": "combined"}))
+    np.testing.assert_allclose(*hindcasts, atol=1e-8)
