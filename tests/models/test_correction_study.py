@@ -10,7 +10,7 @@ from s4cast.cli.demos import DEMOS
 from s4cast.data.regrid import regrid
 from s4cast.data.sites import Sites
 
-YEARS = np.arange(1991, 2012)
+YEARS = np.arange(1999, 2012)
 QUICK = {"eofs": 2, "modes": 2, "simulations": 0}
 
 
@@ -40,7 +40,7 @@ def test_cca_removes_a_displaced_el_nino_and_cca_plus_wins_at_the_first_lead():
 def case():
     """Monthly observations, and November forecasts (year, lead, member, lat, lon) of November to January."""
     random = np.random.default_rng(0)
-    observed = grid(10 + random.standard_normal((YEARS.size * 12 + 1, 3, 4)), "rain", 1991)
+    observed = grid(10 + random.standard_normal((YEARS.size * 12 + 1, 3, 4)), "rain", 1999)
     truth = observed.values[np.add.outer(12 * np.arange(YEARS.size), [10, 11, 12])]
     return observed[:-12], 2 + 0.5 * truth[:, :, None] + 0.3 * random.standard_normal((YEARS.size, 3, 4, 3, 4))
 
@@ -83,12 +83,10 @@ def cpt(values, observed):
     return "\n".join(lines)
 
 
-def corrected(hindcasts, observed, **options):
+def corrected(hindcasts, observed, leads=(1,), **options):
     listed = [{"source": source} for source in hindcasts]
-    return s4cast.run(
-        {"model": "correction", "hindcasts": listed, "observations": {"source": observed}, "correction": QUICK},
-        **options,
-    )
+    answers = {"model": "correction", "hindcasts": listed, "observations": {"source": observed}}
+    return s4cast.run(answers | {"correction": QUICK | {"leads": leads}}, **options)
 
 
 def test_iri_copernicus_and_cpt_layouts_give_the_same_correction(case):
@@ -96,7 +94,7 @@ def test_iri_copernicus_and_cpt_layouts_give_the_same_correction(case):
     iri(values, observed).to_netcdf("iri.nc")
     copernicus(values, observed).to_netcdf("copernicus.nc")
     Path("cpt.tsv").write_text(cpt(values, observed))
-    first, *others = (corrected([name], observed) for name in ("iri.nc", "copernicus.nc", "cpt.tsv"))
+    first, *others = (corrected([name], observed, leads=()) for name in ("iri.nc", "copernicus.nc", "cpt.tsv"))
     assert first.season.values.tolist() == ["Nov", "Dec", "Jan"]
     assert first.skill_correlation.dims == ("method", "lead", "lat", "lon")
     assert first.mean_correlation.sel({"method": "gridpoint"}).min() > 0.9
@@ -117,10 +115,10 @@ def test_monthly_leads_are_averaged_into_a_season(case):
     seasonal = s4cast.run(answers | {"observations": {"source": observed}}).hindcast.sel(
         {"method": "uncorrected", "lead": 2}
     )
-    monthly = corrected([iri(values, observed)], observed).hindcast.sel({"method": "uncorrected", "lead": [2, 3]})
+    monthly = corrected([iri(values, observed)], observed, leads=(2, 3)).hindcast.sel({"method": "uncorrected"})
     np.testing.assert_allclose(seasonal, monthly.mean("lead", skipna=False), atol=1e-12)
     with pytest.raises(s4cast.InputError, match=r"one value a season.*correction\.season"):
-        corrected([iri(values, observed)], observed.groupby("time.year").mean())
+        corrected([iri(values, observed)], observed.groupby("time.year").mean(), leads=())
 
 
 def test_a_start_month_is_never_made_up_or_moved(case):

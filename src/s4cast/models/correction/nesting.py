@@ -54,7 +54,7 @@ class NestedCalibration(Calibration):
             calibration.baseline(observed, years, own_years, self.reference[cases], self.known[cases], self.power),
             calibration.climatological_line(climate.ranked, climate.terciles, self.power),
             climate.terciles.are_tied,
-            distributions[-1].floor,
+            np.asarray(distributions[-1].floor),
             self._weighted_signal[cases, sites],
             self._error_ratio[cases, sites],
         )
@@ -87,7 +87,7 @@ def calibrate(
     for case, target in enumerate(sites.cases):
         others = np.arange(hindcast.targets.size) != target
         normals = reference_mean(hindcast.observed.values, sites.reference & others)
-        anomalies = forecasts_without(target)[sites.cases] - normals
+        anomalies = forecasts_without(int(target))[sites.cases] - normals
         sites.learn(case, anomalies)
         if target in area_case:
             area_anomalies = scores.mean(anomalies, areas * inside, axis=1)
