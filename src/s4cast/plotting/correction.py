@@ -92,8 +92,10 @@ def _skill_by_lead(data: xr.Dataset, summary: Summary) -> Drawing:
             if data.lead.size > 1:
                 axes.plot(data.lead, score, **look)
             elif score.notnull().all():
-                bar = axes.bar(number, score, color=look["color"], label=method)
-                axes.bar_label(bar, fmt=number_format)
+                # Persistence has the same grey as climatology.
+                opacity = 0.5 if method == "persistence" else 1
+                bar = axes.bar(number, score, color=look["color"], alpha=opacity, label=method)
+                axes.bar_label(bar, fmt=number_format, fontsize="x-small")
         axes.set(ylabel=label, xticks=[], ymargin=0.1)
         if data.lead.size > 1:
             axes.set(xlabel="Lead (1 is the start month)", xticks=data.lead.values[:: 1 + data.lead.size // 13])
