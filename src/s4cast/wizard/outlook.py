@@ -166,7 +166,8 @@ def _amounts(session: Session) -> None:
             raise InputError('Type amounts with blanks between them, as 300 500, or "none".') from None
 
     help = 'The outlook gives the chance of passing each. Rainfall is the season\'s total in mm. Or "none".'
-    session.set("forecast.amounts", session.prompter.ask(Question("Amounts", help, _show_amounts(session), parse)))
+    amounts = session.prompter.ask(Question("Amounts", help, _show_amounts(session), parse))
+    session.set("forecast.amounts", amounts or None)
 
 
 def _show_amounts(session: Session) -> str:
