@@ -13,11 +13,14 @@ from threadpoolctl import threadpool_limits
 from s4cast._errors import InputError
 from s4cast.answers.base import Study
 from s4cast.answers.files import read_tables, split_assignment, tables_of, to_toml, with_key
+from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.validation import validate
 from s4cast.data.library import IN_MEMORY, Library, data_folder
+from s4cast.data.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
 from s4cast.results.folder import check_target, write_folder
+from s4cast.results.forecast_file import attach_forecast
 from s4cast.results.labelled import Result
 
 PathLike = str | os.PathLike[str]
@@ -97,7 +100,12 @@ def runtime_for(library: Library, scheduler: str | None = None, progress: Progre
 def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     """The model gives the numbers, and its wording then adds the verdict, the findings and the tables."""
     model, wording = _MODULES["scan" if scan else answers.model]
+    # Read first, so that a wrong path costs no waiting.
+    logo = read_logo(answers.logo, runtime.library) if isinstance(answers, IssuingStudy) and answers.logo else None
     result = import_module(f"s4cast.models.{model}").run(answers, runtime)
+    attach_forecast(result)
+    if logo:
+        result.add("logo", "", logo, "the issuer's logo, as a data address")
     import_module(f"s4cast.wording.{wording}").describe(result, answers)
     if not runtime.workers.is_local and not model.startswith(("seasonal", "outlook")):
         result.summary["notes"].append(

@@ -13,7 +13,7 @@ LANGUAGES = {"en": "English", "fr": "Français", "es": "Español", "pt": "Portug
 _IN_ENGLISH = {"french": "fr", "spanish": "es", "portuguese": "pt"}
 
 
-def _language(given: Any) -> str:
+def language_code(given: Any) -> str:
     """From a code, with or without its country, or from a name."""
     word = fold(re.split("[-_]", str(given))[0])
     names = {fold(name): code for code, name in LANGUAGES.items()} | _IN_ENGLISH
@@ -26,6 +26,6 @@ def _language(given: Any) -> str:
 class IssuingStudy(Study):
     """`issuer` and `logo`, the path of a picture, head the bulletin."""
 
-    language: Annotated[Literal["en", "fr", "es", "pt"], BeforeValidator(_language)] = "en"
+    language: Annotated[Literal["en", "fr", "es", "pt"], BeforeValidator(language_code)] = "en"
     issuer: Annotated[str | None, Field(max_length=200)] = None
     logo: Annotated[str | None, Field(min_length=1)] = None

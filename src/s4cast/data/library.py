@@ -83,7 +83,7 @@ class Library:
         if not isinstance(tables, dict):
             return tables
         moved = {key: self.seen_from(folder, value) for key, value in tables.items()}
-        for key in ("source", "forecast"):
+        for key in ("logo", "source", "forecast"):
             name = tables.get(key)
             if isinstance(name, str) and not _path_of(name).is_absolute() and _find_in(self.beside, name):
                 target = self.beside.resolve() / (name.lower() if name.lower() in CATALOGUE else _path_of(name))
