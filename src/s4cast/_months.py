@@ -8,6 +8,7 @@ from s4cast._errors import InputError
 from s4cast._text import fold
 
 LONGEST_SEASON = 4
+_LONGEST_INITIALS = 7
 _LANGUAGES = (
     "january february march april may june july august september october november december",
     "janvier fevrier mars avril mai juin juillet aout septembre octobre novembre decembre",
@@ -67,6 +68,8 @@ class Season:
     def __str__(self) -> str:
         if self.length == 1:
             return NAMES[self.last]
+        if self.length > _LONGEST_INITIALS:
+            return f"{NAMES[(self.last - self.length + 1) % 12]}-{NAMES[self.last]}"
         return "".join(_INITIALS[(self.last - back) % 12] for back in reversed(range(self.length)))
 
     @property

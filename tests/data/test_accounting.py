@@ -110,6 +110,26 @@ def test_one_gauge_reads_alike_in_any_layout(layout):
         np.testing.assert_allclose(everything(record), expected.to_numpy()[:, None], atol=1e-6)
 
 
+def test_twelve_named_stations_a_year_are_stations():
+    towns = [
+        "Bamako",
+        "Mopti",
+        "Gao",
+        "Kayes",
+        "Segou",
+        "Sikasso",
+        "Kita",
+        "Nara",
+        "Nioro",
+        "San",
+        "Koutiala",
+        "Bougouni",
+    ]
+    record = opened(saved([["year", *towns], *by_year(TOTALS)]))
+    assert list(record.sites.names) == towns
+    assert 'set across = "time"' in " ".join(record.notes)
+
+
 def test_a_year_and_one_month_without_a_header():
     assert opened(saved([row for row in BY_MONTH if row[1] == 7], " ")).period == "Jul 1991 to Jul 1993"
 
@@ -118,6 +138,30 @@ def test_a_year_and_one_month_without_a_header():
     ("rows", "key", "choice"),
     [
         ([["year", *numbered("V", 12)], *by_year(TOTALS)], "across", "time"),
+        (
+            [
+                [
+                    "year",
+                    *[
+                        "Januari",
+                        "Februari",
+                        "Machi",
+                        "Aprili",
+                        "Mei",
+                        "Juni",
+                        "Julai",
+                        "Agosti",
+                        "Septemba",
+                        "Oktoba",
+                        "Novemba",
+                        "Desemba",
+                    ],
+                ],
+                *by_year(TOTALS),
+            ],
+            "across",
+            "time",
+        ),
         ([["год", *"abcdefghijkl"], *by_year(TOTALS)], "across", "time"),
         ([["date", "tmax", "rain"], *((d, 30, v) for d, v in DATED_MONTHS)], "variable", "rain"),
         ([["date", "a (mm)", "b (K)"], *((d, v, 300) for d, v in DATED_MONTHS)], "variable", "a (mm)"),

@@ -48,7 +48,9 @@ def conversion(units: str, target: str) -> tuple[float, float] | None:
 
 
 def display(units: str) -> str:
-    return "°C" if _plain(units) in _CELSIUS else units if is_stated(units) else ""
+    if _plain(units) in _CELSIUS:
+        return "°C"
+    return units if is_stated(units) and units != "1" else ""
 
 
 def quantity(variable: str, long_name: str, units: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from s4cast._errors import AmbiguousError
-from s4cast._months import Season, month_of_name, season_readings
+from s4cast._months import NAMES, Season, month_of_name, season_readings
 from s4cast._text import fold
 from s4cast.answers.base import Source
 from s4cast.data.choice import choose_variables
@@ -139,9 +139,20 @@ def _twelve(frame: Frame, columns: Columns, unit: str, name: str, source: Source
     if unit != "year" or len(picked) != 12 or "lat" in frame.above or (source.variable and not source.across):
         return None
     if source.across is None:
+        if _are_names_of_places(frame, picked):
+            notes.append('Its twelve columns are not named like months. If they are months, set across = "time".')
+            return None
         raise _time_or_stations(frame, picked, "months", name)
     notes.append(f"Its columns {frame.headings[picked[0]]} to {frame.headings[picked[-1]]} are read as Jan to Dec.")
     return Across.of_months(dict(zip(picked, range(12), strict=True)))
+
+
+def _are_names_of_places(frame: Frame, picked: list[int]) -> bool:
+    """Whether twelve headings are names or codes, in a table whose language we know, and unlike any calendar's."""
+    names = [fold(frame.headings[index]) for index in picked]
+    knows_language = any(headings.role(heading) == "year" for heading in frame.headings)
+    like_months = sum(name[:2] == month[:2].lower() for name, month in zip(names, NAMES, strict=True))
+    return knows_language and like_months < 4 and all(len(name) > 2 and name.isascii() for name in names)
 
 
 def _time_or_stations(frame: Frame, picked: list[int], parts: str, name: str) -> AmbiguousError:
