@@ -15,6 +15,7 @@ from s4cast.answers.base import Study
 from s4cast.answers.files import read_tables, split_assignment, tables_of, to_toml, with_key
 from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.outlook import OutlookAnswers
+from s4cast.answers.regions import is_region_file
 from s4cast.answers.validation import validate
 from s4cast.data.library import IN_MEMORY, Library, data_folder
 from s4cast.data.logo import read_logo
@@ -34,6 +35,7 @@ _MODULES = {
     "memory": ("monthly.memory_study", "memory"),
     "correction": ("correction.study", "correction"),
 }
+_REPLACES = {"region": ("box",), "box": ("region", "zone_field")}
 
 
 def prepare(
@@ -51,12 +53,20 @@ def prepare(
         path = path / "answers.toml" if path.is_dir() else path
         tables, beside, where = read_tables(path), path.parent, f"{path}: "
     for assignment in assignments:
-        tables = with_key(tables, *split_assignment(assignment))
+        tables = _assigned(tables, *split_assignment(assignment))
     library = Library(data_folder(data_dir), beside, arrays, answer_file=path)
     try:
         return _with_default_sst(validate(tables), library), library
     except InputError as mistake:
         raise InputError(f"{where}{mistake}") from None
+
+
+def _assigned(tables: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
+    """A region that is set replaces the file's box, and a box its region."""
+    table, _, name = key.lower().rpartition(".")
+    for replaced in _REPLACES.get(name, ()):
+        tables = with_key(tables, f"{table}.{replaced}", None) if table in ("predictand", "observations") else tables
+    return with_key(tables, key, value)
 
 
 def _with_default_sst(answers: Study, library: Library) -> Study:
@@ -144,6 +154,7 @@ def _source_names(value: Any) -> Iterator[str]:
             yield from _source_names(item)
     elif isinstance(value, Mapping):
         for key, item in value.items():
-            if key in ("source", "forecast") and isinstance(item, str):
+            is_source = key in ("source", "forecast") or (key == "region" and is_region_file(str(item)))
+            if is_source and isinstance(item, str):
                 yield item
             yield from _source_names(item)

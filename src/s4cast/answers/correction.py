@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from s4cast._months import NAMES, month_of_name
 from s4cast.answers.base import OneOrSeveral, Probabilities, SeasonName, Source, Table, Years
 from s4cast.answers.issuing import IssuingStudy
-from s4cast.answers.seasonal import BoxedSource
+from s4cast.answers.regions import RegionalSource
 
 
 class Hindcasts(Source):
@@ -49,6 +49,6 @@ class CorrectionAnswers(IssuingStudy):
 
     model: Literal["correction"] = "correction"
     hindcasts: Annotated[tuple[Hindcasts, ...], OneOrSeveral, Field(min_length=1)]
-    observations: BoxedSource
+    observations: RegionalSource
     correction: Correction = Field(default_factory=Correction)
     probabilities: Probabilities = Field(default_factory=Probabilities)

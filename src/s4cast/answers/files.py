@@ -14,7 +14,7 @@ from s4cast._text import decode
 from s4cast.answers.base import Study
 
 _LARGEST = 1_000_000
-_QUOTED_PATH = re.compile(r'(?i)(\b(?:source|forecast)\s*=\s*)"([^"\n]*\\[^"\n]*)"')
+_QUOTED_PATH = re.compile(r'(?i)(\b(?:source|region|forecast)\s*=\s*)"([^"\n]*\\[^"\n]*)"')
 _BOOLEAN = re.compile(r"(?m)^(\s*[\w.]+\s*=\s*)(True|False|TRUE|FALSE)(?=\s*(?:#.*)?$)")
 
 

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from s4cast.answers.base import AnyCase, OneOrSeveral, Study, Table, Years
 from s4cast.answers.boxes import Box
-from s4cast.answers.seasonal import BoxedSource
+from s4cast.answers.regions import BoxedSource
 
 Variant = Annotated[Literal["stationary", "seasonal-noise", "fixed-phase", "phase-averaged", "hybrid"], AnyCase]
 

@@ -8,12 +8,13 @@ from s4cast._months import Season, parse_season
 from s4cast.answers.base import LongSeasonName, OneOrSeveral, Probabilities, Source, Table, Years
 from s4cast.answers.correction import Hindcasts
 from s4cast.answers.issuing import IssuingStudy
-from s4cast.answers.seasonal import BoxedSource, Forecast
+from s4cast.answers.regions import RegionalSource
+from s4cast.answers.seasonal import Forecast
 
 LONGEST_LEAD = 11
 
 
-class OutlookPredictand(BoxedSource):
+class OutlookPredictand(RegionalSource):
     season: LongSeasonName
 
 

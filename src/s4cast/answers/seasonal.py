@@ -11,13 +11,13 @@ from s4cast.answers.base import (
     OneOrSeveral,
     Probabilities,
     SeasonName,
-    Source,
     Table,
     Years,
     alpha,
 )
 from s4cast.answers.boxes import Box
 from s4cast.answers.issuing import IssuingStudy
+from s4cast.answers.regions import BoxedSource, RegionalSource
 
 
 class Filter(Table):
@@ -29,10 +29,6 @@ class Filter(Table):
         return "none" if self.kind == "none" else f"{self.kind}, {self.period:g} years"
 
 
-class BoxedSource(Source):
-    box: Box | None = None
-
-
 class PreparedSource(BoxedSource):
     standardize: bool = False
     detrend: bool = False
@@ -40,7 +36,7 @@ class PreparedSource(BoxedSource):
     max_missing: Annotated[float, Field(ge=0, le=0.9)] = 0.25
 
 
-class Predictand(PreparedSource):
+class Predictand(PreparedSource, RegionalSource):
     season: SeasonName
     index_box: Box | None = None
 

@@ -1,5 +1,6 @@
 """The wizard from start to end: ask, save, run, offer the figures."""
 
+import sys
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,7 @@ from s4cast._errors import InputError
 from s4cast.cli.console import show
 from s4cast.cli.figures import draw_folder
 from s4cast.cli.running import Job, run_study
-from s4cast.cli.sources import offer
+from s4cast.cli.sources import offer, refresh
 from s4cast.data.library import Library, data_folder
 from s4cast.wizard import flow
 from s4cast.wizard.prompts import prompter
@@ -19,6 +20,9 @@ def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = Non
     """Returns the exit status."""
     asker = prompter()
     session = Session(asker, Library(data_folder(data_dir), fetch=partial(offer, asker)))
+    # Whether this is asked depends on the date, which would put a script's answers out of step.
+    if sys.stdin.isatty():
+        session.library.refresh = partial(refresh, asker=asker)
     path, safe, scan = None, False, False
     try:
         flow.start(session, saved, task)

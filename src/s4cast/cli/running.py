@@ -8,10 +8,12 @@ from pathlib import Path
 from s4cast import _study
 from s4cast._errors import InputError
 from s4cast.answers.base import Study
+from s4cast.answers.outlook import OutlookAnswers
 from s4cast.cli.console import show, show_summary, stages
 from s4cast.cli.figures import draw_folder
-from s4cast.cli.sources import fetch, offer
+from s4cast.cli.sources import fetch, offer, refresh
 from s4cast.data.catalogue import CATALOGUE
+from s4cast.data.freshness import refresh_if_behind
 from s4cast.data.library import Library
 from s4cast.results.folder import TakenError, unused
 from s4cast.results.labelled import Result
@@ -31,10 +33,13 @@ def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job
     answers, library = _study.prepare(path, data_dir, assignments)
     if job.download:
         library.fetch = fetch
+        library.refresh = refresh
     elif sys.stdin.isatty() and sys.stdout.isatty():
         from s4cast.wizard.prompts import prompter
 
-        library.fetch = partial(offer, prompter())
+        asker = prompter()
+        library.fetch = partial(offer, asker)
+        library.refresh = partial(refresh, asker=asker)
     name = path.resolve().parent.name if path.name == "answers.toml" else path.resolve().stem
     folder = run_study(answers, library, name + "-scan" * (job.scan and "scan" not in name), job)
     if not job.figures:
@@ -52,6 +57,8 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
     for source in answers.sources().values():
         if source.source.lower() in CATALOGUE:
             library.files_of(source.source)
+    if isinstance(answers, OutlookAnswers):
+        refresh_if_behind(library, answers.predictor, answers.season, answers.forecast.year, answers.predictor.lead)
     with stages() as progress, _study.runtime_for(library, job.scheduler, progress) as runtime:
         result = _study.compute(answers, runtime, job.scan)
     try:

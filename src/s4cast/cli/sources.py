@@ -78,6 +78,8 @@ def fetch(entry: Entry, target: Path, refresh: bool = False) -> bool:
 
     if not target.exists():
         show(f"Fetching {_name_and_size(entry)}")
+        if entry.advice:
+            show(entry.advice)
     elif refresh:
         show(f"Looking for a newer copy of {_name_and_size(entry)}")
     with bars("DownloadColumn", "TransferSpeedColumn", "TimeRemainingColumn") as display:
@@ -97,5 +99,23 @@ def offer(asker: "Prompter", entry: Entry, target: Path) -> None:
     help = f"{entry.name} ({entry.description}) is not on this machine. It would be saved as {target}."
     if _size(entry):
         help += f" It is about {_size(entry)}."
+    if entry.advice:
+        help += f" {entry.advice}"
     if asker.confirm(f"Download {entry.name}?", help, False):
         fetch(entry, target)
+
+
+def refresh(entry: Entry, target: Path, reason: str, asker: "Prompter | None" = None) -> bool:
+    """Fetch a newer copy, after asking if there is an `asker`. If that fails, the study goes on with the old one."""
+    if asker is None:
+        show(reason)
+    elif not asker.confirm(f"Refresh {_name_and_size(entry)}?", reason, False):
+        return False
+    try:
+        changed = fetch(entry, target, refresh=True)
+    except InputError as failure:
+        show(f"{entry.name} could not be refreshed. {failure}")
+        return False
+    if not changed:
+        show(f"The producer has nothing newer than your {entry.name} yet.")
+    return changed

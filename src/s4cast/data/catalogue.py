@@ -13,6 +13,7 @@ class Entry:
     """With `first_year`, the address has {year} in it and the data set is a folder of one file a year.
 
     `megabytes` is roughly what the whole data set weighs, all its years together; None where that is not known.
+    `advice` is said before it is fetched.
     """
 
     name: str
@@ -23,6 +24,7 @@ class Entry:
     suffix: str = ".nc"
     first_year: int | None = None
     megabytes: float | None = None
+    advice: str = ""
 
     @property
     def file_name(self) -> str:
@@ -35,44 +37,100 @@ class Entry:
         return f"{mirror.rstrip('/')}/{address.split('/', 3)[3]}" if mirror else address
 
 
-CATALOGUE = {
-    entry.name: entry
-    for entry in (
-        Entry("ersst-v5", "NOAA ERSST v5 SST, 2°, from 1854", f"{_PSL}/noaa.ersst.v5/sst.mnmean.nc", "predictor", True),
-        Entry("ersst-v4", "NOAA ERSST v4 SST, 2°, 1854–2020", f"{_PSL}/noaa.ersst.v4/sst.mnmean.nc", "predictor"),
-        Entry("ersst-v3b", "NOAA ERSST v3b SST, 2°, from 1854", f"{_PSL}/noaa.ersst.v3/sst.mnmean.nc", "predictor"),
-        Entry(
-            "ghcn-precip",
-            "NOAA GHCN v2 gauge rainfall, 5°, 1900–2015",
-            f"{_PSL}/ghcngridded/precip.mon.total.nc",
-            "predictand",
-        ),
-        Entry(
-            "gpcc",
-            "GPCC Full Data v2018 rainfall, 1°, 1891–2016",
-            f"{_PSL}/gpcc/full_v2018/precip.mon.total.1x1.v2018.nc",
-            "predictand",
-        ),
-        Entry(
-            "godas-ssh",
-            "NCEP GODAS sea-surface height, from 1980",
-            f"{_PSL}/godas/sshg.{{year}}.nc",
-            "predictor",
-            grows=True,
-            first_year=1980,
-        ),
-        Entry(
-            "soi",
-            "NOAA CPC Southern Oscillation Index, from 1951",
-            "https://www.cpc.ncep.noaa.gov/data/indices/soi",
-            "predictor",
-            grows=True,
-            suffix=".txt",
-        ),
-    )
-}
-# The SST records that an outlook takes by default, the preferred one first.
-LIVING_SST = ("ersst-v5",)
+_CHIRPS = "https://data.chc.ucsb.edu/products/CHIRPS/v3.0/monthly"
+_ENTRIES = (
+    Entry(
+        "ersst-v6",
+        "NOAA ERSST v6 SST, 2°, from 1850",
+        f"{_PSL}/noaa.ersst.v6/sst.mnmean.nc",
+        "predictor",
+        grows=True,
+        megabytes=90,
+    ),
+    Entry(
+        "ersst-v5",
+        "NOAA ERSST v5 SST, 2°, from 1854",
+        f"{_PSL}/noaa.ersst.v5/sst.mnmean.nc",
+        "predictor",
+        grows=True,
+        megabytes=150,
+    ),
+    Entry("ersst-v4", "NOAA ERSST v4 SST, 2°, 1854–2020", f"{_PSL}/noaa.ersst.v4/sst.mnmean.nc", "predictor"),
+    Entry("ersst-v3b", "NOAA ERSST v3b SST, 2°, from 1854", f"{_PSL}/noaa.ersst.v3/sst.mnmean.nc", "predictor"),
+    Entry(
+        "gpcp",
+        "GPCP satellite and gauge rainfall, 2.5°, from 1979",
+        f"{_PSL}/gpcp/precip.mon.mean.nc",
+        "predictand",
+        grows=True,
+        megabytes=20,
+    ),
+    Entry(
+        "cmap",
+        "NOAA CMAP satellite and gauge rainfall, 2.5°, from 1979",
+        f"{_PSL}/cmap/enh/precip.mon.mean.nc",
+        "predictand",
+        grows=True,
+        megabytes=17,
+    ),
+    Entry(
+        "precl",
+        "NOAA PREC/L gauge rainfall, 1°, from 1948",
+        f"{_PSL}/precl/1.0deg/precip.mon.mean.1x1.nc",
+        "predictand",
+        grows=True,
+    ),
+    Entry(
+        "chirps",
+        "CHIRPS v3 satellite and gauge rainfall, 0.05°, from 1981",
+        f"{_CHIRPS}/global/netcdf/chirps-v3.0.monthly.nc",
+        "predictand",
+        grows=True,
+        megabytes=8900,
+        advice="That is the whole globe, at 8.9 GB. docs/data.md shows how to bring only your region.",
+    ),
+    Entry(
+        "ghcn-cams",
+        "NOAA GHCN-CAMS land temperature, 0.5°, from 1948",
+        f"{_PSL}/ghcncams/air.mon.mean.nc",
+        "predictand",
+        grows=True,
+        megabytes=187,
+    ),
+    Entry(
+        "ghcn-precip",
+        "NOAA GHCN v2 gauge rainfall, 5°, 1900–2015",
+        f"{_PSL}/ghcngridded/precip.mon.total.nc",
+        "predictand",
+    ),
+    Entry(
+        "gpcc",
+        "GPCC Full Data v2018 rainfall, 1°, 1891–2016",
+        f"{_PSL}/gpcc/full_v2018/precip.mon.total.1x1.v2018.nc",
+        "predictand",
+    ),
+    Entry(
+        "godas-ssh",
+        "NCEP GODAS sea-surface height, from 1980",
+        f"{_PSL}/godas/sshg.{{year}}.nc",
+        "predictor",
+        grows=True,
+        first_year=1980,
+    ),
+    Entry(
+        "soi",
+        "NOAA CPC Southern Oscillation Index, from 1951",
+        "https://www.cpc.ncep.noaa.gov/data/indices/soi",
+        "predictor",
+        grows=True,
+        suffix=".txt",
+        megabytes=0.013,
+    ),
+)
+CATALOGUE = {entry.name: entry for entry in _ENTRIES}
+# What an outlook takes by default, the preferred record first.
+LIVING_SST = ("ersst-v6", "ersst-v5")
+LIVING_PREDICTANDS = ("gpcp", "precl", "cmap", "ghcn-cams")
 
 
 def entry_of(name: str) -> Entry:

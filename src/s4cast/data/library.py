@@ -6,10 +6,11 @@ import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from s4cast._errors import AmbiguousError, InputError, suggestion
 from s4cast.answers.base import Source
+from s4cast.answers.regions import BoxedSource, RegionalSource, is_region_file
 from s4cast.data.catalogue import CATALOGUE, LIVING_SST, Entry
 from s4cast.data.choice import EVERY_COLUMN, MixedQuantitiesError
 from s4cast.data.demo import DEMO_SOURCES, demo_segment
@@ -18,7 +19,10 @@ from s4cast.data.formats.detect import is_zarr
 from s4cast.data.formats.gridded import read_gridded
 from s4cast.data.joining import join
 from s4cast.data.record import Record
-from s4cast.data.sites import cut
+from s4cast.data.sites import Place, cut
+
+if TYPE_CHECKING:
+    from s4cast.data.regions.region import Region
 
 IN_MEMORY = "memory:"
 
@@ -29,14 +33,20 @@ def data_folder(given: str | os.PathLike[str] | None = None) -> Path:
 
 @dataclass
 class Library:
-    """Where sources are looked for. `fetch` is offered each missing catalogue entry, with the path it should get."""
+    """Where sources are looked for. `fetch` is offered each missing catalogue entry, with the path it should get.
+
+    `refresh` is offered a growing entry that is behind, with its path and the reason. It returns whether more came.
+    """
 
     data_dir: Path
     beside: Path = field(default_factory=Path)
     arrays: Mapping[str, Any] = field(default_factory=dict)
     fetch: Callable[[Entry, Path], object] | None = None
     answer_file: Path | None = None
+    refresh: Callable[[Entry, Path, str], bool] | None = None
+    _offered: set[str] = field(default_factory=set)
     _open: dict[str, Record] = field(default_factory=dict)
+    _regions: dict[tuple[Any, str | None], "Region"] = field(default_factory=dict)
 
     @property
     def folders(self) -> list[Path]:
@@ -72,6 +82,39 @@ class Library:
         record.own_notes.extend(notes)
         return record
 
+    def place(self, source: BoxedSource, role: str) -> Place:
+        """The source's region, or else its box."""
+        if not isinstance(source, RegionalSource) or source.region is None:
+            return source.box
+        try:
+            return self.region(source.region, source.zone_field)
+        except InputError as mistake:
+            raise InputError(f"{role}.region: {mistake}") from None
+
+    def region(self, names: str | tuple[str, ...], zone_field: str | None = None) -> "Region":
+        """Countries, or a file that is looked for as a source is."""
+        key = (names, zone_field)
+        if key in self._regions:
+            return self._regions[key]
+        if isinstance(names, str) and is_region_file(names):
+            from s4cast.data.regions.own import region_of_file
+
+            self._regions[key] = region_of_file(self._region_file(names), zone_field)
+        else:
+            from s4cast.data.regions.countries import region_of_countries
+
+            self._regions[key] = region_of_countries([names] if isinstance(names, str) else names)
+        return self._regions[key]
+
+    def _region_file(self, name: str) -> Path:
+        for folder in self.folders:
+            if os.path.isfile(folder / _path_of(name)):  # noqa: PTH113
+                return folder / _path_of(name)
+        raise InputError(
+            f'Cannot find the file "{name}" in {self.beside.resolve()} or in the data folder {self.data_dir}. '
+            "Give the path of a .shp, .geojson or .zip file."
+        )
+
     def find(self, name: str) -> list[Path]:
         """The files of a path, a folder, a glob or a stem, from the first folder that has any."""
         return next(filter(None, (_find_in(folder, name) for folder in self.folders)), [])
@@ -83,8 +126,10 @@ class Library:
         if not isinstance(tables, dict):
             return tables
         moved = {key: self.seen_from(folder, value) for key, value in tables.items()}
-        for key in ("logo", "source", "forecast"):
+        for key in ("logo", "source", "forecast", "region"):
             name = tables.get(key)
+            if key == "region" and not is_region_file(str(name)):
+                continue
             if isinstance(name, str) and not _path_of(name).is_absolute() and _find_in(self.beside, name):
                 target = self.beside.resolve() / (name.lower() if name.lower() in CATALOGUE else _path_of(name))
                 # Windows has no relative path from one drive to another.
@@ -105,6 +150,14 @@ class Library:
             return self.data_dir / entry.role / entry.file_name
         return files[0].parent if files[0].parent.name == entry.name else files[0]
 
+    def bring_up_to_date(self, entry: Entry, reason: str) -> None:
+        """Offer it to `refresh`, once. Records that were open are opened anew afterwards."""
+        if self.refresh is None or entry.name in self._offered:
+            return
+        self._offered.add(entry.name)
+        if self.refresh(entry, self.home_of(entry), reason):
+            self._open.clear()
+
     def files_of(self, name: str) -> list[Path]:
         """Like `find`, but a missing source is fetched or refused."""
         if files := self.find(name):
@@ -124,6 +177,7 @@ class Library:
         raise InputError(
             f"{entry.name} is not in the data folder. Run `s4cast data download {entry.name}`, add --download, "
             f"or save {entry.address.format(year='YYYY')} {'in' if entry.first_year else 'as'} {self.home_of(entry)}."
+            + (f" {entry.advice}" if entry.advice else "")
         )
 
 

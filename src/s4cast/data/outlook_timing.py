@@ -9,7 +9,7 @@ from s4cast._errors import InputError
 from s4cast._months import Season, spoken
 from s4cast._text import count
 from s4cast.answers.outlook import LONGEST_LEAD
-from s4cast.data.catalogue import CATALOGUE
+from s4cast.data.freshness import how_to_get
 from s4cast.data.record import Record
 from s4cast.data.seasons import available_years, chosen_years
 
@@ -61,19 +61,15 @@ def timing_of(sst: Record, season: Season, year: int | None, lead: int | None) -
     shortest = max(12 * year + month_before - sst_end, 0)
     timing = Timing(season, year, min(shortest, LONGEST_LEAD) if lead is None else lead)
     if timing.lead < shortest:
-        ways = [_how_to_refresh(sst), "choose an earlier forecast.year"]
+        needed = timing.last_sst_month(year)
+        ways = [how_to_get(sst, needed), "choose an earlier forecast.year"]
         if shortest <= LONGEST_LEAD:
             ways.append(f"set predictor.lead to {shortest}")
         raise InputError(
-            f"{season} {year} at lead {timing.lead} needs the SST of {spoken(timing.last_sst_month(year))}, and "
+            f"{season} {year} at lead {timing.lead} needs the SST of {spoken(needed)}, and "
             f"{sst.name} ends in {spoken(sst_end)}. {', or '.join(ways)}."
         )
     return timing
-
-
-def _how_to_refresh(sst: Record) -> str:
-    entry = CATALOGUE.get(sst.source.source.lower())
-    return f"Run `s4cast data download {entry.name} --refresh`" if entry and entry.grows else "Use newer SST"
 
 
 def years_with_sst(sst: Record, timing: Timing, years: set[int]) -> set[int]:

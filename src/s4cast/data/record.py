@@ -101,7 +101,7 @@ class Record:
 
         Returns
         -------
-        (month, point) array, NaN where the record has none
+        (month, point) array, NaN where the record has none, and outside the window's region
         """
         values = np.full((len(months), window.sites.size), np.nan)
         for found, block in self.blocks(months, window):
@@ -145,6 +145,8 @@ class Record:
                 with segment.open() as read:
                     for part in np.split(steps, range(height, steps.size, height)):
                         values = read(part, rows, columns).reshape(part.size, -1)
+                        if window.sites.share is not None:
+                            values = np.where(window.sites.share > 0, values, np.nan)
                         yield self.timeline.times[first + part], self._in_own_units(values, segment)
             first += size
 

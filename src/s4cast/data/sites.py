@@ -1,6 +1,8 @@
-"""Where the values are: a regular grid or a list of stations, and the part of either that lies in a box."""
+"""Where the values are: a regular grid or a list of stations, and the part of either that lies in a place."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -8,8 +10,29 @@ from s4cast._errors import InputError
 from s4cast._text import count
 from s4cast.answers.boxes import Box, latitude_label, longitude_label
 
+if TYPE_CHECKING:
+    from s4cast.data.regions.region import Region
+
+Place: TypeAlias = "Box | Region | None"
+"""The part of a source that a study takes. None is all of it."""
+
 # Coordinates stored as float32 miss a box's edge by up to this many degrees.
 _SLACK = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    """One of a region's several polygons: the `points` that it touches, and the `share` of each that lies in it."""
+
+    name: str
+    points: np.ndarray
+    share: np.ndarray
+
+    @classmethod
+    def of(cls, name: str, share: np.ndarray) -> "Zone":
+        """From the share of every point."""
+        points = np.flatnonzero(share)
+        return cls(name, points, share[points])
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,11 +40,14 @@ class Sites:
     """A grid has the axes `lat` and `lon`. Stations have `names`, and a `lat` and `lon` each, NaN where unknown.
 
     Stations count as the rows of a grid with one column, so that both are read alike.
+    Sites cut to a region have the `share` (point) of each cell that lies in it, and its `zones` if it has several.
     """
 
     lat: np.ndarray
     lon: np.ndarray
     names: tuple[str, ...] | None = None
+    share: np.ndarray | None = None
+    zones: tuple[Zone, ...] = ()
 
     @classmethod
     def unplaced(cls, names: tuple[str, ...]) -> "Sites":
@@ -54,7 +80,23 @@ class Sites:
         return self.lat, self.lon
 
     def areas(self) -> np.ndarray:
-        """Relative area of every point: cos(latitude) on a grid, 1 for stations."""
+        """Relative area of every point: cos(latitude) on a grid, 1 for stations; times its share in the region."""
+        return self._whole_areas() if self.share is None else self._whole_areas() * self.share
+
+    def zone_areas(self) -> Iterator[np.ndarray]:
+        """Likewise for each zone, with zero outside it."""
+        whole = self._whole_areas()
+        for zone in self.zones:
+            areas = np.zeros(self.size)
+            areas[zone.points] = whole[zone.points] * zone.share
+            yield areas
+
+    @property
+    def size_inside(self) -> int:
+        """The number of points, without those that lie wholly outside the region."""
+        return self.size if self.share is None else int(np.count_nonzero(self.share))
+
+    def _whole_areas(self) -> np.ndarray:
         return np.cos(np.radians(self.points()[0])).clip(0) if self.is_grid else np.ones(self.size)
 
     def inside(self, box: Box | None) -> np.ndarray:
@@ -98,9 +140,11 @@ class Window:
 
     def _rows(self, part: slice) -> "Window":
         old = self.sites
-        sites = (
-            Sites(old.lat[part], old.lon) if old.names is None else Sites(old.lat[part], old.lon[part], old.names[part])
-        )
+        share = None if old.share is None else old.share.reshape(self.rows.size, -1)[part].ravel()
+        if old.names is None:
+            sites = Sites(old.lat[part], old.lon, None, share)
+        else:
+            sites = Sites(old.lat[part], old.lon[part], old.names[part], share)
         return Window(sites, self.rows[part], self.columns)
 
 
@@ -119,8 +163,19 @@ def _western_edge(ascending: np.ndarray) -> tuple[float, float]:
     return float((ascending[first] + 180) % 360 - 180), float(360 - gaps[first])
 
 
-def cut(sites: Sites, box: Box | None, role: str = "source") -> Window:
-    """The sites within a box, edges included, or all of them. `role` is the answer table, for the error."""
+def cut(sites: Sites, place: Place, role: str = "source") -> Window:
+    """The sites in a box (edges included) or a region, or all of them. `role` is the answer table, for the error."""
+    if place is None or isinstance(place, Box):
+        return _cut_to_box(sites, place, role)
+    return place.window(sites, role)
+
+
+def key_of(place: Place) -> str:
+    """The key of the answers that gave a place, for advice."""
+    return "box" if place is None or isinstance(place, Box) else "region"
+
+
+def _cut_to_box(sites: Sites, box: Box | None, role: str) -> Window:
     if sites.names is not None:
         return _cut_stations(sites, sites.names, box, role)
     rows = np.argsort(sites.lat, kind="stable")

@@ -80,5 +80,9 @@ def calibrate(
 ) -> tuple[Calibration, Calibration]:
     """The calibration of the sites, and that of the mean over those `inside` the region (all, by default)."""
     inside = np.ones(areas.size, bool) if inside is None else inside
-    area = Calibration(hindcast.area_mean(areas * inside), options, np.ones(1), np.ones(1, bool))
-    return Calibration(hindcast, options, areas, inside), area
+    return Calibration(hindcast, options, areas, inside), calibrate_mean(hindcast, options, areas * inside)
+
+
+def calibrate_mean(hindcast: Hindcast, options: Probabilities, areas: np.ndarray) -> Calibration:
+    """The calibration of the mean that has these `areas` (site) as weights."""
+    return Calibration(hindcast.area_mean(areas), options, np.ones(1), np.ones(1, bool))

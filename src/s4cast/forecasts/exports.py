@@ -28,3 +28,20 @@ def attach_cpt(
 def attach_stations(result: Result, issued: xr.Dataset, skill: Mapping[str, xr.DataArray]) -> None:
     """Write stations.csv: each station's `skill` by column name, and its outlook if there is one."""
     result.attachments["stations.csv"] = csv_text(station_columns(issued, skill), result.summary["synthetic"])
+
+
+def attach_zones(result: Result, issued: xr.Dataset, rpss: xr.DataArray | None) -> None:
+    """Write zones.csv: each zone's outlook if there is one, and its `rpss` (zone, estimate) if it was scored."""
+    columns = {"zone": issued["zone"].values}
+    if "zone_probability" in issued:
+        for tercile in issued["tercile"].values:
+            columns[f"p_{tercile}"] = issued["zone_probability"].sel(tercile=tercile).values
+        columns["forecast"] = issued["zone_absolute"].values
+        columns["normal"] = issued["zone_normal"].values
+        for bound in issued["bound"].values:
+            columns[str(bound)] = issued["zone_interval"].sel(bound=bound).values
+    if rpss is not None:
+        columns["rpss"] = rpss.sel(estimate="value").values
+        for bound in ("lower", "upper"):
+            columns[f"rpss_{bound}"] = rpss.sel(estimate=bound).values
+    result.attachments["zones.csv"] = csv_text(columns, result.summary["synthetic"])

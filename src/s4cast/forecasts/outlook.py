@@ -35,11 +35,17 @@ def outlook(sites: Distributions, area: Distributions, amounts: Sequence[float] 
     mean = scores.mean(probability.values.astype(float), sites.region_areas, axis=-1)
     dims = " ".join(map(str, probability.dims[:-1]))
     variables = {"site_mean_probability": variable(dims, mean, "mean of the region's sites' tercile probabilities")}
+    return issued.assign(variables | area_outlook(area, amounts))
+
+
+def area_outlook(area: Distributions, amounts: Sequence[float] = ()) -> dict[str, xr.Variable]:
+    """The `area_` variables alone."""
+    variables = {}
     for name, values in _issued(area, amounts).data_vars.variables.items():
         of_area = values.isel(site=0)
         of_area.attrs["long_name"] += ", of the region's mean"
         variables[f"area_{str(name).removeprefix('forecast_')}"] = of_area
-    return issued.assign(variables)
+    return variables
 
 
 def _issued(forecasts: Distributions, amounts: Sequence[float]) -> xr.Dataset:

@@ -14,7 +14,7 @@ from s4cast.answers.files import tables_of, to_toml, with_key
 from s4cast.data import units
 from s4cast.data.library import checksum
 from s4cast.data.record import Record
-from s4cast.data.sites import Sites
+from s4cast.data.sites import Place, Sites
 from s4cast.results.labelled import FORMAT, Result
 
 
@@ -57,8 +57,9 @@ def units_of(record: Record) -> str:
     return record.units if units.is_stated(record.units) else "1"
 
 
-def about(record: Record, box: Box | None = None) -> dict[str, Any]:
-    """What figures need to know of a source."""
+def about(record: Record, place: Place = None) -> dict[str, Any]:
+    """What figures need to know of a source. A region's box is the one around it."""
+    box = place if place is None or isinstance(place, Box) else place.extent
     return {
         "source": record.name,
         "variable": record.variable,
@@ -68,11 +69,34 @@ def about(record: Record, box: Box | None = None) -> dict[str, Any]:
     }
 
 
-def region_name(record: Record, sites: Sites, box: Box | None) -> str:
+def region_name(record: Record, sites: Sites, box: Place) -> str:
     """What an area mean is over."""
     if sites.size == 1 and sites.names:
         return "the series" if sites.names[0] == record.variable else sites.names[0]
     return (box.name or str(box)) if box else f"all {sites.noun}s"
+
+
+def add_region(maps: Maps, place: Place, role: str) -> None:
+    """What a result says of a region: its outlines, each site's share in it, its zones, and its file as an input."""
+    result = maps.result
+    result.summary["region_is_own"] = False
+    if place is None or isinstance(place, Box):
+        return
+    share = np.ones(maps.sites.size) if maps.sites.share is None else maps.sites.share
+    maps.add("region_share", "", share, "share of the site's area that lies in the region")
+    if maps.sites.zones:
+        result.label("zone", [zone.name for zone in maps.sites.zones], "zone of the region")
+    result.attrs["region_geojson"] = place.geojson()
+    result.summary["notes"] += dict.fromkeys(place.notes)
+    if file := place.file:
+        result.summary["region_is_own"] = True
+        item = {"key": f"{role}.region", "name": file.name, "variable": file.zone_field, "sha256": file.sha256}
+        result.summary["inputs"].append(item)
+        result.attrs["inputs"] += "\n" + _input_line(item)
+
+
+def _input_line(item: Mapping[str, str]) -> str:
+    return f"{item['key']}: {item['name']} sha256:{item['sha256']}"
 
 
 def begin(
@@ -106,7 +130,7 @@ def begin(
         "s4cast_format": FORMAT,
         "model": answers.model,
         "synthetic": "yes" if synthetic else "no",
-        "inputs": "\n".join(f"{item['key']}: {item['name']} sha256:{item['sha256']}" for item in inputs),
+        "inputs": "\n".join(map(_input_line, inputs)),
         "answers": to_toml(tables),
     }
     summary = {

@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from s4cast.answers.boxes import Box
 from s4cast.core.preparation import chunks
 from s4cast.data.record import Record
 from s4cast.data.seasons import Seasons, seasonal_values
-from s4cast.data.sites import Window, cut
+from s4cast.data.sites import Place, Window, cut
 from s4cast.models.runtime import Workers
 
 # Values in a tile. It does not depend on the workers, so that a cluster adds the same numbers in the same order.
@@ -82,7 +81,8 @@ def piecewise(tile: Tile, function: Callable[..., TileResult], dtype: type, *sha
 
 
 def _tile(values: np.ndarray, band: Window, first: int, notes: Sequence[str]) -> Tile:
-    present = np.flatnonzero(~np.isnan(values).all(axis=0))
+    has_data = ~np.isnan(values).all(axis=0)
+    present = np.flatnonzero(has_data if band.sites.share is None else has_data & (band.sites.share > 0))
     return Tile(values.take(present, axis=1), first + present, band.sites.areas()[present], tuple(notes))
 
 
@@ -94,7 +94,7 @@ class SeasonReader:
     """Hands out tiles of one record. When all that will be asked for is small, the file is read only once."""
 
     def __init__(
-        self, record: Record, wanted: Sequence[Seasons], extent: Box | None, workers: Workers, most: int = _KEPT_VALUES
+        self, record: Record, wanted: Sequence[Seasons], extent: Place, workers: Workers, most: int = _KEPT_VALUES
     ) -> None:
         self.record, self.workers, self.extent = record, workers, cut(record.sites, extent)
         wanted = list(dict.fromkeys(wanted))

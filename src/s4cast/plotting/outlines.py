@@ -21,7 +21,7 @@ def _arc_numbers(nested: Any) -> list[int]:
 @cache
 def _lines(resolution: str) -> tuple[list[np.ndarray], list[np.ndarray]]:
     """In TopoJSON, an arc that two countries share is a border, and one that a single country has is a coast."""
-    packed = files("s4cast.plotting").joinpath(f"natural_earth/countries-{resolution}.json.gz").read_bytes()
+    packed = files("s4cast").joinpath(f"natural_earth/countries-{resolution}.json.gz").read_bytes()
     topology = json.loads(gzip.decompress(packed))
     uses = Counter(
         _arc_numbers([country.get("arcs", []) for country in topology["objects"]["countries"]["geometries"]])

@@ -11,8 +11,9 @@ from s4cast.data import units
 from s4cast.data.hindcasts import FEWEST_YEARS, open_hindcasts, start_months
 from s4cast.data.record import Record
 from s4cast.wizard import questions
+from s4cast.wizard.places import ask_place, show_place
 from s4cast.wizard.prompts import Question
-from s4cast.wizard.questions import ask_box, ask_list, ask_source, roles_in, show_box, show_source
+from s4cast.wizard.questions import ask_list, ask_source, roles_in, show_source
 from s4cast.wizard.session import Session, Step, setting
 
 
@@ -105,9 +106,9 @@ def _season(session: Session) -> None:
 
 def _box(session: Session) -> None:
     names = ["tropical Pacific", *list(BASINS)[:1], *list(LAND_REGIONS)[:2]]
-    ask_box(
+    ask_place(
         session,
-        "observations.box",
+        "observations",
         "Box",
         "The region to correct.",
         names,
@@ -131,7 +132,7 @@ STEPS = [
         lambda s: " + ".join(show_source(s, role) for role in roles_in(s, "hindcasts")),
     ),
     Step("Observations", _observations, lambda s: show_source(s, "observations")),
-    Step("Box", _box, lambda s: show_box(s, "observations.box")),
+    Step("Box", _box, lambda s: show_place(s, "observations")),
     Step(
         "Start month",
         _start,

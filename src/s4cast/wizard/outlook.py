@@ -7,14 +7,16 @@ from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
 from s4cast.answers.boxes import LAND_REGIONS
 from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
-from s4cast.data.catalogue import LIVING_SST
+from s4cast.data.catalogue import LIVING_PREDICTANDS, LIVING_SST
+from s4cast.data.freshness import refresh_if_behind
 from s4cast.data.outlook_timing import FEWEST_YEARS, Timing, analysis_years, check_sst, normal_period, timing_of
 from s4cast.data.record import Record
 from s4cast.data.seasons import available_years
 from s4cast.wizard import questions
 from s4cast.wizard.correction import ask_hindcasts
+from s4cast.wizard.places import ask_place, place_at, show_place
 from s4cast.wizard.prompts import Question
-from s4cast.wizard.questions import ask_box, ask_source, show_box, show_source
+from s4cast.wizard.questions import ask_source, show_source
 from s4cast.wizard.session import Session, Step, ask_setting
 
 
@@ -26,13 +28,14 @@ def _long_enough(session: Session, role: str) -> Record:
 
 def _predictand(session: Session) -> None:
     help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_YEARS} years or more."
-    ask_source(
-        session, "predictand", "What to forecast", help, ("gpcc", "ghcn-precip", "demo-rain"), opened=_long_enough
-    )
+    usual = (*LIVING_PREDICTANDS, "gpcc", "ghcn-precip", "demo-rain")
+    ask_source(session, "predictand", "What to forecast", help, usual, opened=_long_enough)
 
 
 def _region(session: Session) -> None:
-    ask_box(session, "predictand.box", "Where", "The region of the outlook.", list(LAND_REGIONS)[:4])
+    ask_place(
+        session, "predictand", "Where", "The region of the outlook.", list(LAND_REGIONS)[:4], countries_first=True
+    )
 
 
 def _season_of(session: Session) -> Season:
@@ -76,6 +79,12 @@ def _sst(session: Session) -> None:
     usual = ("demo-sst",) if session.record("predictand").synthetic else LIVING_SST
     help = "Monthly maps of sea-surface temperature. The more recent its last month, the better the forecast."
     ask_source(session, "predictor", "From which SST", help, usual, opened=_usable_sst)
+    if not session.prompter.replaying:
+        _offer_newer_sst(session, session.get("forecast.year"), session.get("predictor.lead"))
+
+
+def _offer_newer_sst(session: Session, year: int | None, lead: int | None) -> None:
+    refresh_if_behind(session.library, session.source("predictor"), _season_of(session), year, lead)
 
 
 def _timing(session: Session, year: int | None, lead: int | None) -> Timing:
@@ -93,6 +102,7 @@ def _year(session: Session) -> None:
     help = 'The year of the season\'s last month, or "next" for the next such season after the SST ends.'
 
     def check(year: int) -> None:
+        _offer_newer_sst(session, year, None)
         _timing(session, year, None)
 
     ask_setting(session, "forecast.year", OutlookForecast, "Year to forecast", help, blank="next", check=check)
@@ -107,6 +117,7 @@ def _lead(session: Session) -> None:
     help = f'Whole months between the last SST month and the season, 0 to {LONGEST_LEAD}, or "shortest".'
 
     def check(lead: int) -> None:
+        _offer_newer_sst(session, session.get("forecast.year"), lead)
         _timing(session, session.get("forecast.year"), lead)
 
     ask_setting(session, "predictor.lead", Sst, "Lead", help, blank="shortest", check=check)
@@ -176,8 +187,8 @@ def _show_amounts(session: Session) -> str:
 
 
 def _title(session: Session) -> str:
-    box = questions.box_at(session, "predictand.box")
-    words = [box.name if box else None, str(_season_of(session)), session.record("predictand").variable, "outlook"]
+    place = place_at(session, "predictand")
+    words = [place.name if place else None, str(_season_of(session)), session.record("predictand").variable, "outlook"]
     return " ".join(filter(None, words))
 
 
@@ -186,7 +197,7 @@ _DRY_THRESHOLD = questions.PROBABILITY_STEPS[-1]
 # A step that is `further` is not asked. Those with no usual value are always shown in the summary.
 STEPS = [
     Step("What", _predictand, partial(show_source, role="predictand")),
-    Step("Where", _region, partial(show_box, key="predictand.box")),
+    Step("Where", _region, partial(show_place, role="predictand")),
     Step("Season", _season, lambda session: session.get("predictand.season")),
     Step("SST", _sst, partial(show_source, role="predictor")),
     Step("Forecast for", _year, _show_year, further=True),

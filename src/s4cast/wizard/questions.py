@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -167,28 +168,38 @@ def ask_box(
 ) -> None:
     """With `fresh`, the default is the first of `names` that holds data. `role` is the source's table."""
     role = role or key.rpartition(".")[0]
-    record = session.record(role)
+    if not session.record(role).sites.is_placed:
+        session.set(key, None)
+        return
+    question = box_question(session, key, text, help, names, role, fresh)
+    settle_box(session, key, role, question, session.prompter.ask(question))
 
-    def checked(given: Any) -> Box | None:
-        box = None if given == "all" else validate_table(Box, given)
-        if box is None:
-            return None
-        try:
-            window = cut(record.sites, box, role)
-        except InputError as mistake:
-            raise InputError(str(mistake).replace(f"{role}.box", "the box")) from None
-        if not points_with_data(record, window):
-            raise InputError(f"{record.name} has only missing values in {box}. Choose a box where it has data.")
-        return box
+
+def _checked_box(record: Record, role: str, given: Any) -> Box | None:
+    if given == "all":
+        return None
+    box = validate_table(Box, given)
+    try:
+        window = cut(record.sites, box, role)
+    except InputError as mistake:
+        raise InputError(str(mistake).replace(f"{role}.box", "the box")) from None
+    if not points_with_data(record, window):
+        raise InputError(f"{record.name} has only missing values in {box}. Choose a box where it has data.")
+    return box
+
+
+def box_question(
+    session: Session, key: str, text: str, help: str, names: Sequence[str], role: str, fresh: bool
+) -> Question:
+    """Its answer is a box, None for all, or a lone western edge."""
+    record = session.record(role)
+    checked = partial(_checked_box, record, role)
 
     def parse(typed: str) -> Any:
         if re.fullmatch(r"[-+]?[\d.]+\s*°?[EWew]?", typed):
             return longitude(typed)
         return checked("all" if fold(typed) == "all" else typed)
 
-    if not record.sites.is_placed:
-        session.set(key, None)
-        return
     current = box_at(session, key)
     if current:
         default = current.name or " ".join(f"{edge:g}" for edge in current.model_dump().values())
@@ -199,9 +210,14 @@ def ask_box(
         f" Type a name ({', '.join(names or list(NAMED)[:3])}; "
         'Tab lists more), four edges as "18W 10E 12N 18N", or "all".'
     )
-    box = session.prompter.ask(Question(text, help, default, parse, completions=[*NAMED, "all"], fallback="all"))
+    return Question(text, help, default, parse, completions=[*NAMED, "all"], fallback="all")
+
+
+def settle_box(session: Session, key: str, role: str, question: Question, box: Any) -> None:
+    """Keep the answer to a `box_question`, once it is a whole box."""
+    record = session.record(role)
     while isinstance(box, float):
-        box = _other_edges(session, box, checked) or session.prompter.ask(Question(text, help, default, parse))
+        box = _other_edges(session, box, partial(_checked_box, record, role)) or session.prompter.ask(question)
     session.set(key, box.model_dump() if box else None)
     session.prompter.tell(f"{box or record.sites.extent()}: {cut(record.sites, box).sites.size:,} {record.sites.noun}s")
 

@@ -10,8 +10,9 @@ from s4cast.data.seasons import FEWEST_YEARS, years_for_filter
 from s4cast.data.sites import cut
 from s4cast.data.units import quantity
 from s4cast.wizard import questions
+from s4cast.wizard.places import ask_place, place_at, show_place
 from s4cast.wizard.prompts import Question
-from s4cast.wizard.questions import ask_box, ask_source, box_at, show_box, show_source
+from s4cast.wizard.questions import ask_box, ask_source, show_box, show_source
 from s4cast.wizard.session import Session, Step, ask_setting, setting, text_of
 from s4cast.wizard.timing import ask_lags, ask_season, lags_of, run_of_numbers, season_of, years_of
 
@@ -62,7 +63,10 @@ def _box(role: str, session: Session) -> None:
     rain = quantity(record.variable, record.long_name, record.units) != "temperature" and role == "predictand"
     names = list(LAND_REGIONS)[:4] if rain else [*list(BASINS)[:4:3], "Indian Ocean", "Niño-3.4"]
     names = names if rain or role == "predictor" else ["tropical Pacific", *names[:1], *names[2:]]
-    ask_box(session, f"{role}.box", f"{role.title()} box", f"The region of the {role}.", names)
+    if role == "predictand":
+        ask_place(session, role, "Predictand box", "The region of the predictand.", names)
+    else:
+        ask_box(session, "predictor.box", "Predictor box", "The region of the predictor.", names)
 
 
 def _flag(label: str, key: str, help: str, further: bool = False) -> Step:
@@ -115,7 +119,7 @@ def _most_modes(session: Session) -> int:
     limits = [len(years_of(session)) - 4]
     for role, copies in (("predictand", 1), ("predictor", len(lags_of(session)))):
         record = session.record(role)
-        limits.append(copies * questions.points_with_data(record, cut(record.sites, box_at(session, f"{role}.box"))))
+        limits.append(copies * questions.points_with_data(record, cut(record.sites, place_at(session, role))))
         if session.task == "cca":
             limits.append(session.get(f"analysis.{role}_eofs", Analysis.model_fields[f"{role}_eofs"].default))
     return min(limits)
@@ -134,7 +138,7 @@ def _window_length(session: Session) -> None:
 
 
 def _title(session: Session) -> str:
-    places = [box.name if (box := box_at(session, f"{role}.box")) else None for role in ("predictand", "predictor")]
+    places = [place.name if (place := place_at(session, role)) else None for role in ("predictand", "predictor")]
     subject = " ".join(filter(None, [places[0], str(season_of(session)), session.record("predictand").variable]))
     return (
         f"Scan for {subject}"
@@ -148,7 +152,7 @@ def _field_steps(role: str) -> list[Step]:
         Step(
             f"{role.title()} box",
             partial(_box, role),
-            lambda s: show_box(s, f"{role}.box"),
+            lambda s: show_place(s, role),
             applies=lambda s: role == "predictand" or s.task != "scan",
         ),
         _flag(

@@ -11,6 +11,7 @@ from s4cast.answers.correction import CorrectionAnswers
 from s4cast.results.labelled import Result
 from s4cast.wording.issued import mean_of_sites, mean_over, regional_outlook, station_table
 from s4cast.wording.numbers import interval, number, table
+from s4cast.wording.zones import describe_zones
 
 Summary = dict[str, Any]
 _CORRECTIONS = {
@@ -40,6 +41,7 @@ def describe(result: Result, answers: CorrectionAnswers) -> None:
     first_lead = recommended.isel(lead=0)
     stations = station_table(first_lead, {"cross_validated_r": first_lead["skill_correlation"]})
     summary["tables"] = [*_tables(data, summary["source"]["units"]), *stations]
+    describe_zones(summary, first_lead, first_lead.get("zone_rpss"), summary["source"]["units"])
 
 
 def _rmse_against(gain: xr.DataArray, rival: str) -> str:

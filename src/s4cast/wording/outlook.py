@@ -11,6 +11,7 @@ from s4cast.answers.outlook import OutlookAnswers
 from s4cast.results.labelled import Result
 from s4cast.wording.issued import chance, mean_of_sites, mean_over, regional_outlook, station_table
 from s4cast.wording.numbers import decimals_for, interval, number, table
+from s4cast.wording.zones import describe_zones
 
 Summary = dict[str, Any]
 # Each driver as the subject of a sentence, and what it is.
@@ -50,6 +51,7 @@ def describe(result: Result, answers: OutlookAnswers) -> None:
         summary["findings"] += mean_of_sites(data, summary["coverage"]["noun"])
     summary["notes"] += _notes(data, summary)
     summary["tables"] = _tables(data, summary) + station_table(data, {"RPSS": data["site_rpss"]})
+    describe_zones(summary, data, data.get("zone_rpss"), summary["sources"]["predictand"]["units"])
 
 
 def _amount(value: Any, data: xr.Dataset, summary: Summary, signed: bool = False) -> str:

@@ -10,6 +10,7 @@ from s4cast.results.labelled import Result
 from s4cast.wording.issued import mean_of_sites, station_table
 from s4cast.wording.numbers import amount, interval, number, table
 from s4cast.wording.seasonal_verdict import verdict
+from s4cast.wording.zones import describe_zones
 
 
 def describe(result: Result, answers: SeasonalAnswers) -> None:
@@ -31,6 +32,8 @@ def describe(result: Result, answers: SeasonalAnswers) -> None:
     if "p_link" in result.data:
         summary["tables"].append(_chance_table(result.data))
     summary["tables"] += station_table(issued, skill)
+    rpss = issued["zone_rpss"].sel(strategy=summary["strategy"]) if "zone_rpss" in issued else None
+    describe_zones(summary, issued, rpss, summary["sources"]["predictand"]["units"])
 
 
 def _fitted_periods(data: xr.Dataset) -> list[str]:

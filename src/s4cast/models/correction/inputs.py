@@ -11,7 +11,7 @@ from s4cast.core import scores
 from s4cast.data import limits
 from s4cast.data.hindcasts import FEWEST_YEARS, start_months, starts_of
 from s4cast.data.record import Record
-from s4cast.data.sites import Sites, cut
+from s4cast.data.sites import Place, Sites, cut
 from s4cast.models.correction import sources
 from s4cast.models.correction.matching import Matcher, holds_totals
 from s4cast.models.correction.sources import LeadRecords, Systems
@@ -51,6 +51,8 @@ class MatchedHindcasts:
     ----------
     records
         By their key in the answers.
+    place
+        The box or region that the answers ask for.
     years, training : (year)
         The year of each start, and whether it is learnt from.
     coming
@@ -59,6 +61,7 @@ class MatchedHindcasts:
 
     answers: CorrectionAnswers
     records: dict[str, Record]
+    place: Place
     sites: Sites
     start_month: int
     years: np.ndarray
@@ -85,11 +88,12 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> MatchedHindcasts:
     observations = sources.open_observations(answers, runtime.library)
     records["observations"] = observations[0]
     every_lead = [lead for leads in systems.values() for lead in leads.values()]
-    matcher = _matcher(answers, systems, every_lead, observations[0])
+    place = runtime.library.place(answers.observations, "observations")
+    matcher = _matcher(answers, place, systems, every_lead, observations[0])
 
     numbers = sorted({number for leads in systems.values() for number in leads})
     groups = sources.lead_groups(answers, numbers, matcher.start_month, every_lead[0].hindcasts, observations[0])
-    points = cut(observations[0].sites, matcher.box, "observations").sites.size
+    points = cut(observations[0].sites, matcher.place, "observations").sites.size
     size = matcher.years.size * points * len(groups) * (len(systems) + 8)
     limits.check(size, limits.STUDY_VALUES, "This study would hold {} values", "Use a smaller box or fewer leads.")
     limits.check_memory(16 * size, "Use a smaller box or fewer leads.")
@@ -109,6 +113,7 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> MatchedHindcasts:
     return MatchedHindcasts(
         answers=answers,
         records=records,
+        place=place,
         sites=matcher.sites,
         start_month=matcher.start_month,
         years=matcher.years,
@@ -120,7 +125,9 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> MatchedHindcasts:
     )
 
 
-def _matcher(answers: CorrectionAnswers, systems: Systems, every_lead: list[LeadRecords], observed: Record) -> Matcher:
+def _matcher(
+    answers: CorrectionAnswers, place: Place, systems: Systems, every_lead: list[LeadRecords], observed: Record
+) -> Matcher:
     """Settle the start month, the years and the sites."""
     first_system = next(iter(systems.values()))
     offered = start_months(first_system[min(first_system)].both[-1])
@@ -133,12 +140,12 @@ def _matcher(answers: CorrectionAnswers, systems: Systems, every_lead: list[Lead
         raise InputError(f"No hindcast starts in {NAMES[month]}. Set correction.start_month to {choices}.")
 
     hindcasts = every_lead[0].hindcasts
-    box = sources.study_box(answers, hindcasts, observed)
-    sites = cut(observed.sites, box, "observations").sites
+    place = sources.study_place(place, hindcasts, observed)
+    sites = cut(observed.sites, place, "observations").sites
     is_index = hindcasts.sites.size == 1 and not hindcasts.sites.is_placed
-    if is_index and sites.is_grid and box:
-        sites = Sites.unplaced((box.name or str(box),))
-    matcher = Matcher(observed, box, sites, month, np.arange(years.min(), years.max() + 1))
+    if is_index and sites.is_grid and place:
+        sites = Sites.unplaced((place.name or str(place),))
+    matcher = Matcher(observed, place, sites, month, np.arange(years.min(), years.max() + 1))
     if len(offered) > 1 and not asked:
         matcher.notes.append(
             f"The hindcasts start in several months; {NAMES[month]}, the latest, is used. "

@@ -13,7 +13,7 @@ from s4cast.data import units
 from s4cast.data.record import Record
 from s4cast.data.regrid import regrid
 from s4cast.data.seasons import Seasons, seasonal_values
-from s4cast.data.sites import Sites, cut
+from s4cast.data.sites import Place, Sites, cut, key_of
 from s4cast.models.correction.sources import LeadRecords
 
 # Degrees read beyond the box, so that its edge points have neighbours to interpolate from.
@@ -34,7 +34,7 @@ class Matcher:
     """
 
     observations: Record
-    box: Box | None
+    place: Place
     sites: Sites
     start_month: int
     years: np.ndarray
@@ -47,7 +47,7 @@ class Matcher:
         seasons = Seasons(Season(end % 12, length), 0, end_years)
         for record in records:
             if set(seasons.ends()) & set(record.parts_of(seasons.season)):
-                window = cut(record.sites, self.box, "observations")
+                window = cut(record.sites, self.place, "observations")
                 values = seasonal_values(record, [seasons], window)[0]
                 if window.sites.size == self.sites.size:
                     return values
@@ -119,7 +119,8 @@ class Matcher:
         self.notes.append(f"{record.name} is converted from {record.units} to {self.observations.units}.")
 
     def _on_sites(self, record: Record, months: np.ndarray) -> np.ndarray:
-        return self._from_grid(record, months) if record.sites.is_grid else self._from_stations(record, months)
+        values = self._from_grid(record, months) if record.sites.is_grid else self._from_stations(record, months)
+        return values if self.sites.share is None else np.where(self.sites.share > 0, values, np.nan)
 
     def _from_stations(self, record: Record, months: np.ndarray) -> np.ndarray:
         values = record.read(months, cut(record.sites, None))
@@ -143,7 +144,7 @@ class Matcher:
         if not record.sites.inside(around).any():
             raise InputError(
                 f"{record.name} ({record.sites}) does not reach the observations ({self.sites}). "
-                "Change observations.box."
+                f"Change observations.{key_of(self.place)}."
             )
         if not cut(record.sites, None).sites.same_as(cut(self.observations.sites, None).sites):
             self.notes.append(

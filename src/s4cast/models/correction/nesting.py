@@ -4,7 +4,7 @@ A year's calibration learns from how the other years' hindcasts turned out. Ordi
 among their training years, and were judged against normals that hold it. Here both are made again without it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from s4cast.core.terciles import reference_mean
 from s4cast.forecasts.blocks import ReferenceClimate
 from s4cast.forecasts.calibration import Calibration
 from s4cast.forecasts.hindcast import Hindcast
+from s4cast.forecasts.zones import ZoneMeans, with_data
 
 
 class NestedCalibration(Calibration):
@@ -61,6 +62,21 @@ class NestedCalibration(Calibration):
         return distributions, drift
 
 
+class _Mean(NestedCalibration):
+    """Of the mean that has these `areas` (site) as weights."""
+
+    def __init__(self, hindcast: Hindcast, options: Probabilities, areas: np.ndarray) -> None:
+        super().__init__(hindcast.area_mean(areas), options, np.ones(1), np.ones(1, bool))
+        self._inside = np.flatnonzero(areas)
+        self._areas = areas[self._inside]
+
+    def learn_from_sites(self, target: int, cases: np.ndarray, anomalies: np.ndarray) -> None:
+        """`anomalies` (case, site) are those of the sites' `cases`, forecast without the year of `target`."""
+        if target in self.cases:
+            mean = scores.mean(anomalies[:, self._inside], self._areas, axis=1)
+            self.learn(int(np.searchsorted(self.cases, target)), mean[np.isin(cases, self.cases), None])
+
+
 def calibrate(
     hindcast: Hindcast,
     options: Probabilities,
@@ -68,8 +84,9 @@ def calibrate(
     inside: np.ndarray | None = None,
     *,
     forecasts_without: Callable[[int], np.ndarray],
-) -> tuple[Calibration, Calibration]:
-    """The calibration of the sites and that of the region's mean, nested for the hindcast's last method.
+    zone_areas: Iterable[np.ndarray] = (),
+) -> tuple[Calibration, Calibration, ZoneMeans]:
+    """The calibration of the sites, of the region's mean and of each zone's, nested for the hindcast's last method.
 
     Parameters
     ----------
@@ -79,17 +96,18 @@ def calibrate(
     forecasts_without
         From a target's position to that method's forecasts (target, site), in absolute units, none of which was
         trained on that target or on its own.
+    zone_areas
+        Each zone's (site) weights.
     """
     inside = np.ones(areas.size, bool) if inside is None else inside
     sites = NestedCalibration(hindcast, options, areas, inside)
-    area = NestedCalibration(hindcast.area_mean(areas * inside), options, np.ones(1), np.ones(1, bool))
-    area_case = {target: case for case, target in enumerate(area.cases)}
+    area = _Mean(hindcast, options, areas * inside)
+    zones = [_Mean(hindcast, options, own) if own is not None else None for own in with_data(hindcast, zone_areas)]
     for case, target in enumerate(sites.cases):
         others = np.arange(hindcast.targets.size) != target
         normals = reference_mean(hindcast.observed.values, sites.reference & others)
         anomalies = forecasts_without(int(target))[sites.cases] - normals
         sites.learn(case, anomalies)
-        if target in area_case:
-            area_anomalies = scores.mean(anomalies, areas * inside, axis=1)
-            area.learn(area_case[target], area_anomalies[np.isin(sites.cases, area.cases), None])
-    return sites, area
+        for mean in filter(None, [area, *zones]):
+            mean.learn_from_sites(target, sites.cases, anomalies)
+    return sites, area, zones

@@ -5,12 +5,11 @@ from pathlib import Path
 
 from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, parse_season
-from s4cast.answers.boxes import Box
 from s4cast.answers.correction import CorrectionAnswers, Hindcasts
 from s4cast.data.hindcasts import open_hindcasts
 from s4cast.data.library import Library
 from s4cast.data.record import Record
-from s4cast.data.sites import cut
+from s4cast.data.sites import Place, cut
 
 
 @dataclass(frozen=True)
@@ -67,14 +66,14 @@ def _first_record(by_system: dict[str, dict[int, Record]]) -> Record:
     return next(iter(by_lead.values()))
 
 
-def study_box(answers: CorrectionAnswers, hindcasts: Record, observed: Record) -> Box | None:
-    """The part of the observations to use: the box asked for, or else what the hindcasts cover. None is all."""
+def study_place(asked: Place, hindcasts: Record, observed: Record) -> Place:
+    """The part of the observations to use: the place `asked` for, or else what the hindcasts cover. None is all."""
     if hindcasts.sites.is_grid and not observed.sites.is_placed:
         raise InputError(
             f"{observed.name} has no coordinates to match the grid of {hindcasts.name}. Give gridded or station data."
         )
-    if answers.observations.box or not observed.sites.is_grid:
-        return answers.observations.box
+    if asked or not observed.sites.is_grid:
+        return asked
     if not hindcasts.sites.is_grid:
         raise InputError(
             f"{hindcasts.name} is not a grid and {observed.name} is. "

@@ -9,15 +9,16 @@ import xarray as xr
 from s4cast._months import NAMES
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.core.terciles import other_years
-from s4cast.forecasts.exports import attach_cpt, attach_stations
+from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.forecasts.outlook import outlook
 from s4cast.forecasts.verification import verify
+from s4cast.forecasts.zones import zone_outlooks, zone_skill
 from s4cast.models.correction import skill
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts, load
 from s4cast.models.correction.nesting import calibrate
 from s4cast.models.correction.validation import ValidatedLead, validate
-from s4cast.models.labels import Maps, about, begin, region_name, units_of
+from s4cast.models.labels import Maps, about, add_region, begin, region_name, units_of
 from s4cast.models.runtime import Runtime
 from s4cast.results.exports import csv_text
 from s4cast.results.labelled import Result
@@ -46,7 +47,9 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
 
     result = _begin(inputs, methods)
     every_lead = xr.concat(by_lead, "lead", data_vars="all", coords="minimal", compat="override", join="exact")
-    Maps(result, inputs.sites).include(every_lead.transpose("system", "method", "lead", ...))
+    maps = Maps(result, inputs.sites)
+    add_region(maps, inputs.place, "observations")
+    maps.include(every_lead.transpose("system", "method", "lead", ...))
     skill.add_simulations(result, answers.correction.simulations, answers.seed)
     result.summary |= skill.recommend(result, inputs.units_differ, answers.seed)
     result.summary["mean_rmse"] = dict(zip(methods, result.data["mean_rmse"].values, strict=True))
@@ -77,8 +80,12 @@ def _dated_hindcast(inputs: MatchedHindcasts, fields: LeadFields, lead: Validate
 def _verified_outlook(inputs: MatchedHindcasts, hindcast: Hindcast, lead: ValidatedLead) -> xr.Dataset:
     """The scores of one lead's probabilities and, if there is a coming forecast, its outlook."""
     seed = inputs.answers.seed
-    sites, area = calibrate(
-        hindcast, inputs.answers.probabilities, inputs.sites.areas(), forecasts_without=lead.combined_without
+    sites, area, zones = calibrate(
+        hindcast,
+        inputs.answers.probabilities,
+        inputs.sites.areas(),
+        forecasts_without=lead.combined_without,
+        zone_areas=inputs.sites.zone_areas(),
     )
     data = verify(sites, skill.ALPHA, seed).drop_vars("mean_probability")
     of_area = verify(area, skill.ALPHA, seed) if inputs.sites.size > 1 else data
@@ -86,6 +93,10 @@ def _verified_outlook(inputs: MatchedHindcasts, hindcast: Hindcast, lead: Valida
     if inputs.coming is not None:
         # The result has the normal with or without an outlook.
         data.update(outlook(sites, area).drop_vars("normal"))
+    if inputs.sites.zones:
+        data.update(zone_skill(zones, skill.ALPHA, seed))
+        if inputs.coming is not None:
+            data.update(zone_outlooks(zones))
     return data
 
 
@@ -105,8 +116,8 @@ def _begin(inputs: MatchedHindcasts, methods: list[str]) -> Result:
     result.label("pattern_method", ["cca", "cca+"], "correction that uses CCA")
     if inputs.coming is not None:
         result.add("forecast_year", "", inputs.years[inputs.coming], "year of the forecast's start")
-    result.summary["source"] = about(inputs.observations, answers.observations.box)
-    result.summary["region"] = region_name(inputs.observations, inputs.sites, answers.observations.box)
+    result.summary["source"] = about(inputs.observations, inputs.place)
+    result.summary["region"] = region_name(inputs.observations, inputs.sites, inputs.place)
     result.summary["units_differ"] = inputs.units_differ
     result.summary["start_month"] = start_month
     result.summary["notes"] += dict.fromkeys(inputs.notes)
@@ -126,6 +137,8 @@ def _attach_files(result: Result, outlooks: Sequence[dict[str, Any]]) -> None:
     for dates in outlooks:
         lead = dates["lead"]
         attach_cpt(result, recommended.sel(lead=lead), summary["source"], dates, f"forecast-lead-{lead}")
+    first_lead = recommended.isel(lead=0)
+    if "zone_rpss" in data:
+        attach_zones(result, first_lead, first_lead["zone_rpss"])
     if "station" in data.dims:
-        first_lead = recommended.isel(lead=0)
         attach_stations(result, first_lead, {"cross_validated_r": first_lead["skill_correlation"]})

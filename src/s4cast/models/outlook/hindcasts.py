@@ -7,7 +7,7 @@ import numpy as np
 
 from s4cast.core import drivers, scores
 from s4cast.core.combination import standardised_models
-from s4cast.core.normal_scores import PACKED_NUMBERS
+from s4cast.core.normal_scores import FEWEST_VALUES, PACKED_NUMBERS
 from s4cast.core.terciles import REFERENCE_YEARS
 from s4cast.data.outlook_timing import FEWEST_YEARS, Timing
 from s4cast.forecasts.hindcast import Hindcast, area_series, by_target
@@ -32,6 +32,8 @@ class Hindcasts:
     ----------
     sites, area
         Of the sites and of the region's mean, by `rival`.
+    zones
+        Of each zone's mean, with the outlook alone; None for a zone without data.
     sample, sample_areas
         On a large grid `sites` has the outlook alone, and this even sample of them has its rivals too.
     scored : (row) of bool
@@ -44,6 +46,7 @@ class Hindcasts:
     sample: Hindcast | None
     sample_areas: np.ndarray
     area: Hindcast
+    zones: list[Hindcast | None]
     scored: np.ndarray
     last_fold: Fold
     area_tile: Tile
@@ -67,6 +70,7 @@ def forecast_in_turn(
     stride = 1 + predictand.sites.size // _SAMPLE_SITES
     area = _Forecasts(area_layers, np.ones(1), rivals)
     sample = _Forecasts([layer[:, ::stride] for layer in layers], predictand.areas[::stride], rivals)
+    zones = [_zone_mean(layers, areas, known_to_all) for areas in predictand.sites.zone_areas()]
 
     for target in runtime.track("Forecasting year by year", targets):
         rows = np.append(np.flatnonzero(known[target]), target)
@@ -74,6 +78,11 @@ def forecast_in_turn(
         fold = Fold(rows, covariances | _patterns(systems, rows), ocean.nino[rows], rivals)
         sample.add(fold, scaling)
         area.add(fold, scaling)
+        own_fold = replace(fold, rivals=[OUTLOOK])
+        for zone in filter(None, zones):
+            zone.add(own_fold, scaling)
+            # Only the region's forecast is explained, and a fit holds a year × year matrix.
+            zone.fits.clear()
     sites = sample
     if stride > 1:
         sites = _Forecasts(layers, predictand.areas, [OUTLOOK])
@@ -83,6 +92,7 @@ def forecast_in_turn(
         sample=sample.hindcast(dated) if stride > 1 else None,
         sample_areas=sample.areas,
         area=area.hindcast(dated),
+        zones=[None if zone is None else zone.hindcast(dated) for zone in zones],
         scored=scored,
         last_fold=fold,
         area_tile=area.tile,
@@ -194,6 +204,15 @@ def _patterns(systems: list[System], rows: np.ndarray) -> dict[str, np.ndarray]:
     if not maps:
         return {}
     return {drivers.DYNAMICAL: np.mean([drivers.of_some_years(*each) for each in maps], axis=0)}
+
+
+def _zone_mean(layers: list[np.ndarray], areas: np.ndarray, known_to_all: int) -> _Forecasts | None:
+    """None for a zone that has too few years to learn from."""
+    inside = np.flatnonzero(areas)
+    if np.count_nonzero(~np.isnan(layers[SEASON][:, inside]).all(axis=1)) < FEWEST_VALUES:
+        return None
+    means = _area_means([layer[:, inside] for layer in layers], areas[inside], known_to_all)
+    return _Forecasts(means, np.ones(1), [OUTLOOK])
 
 
 def _area_means(layers: list[np.ndarray], areas: np.ndarray, known_to_all: int) -> list[np.ndarray]:

@@ -11,7 +11,7 @@ from s4cast.data import limits, units
 from s4cast.data.outlook_timing import Timing, analysis_years, check_enough, normal_period, years_with_sst
 from s4cast.data.record import Record
 from s4cast.data.seasons import Seasons, available_years, seasonal_values
-from s4cast.data.sites import Sites, cut
+from s4cast.data.sites import Place, Sites, cut, key_of
 from s4cast.models.labels import about, units_of
 from s4cast.models.signs import are_anomalies, check_signs, signs
 from s4cast.models.tiles import precision
@@ -41,6 +41,7 @@ class Predictand:
     """
 
     record: Record
+    place: Place
     sites: Sites
     areas: np.ndarray
     years: np.ndarray
@@ -55,7 +56,7 @@ class Predictand:
     is_anomaly: bool
 
 
-def read_predictand(record: Record, sst: Record, answers: OutlookAnswers, timing: Timing) -> Predictand:
+def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookAnswers, timing: Timing) -> Predictand:
     season = timing.season
     analysed = analysis_years(record, sst, timing, answers.analysis.years)
     # A past year is forecast as if the record ended before it, unless the analysis is asked to score that very year.
@@ -69,9 +70,9 @@ def read_predictand(record: Record, sst: Record, answers: OutlookAnswers, timing
     first, last = normal_period(known, answers.forecast.normal)
     years = range(min(analysed[0], max(first, known[0])), max(analysed[-1], min(last, known[-1])) + 1)
 
-    window = cut(record.sites, answers.predictand.box, "predictand")
+    window = cut(record.sites, place, "predictand")
     size = (len(years) + 1) * window.sites.size
-    way_out = "Use a smaller box, fewer years or a coarser grid."
+    way_out = f"Use a smaller {key_of(place)}, fewer years or a coarser grid."
     limits.check(size, limits.STUDY_VALUES, "This outlook would hold {} values", way_out)
     limits.check_memory(_BYTES_A_VALUE * size, way_out)
 
@@ -91,9 +92,9 @@ def read_predictand(record: Record, sst: Record, answers: OutlookAnswers, timing
     varies = np.fmax.reduce(observed, axis=0) > np.fmin.reduce(observed, axis=0)
     if not (varies & (counts >= FEWEST_VALUES)).any():
         raise InputError(
-            f"The predictand has no usable {season} data in {answers.predictand.box or 'any of its points'}: each "
+            f"The predictand has no usable {season} data in {place or 'any of its points'}: each "
             f"{window.sites.noun} is missing, constant, or has under {FEWEST_VALUES} years. "
-            "Choose another predictand.box or another season."
+            f"Choose another predictand.{key_of(place)} or another season."
         )
     negative = signs(observed)
     check_signs(answers.probabilities, negative, record)
@@ -108,6 +109,7 @@ def read_predictand(record: Record, sst: Record, answers: OutlookAnswers, timing
     in_normal = has_data & is_known & (rows >= first) & (rows <= last)
     return Predictand(
         record=record,
+        place=place,
         sites=window.sites,
         areas=window.sites.areas(),
         years=np.append(rows, timing.year),

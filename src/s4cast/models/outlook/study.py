@@ -8,19 +8,21 @@ import xarray as xr
 from s4cast._months import iso
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.data import units
+from s4cast.data.freshness import newer_month_note
 from s4cast.data.outlook_timing import Timing, timing_of
 from s4cast.forecasts.blocks import POWERS, OwnDistributions
-from s4cast.forecasts.exports import attach_cpt, attach_stations
+from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.forecasts.hindcast import Hindcast
 from s4cast.forecasts.outlook import outlook
-from s4cast.models.labels import Maps, about, begin, region_name
+from s4cast.forecasts.zones import zone_outlooks, zone_skill
+from s4cast.models.labels import Maps, about, add_region, begin, region_name
 from s4cast.models.outlook.dynamical import DynamicalModels, read_models
 from s4cast.models.outlook.explanation import add_explanation
 from s4cast.models.outlook.fitting import OUTLOOK
 from s4cast.models.outlook.hindcasts import Hindcasts, forecast_in_turn
 from s4cast.models.outlook.ocean import read_ocean
 from s4cast.models.outlook.predictand import Predictand, read_predictand
-from s4cast.models.outlook.skill import add_skill
+from s4cast.models.outlook.skill import ALPHA, add_skill
 from s4cast.models.runtime import Runtime
 from s4cast.results.exports import csv_text
 from s4cast.results.labelled import Result
@@ -30,7 +32,8 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     records = {role: runtime.library.open(getattr(answers, role), role) for role in ("predictand", "predictor")}
     timing = timing_of(records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead)
     advance = runtime.progress("Reading", 2)
-    predictand = read_predictand(records["predictand"], records["predictor"], answers, timing)
+    place = runtime.library.place(answers.predictand, "predictand")
+    predictand = read_predictand(records["predictand"], place, records["predictor"], answers, timing)
     advance(1)
     ocean = read_ocean(records["predictor"], timing, predictand.years, predictand.sites, predictand.areas)
     models = read_models(answers, runtime.library, predictand, timing)
@@ -50,14 +53,19 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     result = begin(answers, records | models.records, title, settled)
     result.label("year", years, "year of the season's last month")
     maps = Maps(result, predictand.sites)
+    add_region(maps, place, "predictand")
     advance = runtime.progress("Issuing and verifying", 2)
     _add_outlook(maps, predictand, hindcasts, answers)
     advance(1)
     add_skill(maps, predictand, hindcasts, answers.probabilities, answers.seed)
+    _add_zones(maps, hindcasts, answers)
     advance(1)
     add_explanation(result, predictand, ocean, hindcasts)
     _summarise(result, predictand, hindcasts, answers, timing)
     _summarise_models(result, models, timing)
+    result.summary["notes"] += newer_month_note(
+        records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead
+    )
     _attach_files(result)
     return result
 
@@ -70,6 +78,14 @@ def _add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answe
     spread = area.hindcast.spread.isel(target=-1, site=0).item()
     maps.result.add("area_score_spread", "", spread, "spread of the region's forecast over climatology's")
     maps.result.add("forecast_year", "", predictand.years[-1], "year of the forecast season's last month")
+
+
+def _add_zones(maps: Maps, hindcasts: Hindcasts, answers: OutlookAnswers) -> None:
+    zones = []
+    for mean in hindcasts.zones:
+        zones.append(None if mean is None else OwnDistributions(_issued(mean), answers.probabilities, np.ones(1)))
+    maps.include(zone_outlooks(zones, answers.forecast.amounts))
+    maps.include(zone_skill(zones, ALPHA, answers.seed, only=hindcasts.scored))
 
 
 def _issued(hindcast: Hindcast) -> Hindcast:
@@ -88,13 +104,13 @@ def _summarise(
     dates = hindcasts.sites.dates()
     scored = predictand.years[hindcasts.scored]
     trained = predictand.years[hindcasts.last_fold.training]
-    source = about(predictand.record, answers.predictand.box) | {"units": units.display(predictand.units)}
+    source = about(predictand.record, predictand.place) | {"units": units.display(predictand.units)}
     result.summary |= {
         "has_skill": has_skill,
         "has_ocean_skill": has_skill and bool(lower["ocean_gain"] > 0 or lower["area_ocean_gain"] > 0),
         "has_forecast": bool(data["forecast_absolute"].notnull().any()),
         "season": str(timing.season),
-        "region": region_name(predictand.record, predictand.sites, answers.predictand.box),
+        "region": region_name(predictand.record, predictand.sites, predictand.place),
         "years": data["year"].values[[0, -1]],
         "trained_years": trained[[0, -1]],
         "scored_years": scored[[0, -1]] if scored.size else [],
@@ -105,7 +121,7 @@ def _summarise(
         "sources": {"predictand": source | {"is_anomaly": predictand.is_anomaly}},
         "coverage": {
             "noun": predictand.sites.noun,
-            "size": predictand.sites.size,
+            "size": predictand.sites.size_inside,
             "with_forecast": int(data["forecast_absolute"].count()),
             "with_terciles": int(data["forecast_probability"].isel(tercile=0).count()),
             "is_placed": predictand.sites.is_placed,
@@ -141,5 +157,7 @@ def _attach_files(result: Result) -> None:
     values = {name: column.values for name, column in columns.items()}
     result.attachments["area-means.csv"] = csv_text(values, summary["synthetic"])
     attach_cpt(result, data, summary["sources"]["predictand"], summary["outlook"], "forecast")
+    if "zone_rpss" in data:
+        attach_zones(result, data, data["zone_rpss"])
     if "station" in data.dims:
         attach_stations(result, data, {"rpss": data["site_rpss"]})

@@ -11,6 +11,7 @@ from s4cast.core.terciles import other_years
 from s4cast.forecasts.calibration import calibrate
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.forecasts.outlook import outlook
+from s4cast.forecasts.zones import calibrate_zones, zone_outlooks
 from s4cast.models.labels import Maps
 from s4cast.models.seasonal.inputs import SeasonalData
 from s4cast.models.seasonal.real_time import RealTime
@@ -25,6 +26,8 @@ def add_outlook(maps: Maps, inputs: SeasonalData, forecasts: RealTime) -> None:
     hindcast = _hindcast_by_period(result.data, forecasts)
     sites, area = calibrate(hindcast, inputs.answers.probabilities, maps.sites.areas(), inputs.in_region)
     maps.include(outlook(sites, area))
+    if maps.sites.zones:
+        maps.include(zone_outlooks(calibrate_zones(hindcast, inputs.answers.probabilities, maps.sites.zone_areas())))
 
     units = hindcast.units
     mean = scores.mean(forecasts.coming, inputs.index_areas, axis=-1)

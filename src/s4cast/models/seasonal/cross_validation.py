@@ -45,7 +45,7 @@ def add_cross_validation(maps: Maps, inputs: SeasonalData, links: Sequence[Link]
     if np.isnan(observed_mean).all():
         raise InputError(
             f"No usable predictand point lies in {inputs.answers.predictand.index_box}. "
-            "Move predictand.index_box inside predictand.box, or remove it."
+            "Move predictand.index_box inside the predictand's box or region, or remove it."
         )
     result.add("observed_mean", "year", observed_mean, "area mean of the observed anomaly, after the filter", units)
 

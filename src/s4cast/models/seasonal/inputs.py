@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast.answers.boxes import Box
-from s4cast.answers.seasonal import BoxedSource, PreparedSource, SeasonalAnswers
+from s4cast.answers.seasonal import PreparedSource, SeasonalAnswers
 from s4cast.core.forecast import is_observed
 from s4cast.core.preparation import Products, Recipe, products_in_turn
 from s4cast.data import limits
 from s4cast.data.record import Record
 from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
-from s4cast.data.sites import Window, cut
+from s4cast.data.sites import Place, Window, cut, key_of
 from s4cast.models.labels import region_name
 from s4cast.models.runtime import Runtime, Workers
 from s4cast.models.signs import check_signs, signs
@@ -27,11 +26,11 @@ _FURTHEST_FORECAST = 200
 
 @dataclass(frozen=True)
 class Field:
-    """One source within its box. A predictor has `tiles` for each lag, reaching to the year forecast."""
+    """One source within its box or region. A predictor has `tiles` for each lag, reaching to the year forecast."""
 
     role: str
     record: Record
-    box: Box | None
+    place: Place
     window: Window
     recipe: Recipe
     reader: SeasonReader
@@ -86,7 +85,7 @@ class SeasonalData:
 
     @property
     def region_name(self) -> str:
-        box = self.answers.predictand.index_box or self.predictand.box
+        box = self.answers.predictand.index_box or self.predictand.place
         return region_name(self.predictand.record, self.predictand.window.sites, box)
 
     def predictand_products(self, trainings: Sequence[int]) -> list[Products]:
@@ -145,13 +144,14 @@ def recipe_of(source: PreparedSource) -> Recipe:
 def load(answers: SeasonalAnswers, runtime: Runtime) -> SeasonalData:
     sources: dict[str, Any] = answers.sources()
     records = {role: runtime.library.open(source, role) for role, source in sources.items()}
+    places = {role: runtime.library.place(source, role) for role, source in sources.items()}
     predictand, *predictors = records.values()
     common = common_years(predictand, predictors, answers.season, answers.lags)
     years = years_before(chosen_years(common, answers.analysis.years), answers.forecast.year)
-    inputs = _read(answers, sources, records, years, runtime)
+    inputs = _read(answers, places, records, years, runtime)
     filled = years_with_data([inputs.predictand, *inputs.predictors], years, runtime.workers)
     if answers.analysis.years is None and filled != years:
-        inputs = _read(answers, sources, records, filled, runtime)
+        inputs = _read(answers, places, records, filled, runtime)
     counts = np.sum(list(runtime.workers.map(_signs, inputs.predictand.tiles[0])), axis=0)
     check_signs(answers.probabilities, counts, predictand)
     return inputs
@@ -159,13 +159,13 @@ def load(answers: SeasonalAnswers, runtime: Runtime) -> SeasonalData:
 
 def _read(
     answers: SeasonalAnswers,
-    sources: dict[str, BoxedSource],
+    places: dict[str, Place],
     records: dict[str, Record],
     years: range,
     runtime: Runtime,
 ) -> SeasonalData:
     check_length(answers, years)
-    windows = {role: cut(records[role].sites, source.box, role) for role, source in sources.items()}
+    windows = {role: cut(records[role].sites, place, role) for role, place in places.items()}
     _check_size(answers, windows, len(years))
     to_forecast = range(years[0], (answers.forecast.year or years[-1] + 1) + 1)
     if len(to_forecast) > len(years) + _FURTHEST_FORECAST:
@@ -180,18 +180,18 @@ def _read(
     fields = []
     for role in runtime.track("Reading", list(records)):
         record = records[role]
-        box = sources[role].box
+        place = places[role]
         if record not in readers:
             sharing = [other for other in records if records[other] is record]
             needs = [seasons for other in sharing for seasons in wanted[other].values()]
             if persistence and "predictand" in sharing:
                 needs.append(persistence)
-            extent = None if answers.analysis.whole_maps or len(sharing) > 1 else box
+            extent = None if answers.analysis.whole_maps or len(sharing) > 1 else place
             readers[record] = SeasonReader(record, needs, extent, runtime.workers)
         reader = readers[record]
         recipe = recipe_of(answers.predictand if role == "predictand" else answers.predictor)
         tiles = {lag: list(reader.tiles(seasons, windows[role])) for lag, seasons in wanted[role].items()}
-        fields.append(Field(role, record, box, windows[role], recipe, reader, wanted[role], tiles))
+        fields.append(Field(role, record, place, windows[role], recipe, reader, wanted[role], tiles))
     return SeasonalData(answers, years, fields[0], fields[1:], persistence, runtime.workers)
 
 
@@ -227,9 +227,9 @@ def years_with_data(fields: Sequence[Field], years: range, workers: Workers) -> 
             present = np.any(covered, axis=0)[: len(years)]
             if not present.any():
                 raise InputError(
-                    f"The {field.role} has no {field.seasons[lag].season} data in {field.box or 'any of its points'} "
+                    f"The {field.role} has no {field.seasons[lag].season} data in {field.place or 'any of its points'} "
                     f"in {years[0]}–{years[-1]}: every value there is missing, as land is in an SST file. "
-                    f"Move {field.role}.box."
+                    f"Move {field.role}.{key_of(field.place)}."
                 )
             filled &= present
     if not filled.any():

@@ -9,6 +9,7 @@ from s4cast.core.terciles import reference_mean, trailing_years
 from s4cast.forecasts.calibration import calibrate
 from s4cast.forecasts.series_scores import area_scores, with_intervals
 from s4cast.forecasts.verification import verify
+from s4cast.forecasts.zones import calibrate_zones, zone_skill
 from s4cast.models.correlation_maps import add_correlation, by_year, mean_where_present
 from s4cast.models.labels import Maps
 from s4cast.models.seasonal.inputs import SeasonalData
@@ -47,6 +48,9 @@ def _add_probability_scores(maps: Maps, inputs: SeasonalData, forecasts: RealTim
     maps.result.add("area_rpss", f"{_BY} estimate", rpss, "ranked probability skill score of the region's mean")
     long_name = "real-time tercile probabilities of the region's mean"
     maps.result.add("real_time_area_probability", f"{_BY} year tercile", probability, long_name)
+    if maps.sites.zones:
+        zones = calibrate_zones(forecasts.hindcast, inputs.answers.probabilities, maps.sites.zone_areas())
+        maps.include(zone_skill(zones, test.alpha, test.seed))
 
 
 def _add_area_mean_scores(

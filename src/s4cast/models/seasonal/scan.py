@@ -19,8 +19,8 @@ from s4cast.core.terciles import reference_mean, trailing_years
 from s4cast.core.time_space import Method
 from s4cast.data.record import Record
 from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
-from s4cast.data.sites import cut
-from s4cast.models.labels import begin, units_of
+from s4cast.data.sites import Place, cut
+from s4cast.models.labels import Maps, add_region, begin, units_of
 from s4cast.models.runtime import Runtime
 from s4cast.models.seasonal.inputs import Field, SeasonalData, batches, recipe_of, years_with_data
 from s4cast.models.seasonal.real_time import FEWEST_SCORED
@@ -58,7 +58,7 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     records = {"predictand": inputs.predictand.record, "predictor": inputs.predictors[0].record}
     result = begin(answers, records, f"Scan for {answers.season} {inputs.predictand.record.variable}")
     result.attrs["model"] = result.summary["model"] = "scan"
-    result.label("basin", [_name(field.box) for field in inputs.predictors], "predictor box")
+    result.label("basin", [_name(field.place) for field in inputs.predictors], "predictor box")
     result.label("lag", lags, "lag in months")
     result.label(
         "predictor_season", [str(answers.season.earlier(lag)) for lag in lags], "predictor season", along="lag"
@@ -77,11 +77,14 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     result.add(
         "best_by_chance", "surrogate", best_by_chance, "best partial correlation among all candidates, with no link"
     )
+    if inputs.predictand.window.sites.share is not None:
+        add_region(Maps(result, inputs.predictand.window.sites), inputs.predictand.place, "predictand")
+    result.summary.setdefault("region_is_own", False)
     summarise(result, inputs)
     return result
 
 
-def _name(region: Box | None) -> str:
+def _name(region: Place) -> str:
     return "whole source" if region is None else region.name or "your box"
 
 
@@ -113,13 +116,14 @@ def _load(answers: SeasonalAnswers, runtime: Runtime) -> tuple[SeasonalData, lis
     needs = [*wanted.values(), own] if shared else list(wanted.values())
     reader = SeasonReader(predictor, needs, None, runtime.workers, _KEPT_VALUES)
     advance(1)
-    own_reader = reader if shared else SeasonReader(predictand, [own], answers.predictand.box, runtime.workers)
-    window = cut(predictand.sites, answers.predictand.box, "predictand")
+    place = runtime.library.place(answers.predictand, "predictand")
+    window = cut(predictand.sites, place, "predictand")
+    own_reader = reader if shared else SeasonReader(predictand, [own], place, runtime.workers)
     tiles = {0: list(own_reader.tiles(own, window))}
     target = Field(
         "predictand",
         predictand,
-        answers.predictand.box,
+        place,
         window,
         recipe_of(answers.predictand),
         own_reader,

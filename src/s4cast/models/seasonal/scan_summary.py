@@ -3,6 +3,7 @@
 import numpy as np
 
 from s4cast.answers.base import alpha
+from s4cast.answers.boxes import Box
 from s4cast.answers.files import tables_of, to_toml, with_key
 from s4cast.models.seasonal.inputs import SeasonalData
 from s4cast.results.exports import csv_text
@@ -34,8 +35,8 @@ def summarise(result: Result, inputs: SeasonalData) -> None:
     }
     result.attachments["skill.csv"] = csv_text(ranking, result.summary["synthetic"])
     if passes.any():
-        box = inputs.predictors[result.data["basin"].values.tolist().index(basin)].box
+        box = inputs.predictors[result.data["basin"].values.tolist().index(basin)].place
         tables = with_key(tables_of(answers), "predictor.lags", [lag])
-        tables = with_key(tables, "predictor.box", box.model_dump() if box else None)
+        tables = with_key(tables, "predictor.box", box.model_dump() if isinstance(box, Box) else None)
         tables["title"] = f"{answers.season} {inputs.predictand.record.variable} from {basin}"
         result.attachments["best.toml"] = to_toml(tables)

@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from s4cast.core.preparation import Products
-from s4cast.forecasts.exports import attach_cpt, attach_stations
+from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.models.labels import about
 from s4cast.models.seasonal.choice import Choice, choose
 from s4cast.models.seasonal.inputs import Field, SeasonalData
@@ -35,9 +35,11 @@ def summarise(
         "outlook": forecasts.dates(int(result.data["lag"].sel(selection=choice.selection))),
         "errors_from": "real-time" if forecasts.has_own_errors else "cross-validation",
         "years_for_skill": answers.validation.min_training + FEWEST_SCORED,
-        "sources": {NAMES[field.role]: about(field.record, field.box) for field in fields},
+        "sources": {NAMES[field.role]: about(field.record, field.place) for field in fields},
         "coverage": {
-            "predictand": _coverage(inputs.predictand, predictand, inputs.predictand.window.sites.size, inputs.years),
+            "predictand": _coverage(
+                inputs.predictand, predictand, inputs.predictand.window.sites.size_inside, inputs.years
+            ),
             "predictor": _coverage(inputs.predictors[0], predictor, predictor_size, inputs.years),
         },
         "selections": {name: _headlines(result.data.sel(selection=name)) for name in inputs.selections},
@@ -73,6 +75,10 @@ def _attach(result: Result, choice: Choice) -> None:
     issued = result.data.sel(selection=choice.selection, period=choice.period)
     if choice.has_forecast:
         attach_cpt(result, issued, result.summary["sources"]["predictand"], result.summary["outlook"], "forecast")
+    if "zone_probability" in issued:
+        attach_zones(
+            result, issued, issued["zone_rpss"].sel(strategy=choice.strategy) if "zone_rpss" in issued else None
+        )
     if "station" in issued.dims:
         skill = {"cross_validated_r": issued["skill_correlation"]}
         if "real_time_correlation" in issued:

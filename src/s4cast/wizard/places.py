@@ -1,0 +1,106 @@
+"""The question of where the predictand is, which takes countries and files as well as boxes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from s4cast._errors import InputError, listing, suggestion
+from s4cast._text import count, fold, match
+from s4cast.answers.boxes import NAMED
+from s4cast.answers.regions import ALSO_COUNTRIES, RegionalSource, is_region_file
+from s4cast.answers.validation import validate_table
+from s4cast.data.sites import Place, cut
+from s4cast.wizard.questions import box_question, points_with_data, settle_box
+from s4cast.wizard.session import Session
+
+
+def place_at(session: Session, role: str) -> Place:
+    """The region or the box of the source at `role`."""
+    given = {key: value for key, value in session.get(role).items() if key in RegionalSource.model_fields}
+    return session.library.place(validate_table(RegionalSource, given), role)
+
+
+def show_place(session: Session, role: str) -> str:
+    return str(place_at(session, role) or "all")
+
+
+def ask_place(
+    session: Session,
+    role: str,
+    text: str,
+    help: str,
+    boxes: Sequence[str],
+    fresh: bool = True,
+    countries_first: bool = False,
+) -> None:
+    """Set the `role`'s box or its region. India and Indonesia are the named boxes, unless `countries_first`."""
+    from s4cast.data.regions.countries import country_names
+
+    if not session.record(role).sites.is_placed:
+        for key in ("box", "region", "zone_field"):
+            session.set(f"{role}.{key}", None)
+        return
+    of_box = box_question(session, f"{role}.box", text, help, boxes, role, fresh)
+    current = session.get(f"{role}.region")
+    if isinstance(current, list):
+        current = ", ".join(map(str, current))
+
+    def parse(typed: str) -> Any:
+        typed = typed.strip("'\"")
+        if typed != current and _is_box(typed, countries_first):
+            return of_box.parse(typed)
+        _check_region(session, role, typed, session.get(f"{role}.zone_field") if typed == current else None)
+        return typed
+
+    question = replace(
+        of_box,
+        help=f"{of_box.help} Or type countries, as Kenya, Uganda, or the path of a shapefile or GeoJSON file.",
+        default=str(current or of_box.default),
+        parse=parse,
+        completions=list(dict.fromkeys([*of_box.completions, *country_names()])),
+    )
+    answer = session.prompter.ask(question)
+    if answer != current:
+        session.set(f"{role}.zone_field", None)
+    if isinstance(answer, str):
+        session.set(f"{role}.box", None)
+        session.set(f"{role}.region", answer)
+        _describe(session, role)
+    else:
+        session.set(f"{role}.region", None)
+        settle_box(session, f"{role}.box", role, of_box, answer)
+
+
+def _is_box(typed: str, countries_first: bool) -> bool:
+    if is_region_file(typed):
+        return False
+    if name := match(typed, NAMED):
+        return not (countries_first and name in ALSO_COUNTRIES)
+    return fold(typed) == "all" or bool(re.search(r"\d", typed))
+
+
+def _check_region(session: Session, role: str, typed: str, zone_field: str | None) -> None:
+    record = session.record(role)
+    try:
+        region = session.library.region(typed, zone_field)
+    except InputError as mistake:
+        near_box = "" if is_region_file(typed) else suggestion(typed, NAMED)
+        if near_box and "Did you mean" not in str(mistake):
+            raise InputError(f'"{typed}" is neither a named box nor a country.{near_box}') from None
+        raise
+    try:
+        window = cut(record.sites, region, role)
+    except InputError as mistake:
+        raise InputError(str(mistake).replace(f"{role}.region", "the region")) from None
+    if not points_with_data(record, window):
+        raise InputError(f"{record.name} has only missing values in {region}. Choose a region where it has data.")
+
+
+def _describe(session: Session, role: str) -> None:
+    place = place_at(session, role)
+    sites = cut(session.record(role).sites, place, role).sites
+    line = f"{place}: {count(sites.size_inside, sites.noun)}"
+    if sites.zones:
+        line += f", in {len(sites.zones)} zones ({listing((zone.name for zone in sites.zones), 6)})"
+    session.prompter.tell(line)
