@@ -44,8 +44,9 @@ def calibrated(monkeypatch):
     kept = []
 
     def keep(*given, **named):
-        kept.append(nesting.calibrate(*given, **named))
-        return kept[-1]
+        *of_sites_and_area, zones = nesting.calibrate(*given, **named)
+        kept.append(of_sites_and_area)
+        return *of_sites_and_area, zones
 
     def calibrations(truth, models):
         run(truth, models)

@@ -48,8 +48,9 @@ def test_a_years_own_observation_never_enters_its_terciles_or_its_normal(monkeyp
     calibrations = []
 
     def keep(*given, **named):
-        calibrations.append(calibrate(*given, **named))
-        return calibrations[-1]
+        *of_sites_and_area, zones = calibrate(*given, **named)
+        calibrations.append(of_sites_and_area)
+        return *of_sites_and_area, zones
 
     monkeypatch.setattr(study, "calibrate", keep)
     truth = 10 + noise(0, years=16)

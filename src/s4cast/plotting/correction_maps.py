@@ -13,6 +13,7 @@ from s4cast.plotting.panels import side_by_side
 from s4cast.plotting.probabilities import tercile_map
 from s4cast.plotting.style import Drawing, with_units
 from s4cast.plotting.views import view_of
+from s4cast.plotting.zones import zone_maps
 
 Summary = dict[str, Any]
 _REGRESSIONS = ["gridpoint", "cca", "cca+"]
@@ -29,16 +30,17 @@ def maps(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     def figure(subject: str, layers: dict[str, Any], scale: style.Scale, **layout: Any) -> Any:
         return side_by_side(summary, f"{subject}: {when}", view, layers, scale, **layout)
 
+    method = summary["recommended"]
+    issued = data.sel({"method": method})
+    subject = ""
     if "forecast" in data and data.forecast.notnull().any():
-        method = summary["recommended"]
         subject = f"Outlook from {summary['start_month']} {int(data.forecast_year)}: {when}, {method}"
-        issued = data.sel({"method": method})
-        of_area = issued.get("area_probability")
-        yield tercile_map(summary, issued.forecast_probability, subject, source["quantity"], of_area=of_area)
+        yield tercile_map(summary, issued, subject, source["quantity"])
         forecasts = data.forecast.sel({"method": ["uncorrected", *_REGRESSIONS]})
         scale = style.anomaly_scale(forecasts, source["quantity"], anomaly_label)
         caption = "The forecast under each correction, before it is calibrated."
         yield Drawing("forecast", caption, figure("Forecast", _by_method(forecasts), scale))
+    yield from zone_maps(summary, issued, issued.get("zone_rpss"), subject, source["quantity"])
 
     uncorrected = data.skill_rmse.sel({"method": "uncorrected"}, drop=True)
     fall = 100 * (1 - data.skill_rmse.sel({"method": _REGRESSIONS}) / uncorrected)

@@ -11,6 +11,7 @@ from pathlib import Path
 import matplotlib.style
 
 from s4cast._errors import InputError, listing
+from s4cast.plotting.boundaries import with_boundaries
 from s4cast.plotting.report import Picture, render
 from s4cast.plotting.style import RC, Drawing
 from s4cast.results.folder import adding, results_file
@@ -46,7 +47,7 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
         summary = json.loads(data.attrs["summary"])
         module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}")
         (stage / "figures").mkdir()
-        for drawing in module.drawings(data, summary, tomllib.loads(data.attrs["answers"])):
+        for drawing in module.drawings(with_boundaries(data, summary), summary, tomllib.loads(data.attrs["answers"])):
             content = _rendered(drawing, format)
             (stage / "figures" / f"{drawing.name}.{format}").write_bytes(content)
             if drawing.in_report:

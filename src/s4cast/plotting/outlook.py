@@ -12,15 +12,17 @@ from s4cast.plotting.panels import Panels, side_by_side
 from s4cast.plotting.probabilities import tercile_map, verification
 from s4cast.plotting.style import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, Drawing, chart, legend_below, with_units
 from s4cast.plotting.views import MapView, view_of, year_axis
+from s4cast.plotting.zones import zone_maps
 
 Summary = dict[str, Any]
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     quantity = summary["sources"]["predictand"]["quantity"]
+    subject = f"Outlook for {_target(summary)}, against {_normal(summary)}"
     if data["forecast_probability"].notnull().any():
-        subject = f"Outlook for {_target(summary)}, against {_normal(summary)}"
-        yield tercile_map(summary, data["forecast_probability"], subject, quantity, of_area=data["area_probability"])
+        yield tercile_map(summary, data, subject, quantity)
+    yield from zone_maps(summary, data, data.get("zone_rpss"), subject, quantity)
     if data["forecast_anomaly"].notnull().any() and summary["coverage"]["size"] > 1:
         yield _amounts(data, summary)
     if data["area_quantile"].notnull().all():

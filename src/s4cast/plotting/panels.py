@@ -17,8 +17,15 @@ class Panels:
     """`axes[row, column]`, with room at the foot for colour bars or a legend."""
 
     def __init__(
-        self, summary: dict[str, Any], subject: str, rows: int, columns: Sequence[View], right: float = _RIGHT
+        self,
+        summary: dict[str, Any],
+        subject: str,
+        rows: int,
+        columns: Sequence[View],
+        right: float = _RIGHT,
+        foot: float = _FOOT,
     ) -> None:
+        self.foot = foot
         firsts = [not index or view is not columns[index - 1] for index, view in enumerate(columns)]
         margins = [view.margin if first else _BETWEEN for view, first in zip(columns, firsts, strict=True)]
         aspects = np.array([view.aspect for view in columns])
@@ -31,12 +38,12 @@ class Panels:
         self.lefts = (width - used) / 2 + np.cumsum(margins) + np.cumsum(self.widths) - self.widths
         title = heading(summary, subject, width)
         top = 0.4 + 0.17 * len(title.split("\n"))
-        total = top + rows * (self.height + _ROW_GAP) - _ROW_GAP + _FOOT
+        total = top + rows * (self.height + _ROW_GAP) - _ROW_GAP + foot
         self.figure = Figure((width, total))
         self.figure.suptitle(title, y=1 - 0.08 / total, va="top", fontsize=10)
         self.axes = np.empty((rows, len(columns)), object)
         for row, column in np.ndindex(self.axes.shape):
-            bottom = _FOOT + (rows - 1 - row) * (self.height + _ROW_GAP)
+            bottom = foot + (rows - 1 - row) * (self.height + _ROW_GAP)
             place = self.place(self.lefts[column], bottom, self.widths[column], self.height)
             self.axes[row, column] = columns[column].axes(self.figure, place, firsts[column])
 

@@ -13,6 +13,7 @@ from s4cast.plotting.probabilities import tercile_map, verification
 from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
 from s4cast.plotting.teleconnection import Selection, paper_figures
 from s4cast.plotting.views import view_of, year_axis
+from s4cast.plotting.zones import zone_maps
 
 
 def drawings(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> Iterator[Drawing]:
@@ -29,11 +30,12 @@ def drawings(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any])
 
 def _operational(study: Selection) -> Iterator[Drawing]:
     data, summary, quantity = study.data, study.summary, study.predictand["quantity"]
-    probability = data.forecast_probability.sel(period=summary["period"])
-    if probability.notnull().any():
-        subject = f"Outlook for {summary['season']} {int(data.forecast_year)}, {summary['period']} forecast"
-        of_area = data.sel(period=summary["period"]).get("area_probability")
-        yield tercile_map(summary, probability, subject, quantity, of_area=of_area)
+    issued = data.sel(period=summary["period"])
+    subject = f"Outlook for {summary['season']} {int(data.forecast_year)}, {summary['period']} forecast"
+    if issued.forecast_probability.notnull().any():
+        yield tercile_map(summary, issued, subject, quantity)
+    rpss = issued.zone_rpss.sel(strategy=summary["strategy"]) if "zone_rpss" in issued else None
+    yield from zone_maps(summary, issued, rpss, subject, quantity)
     yield from _forecast_maps(study)
     if "real_time_mean" in data and data.real_time_mean.notnull().any():
         strategies = [

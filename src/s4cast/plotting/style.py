@@ -28,6 +28,7 @@ RC: dict[Any, Any] = {
     "ytick.labelsize": 7.5,
     "xtick.major.size": 2.5,
     "ytick.major.size": 2.5,
+    "hatch.linewidth": 0.4,
     "legend.frameon": False,
     "legend.fontsize": 8,
     "lines.linewidth": 1.3,
@@ -39,6 +40,7 @@ WIDTH = 8.0
 # The palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 INK, GREY, NO_DATA = "#222222", "#888888", "#e4e4e4"
+SEA = "#dcebf5"
 CYCLE = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK)
 MARKERS = "os^Dv<>"
 

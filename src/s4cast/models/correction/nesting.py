@@ -109,5 +109,5 @@ def calibrate(
         anomalies = forecasts_without(int(target))[sites.cases] - normals
         sites.learn(case, anomalies)
         for mean in filter(None, [area, *zones]):
-            mean.learn_from_sites(target, sites.cases, anomalies)
+            mean.learn_from_sites(int(target), sites.cases, anomalies)
     return sites, area, zones
