@@ -1,12 +1,16 @@
 import os
+import re
 import signal
+import subprocess
 import sys
+from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 import xarray as xr
 from distributed import LocalCluster
 from outlook_worlds import linked, rainfall
-from support import study_files
+from support import command, study_files
 
 import s4cast
 from s4cast.models import cluster, tiles
@@ -18,7 +22,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pyte
 @pytest.fixture(scope="module")
 def workers():
     with LocalCluster(
-        n_workers=2, threads_per_worker=2, host="127.0.0.1", scheduler_port=0, dashboard_address=None
+        n_workers=2, threads_per_worker=2, host="127.0.0.1", scheduler_port=0, dashboard_address="127.0.0.1:0"
     ) as running:
         yield running
 
@@ -64,3 +68,80 @@ def test_an_outlook_on_a_cluster_gives_the_same_numbers(workers, monkeypatch):
     xr.testing.assert_allclose(
         s4cast.run(answers, scheduler=workers.scheduler_address), s4cast.run(answers), atol=1e-10
     )
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(cluster, "NO_WORKER_SECONDS", 0.3)
+    monkeypatch.setattr(cluster, "LOOK_SECONDS", 0.1)
+
+
+@pytest.fixture
+def small():
+    """A cluster in this process, for a test to break."""
+    with LocalCluster(
+        n_workers=1,
+        processes=False,
+        protocol="tcp",
+        host="127.0.0.1",
+        scheduler_port=0,
+        dashboard_address="127.0.0.1:0",
+    ) as running:
+        yield running
+
+
+@contextmanager
+def dask_process(*words):
+    """A scheduler or worker of its own, which cannot import s4cast."""
+    Path("elsewhere").mkdir(exist_ok=True)
+    Path("elsewhere/s4cast.py").write_text("raise ModuleNotFoundError('s4cast')")
+    line = [sys.executable, "-m", f"distributed.cli.dask_{words[0]}", *words[1:], "--host", "127.0.0.1"]
+    line += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen(line, cwd="elsewhere", stderr=subprocess.PIPE, text=True) as process:
+        try:
+            announced = (re.search(r"(?:Scheduler at|Registered to): +(\S+)", text) for text in process.stderr)
+            yield process, next(filter(None, announced))[1]
+        finally:
+            process.kill()
+
+
+def test_a_scheduler_without_s4cast_is_named():
+    with dask_process("scheduler", "--port", "0") as (_, address):
+        done = command("run", study_files(), "--scheduler", address)
+    assert (done.status, done.err.count("\n")) == (2, 1)
+    assert f"The scheduler at {address} cannot import s4cast" in done.err
+
+
+def test_a_worker_without_s4cast_is_named(small):
+    with dask_process("worker", small.scheduler_address, "--no-nanny"):
+        done = command("run", study_files(), "--scheduler", small.scheduler_address)
+    assert re.search(r"The worker at \S+ cannot import s4cast", done.err)
+
+
+def test_another_version_is_refused(small, monkeypatch):
+    monkeypatch.setattr(s4cast, "__version__", "0.0.1")
+    with pytest.raises(s4cast.InputError, match=r"has s4cast 0\.0\.1"):
+        s4cast.run(study_files(), scheduler=small.scheduler_address)
+
+
+def test_the_loss_of_the_only_worker_ends_the_wait(small, impatient):
+    with cluster.connect(small.scheduler_address) as workers:
+        assert list(workers.map(abs, [-1])) == [1]
+        small.sync(small.workers[0].close)
+        with pytest.raises(s4cast.InputError, match="has had no workers"):
+            list(workers.map(abs, [-1]))
+
+
+@pytest.mark.parametrize("loss", ["SIGKILL", "SIGSTOP"])
+@pytest.mark.skipif(not hasattr(signal, "SIGSTOP"), reason="needs POSIX signals")
+def test_a_scheduler_that_dies_or_falls_silent_ends_the_wait(loss, monkeypatch):
+    monkeypatch.setattr(cluster.ClusterWorkers, "check_scheduler", lambda self: None)
+    with dask_process("scheduler", "--port", "0") as (process, address), monkeypatch.context() as at_first:
+        at_first.setattr(cluster.ClusterWorkers, "check_workers", lambda self: None)
+        with cluster.connect(address) as workers:
+            at_first.undo()
+            monkeypatch.setattr(cluster, "SILENT_SECONDS", 0.5)
+            monkeypatch.setattr(cluster, "LOOK_SECONDS", 0.1)
+            process.send_signal(getattr(signal, loss))
+            with pytest.raises(s4cast.InputError, match="no longer answers"):
+                list(workers.map(abs, [-1]))
