@@ -47,10 +47,9 @@ def run(
 
 def open_results(folder: str | os.PathLike[str]) -> "xarray.Dataset":
     """The results in a folder that this or an earlier release wrote, loaded into memory."""
-    from s4cast.results.folder import results_file
-    from s4cast.results.netcdf import read
+    from s4cast.results.reading import opened
 
-    with read(results_file(Path(folder))) as dataset:
+    with opened(Path(folder)) as dataset:
         return dataset.load()
 
 

@@ -1,7 +1,6 @@
 """The errors that users are meant to read."""
 
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 
 
 class InputError(ValueError):
@@ -30,6 +29,8 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """' Did you mean ...?' for the nearest known word, or nothing."""
+    from difflib import get_close_matches
+
     by_lower = {name.lower(): name for name in known}
     nearest = get_close_matches(word.lower(), by_lower, n=1, cutoff=0.6)
     return f" Did you mean {by_lower[nearest[0]]}?" if nearest else ""

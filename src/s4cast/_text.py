@@ -74,8 +74,14 @@ def match(wanted: str, names: Iterable[str]) -> str | None:
     return loose[0] if len(loose) == 1 else None
 
 
+def encodable(text: str) -> str:
+    """Text in which each byte of a path that is not UTF-8 has become ?, which as a pattern still finds the path."""
+    return text.encode(errors="replace").decode()
+
+
 def printable(text: str) -> str:
     """Text without the control characters that could drive a terminal."""
+    text = encodable(text)
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "", text)
 
 

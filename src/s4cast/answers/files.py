@@ -1,6 +1,7 @@
 """Answer files: TOML as people edit it, and `--set` overrides."""
 
 import copy
+import logging
 import re
 import tomllib
 from collections.abc import Mapping
@@ -10,11 +11,15 @@ from typing import Any
 import tomlkit
 
 from s4cast._errors import InputError
-from s4cast._text import decode
+from s4cast._text import decode, encodable
 from s4cast.answers.base import Study
 
+_log = logging.getLogger(__name__)
 _LARGEST = 1_000_000
 _QUOTED_PATH = re.compile(r'(?i)(\b(?:source|region|forecast)\s*=\s*)"([^"\n]*\\[^"\n]*)"')
+_DEEPEST = 20
+# Enough for the longest seeds that people use.
+_LONGEST_NUMBER_BITS = 256
 _BOOLEAN = re.compile(r"(?m)^(\s*[\w.]+\s*=\s*)(True|False|TRUE|FALSE)(?=\s*(?:#.*)?$)")
 
 
@@ -27,17 +32,59 @@ def read_tables(path: Path) -> dict[str, Any]:
         raise InputError(f"Cannot read the answer file {path}: {failure.strerror}. Check the path.") from None
     if len(raw) > _LARGEST or raw.startswith((b"CDF\x01", b"CDF\x02", b"\x89HDF")):
         raise InputError(f"{path} is not an answer file. Give a .toml file, such as the one the wizard saves.")
-    text = decode(raw, str(path))[0].replace("\xa0", " ")
+    text, guessed = decode(raw, str(path))
+    text = text.replace("\xa0", " ")
     # In "C:\new\table.nc" TOML would see a line break and a tab.
     text = _QUOTED_PATH.sub(lambda found: f'{found[1]}"{_forward_slashes(found[2])}"', text)
     text = _BOOLEAN.sub(lambda found: found[1] + found[2].lower(), text)
     try:
-        return _lower_keys(tomllib.loads(text))
+        tables = _lower_keys(_parsed(text, str(path)))
     except tomllib.TOMLDecodeError as failure:
         raise InputError(
             f'{path} is not valid TOML: {failure}. Text needs straight quotes, as in season = "JAS", '
             "and each key may appear once."
         ) from None
+    if guessed and (doubtful := re.search(r"[^\s\"']*[^\x00-\x7f][^\"'\n]{0,40}", str(tables))):
+        _log.warning(
+            '%s is not UTF-8, and is read as Western European text (%s), which gives "%s". '
+            "If that is wrong, save the file as UTF-8.",
+            path,
+            guessed,
+            doubtful[0],
+        )
+    return tables
+
+
+def _parsed(text: str, where: str) -> dict[str, Any]:
+    """TOML, within the depth and the size of number that answers can have."""
+    try:
+        tables = tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        raise
+    except RecursionError:
+        raise _too_deep(where) from None
+    except ValueError:
+        raise _too_large(where) from None
+    _check_bounds(tables, where)
+    return tables
+
+
+def _check_bounds(value: Any, where: str, depth: int = 0) -> None:
+    if depth > _DEEPEST:
+        raise _too_deep(where)
+    if isinstance(value, int) and value.bit_length() > _LONGEST_NUMBER_BITS:
+        raise _too_large(where)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _check_bounds(item, where, depth + 1)
+
+
+def _too_deep(where: str) -> InputError:
+    return InputError(f"{where} nests lists or tables more than {_DEEPEST} deep. Check its brackets and dotted keys.")
+
+
+def _too_large(where: str) -> InputError:
+    return InputError(f"{where} has a whole number with far too many digits. Shorten it.")
 
 
 def _forward_slashes(path: str) -> str:
@@ -56,7 +103,7 @@ def get_key(tables: Mapping[str, Any], key: str) -> Any:
     value: Any = tables
     for part in key.split("."):
         if isinstance(value, list | tuple):
-            value = value[int(part) - 1] if part.isdigit() and 0 < int(part) <= len(value) else None
+            value = value[int(part) - 1] if part.isdecimal() and 0 < int(part) <= len(value) else None
         elif isinstance(value, Mapping):
             value = value if part == "1" else value.get(part)
         else:
@@ -71,7 +118,7 @@ def with_key(tables: Mapping[str, Any], key: str, value: Any) -> dict[str, Any]:
     table: Any = result
     for part in parents:
         if isinstance(table, list):
-            if not part.isdigit() or not 0 < int(part) <= len(table):
+            if not part.isdecimal() or not 0 < int(part) <= len(table):
                 raise InputError(
                     f"Cannot set {key}: pick a table by its number, 1 to {len(table)}, as in fields.1.eofs."
                 )
@@ -94,8 +141,11 @@ def split_assignment(assignment: str) -> tuple[str, Any]:
     key, equals, text = assignment.partition("=")
     if not equals or not key.strip():
         raise InputError(f'--set needs KEY=VALUE, as in --set predictand.season=JAS, not "{assignment}".')
+    if key.count(".") > _DEEPEST:
+        raise _too_deep("--set")
+    text = encodable(text)
     try:
-        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+        return key.strip(), _parsed(f"value = {text}", f"--set {key.strip()}")["value"]
     except tomllib.TOMLDecodeError:
         return key.strip(), text.strip()
 
@@ -131,4 +181,5 @@ def to_toml(tables: Mapping[str, Any]) -> str:
             return [top(item) for item in value]
         return section(value) if isinstance(value, dict) else value
 
-    return tomlkit.dumps({key: top(value) for key, value in _without_empty(dict(tables)).items()})
+    document = {key: top(value) for key, value in _without_empty(dict(tables)).items()}
+    return encodable(tomlkit.dumps(document))

@@ -1,20 +1,27 @@
 """What the commands show: findings, progress bars, and one message for a mistake."""
 
+import codecs
+import glob
 import io
 import logging
 import os
 import shutil
 import sys
 import textwrap
+import unicodedata
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from s4cast._errors import InputError
 from s4cast._text import printable
+from s4cast.cli.failures import ending
 
 if TYPE_CHECKING:
     from s4cast.models.runtime import Progress
+
+_PLAIN = dict.fromkeys("–—−‑─━", "-") | dict.fromkeys("‘’′", "'") | dict.fromkeys("“”«»″", '"')
+_PLAIN |= {"×": "x", "·": ".", "±": "+/-", "≥": ">=", "≤": "<=", "≈": "~", "→": "->", "°": "deg", "²": "^2"}
+_PLAIN |= {"Σ": "sum ", "σ": "sigma", "τ": "tau", "α": "alpha", "ρ": "rho", "λ": "lambda", "θ": "theta"}
 
 
 def show(text: str = "", indent: str = "", error: bool = False) -> None:
@@ -78,30 +85,48 @@ class _Notes(logging.Handler):
 _NOTES = _Notes(logging.WARNING)
 
 
-def guarded(command: Callable[[], object]) -> None:
-    """Run a command. A mistake in the input gives one message and status 2; Ctrl-C gives status 130."""
+def guarded(app: Callable[..., object], name: str) -> None:
+    """Run a command. Any failure gives one message, and Ctrl-C none; `failures.ending` has the exit statuses."""
+    codecs.register_error("s4cast-plain", _plainer)
     for stream in (sys.stdout, sys.stderr, sys.stdin):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(errors="replace" if stream is sys.stdin else "s4cast-plain")
     _hide_dask_unless_needed()
     logging.getLogger("s4cast").addHandler(_NOTES)
     try:
-        command()
-    except InputError as mistake:
-        show(f"Error: {mistake}", error=True)
-        sys.exit(2)
-    except KeyboardInterrupt:
-        sys.exit(130)
+        # Given its arguments, Typer leaves them as they are.
+        app(expanded(sys.argv[1:]) if os.name == "nt" else sys.argv[1:], prog_name=name)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
-    except OSError as failure:
-        where = f" ({failure.filename})" if failure.filename else ""
-        show(
-            f"Error: {failure.strerror or failure}{where}. Check the path, its permissions and the free space.",
-            error=True,
-        )
-        sys.exit(2)
+    except (Exception, KeyboardInterrupt) as failure:
+        message, status = ending(failure)
+        if message:
+            show(f"Error: {message}", error=True)
+        sys.exit(status)
+
+
+def expanded(words: list[str]) -> list[str]:
+    """Arguments with ~ and patterns filled in, which no shell does on Windows.
+
+    Quotes are gone by now, so the patterns that s4cast reads itself are known by their place: the source of
+    `inspect`, and the value of `--set`.
+    """
+    arguments = []
+    for word in words:
+        word = os.path.expandvars(os.path.expanduser(word))  # noqa: PTH111
+        matches = [] if "inspect" in words or "=" in word else sorted(glob.glob(word))  # noqa: PTH207
+        arguments += matches or [word]
+    return arguments
+
+
+def _plainer(failure: UnicodeError) -> tuple[str, int]:
+    """The nearest ASCII for a letter or sign that the console lacks."""
+    if not isinstance(failure, UnicodeEncodeError):
+        raise failure
+    sign = failure.object[failure.start]
+    without_accent = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
+    return _PLAIN.get(sign) or without_accent or "?", failure.start + 1
 
 
 def _hide_dask_unless_needed() -> None:

@@ -56,4 +56,4 @@ def draw_folder(folder: Path, format: str = "png") -> None:
 
 
 def main() -> None:
-    guarded(lambda: app(prog_name="s4cast-figures"))
+    guarded(app, "s4cast-figures")

@@ -23,7 +23,7 @@ DataDir = Annotated[
     Path | None, typer.Option(metavar="DIR", help="Data folder. Default: S4CAST_DATA, else ./data_files.")
 ]
 Set = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change one answer, as predictor.lags=[3,4].")
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help='Change one answer, as "predictor.lags=[3,4]".')
 ]
 Figures = Annotated[bool, typer.Option("--figures", help="Also draw the figures and the report.")]
 Download = Annotated[bool, typer.Option("--download", help="Download missing catalogue data without asking.")]
@@ -153,4 +153,4 @@ def download_data(
 
 
 def main() -> None:
-    guarded(lambda: app(prog_name="s4cast"))
+    guarded(app, "s4cast")

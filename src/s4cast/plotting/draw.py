@@ -9,13 +9,16 @@ from importlib import import_module
 from pathlib import Path
 
 import matplotlib.style
+from matplotlib.text import Text
 
 from s4cast._errors import InputError, listing
+from s4cast._text import printable
 from s4cast.plotting.boundaries import with_boundaries
+from s4cast.plotting.fonts import families_for
 from s4cast.plotting.report import Picture, render
 from s4cast.plotting.style import RC, Drawing
 from s4cast.results.folder import adding, results_file
-from s4cast.results.netcdf import read
+from s4cast.results.reading import opened
 
 FORMATS = ("png", "pdf", "svg")
 _FIGURES = {
@@ -38,11 +41,11 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
     folder, pictures = path.parent, []
     with (
         adding(folder) as stage,
-        read(path) as data,
-        matplotlib.style.context(["default", RC]),
+        opened(path) as data,
+        matplotlib.style.context(["default", RC, {"font.family": families_for(data)}]),
         warnings.catch_warnings(),
     ):
-        # A name in a script that the font lacks still gets its figure.
+        # `families_for` has said, once, which scripts no font has.
         warnings.filterwarnings("ignore", "(Glyph .* missing|Matplotlib currently does not support)")
         summary = json.loads(data.attrs["summary"])
         module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}")
@@ -55,11 +58,15 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
                     Picture(drawing.name, drawing.caption, content if format == "png" else _rendered(drawing, "png"))
                 )
             drawn(drawing.name)
-        (stage / "report.html").write_text(render(summary, data.attrs["answers"], pictures), encoding="utf-8")
+        (stage / "report.html").write_text(
+            printable(render(summary, data.attrs["answers"], pictures)), encoding="utf-8"
+        )
     return folder / "report.html"
 
 
 def _rendered(drawing: Drawing, format: str) -> bytes:
+    for label in drawing.figure.findobj(Text):
+        label.set_text(printable(label.get_text()))
     buffer = io.BytesIO()
     options: dict = {"pil_kwargs": {"compress_level": 3}} if format == "png" else {}
     drawing.figure.savefig(buffer, format=format, **options)

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from s4cast._text import printable
+
 _MISSING = -9999
 
 
 def _cell(value: Any) -> str:
     if isinstance(value, str):
+        value = printable(value)
         # A spreadsheet would run a name that begins like a formula.
-        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] in ("\t", "\r") else value
+        return f"'{value}" if value.lstrip().startswith(("=", "+", "-", "@")) or value[:1] == "\t" else value
     if isinstance(value, bool | np.bool_):
         return str(int(value))
     return f"{value:.6g}" if np.isfinite(value) else ""
@@ -32,7 +35,7 @@ def csv_text(columns: Mapping[str, Any], synthetic: bool = False) -> str:
 
 
 def _word(text: str) -> str:
-    return re.sub(r"[\s,=]+", "_", text.strip()).lstrip("_+-@") or "unnamed"
+    return re.sub(r"[\s,=]+", "_", printable(text).strip()).lstrip("_+-@") or "unnamed"
 
 
 def station_columns(issued: xr.Dataset, skill: Mapping[str, xr.DataArray]) -> dict[str, Any]:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from s4cast._text import printable
+
 FORMAT = 1
 
 
@@ -78,7 +80,7 @@ def variable(dims: str, values: Any, long_name: str, units: str = "1", **attrs: 
 
 
 def _plain(value: Any) -> Any:
-    """What JSON can hold: NaN becomes null."""
+    """What JSON can hold: NaN becomes null. Text loses its control characters."""
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, xr.DataArray):
@@ -87,6 +89,8 @@ def _plain(value: Any) -> Any:
         return _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
+    if isinstance(value, str):
+        return printable(value)
     if isinstance(value, float):
         return float(f"{value:.6g}") if np.isfinite(value) else None
     return value

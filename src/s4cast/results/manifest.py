@@ -47,11 +47,16 @@ def checksum(path: Path) -> str:
 
 def read(folder: Path) -> Manifest:
     """Empty for a folder that holds no results."""
+    return listed(folder) or _of_first_release(folder)
+
+
+def listed(folder: Path) -> Manifest:
+    """Empty for a folder that has no manifest."""
     try:
-        listed = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["sha256"]
-        return {name: str(digest) for name, digest in listed.items() if is_inside(name) and (folder / name).is_file()}
+        files = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["sha256"]
+        return {name: str(digest) for name, digest in files.items() if is_inside(name) and (folder / name).is_file()}
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        return _of_first_release(folder)
+        return {}
 
 
 def write(folder: Path, manifest: Manifest) -> None:

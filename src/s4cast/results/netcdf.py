@@ -1,6 +1,7 @@
 """results.nc: flat, compressed CF NetCDF, and reading it back."""
 
 import errno
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
@@ -8,19 +9,24 @@ import numpy as np
 import xarray as xr
 
 from s4cast._errors import InputError
+from s4cast._netcdf import create_netcdf, open_netcdf
+from s4cast._text import encodable
 from s4cast.results.labelled import FORMAT, Result
 
 # Larger arrays are stored in single precision: seven digits are more than any observation has.
 _DOUBLE_UP_TO = 20_000
 _COMPRESSED_FROM = 1000
 _CHUNK_VALUES = 500_000
+_CHECKED_BYTES = 1 << 24
 
 
 def write(result: Result, path: Path) -> None:
     data = result.to_xarray()
+    data = data.assign_attrs({name: encodable(text) for name, text in data.attrs.items() if isinstance(text, str)})
     encoding = {name: _encoding(variable, name in data.coords) for name, variable in data.variables.items()}
     try:
-        data.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        with create_netcdf(path) as file:
+            data.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
     except RuntimeError as failure:
         # The NetCDF library reports a full disk only as "HDF error".
         raise OSError(errno.EIO, f"{failure}; the disk may be full", str(path)) from None
@@ -54,13 +60,23 @@ def _chunks(shape: tuple[int, ...]) -> list[int]:
     return chunks[::-1]
 
 
+def damaged(path: Path) -> InputError:
+    return InputError(f"{path} is damaged. Run the study again from the answers.toml beside it.")
+
+
 def read(path: Path) -> xr.Dataset:
     """Opened lazily. A later format's migration belongs here, so that every reader sees the current layout."""
-    try:
-        dates = xr.coders.CFDatetimeCoder(time_unit="s")
-        dataset = xr.open_dataset(path, engine="netcdf4", decode_times=dates, decode_timedelta=False, cache=False)
-    except (OSError, ValueError):
-        raise InputError(f"{path} is damaged. Run the study again from the answers.toml beside it.") from None
+    dates = xr.coders.CFDatetimeCoder(time_unit="s")
+    with ExitStack() as on_failure:
+        try:
+            store = xr.backends.NetCDF4DataStore(open_netcdf(path, _CHECKED_BYTES))
+            on_failure.callback(store.close)
+            dataset = xr.open_dataset(store, engine="store", decode_times=dates, decode_timedelta=False, cache=False)
+        except PermissionError:
+            raise InputError(f"Cannot read {path}: permission denied. Check who may read it.") from None
+        except (OSError, RuntimeError, ValueError, AttributeError, KeyError, IndexError, OverflowError):
+            raise damaged(path) from None
+        on_failure.pop_all()
     version = dataset.attrs.get("s4cast_format")
     if version is None or version > FORMAT:
         dataset.close()
