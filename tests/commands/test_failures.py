@@ -62,7 +62,7 @@ def test_results_with_a_zeroed_block_are_called_damaged(caplog):
 
 def test_zeros_on_which_the_library_would_hang_are_called_damage():
     whole = (FIRST_RELEASE / "mca/results.nc").read_bytes()
-    start = whole.index(b"GCOL") + 100
+    start = whole.index(b"GCOL") + 16
     Path("results.nc").write_bytes(whole[:start] + bytes(512) + whole[start + 512 :])
     opening = "import s4cast; s4cast.open_results('.')"
     done = subprocess.run([sys.executable, "-c", opening], capture_output=True, text=True, timeout=120)
