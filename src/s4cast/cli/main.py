@@ -26,7 +26,10 @@ Set = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help='Change one answer, as "predictor.lags=[3,4]".')
 ]
 Figures = Annotated[bool, typer.Option("--figures", help="Also draw the figures and the report.")]
-Download = Annotated[bool, typer.Option("--download", help="Download missing catalogue data without asking.")]
+Download = Annotated[
+    bool,
+    typer.Option("--download", help="Download missing catalogue data, and an outlook's newer SST, without asking."),
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in the result folder.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread the work over a Dask cluster.")]
 
@@ -145,11 +148,17 @@ def download_data(
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help="Names from `s4cast data list`.")],
     data_dir: DataDir = None,
     refresh: Annotated[bool, typer.Option("--refresh", help="Fetch a newer copy if the producer has one.")] = False,
+    region: Annotated[
+        str | None, typer.Option(metavar="PLACE", help="For chirps: only these countries, boundary file or box.")
+    ] = None,
 ) -> None:
     """Download data sets. An interrupted download goes on from where it stopped."""
-    from s4cast.cli.sources import download_named
+    from s4cast.cli.sources import download_named, download_region
 
-    download_named(names, data_dir or context.obj, refresh)
+    if region is None:
+        download_named(names, data_dir or context.obj, refresh)
+    else:
+        download_region(names, region, data_dir or context.obj)
 
 
 def main() -> None:

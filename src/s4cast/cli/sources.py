@@ -1,14 +1,18 @@
 """`s4cast inspect` and `s4cast data`."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from s4cast._errors import AmbiguousError, InputError, listing
+from s4cast._text import count, slug
 from s4cast.answers.base import Source
+from s4cast.answers.boxes import Box
 from s4cast.answers.files import split_assignment, with_key
+from s4cast.answers.regions import RegionalSource, is_region_file
 from s4cast.answers.validation import validate_table
-from s4cast.cli.console import bars, show
+from s4cast.cli.console import bars, show, stages
 from s4cast.data.catalogue import CATALOGUE, Entry, entry_of
 from s4cast.data.inspection import describe, inspect_source
 from s4cast.data.library import Library, data_folder
@@ -71,6 +75,31 @@ def download_named(names: list[str], data_dir: Path | None, refresh: bool) -> No
                 f"{entry.name} is "
                 f"{'up to date' if refresh else 'already here (--refresh looks for a newer copy)'}: {target}"
             )
+
+
+def download_region(names: list[str], given: str, data_dir: Path | None) -> None:
+    from s4cast.data import cutout
+
+    library = Library(data_folder(data_dir))
+    entries = [entry_of(name) for name in names]
+    if whole := [entry.name for entry in entries if entry.maps is None]:
+        raise InputError(f"{listing(whole)} can only be fetched whole. Leave out --region.")
+    is_edges = any(letter.isdigit() for letter in given) and not is_region_file(given)
+    table = {"source": names[0], "box" if is_edges else "region": given}
+    place = library.place(validate_table(RegionalSource, table), "")
+    assert place is not None
+    box = cutout.padded(place if isinstance(place, Box) else place.extent)
+    for entry in entries:
+        assert entry.maps is not None
+        name = f"{entry.name}-{slug(place.name or given)}"
+        folder = library.data_dir / entry.role / name
+        months = len(cutout.missing_months(entry.maps, folder))
+        size = max(cutout.megabytes(entry.maps, box, months), 1)
+        show(f"Looking for {count(months, 'month')} of {entry.name} in {box}: about {size:,.0f} MB of values.")
+        show("The server sends whole tiles, so more than that is transferred.")
+        with stages() as progress:
+            arrived = cutout.download_cutout(entry.maps, box, folder, partial(progress(name, months), 1))
+        show(f'Added {count(arrived, "month")} to {folder}. Use it as source = "{name}".')
 
 
 def fetch(entry: Entry, target: Path, refresh: bool = False) -> bool:

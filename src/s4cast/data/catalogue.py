@@ -8,12 +8,29 @@ from s4cast._errors import InputError, listing, suggestion
 _PSL = "https://downloads.psl.noaa.gov/Datasets"
 
 
+def _mirrored(address: str) -> str:
+    """The producer's address, or the same path on the server that S4CAST_MIRROR names."""
+    mirror = os.environ.get("S4CAST_MIRROR")
+    return f"{mirror.rstrip('/')}/{address.split('/', 3)[3]}" if mirror else address
+
+
+@dataclass(frozen=True)
+class MonthlyMaps:
+    """Rainfall totals as a Cloud Optimized GeoTIFF a month, from which one region can be fetched."""
+
+    address: str
+    first_month: str
+    degrees: float
+
+    def url(self, month: int) -> str:
+        return _mirrored(self.address.format(year=month // 12, month=month % 12 + 1))
+
+
 @dataclass(frozen=True)
 class Entry:
     """With `first_year`, the address has {year} in it and the data set is a folder of one file a year.
 
     `megabytes` is roughly what the whole data set weighs, all its years together; None where that is not known.
-    `advice` is said before it is fetched.
     """
 
     name: str
@@ -24,17 +41,21 @@ class Entry:
     suffix: str = ".nc"
     first_year: int | None = None
     megabytes: float | None = None
-    advice: str = ""
+    maps: MonthlyMaps | None = None
+
+    @property
+    def advice(self) -> str:
+        """What to know before fetching it whole."""
+        if self.maps is None:
+            return ""
+        return f"That is the whole globe. For your region alone, run `s4cast data download {self.name} --region NAME`."
 
     @property
     def file_name(self) -> str:
         return self.name if self.first_year else self.name + self.suffix
 
     def url(self, year: int | None = None) -> str:
-        """The producer's address, or the same path on the server that S4CAST_MIRROR names."""
-        address = self.address.format(year=year)
-        mirror = os.environ.get("S4CAST_MIRROR")
-        return f"{mirror.rstrip('/')}/{address.split('/', 3)[3]}" if mirror else address
+        return _mirrored(self.address.format(year=year))
 
 
 _CHIRPS = "https://data.chc.ucsb.edu/products/CHIRPS/v3.0/monthly"
@@ -53,7 +74,7 @@ _ENTRIES = (
         f"{_PSL}/noaa.ersst.v5/sst.mnmean.nc",
         "predictor",
         grows=True,
-        megabytes=150,
+        megabytes=130,
     ),
     Entry("ersst-v4", "NOAA ERSST v4 SST, 2°, 1854–2020", f"{_PSL}/noaa.ersst.v4/sst.mnmean.nc", "predictor"),
     Entry("ersst-v3b", "NOAA ERSST v3b SST, 2°, from 1854", f"{_PSL}/noaa.ersst.v3/sst.mnmean.nc", "predictor"),
@@ -79,6 +100,7 @@ _ENTRIES = (
         f"{_PSL}/precl/1.0deg/precip.mon.mean.1x1.nc",
         "predictand",
         grows=True,
+        megabytes=240,
     ),
     Entry(
         "chirps",
@@ -87,7 +109,7 @@ _ENTRIES = (
         "predictand",
         grows=True,
         megabytes=8900,
-        advice="That is the whole globe, at 8.9 GB. docs/data.md shows how to bring only your region.",
+        maps=MonthlyMaps(f"{_CHIRPS}/global/cogs/chirps-v3.0.{{year}}.{{month:02}}.cog", "1981-01", 0.05),
     ),
     Entry(
         "ghcn-cams",

@@ -27,7 +27,7 @@ def newer_month(sst: Record, season: Season, year: int | None, lead: int | None)
     `year` and `lead` are as the answers give them: None leaves the choice to the SST.
     """
     latest = last_complete_month()
-    # The month of the year, or of the year before, with which the SST of a forecast ends.
+    # Counted from January of the year forecast.
     last_used = season.last - season.length - (lead or 0)
     if year is not None:
         wanted = 12 * year + last_used

@@ -83,13 +83,13 @@ class Library:
         return record
 
     def place(self, source: BoxedSource, role: str) -> Place:
-        """The source's region, or else its box."""
+        """The source's region, or else its box. `role` is its table in the answers, if it has one."""
         if not isinstance(source, RegionalSource) or source.region is None:
             return source.box
         try:
             return self.region(source.region, source.zone_field)
         except InputError as mistake:
-            raise InputError(f"{role}.region: {mistake}") from None
+            raise InputError(f"{role}.region: {mistake}" if role else str(mistake)) from None
 
     def region(self, names: str | tuple[str, ...], zone_field: str | None = None) -> "Region":
         """Countries, or a file that is looked for as a source is."""

@@ -69,11 +69,11 @@ def about(record: Record, place: Place = None) -> dict[str, Any]:
     }
 
 
-def region_name(record: Record, sites: Sites, box: Place) -> str:
+def region_name(record: Record, sites: Sites, place: Place) -> str:
     """What an area mean is over."""
     if sites.size == 1 and sites.names:
         return "the series" if sites.names[0] == record.variable else sites.names[0]
-    return (box.name or str(box)) if box else f"all {sites.noun}s"
+    return (place.name or str(place)) if place else f"all {sites.noun}s"
 
 
 def add_region(maps: Maps, place: Place, role: str) -> None:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.path import Path
-from matplotlib.patheffects import withStroke
 from shapely.geometry import shape
 from shapely.ops import polylabel
 
@@ -18,6 +17,7 @@ from s4cast.plotting.style import INK
 
 _ATTRIBUTE = "boundaries"
 _LONGEST_NAME = 24
+_PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,14 +57,14 @@ class Boundaries:
             lines = [line if len(line) <= _LONGEST_NAME else f"{line[: _LONGEST_NAME - 1]}…" for line in texts[name]]
             deepest = polylabel(largest[name], np.sqrt(largest[name].area) / 20)
             middle = np.array([(deepest.x - centre + 180) % 360 - 180, deepest.y])
-            half = size * degrees_a_point * np.array([0.32 * max(map(len, lines)), 0.65 * len(lines)])
+            half = size * degrees_a_point * np.array([0.3 * max(map(len, lines)) + 0.2, 0.6 * len(lines) + 0.15])
             if not (left < middle[0] < right and bottom < middle[1] < top):
                 continue
             middle = np.clip(middle, np.array([left, bottom]) + half, np.array([right, top]) - half)
             if any((np.abs(middle - other) < half + other_half).all() for other, other_half in placed):
                 continue
             placed.append((middle, half))
-            look = {"fontsize": size, "color": INK, "path_effects": [withStroke(linewidth=2, foreground="white")]}
+            look = {"fontsize": size, "color": INK, "bbox": _PLATE}
             axes.text(*middle, "\n".join(lines), ha="center", va="center", zorder=6, transform=axes.transData, **look)
 
 

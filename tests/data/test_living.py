@@ -1,0 +1,145 @@
+"""Records that grow: their layouts, refreshing them, and one region of CHIRPS. The server is on loopback."""
+
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+import xarray as xr
+from outlook_worlds import FIRST, linked, rainfall
+from support import command, everything, months, opened
+
+from s4cast._months import from_iso, parse_season
+from s4cast.data import cutout, freshness
+from s4cast.data.catalogue import CATALOGUE
+from s4cast.data.units import quantity
+
+YEAR = FIRST + 22
+
+
+@pytest.fixture
+def served(monkeypatch):
+    """`files` by the end of their address, and the `bytes` sent so far. Ranges are honoured."""
+    state = SimpleNamespace(files={}, bytes=0)
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            whole = next((body for name, body in state.files.items() if self.path.endswith(name)), None)
+            body = whole or b""
+            is_range = whole and "Range" in self.headers
+            self.send_response(206 if is_range else 200 if whole else 404)
+            if is_range:
+                first, last = map(int, self.headers["Range"][6:].split("-"))
+                body = whole[first : last + 1]
+                self.send_header("Content-Range", f"bytes {first}-{first + len(body) - 1}/{len(whole)}")
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            if self.command == "GET":
+                state.bytes += len(body)
+                self.wfile.write(body)
+
+        do_HEAD = do_GET
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
+        threading.Thread(target=running.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
+        monkeypatch.setenv("S4CAST_MIRROR", f"http://127.0.0.1:{running.server_port}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield state
+        running.shutdown()
+
+
+def last_month_is(monkeypatch, month):
+    for module in (freshness, cutout):
+        monkeypatch.setattr(module, "last_complete_month", lambda: from_iso(month))
+
+
+@pytest.mark.parametrize(
+    ("year", "lead", "wanted"),
+    [
+        (None, None, "2026-04"),
+        (None, 1, None),
+        (None, 3, "2026-03"),
+        (2026, None, "2026-04"),
+        (2026, 1, None),
+        (2026, 3, "2026-03"),
+        (2025, None, None),
+    ],
+)
+def test_a_newer_month_is_wanted_only_if_it_is_over_and_would_be_used(monkeypatch, year, lead, wanted):
+    last_month_is(monkeypatch, "2026-04")
+    sst = SimpleNamespace(steps=[from_iso("2026-01")])
+    assert freshness.newer_month(sst, parse_season("JAS"), year, lead) == (wanted and from_iso(wanted))
+
+
+def test_a_run_names_the_month_that_it_needs_and_download_fetches_it(served, monkeypatch):
+    sst, scores = linked(0, 22)
+    Path("data_files").mkdir()
+    sst[:-2].to_netcdf("data_files/ersst-v6.nc")
+    sst.to_netcdf("newer.nc")
+    served.files["noaa.ersst.v6/sst.mnmean.nc"] = Path("newer.nc").read_bytes()
+    rainfall(scores).to_netcdf("rain.nc")
+    Path("a.toml").write_text(
+        f'model = "outlook"\nforecast.year = {YEAR}\npredictor.lead = 1\n'
+        '[predictand]\nsource = "rain.nc"\nseason = "JAS"'
+    )
+    last_month_is(monkeypatch, f"{YEAR}-04")
+    assert f"Wait until May {YEAR} is over" in command("run", "a.toml", "--download").err
+    last_month_is(monkeypatch, f"{YEAR}-05")
+    assert "s4cast data download ersst-v6 --refresh" in command("run", "a.toml").err
+    assert served.bytes == 0
+    assert f"SST to May {YEAR}" in command("run", "a.toml", "--download").out
+
+
+@pytest.mark.parametrize(
+    ("name", "variable", "units", "epoch", "kind"),
+    [
+        ("gpcp", "precip", "mm/day", "days", "rain"),
+        ("cmap", "precip", "mm/day", "hours", "rain"),
+        ("ghcn-cams", "air", "degK", "hours", "temperature"),
+    ],
+)
+def test_a_record_in_psls_layout_is_read_by_its_name(name, variable, units, epoch, kind):
+    values = np.random.default_rng(0).uniform(1, 9, (24, 3, 4)).astype(np.float32) + (280 if variable == "air" else 0)
+    values[:, 0, 0] = np.nan
+    coordinates = {"time": months(1979, 24), "lat": [3.75, 1.25, -1.25], "lon": [1.25, 3.75, 6.25, 8.75]}
+    data = xr.DataArray(values, coordinates, name=variable, attrs={"units": units}).to_dataset()
+    data["lat_bnds"] = (("lat", "nv"), data.lat.values[:, None] + [1.25, -1.25])
+    encoding = {variable: {"missing_value": -9.96921e36}, "time": {"units": f"{epoch} since 1800-01-01"}}
+    data.to_netcdf(CATALOGUE[name].file_name, encoding=encoding)
+    record = opened(name)
+    assert quantity(record.variable, record.long_name, record.units) == kind
+    assert record.period == "Jan 1979 to Dec 1980"
+    np.testing.assert_array_equal(everything(record), values[:, ::-1].reshape(24, -1))
+
+
+@pytest.mark.parametrize(("place", "name"), [("Rwanda", "rwanda"), ("175E 175W 20S 15S", "175e-175w-20s-15s")])
+def test_one_region_of_chirps_comes_without_the_rest_and_goes_on_after_a_break(served, monkeypatch, place, name):
+    rasterio = pytest.importorskip("rasterio")
+    monkeypatch.setattr(cutout, "PAUSE", 0)
+    last_month_is(monkeypatch, "1981-06")
+    globe = np.random.default_rng(0).uniform(0, 300, (480, 1440)).astype(np.float32)
+    globe[::7] = -9999
+    layout = {"width": 1440, "height": 480, "count": 1, "dtype": "float32", "crs": "EPSG:4326", "blocksize": 128}
+    with rasterio.open("a.cog", "w", "COG", transform=rasterio.Affine(0.25, 0, -180, 0, -0.25, 60), **layout) as image:
+        image.write(globe, 1)
+    body = Path("a.cog").read_bytes()
+    words = ("data", "download", "chirps", "--region", place)
+    served.files = {f"cogs/chirps-v3.0.1981.{month:02}.cog": body for month in (1, 3, 4)}
+    assert "Could not fetch Feb 1981" in command(*words).err
+    assert not Path(f"data_files/predictand/chirps-{name}").exists()
+    served.files["cogs/chirps-v3.0.1981.02.cog"] = body
+    served.bytes = 0
+    assert "Added 3 months" in command(*words).out
+    assert served.bytes < len(body)
+
+    record = opened(f"data_files/predictand/chirps-{name}")
+    assert (record.period, record.units) == ("Jan 1981 to Apr 1981", "mm/month")
+    rows = ((60 - record.sites.lat) * 4).astype(int)
+    columns = ((record.sites.lon + 180) % 360 * 4).astype(int)
+    expected = globe[np.ix_(rows, columns)].ravel()
+    np.testing.assert_array_equal(everything(record)[-1], np.where(expected < 0, np.nan, expected))

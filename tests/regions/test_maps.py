@@ -1,0 +1,76 @@
+"""The tercile map, judged by its pixels and its text."""
+
+import json
+
+import numpy as np
+import pytest
+import shapely
+import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+from shapely.geometry import mapping
+
+from s4cast.plotting.probabilities import tercile_bars, tercile_figure
+from s4cast.plotting.style import NO_DATA, SEA
+from s4cast.plotting.terciles import TercileWords, lean_colours
+
+# On the coast of Ghana and Togo, with the sea to the south.
+ZONES = {"West": shapely.box(-2, 6.5, 0, 8), "East": shapely.box(0, 4, 2, 8)}
+
+
+def drawn(is_own=True, words=None, **options):
+    """Near normal everywhere, but for one cell without data."""
+    probability = np.tile(np.reshape([0.2, 0.6, 0.2], (3, 1, 1)), (1, 2, 2))
+    probability[:, 1, 1] = np.nan
+    features = [{"properties": {"name": name}, "geometry": mapping(shape)} for name, shape in ZONES.items()]
+    issued = xr.Dataset(
+        {"forecast_probability": (("tercile", "lat", "lon"), probability)},
+        {"lat": [5.0, 7.0], "lon": [-1.0, 1.0]},
+        {"region_geojson": json.dumps({"features": features})},
+    )
+    return tercile_figure(issued, {"region_is_own": is_own}, "rain", words or TercileWords(), **options)
+
+
+def test_near_normal_land_and_sea_differ_and_values_stop_at_the_boundary():
+    figure = drawn()
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255
+
+    def colour(lon, lat):
+        x, y = figure.axes[0].transData.transform((lon, lat)).astype(int)
+        return pixels[y, x]
+
+    assert np.ptp(colour(1.5, 4.3)) > 0.15
+    np.testing.assert_allclose(colour(1.7, 7.7), to_rgb(NO_DATA), atol=0.01)
+    # These lie in cells that have a forecast, but outside the region.
+    np.testing.assert_allclose(colour(-1.5, 5.8), to_rgb(NO_DATA), atol=0.01)
+    np.testing.assert_allclose(colour(-0.5, 4.3), to_rgb(SEA), atol=0.01)
+
+
+def test_a_users_boundaries_replace_our_borders():
+    assert len(drawn(is_own=True).axes[0].lines) == len(drawn(is_own=False).axes[0].lines) - 1
+
+
+def test_every_word_on_the_map_is_passed_in():
+    words = TercileWords("sec", "moyen", "humide", "a", "b", "c", "d", compass="NSEO", zones={"West": "Ouest"})
+    figure = drawn(words=words, without_skill=[[True, False], [False, False]])
+    texts = {text.get_text() for text in figure.findobj(Text)}
+    assert {text for text in texts if text[:1].isalpha()} == {"sec", "moyen", "humide", "c", "d", "Ouest", "East"}
+    assert "1°O" in texts
+
+
+def test_where_dry_years_tie_the_shade_follows_the_excess_over_climatology():
+    tied = np.array([[0.6], [0.1], [0.3]])
+    assert (lean_colours(tied, tied, "rain") == 1).all()
+    wetter = lean_colours(np.array([[0.46], [0.1], [0.44]]), tied, "rain")
+    assert (wetter == lean_colours(np.array([[0.2], [0.327], [0.473]]), 1 / 3, "rain")).all()
+
+
+@pytest.mark.parametrize("percent", [[33.4, 33.3, 33.3], [20.5, 30.6, 48.9]])
+def test_the_labels_of_a_bar_add_up_to_100(percent):
+    axes = Figure().subplots()
+    tercile_bars(axes, np.array(percent)[:, None], "rain", upright=True)
+    assert sum(int(text.get_text()) for text in axes.texts) == 100
