@@ -74,3 +74,17 @@ def test_the_labels_of_a_bar_add_up_to_100(percent):
     axes = Figure().subplots()
     tercile_bars(axes, np.array(percent)[:, None], "rain", upright=True)
     assert sum(int(text.get_text()) for text in axes.texts) == 100
+
+
+def test_only_a_site_with_a_normal_is_called_too_dry():
+    issued = xr.Dataset(
+        {
+            "forecast_probability": (("tercile", "station"), [[0.2, np.nan, np.nan]] * 2 + [[0.6, np.nan, np.nan]]),
+            "forecast_absolute": ("station", [500.0, 1.0, 500.0]),
+            "normal": ("station", [450.0, 2.0, np.nan]),
+        },
+        {"station": ["wet", "dry", "short"], "lat": ("station", [1.0, 2, 3]), "lon": ("station", [1.0, 2, 3])},
+    )
+    figure = tercile_figure(issued, {}, "rain", TercileWords())
+    (dots,) = (line for line in figure.axes[0].lines if line.get_marker() == ".")
+    assert dots.get_ydata().tolist() == [2]

@@ -17,6 +17,8 @@ from s4cast.plotting.style import INK
 
 _ATTRIBUTE = "boundaries"
 _LONGEST_NAME = 24
+# In points. A label that does not fit at one size is tried at the next.
+_SIZES = (7, 5.5)
 _PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
 
 
@@ -47,7 +49,7 @@ class Boundaries:
                         rings += [np.array(ring.coords) + np.array([shift, 0]) for ring in own]
         return path_of(rings)
 
-    def label(self, axes: Any, centre: float, texts: Mapping[str, Sequence[str]], size: float = 7) -> None:
+    def label(self, axes: Any, centre: float, texts: Mapping[str, Sequence[str]]) -> None:
         """Write each zone's lines of text in it, the largest zones first. None is put over another."""
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
         degrees_a_point = (right - left) / (72 * axes.get_position().width * axes.figure.get_figwidth())
@@ -57,15 +59,18 @@ class Boundaries:
             lines = [line if len(line) <= _LONGEST_NAME else f"{line[: _LONGEST_NAME - 1]}…" for line in texts[name]]
             deepest = polylabel(largest[name], np.sqrt(largest[name].area) / 20)
             middle = np.array([(deepest.x - centre + 180) % 360 - 180, deepest.y])
-            half = size * degrees_a_point * np.array([0.3 * max(map(len, lines)) + 0.2, 0.6 * len(lines) + 0.15])
             if not (left < middle[0] < right and bottom < middle[1] < top):
                 continue
-            middle = np.clip(middle, np.array([left, bottom]) + half, np.array([right, top]) - half)
-            if any((np.abs(middle - other) < half + other_half).all() for other, other_half in placed):
-                continue
-            placed.append((middle, half))
-            look = {"fontsize": size, "color": INK, "bbox": _PLATE}
-            axes.text(*middle, "\n".join(lines), ha="center", va="center", zorder=6, transform=axes.transData, **look)
+            # Half the label's width and height, in degrees for each point of its size.
+            reach = degrees_a_point * np.array([0.3 * max(map(len, lines)) + 0.2, 0.6 * len(lines) + 0.15])
+            for size in _SIZES:
+                half = size * reach
+                spot = np.clip(middle, np.array([left, bottom]) + half, np.array([right, top]) - half)
+                if not any((np.abs(spot - other) < half + other_half).all() for other, other_half in placed):
+                    placed.append((spot, half))
+                    look = {"fontsize": size, "color": INK, "bbox": _PLATE, "ha": "center", "va": "center", "zorder": 6}
+                    axes.text(*spot, "\n".join(lines), transform=axes.transData, **look)
+                    break
 
 
 @lru_cache(2)

@@ -132,14 +132,18 @@ class MapView:
         """RGBA at each site."""
         x = self._x()
         if not self.is_grid:
-            size, seen = np.clip(4000 / self.lat.size, 6, 36), colours[:, 3] > 0
+            seen = colours[:, 3] > 0
+            # In square points: the dots together cover about a twelfth of the map.
+            place = axes.get_position()
+            room = 72**2 * place.width * place.height * np.prod(axes.figure.get_size_inches())
+            size = np.clip(room / 12 / max(seen.sum(), 1), 5, 45)
             axes.scatter(
                 x[seen],
                 self.lat[seen],
                 size,
                 colours[seen],
                 edgecolors=INK,
-                linewidths=0.4,
+                linewidths=0.3,
                 zorder=4,
                 transform=axes.transData,
             )

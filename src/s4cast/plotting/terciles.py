@@ -85,7 +85,10 @@ def paint_terciles(
     usual = 1 / 3 if climatology is None else climatology.transpose("tercile", ...).values
     colours = lean_colours(probability, usual, quantity)
     has_forecast = ~np.isnan(probability[0])
-    has_amount = issued["forecast_absolute"].notnull().values if "forecast_absolute" in issued else has_forecast
+    # A site with an amount and a normal, yet without terciles, is too dry. One without a normal only lacks years.
+    has_amount = has_forecast
+    if "forecast_absolute" in issued and "normal" in issued:
+        has_amount = (issued["forecast_absolute"] + issued["normal"]).notnull().values
     inside = issued["region_share"].values > 0 if "region_share" in issued else np.ones(has_forecast.shape, bool)
     too_dry = has_amount & ~has_forecast & (quantity == "rain")
     no_skill = has_forecast & (False if without_skill is None else np.asarray(without_skill, bool))

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.patches import PathPatch
 
 from s4cast.plotting.panels import Panels
-from s4cast.plotting.style import Drawing, anomaly_scale
+from s4cast.plotting.style import NO_DATA, Drawing, anomaly_scale
 from s4cast.plotting.terciles import KEY_HEIGHT, TercileWords, add_key, lean_colours
 from s4cast.plotting.views import MapView, view_of
 from s4cast.wording.numbers import number, percentages
@@ -35,7 +35,8 @@ def _outlooks(summary: dict[str, Any], issued: xr.Dataset, view: MapView, subjec
     colours = lean_colours(probability, climatology, quantity)
     has_terciles = ~np.isnan(probability[0])
     numbers = [" / ".join(map(str, percentages(each))) if np.isfinite(each).all() else "" for each in probability.T]
-    panels = Panels(summary, f"{subject}: each zone's mean", 1, [view], foot=KEY_HEIGHT + 0.3)
+    subject += ", by zone. No skill was shown overall" if summary.get("has_skill") is False else ", by zone"
+    panels = Panels(summary, subject, 1, [view], foot=KEY_HEIGHT + 0.3)
     _fill(view, panels.axes[0, 0], issued["zone"].values, colours, numbers)
     blank = {"no_lean": (colours == 1).all(axis=-1), "no_data": ~has_terciles}
     add_key(panels.figure, quantity, TercileWords(no_data="No data, or too dry"), blank, is_grid=True)
@@ -62,6 +63,10 @@ def _fill(view: MapView, axes: Any, names: np.ndarray, colours: np.ndarray, numb
     texts = {}
     for name, colour, line in zip(map(str, names), colours, numbers, strict=True):
         outline = view.region.path(view.centre, name)
-        axes.add_artist(PathPatch(outline, facecolor=colour, linewidth=0, zorder=1, transform=axes.transData))
+        axes.add_artist(
+            PathPatch(
+                outline, facecolor=colour if colour[3] else NO_DATA, linewidth=0, zorder=1, transform=axes.transData
+            )
+        )
         texts[name] = [name, line] if line else [name]
     view.region.label(axes, view.centre, texts)

@@ -28,7 +28,7 @@ def _long_enough(session: Session, role: str) -> Record:
 
 def _predictand(session: Session) -> None:
     help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_YEARS} years or more."
-    usual = (*LIVING_PREDICTANDS, "gpcc", "ghcn-precip", "demo-rain")
+    usual = (*LIVING_PREDICTANDS, "chirps", "gpcc", "ghcn-precip", "demo-rain")
     ask_source(session, "predictand", "What to forecast", help, usual, opened=_long_enough)
 
 

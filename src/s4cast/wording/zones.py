@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast._errors import listing
+from s4cast._text import count
 from s4cast.wording.issued import CLEAR_LEAN, chance
 from s4cast.wording.numbers import decimals_for, interval, number, percentages, table
 
@@ -25,12 +26,12 @@ def describe_zones(summary: dict[str, Any], issued: xr.Dataset, rpss: xr.DataArr
     if has_outlook:
         columns |= _outlook_columns(issued, units)
         summary["findings"] += _leans(issued)
-    if rpss is not None:
+    if rpss is not None and (scored := int(rpss.sel(estimate="value").count())):
         columns["RPSS"] = [interval(estimate) for estimate in rpss.transpose("zone", "estimate").values]
         skilful = names[rpss.sel(estimate="lower").values > 0]
         summary["findings"].append(
-            f"The RPSS of a zone's mean is clearly above zero in {skilful.size} of {names.size} zones"
-            + (f": {listing(skilful, _MOST_NAMED)}." if 0 < skilful.size < names.size else ".")
+            f"The RPSS of a zone's mean is clearly above zero in {skilful.size} of {count(scored, 'zone')}"
+            + (f": {listing(skilful, _MOST_NAMED)}." if 0 < skilful.size < scored else ".")
         )
     summary["tables"].insert(0, table("By zone", list(columns), list(zip(*columns.values(), strict=True))))
     if has_outlook and (empty := names[issued["zone_absolute"].isnull().values]).size:
