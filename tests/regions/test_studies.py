@@ -71,6 +71,19 @@ def test_a_corrections_zone_that_is_the_whole_region_equals_its_mean():
     assert not np.allclose(result.zone_normal.sel(zone="Part"), result.area_normal)
 
 
+def test_a_zone_that_the_data_cover_only_in_part_says_so():
+    sst, scores = linked(0, 22)
+    scores[:, :, 1] = np.nan
+    zones = {
+        "Masked": shapely.box(-1, 9, 3, 11),
+        "Beyond": shapely.box(5, 9, 13, 11),
+        "Whole": shapely.box(3, 9, 5, 11),
+    }
+    result = outlook(sst, rainfall(scores), predictand={"region": geojson(zones)})
+    np.testing.assert_allclose(result.zone_data_share, [0.5, 0.25, 1], atol=1e-3)
+    assert any("43% of zones, 50% of Masked, 25% of Beyond." in note for note in summary(result)["notes"])
+
+
 def test_stations_count_if_they_are_inside():
     sst, scores = linked(0, 22, shape=(1, 3))
     rain = rainfall(scores).isel(lat=0, drop=True).rename(lon="station")

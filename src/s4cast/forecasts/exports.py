@@ -44,4 +44,6 @@ def attach_zones(result: Result, issued: xr.Dataset, rpss: xr.DataArray | None) 
         columns["rpss"] = rpss.sel(estimate="value").values
         for bound in ("lower", "upper"):
             columns[f"rpss_{bound}"] = rpss.sel(estimate=bound).values
+    if "zone_data_share" in issued:
+        columns["data_share"] = issued["zone_data_share"].values
     result.attachments["zones.csv"] = csv_text(columns, result.summary["synthetic"])

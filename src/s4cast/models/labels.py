@@ -76,26 +76,7 @@ def region_name(record: Record, sites: Sites, place: Place) -> str:
     return (place.name or str(place)) if place else f"all {sites.noun}s"
 
 
-def add_region(maps: Maps, place: Place, role: str) -> None:
-    """What a result says of a region: its outlines, each site's share in it, its zones, and its file as an input."""
-    result = maps.result
-    result.summary["region_is_own"] = False
-    if place is None or isinstance(place, Box):
-        return
-    share = np.ones(maps.sites.size) if maps.sites.share is None else maps.sites.share
-    maps.add("region_share", "", share, "share of the site's area that lies in the region")
-    if maps.sites.zones:
-        result.label("zone", [zone.name for zone in maps.sites.zones], "zone of the region")
-    result.attrs["region_geojson"] = place.geojson()
-    result.summary["notes"] += dict.fromkeys(place.notes)
-    if file := place.file:
-        result.summary["region_is_own"] = True
-        item = {"key": f"{role}.region", "name": file.name, "variable": file.zone_field, "sha256": file.sha256}
-        result.summary["inputs"].append(item)
-        result.attrs["inputs"] += "\n" + _input_line(item)
-
-
-def _input_line(item: Mapping[str, str]) -> str:
+def input_line(item: Mapping[str, str]) -> str:
     return f"{item['key']}: {item['name']} sha256:{item['sha256']}"
 
 
@@ -130,7 +111,7 @@ def begin(
         "s4cast_format": FORMAT,
         "model": answers.model,
         "synthetic": "yes" if synthetic else "no",
-        "inputs": "\n".join(map(_input_line, inputs)),
+        "inputs": "\n".join(map(input_line, inputs)),
         "answers": to_toml(tables),
     }
     summary = {

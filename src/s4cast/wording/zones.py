@@ -33,6 +33,8 @@ def describe_zones(summary: dict[str, Any], issued: xr.Dataset, rpss: xr.DataArr
             f"The RPSS of a zone's mean is clearly above zero in {skilful.size} of {count(scored, 'zone')}"
             + (f": {listing(skilful, _MOST_NAMED)}." if 0 < skilful.size < scored else ".")
         )
+    if "zone_data_share" in issued and issued["zone_data_share"].min() < 0.995:
+        columns["Area with data"] = [f"{share:.0%}" for share in issued["zone_data_share"].values]
     summary["tables"].insert(0, table("By zone", list(columns), list(zip(*columns.values(), strict=True))))
     if has_outlook and (empty := names[issued["zone_absolute"].isnull().values]).size:
         summary["notes"].append(f"These zones have no usable data, and so no outlook: {listing(empty)}.")

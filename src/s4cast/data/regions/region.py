@@ -49,6 +49,8 @@ class Region:
     file: RegionFile | None = None
     notes: list[str] = field(default_factory=list)
     _windows: dict[Sites, Window] = field(default_factory=dict)
+    # For each grid that was cut: the `equal_area` that a weight of 1 stands for.
+    _unit_areas: dict[Sites, float] = field(default_factory=dict)
 
     def __str__(self) -> str:
         return self.name
@@ -74,6 +76,18 @@ class Region:
                 )
             self._windows[sites] = window
         return self._windows[sites]
+
+    def data_shares(self, grid: Sites, has_data: np.ndarray) -> tuple[float, np.ndarray]:
+        """The share of the region's area, and of each zone's, that lies in cells with data.
+
+        `grid` is that of one of its windows, and `has_data` is (point) of bool.
+        """
+
+        def share(shape: Shape, areas: np.ndarray) -> float:
+            return min(float(self._unit_areas[grid] * areas[has_data].sum() / equal_area(shape).area), 1.0)
+
+        of_zones = [share(zone.shape, areas) for zone, areas in zip(self._zones, grid.zone_areas(), strict=True)]
+        return share(self.shape, grid.areas()), np.array(of_zones)
 
     @property
     def _zones(self) -> tuple[Outline, ...]:
@@ -114,9 +128,7 @@ class Region:
         if not share.any():
             return None
         heights = np.diff(np.sin(np.radians(lat_edges.clip(-90, 90))))
-        covered = heights @ share @ np.diff(lon_edges) / equal_area(self.shape).area
-        if covered < 0.95:
-            self.notes.append(f"The grid covers only {covered:.0%} of {self}. The results are for that part.")
+        area_on_grid = heights @ share @ np.diff(lon_edges)
 
         rows = _span(share.max(axis=1))
         columns = _span(share.max(axis=0))
@@ -129,6 +141,7 @@ class Region:
         # The window begins between 180°W and 180°E, as a box's does.
         lon = lon - 360 * ((lon[0] + 180) // 360)
         kept = Sites(lat, lon, None, share[rows, columns].ravel(), tuple(zones))
+        self._unit_areas[kept] = area_on_grid / kept.areas().sum()
         return Window(kept, around.rows[rows], around.columns[columns])
 
     def geojson(self) -> str:

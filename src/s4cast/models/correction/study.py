@@ -18,7 +18,8 @@ from s4cast.models.correction import skill
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts, load
 from s4cast.models.correction.nesting import calibrate
 from s4cast.models.correction.validation import ValidatedLead, validate
-from s4cast.models.labels import Maps, about, add_region, begin, region_name, units_of
+from s4cast.models.labels import Maps, about, begin, region_name, units_of
+from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
 from s4cast.results.exports import csv_text
 from s4cast.results.labelled import Result
@@ -48,7 +49,7 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
     result = _begin(inputs, methods)
     every_lead = xr.concat(by_lead, "lead", data_vars="all", coords="minimal", compat="override", join="exact")
     maps = Maps(result, inputs.sites)
-    add_region(maps, inputs.place, "observations")
+    add_region(maps, inputs.place, "observations", ~np.isnan(inputs.leads[0].observed).all(axis=0))
     maps.include(every_lead.transpose("system", "method", "lead", ...))
     skill.add_simulations(result, answers.correction.simulations, answers.seed)
     result.summary |= skill.recommend(result, inputs.units_differ, answers.seed)

@@ -15,7 +15,7 @@ from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.forecasts.hindcast import Hindcast
 from s4cast.forecasts.outlook import outlook
 from s4cast.forecasts.zones import zone_outlooks, zone_skill
-from s4cast.models.labels import Maps, about, add_region, begin, region_name
+from s4cast.models.labels import Maps, about, begin, region_name
 from s4cast.models.outlook.dynamical import DynamicalModels, read_models
 from s4cast.models.outlook.explanation import add_explanation
 from s4cast.models.outlook.fitting import OUTLOOK
@@ -23,6 +23,7 @@ from s4cast.models.outlook.hindcasts import Hindcasts, forecast_in_turn
 from s4cast.models.outlook.ocean import read_ocean
 from s4cast.models.outlook.predictand import Predictand, read_predictand
 from s4cast.models.outlook.skill import ALPHA, add_skill
+from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
 from s4cast.results.exports import csv_text
 from s4cast.results.labelled import Result
@@ -53,7 +54,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     result = begin(answers, records | models.records, title, settled)
     result.label("year", years, "year of the season's last month")
     maps = Maps(result, predictand.sites)
-    add_region(maps, place, "predictand")
+    add_region(maps, place, "predictand", ~np.isnan(predictand.observed).all(axis=0))
     advance = runtime.progress("Issuing and verifying", 2)
     _add_outlook(maps, predictand, hindcasts, answers)
     advance(1)

@@ -88,6 +88,13 @@ class SeasonalData:
         box = self.answers.predictand.index_box or self.predictand.place
         return region_name(self.predictand.record, self.predictand.window.sites, box)
 
+    def has_data(self) -> np.ndarray:
+        """Which predictand points were ever observed."""
+        present = np.zeros(self.predictand.window.sites.size, bool)
+        for points in self.workers.map(_points, self.predictand.tiles[0]):
+            present[points] = True
+        return present
+
     def predictand_products(self, trainings: Sequence[int]) -> list[Products]:
         return self.products(self.predictand, 0, trainings, 0)
 
@@ -211,6 +218,10 @@ def _check_size(answers: SeasonalAnswers, windows: dict[str, Window], years: int
 
 def _coverage(tile: Tile) -> tuple[np.ndarray, tuple[str, ...]]:
     return ~np.isnan(tile.values).all(axis=1), tile.notes
+
+
+def _points(tile: Tile) -> np.ndarray:
+    return tile.points
 
 
 def _signs(tile: Tile) -> np.ndarray:

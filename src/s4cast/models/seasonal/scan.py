@@ -20,7 +20,8 @@ from s4cast.core.time_space import Method
 from s4cast.data.record import Record
 from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
 from s4cast.data.sites import Place, cut
-from s4cast.models.labels import Maps, add_region, begin, units_of
+from s4cast.models.labels import Maps, begin, units_of
+from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
 from s4cast.models.seasonal.inputs import Field, SeasonalData, batches, recipe_of, years_with_data
 from s4cast.models.seasonal.real_time import FEWEST_SCORED
@@ -78,7 +79,9 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
         "best_by_chance", "surrogate", best_by_chance, "best partial correlation among all candidates, with no link"
     )
     if inputs.predictand.window.sites.share is not None:
-        add_region(Maps(result, inputs.predictand.window.sites), inputs.predictand.place, "predictand")
+        add_region(
+            Maps(result, inputs.predictand.window.sites), inputs.predictand.place, "predictand", inputs.has_data()
+        )
     result.summary.setdefault("region_is_own", False)
     summarise(result, inputs)
     return result

@@ -10,7 +10,8 @@ from s4cast.core.chance import Procedure, against_chance
 from s4cast.core.preparation import Products
 from s4cast.core.significance import Test
 from s4cast.core.stationarity import PERIODS, SC
-from s4cast.models.labels import Maps, add_region, begin
+from s4cast.models.labels import Maps, begin
+from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
 from s4cast.models.seasonal.coming import add_outlook
 from s4cast.models.seasonal.cross_validation import add_cross_validation
@@ -58,7 +59,7 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     settled = {"analysis.years": [inputs.years[0], inputs.years[-1]], "predictor.lags": list(answers.lags)}
     result = begin(answers, inputs.records, title, settled)
     maps = Maps(result, inputs.predictand.window.sites)
-    add_region(maps, inputs.predictand.place, "predictand")
+    add_region(maps, inputs.predictand.place, "predictand", inputs.has_data())
     _add_links(result, inputs, links)
     advance = runtime.progress("Hindcasts and maps", 2 + len(inputs.predictors))
     add_cross_validation(maps, inputs, links, test)
