@@ -18,7 +18,7 @@ def figures(
     ] = None,
     format: Annotated[str, typer.Option(metavar="png|pdf|svg", help="The figures' file format.")] = "png",
 ) -> None:
-    """Draw the figures and write report.html, from saved results alone."""
+    """Draw the figures and write report.html and bulletin.html, from saved results alone."""
     draw_folder(results_dir or _which(), format)
 
 
@@ -48,11 +48,14 @@ def _which() -> Path:
 def draw_folder(folder: Path, format: str = "png") -> None:
     with stages() as begin:
         advance = begin("Drawing figures", 0)
+        from s4cast.plotting.bulletin.page import BULLETIN
         from s4cast.plotting.draw import draw
 
         report = draw(folder, format, lambda name: advance(1))
     show(f"Figures: {report.parent / 'figures'}")
     show(f"Report:  {report} (open it in a browser)")
+    if (bulletin := report.with_name(BULLETIN)).exists():
+        show(f"Bulletin: {bulletin} (one page to hand out)")
 
 
 def main() -> None:

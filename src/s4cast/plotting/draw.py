@@ -1,4 +1,4 @@
-"""Drawing a result folder: its figures, and the report that holds them."""
+"""Drawing a result folder: its figures, the report that holds them, and the bulletin of an outlook."""
 
 import io
 import json
@@ -14,10 +14,12 @@ from matplotlib.text import Text
 from s4cast._errors import InputError, listing
 from s4cast._text import printable
 from s4cast.plotting.boundaries import with_boundaries
+from s4cast.plotting.bulletin.page import BULLETIN, render_bulletin
 from s4cast.plotting.fonts import families_for
 from s4cast.plotting.report import Picture, render
 from s4cast.plotting.style import RC, Drawing
 from s4cast.results.folder import adding, results_file
+from s4cast.results.issued import issued_outlooks
 from s4cast.results.reading import opened
 
 FORMATS = ("png", "pdf", "svg")
@@ -61,6 +63,8 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
         (stage / "report.html").write_text(
             printable(render(summary, data.attrs["answers"], pictures)), encoding="utf-8"
         )
+        if outlooks := issued_outlooks(data, summary):
+            (stage / BULLETIN).write_text(render_bulletin(outlooks[0]), encoding="utf-8")
     return folder / "report.html"
 
 

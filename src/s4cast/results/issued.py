@@ -9,10 +9,13 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import NAMES, Season, from_iso, parse_season
+from s4cast.answers.boxes import box
 
 Summary = dict[str, Any]
 # Years before the forecast that make the normal of an MCA or a CCA.
 _TRAILING_YEARS = 30
+# Degrees by which a site may miss a box's edge.
+_SLACK = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Issued:
     first_month, last_month, issue_month
         Counted as 12 × year + month.
     normal
-        The first and last year of the normal.
+        The first and last year that the normal rests on.
     has_skill
         None where skill was not measured.
     """
@@ -65,6 +68,10 @@ class Issued:
     def is_first_release(self) -> bool:
         return "area_probability" not in self.data
 
+    def for_map(self) -> xr.Dataset:
+        """The data without the forecasts of sites that have no normal: they lack years, and are not "too dry"."""
+        return self.data.assign(forecast_absolute=self.data["forecast_absolute"].where(self.data["normal"].notnull()))
+
     def areas(self) -> xr.DataArray:
         """(*sites*): each site's weight in the region's mean."""
         areas = xr.ones_like(self.data["normal"], float)
@@ -72,6 +79,12 @@ class Issued:
             areas = areas * np.cos(np.radians(areas["lat"])).clip(0)
         if "region_share" in self.data:
             areas = areas * self.data["region_share"].fillna(0)
+        # An MCA's region may be a part of its map.
+        if index_box := self.answers.get("predictand", {}).get("index_box"):
+            edges = box(index_box)
+            east_of_edge = (areas["lon"] - edges.west + _SLACK) % 360
+            is_between = (areas["lat"] >= edges.south - _SLACK) & (areas["lat"] <= edges.north + _SLACK)
+            areas = areas.where(is_between & (east_of_edge <= edges.width + 2 * _SLACK), 0)
         return areas
 
 
@@ -103,7 +116,7 @@ def issued_outlooks(data: xr.Dataset, summary: Summary | None = None) -> list[Is
 
 
 def _dates(saved: Summary) -> tuple[int, int, int, tuple[int, int]]:
-    first, last = saved["normal"]
+    first, last = saved.get("normal_observed") or saved["normal"]
     return from_iso(saved["first_month"]), from_iso(saved["last_month"]), from_iso(saved["issued"]), (first, last)
 
 

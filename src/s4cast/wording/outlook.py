@@ -33,8 +33,8 @@ _LEFT_OUT = {
     "strange": "has a forecast far outside its hindcasts (check that both are totals, in the same units)",
 }
 # A driver is named if it gives this share of the interval's width.
-_NOTABLE = 0.02
-_STALE_YEARS = 3
+NOTABLE_SHARE = 0.02
+STALE_YEARS = 3
 _SHOWN_QUANTILES = [0.1, 0.25, 0.5, 0.75, 0.9]
 
 
@@ -89,7 +89,7 @@ def _skill(data: xr.Dataset, summary: Summary) -> list[str]:
     lines = [f"{opening} Over {first}–{last}, forecasts {how} have {scores}, with 90% intervals. Climatology has 0."]
     lines += _sources_of_skill(data, summary)
     last_trained = summary["trained_years"][1]
-    if summary["has_skill"] and summary["outlook"]["year"] - last_trained > _STALE_YEARS:
+    if summary["has_skill"] and summary["outlook"]["year"] - last_trained > STALE_YEARS:
         lines.append(
             f"Those forecasts knew the years just before them, and this one knows none after {last_trained}. "
             "Expect less of the skill that slow change gave."
@@ -157,7 +157,7 @@ def _reasons(data: xr.Dataset, summary: Summary) -> list[str]:
     if not contribution.size:
         return []
     largest = contribution.sortby(-abs(contribution))[:3]
-    notable = largest[abs(largest) >= _NOTABLE * np.ptp(data["area_interval"].values)]
+    notable = largest[abs(largest) >= NOTABLE_SHARE * np.ptp(data["area_interval"].values)]
     parts = [f"{DRIVERS[each['driver'].item()][0]} ({_amount(each, data, summary, True)})" for each in notable]
     lines = [
         f"The largest parts of the anomaly come from {_joined(parts)}." if parts else "No driver pulls far this year."
