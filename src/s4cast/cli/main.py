@@ -134,6 +134,26 @@ def inspect(
     inspect(source, variable, assignments or [], data_dir or context.obj, as_json)
 
 
+@app.command()
+def verify(
+    context: typer.Context,
+    folders: Annotated[list[Path], typer.Argument(metavar="RESULTS_DIR...", help="Result folders of outlooks.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    data_dir: DataDir = None,
+    observations: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="A newer file of the data that the outlooks learnt from.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder for the maps and the record. Default: a new one here.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier maps and record there.")] = False,
+) -> None:
+    """Score outlooks as they were issued, once their seasons have been observed."""
+    from s4cast.cli.verify import Output, verify
+
+    verify(folders, data_dir or context.obj, observations, Output(as_json, out, overwrite))
+
+
 @data_app.command("list")
 def list_data(context: typer.Context, data_dir: DataDir = None) -> None:
     """List the catalogue, and which of it is on this machine."""

@@ -1,0 +1,125 @@
+"""`s4cast verify`: score issued outlooks, say how they did, and draw that."""
+
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from s4cast._errors import InputError
+from s4cast._text import slug
+from s4cast.cli.console import show
+from s4cast.data.catalogue import CATALOGUE
+from s4cast.data.library import Library, data_folder
+from s4cast.results.folder import results_file, unused
+from s4cast.results.issued import issued_outlooks
+from s4cast.results.outcome import Outcome, RunningRecord
+from s4cast.results.reading import opened
+from s4cast.results.staging import staging
+from s4cast.verifying.observations import at_issued_sites, open_observations
+from s4cast.verifying.outcome import outcome_of
+from s4cast.verifying.record import running_record
+from s4cast.wording import outcomes as wording
+
+# Not under results/, so that `s4cast verify results/*` goes on working.
+_USUAL_OUT = Path("verification")
+
+
+@dataclass(frozen=True)
+class Verified:
+    folder: Path
+    outcome: Outcome
+
+
+@dataclass(frozen=True)
+class Output:
+    as_json: bool = False
+    out: Path | None = None
+    overwrite: bool = False
+
+
+def verify(folders: Sequence[Path], data_dir: Path | None, observations: str | None, output: Output) -> None:
+    """The result folders are only read. An outlook that still waits for observations is listed, and is no mistake."""
+    if output.out and output.out.is_file():
+        raise InputError(f"{output.out} is a file, not a folder. Choose another --out.")
+    distinct = {path.resolve(): path for path in map(results_file, folders)}
+    if observations and Path(observations).exists():
+        observations = str(Path(observations).resolve())
+    with ExitStack() as stack:
+        verified: list[Verified] = []
+        for path in distinct.values():
+            verified += _verify_folder(path, stack, data_dir, observations)
+        verified.sort(key=lambda each: (each.outcome.issued.last_month, each.outcome.issued.issue_month))
+        outcomes = [each.outcome for each in verified]
+        record = running_record(outcomes)
+        if not output.as_json:
+            _show(verified, record)
+        files = []
+        if record.outcomes and (output.out or not output.as_json):
+            out = output.out or (_USUAL_OUT if output.overwrite else unused(_USUAL_OUT))
+            files = _draw(verified, record, out, output.overwrite)
+        if output.as_json:
+            report = wording.as_json(outcomes, [str(each.folder) for each in verified], record)
+            print(json.dumps(report | {"files": [str(file) for file in files]}, indent=2))
+        elif files:
+            show(f"Maps and the record: {files[0].parent}")
+
+
+def _verify_folder(path: Path, stack: ExitStack, data_dir: Path | None, observations: str | None) -> Iterator[Verified]:
+    folder = path.parent
+    data = stack.enter_context(opened(path))
+    outlooks = issued_outlooks(data)
+    if not outlooks:
+        raise InputError(
+            f"{folder} holds no issued outlook. Give results of outlook, mca, cca or correction that have a forecast."
+        )
+    beside = Library(data_folder(data_dir), folder)
+    for issued in outlooks:
+        try:
+            record = open_observations(issued, beside, observations, data_dir_first=data_dir is not None)
+            yield Verified(folder, outcome_of(at_issued_sites(issued, record)))
+        except InputError as mistake:
+            raise InputError(f"Cannot verify the outlook in {folder}. {mistake}") from None
+
+
+def _show(verified: Sequence[Verified], record: RunningRecord) -> None:
+    for each in verified:
+        show(f"{wording.heading_of(each.outcome)} ({each.folder})")
+        for line in wording.sentences_of(each.outcome, _how_to_refresh(each.outcome)):
+            show(f"  - {line}", "    ")
+        show()
+    if record.outcomes:
+        show("The record")
+        for line in wording.record_sentences(record):
+            show(f"  - {line}", "    ")
+        show()
+
+
+def _how_to_refresh(outcome: Outcome) -> str:
+    answers = outcome.issued.answers
+    source = (answers.get("predictand") or answers["observations"])["source"].lower()
+    if source in CATALOGUE:
+        return f"`s4cast data download {source} --refresh` fetches a newer copy, if the producer has one."
+    return "Add the months to that file once they are observed, or name a newer file with --observations."
+
+
+def _draw(verified: Sequence[Verified], record: RunningRecord, out: Path, overwrite: bool) -> list[Path]:
+    """Write a map of each scored outlook, and the record. Returns the files."""
+    from s4cast.plotting.outcomes import write_map, write_record
+
+    with staging(out) as stage:
+        fresh = stage / "new"
+        fresh.mkdir()
+        for each in verified:
+            if each.outcome.of_sites:
+                stem = f"{slug(each.folder.resolve().name)}-{slug(each.outcome.issued.period)}"
+                names = (f"{stem}.png" if number == 1 else f"{stem}-{number}.png" for number in count(1))
+                write_map(each.outcome, fresh / next(name for name in names if not (fresh / name).exists()))
+        write_record(record, fresh)
+        files = [out / path.name for path in sorted(fresh.iterdir())]
+        if not overwrite and (taken := [file for file in files if file.exists()]):
+            raise InputError(f"{taken[0]} exists already. Choose another --out, or add --overwrite.")
+        for file in files:
+            (fresh / file.name).replace(file)
+    return files

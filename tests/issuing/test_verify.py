@@ -1,0 +1,172 @@
+"""`s4cast verify`, on synthetic records whose last season is planted after the outlook is issued."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+import xskillscore
+from support import answers, command, grid, world
+
+import s4cast
+
+FORMAT_1 = Path(__file__).parents[1] / "format_1"
+
+
+def record(name="precip", units="mm/day", mean=5.0):
+    """1985 to 2020, on cells far enough apart in latitude for their areas to differ."""
+    values = mean + np.random.default_rng(1).standard_normal((36 * 12, 3, 3))
+    return grid(values, name, 1985, units, south=10.0, step=20.0)
+
+
+def issue(source, folder="out", season="JAS", year=2020):
+    tables = {"model": "outlook", "predictand": {"source": source, "season": season}, "forecast": {"year": year}}
+    return s4cast.run(tables | {"predictor": {"source": "demo-sst", "lead": 1}}, out=folder)
+
+
+def verified(*words):
+    done = command("verify", *words, "--json")
+    assert done.status == 0, done.err
+    return json.loads(done.out)
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file()}
+
+
+def peer_rps(issued, observed):
+    """Of the outlook and of a third each, by xskillscore, as area-weighted means."""
+    lower, upper = (issued.tercile_limits.sel(bound=bound, drop=True) for bound in ("lower", "upper"))
+    came = xr.concat([observed <= lower, (observed > lower) & (observed <= upper), observed > upper], "category")
+    stated = issued.forecast_probability.rename(tercile="category").drop_vars("category")
+    weights = np.cos(np.radians(observed.lat)) if "lat" in observed.dims else xr.ones_like(observed)
+    rps = [
+        xskillscore.rps(came, each, None, dim=[], input_distributions="p").weighted(weights).mean().item()
+        for each in (stated, xr.full_like(stated, 1 / 3))
+    ]
+    return np.array(rps)
+
+
+def peer_rpss(issued, observed):
+    of_outlook, of_climatology = peer_rps(issued, observed)
+    return pytest.approx(1 - of_outlook / of_climatology, abs=1e-5)
+
+
+def total(rain, first, last):
+    season = rain.sel(time=slice(first, last))
+    return (season * season.time.dt.days_in_month).sum("time")
+
+
+def test_an_outlook_waits_for_its_months_and_is_then_scored_as_it_was_issued():
+    rain = record()
+    rain.sel(time=slice("2020-05")).to_netcdf("rain.nc")
+    issued = issue("rain.nc")
+    before = contents("out")
+
+    # A month that is there, but empty, is missing too.
+    rain.where(rain.time < np.datetime64("2020-08")).sel(time=slice("2020-08")).to_netcdf("rain.nc")
+    waiting = command("verify", "out")
+    assert waiting.status == 0 and "Aug 2020, Sep 2020." in waiting.out and "Jul 2020," not in waiting.out
+    report = verified("out")
+    assert (report["years"], report["rpss"], report["missing_months"]) == ([], None, ["2020-08", "2020-09"])
+    assert contents("out") == before
+
+    # The newer file is upside down, and its past is revised: the issued limits must still be the ones used.
+    revised = rain.where(rain.time.dt.year == 2020, rain + 0.1).assign_attrs(rain.attrs)
+    revised.isel(lat=slice(None, None, -1)).to_netcdf("rain.nc")
+    report = verified("out", "out/", "--out", "scores")
+    observed = total(rain, "2020-07", "2020-09")
+    (outlook,) = report["outlooks"]
+    assert report["years"] == [2020] and report["rpss"] == peer_rpss(issued, observed)
+    mean = observed.weighted(np.cos(np.radians(rain.lat))).mean()
+    assert outlook["observed_mean"] == pytest.approx(mean.item(), rel=1e-5)
+    assert "revised" in outlook["notes"][0]
+    assert contents("out") == before
+    assert sorted(path.name for path in contents("scores")) == ["out-jas-2020.png", "record.csv", "record.png"]
+
+
+def test_the_record_pools_outlooks_whose_seasons_cross_the_year():
+    rain = record()
+    rain.to_netcdf("rain.nc")
+    rps = 0
+    for year in (2020, 2019):
+        issued = issue("rain.nc", str(year), "DJF", year)
+        rps += peer_rps(issued, total(rain, f"{year - 1}-12", f"{year}-02"))
+    report = verified("2020", "2019")
+    assert report["years"] == [2019, 2020]
+    assert report["rpss"] == pytest.approx(1 - rps[0] / rps[1], abs=1e-5)
+    assert "2 years cannot tell skill from luck" in command("verify", "2020", "2019").out
+    assert pd.read_csv("verification/record.csv")["rpss_so_far"].iloc[-1] == pytest.approx(report["rpss"], abs=1e-5)
+
+
+def test_kelvin_become_celsius_and_unsuitable_data_are_refused():
+    air = record("air_temperature", "K", 300.0)
+    air.to_netcdf("air.nc")
+    issued = issue("air.nc")
+    observed = air.sel(time=slice("2020-07", "2020-09")).mean("time") - 273.15
+    assert verified("out")["rpss"] == peer_rpss(issued, observed)
+    (air - 273.15).assign_attrs(units="degC").to_netcdf("celsius.nc")
+    assert verified("out", "--observations", "celsius.nc")["rpss"] == peer_rpss(issued, observed)
+
+    (air + 5).assign_attrs(units="K").to_netcdf("warmer.nc")
+    air.assign_coords(lon=air.lon + 1).to_netcdf("shifted.nc")
+    for name, cause in (("warmer.nc", "do not suit these data"), ("shifted.nc", "lacks some of its cells")):
+        refused = command("verify", "out", "--observations", name)
+        assert refused.status == 2 and cause in refused.err
+
+
+def test_stations_are_matched_by_name_and_an_absent_one_makes_no_drought():
+    rain = record(units="mm", mean=50.0)
+    table = pd.DataFrame(rain.values[:, 0].round(1), rain.time.dt.strftime("%Y-%m").values, ["Aa", "Bb", "Wet"])
+    table["Wet"] += 500
+    table.to_csv("rain.csv", index_label="date")
+    issued = s4cast.run(
+        {
+            "model": "outlook",
+            "predictand": {"source": "rain.csv", "season": "JAS", "units": "mm"},
+            "predictor": {"source": "demo-sst"},
+            "forecast": {"year": 2020},
+        },
+        out="out",
+    )
+    table.assign(New=table["Aa"] * 2)[["New", "Bb", "Aa"]].to_csv("rain.csv", index_label="date")
+    (outlook,) = verified("out", "--out", "scores")["outlooks"]
+    observed = xr.DataArray(table.loc["2020-07":"2020-09", ["Aa", "Bb"]].sum(), dims="station")
+    present = issued.sel(station=["Aa", "Bb"])
+    assert outlook["sites"] == 2 and outlook["rpss"] == peer_rpss(present, observed)
+    mean = issued.area_normal + (observed - present.normal).mean()
+    assert outlook["observed_mean"] == pytest.approx(mean.item(), rel=1e-5)
+
+
+def test_an_mca_keeps_its_rate_and_its_index_box_and_finds_data_that_moved():
+    sst, rain = world()
+    rain.to_netcdf("rain.nc")
+    tables = answers(sst, "rain.nc", forecast={"year": 2010}, predictand={"index_box": "0E 2E 10N 12N"})
+    issued = s4cast.run(tables, out="out").isel(selection=0).sel(period="EP", lon=[0, 2])
+    Path("data").mkdir()
+    Path("rain.nc").rename("data/rain.nc")
+    observed = rain.sel(time=slice("2010-07", "2010-09"), lon=[0, 2]).mean("time")
+    assert verified("out", "--data-dir", "data")["rpss"] == peer_rpss(issued, observed)
+
+
+def test_released_folders_say_what_is_missing_or_that_they_issued_no_outlook():
+    shutil.copytree(FORMAT_1, "old")
+    assert verified("old/mca", "old/correction")["missing_months"] == ["2025-07", "2025-08", "2025-09"]
+    refused = command("verify", "old/lim")
+    assert refused.status == 2 and "holds no issued outlook" in refused.err
+
+
+def test_a_released_folder_is_scored_at_its_sites():
+    shutil.copytree(FORMAT_1 / "mca", "old")
+    issued = s4cast.open_results("old").isel(selection=0).sel(period="SC")
+    # Every season is the saved normal, until one far above it.
+    values = np.repeat(issued.normal.values[None], 31 * 12, axis=0)
+    values[-12:] += 20
+    rain = grid(values, "rain", 1995).assign_coords(lat=issued.lat.values, lon=issued.lon.values)
+    rain.to_netcdf("rain.nc")
+    report = verified("old", "--observations", "rain.nc", "--out", "scores")
+    assert report["rpss"] == peer_rpss(issued, rain.isel(time=-1, drop=True))
+    assert report["area_rpss"] is None and report["outlooks"][0]["hits"] == 1 and len(report["files"]) == 3
