@@ -1,3 +1,4 @@
+import re
 import tomllib
 from pathlib import Path
 
@@ -76,3 +77,12 @@ def test_set_takes_toml_bare_strings_and_numbered_tables():
         EXAMPLES / "enso-lim.toml", None, ["fields.2.eofs=9", "lim.variant=stationary", "analysis.years=[1990, 2020]"]
     )[0]
     assert (answers.fields[1].eofs, answers.lim.variant, answers.analysis.years) == (9, "stationary", (1990, 2020))
+
+
+def test_the_index_of_examples_lists_each_with_its_data():
+    index = (EXAMPLES / "README.md").read_text(encoding="utf-8")
+    for path in EXAMPLES.glob("*.toml"):
+        (row,) = (line for line in index.splitlines() if line.startswith(f"| `{path.name}`"))
+        for source in re.findall(r'(?m)^source = "([^"]+)"', path.read_text(encoding="utf-8")):
+            listed = (name.replace("*.nc", "") for name in re.findall("`([^`]+)`", row))
+            assert source.startswith(tuple(listed)) or ("an ERSST" in row and source.startswith("ersst")), source

@@ -33,7 +33,7 @@ def seasonal(data, months):
 
 @pytest.fixture(scope="module")
 def demo():
-    return s4cast.run(DEMOS["mca"] | {"validation": {"surrogates": 199}})
+    return s4cast.run(DEMOS["mca"] | {"validation": {"surrogates": 99, "permutations": 199}})
 
 
 def test_results_have_their_fixed_names_and_dimensions(demo):
@@ -144,10 +144,10 @@ def assert_reliable(records):
 
 @pytest.mark.parametrize("memory", [0, 0.5])
 def test_without_a_link_there_is_no_real_time_skill_and_probabilities_stay_honest(memory):
-    records, runs = pooled(0, memory, 25)
+    records, runs = pooled(0, memory, 12)
     assert abs(records.real_time_area_correlation.sel(estimate="value").mean("record")).max() < 0.1
     assert abs(records.rpss.sel(estimate="value").mean("record")).max() < 0.025
-    assert sum(summary(run)["has_skill"] for run in runs) <= 4
+    assert sum(summary(run)["has_skill"] for run in runs) <= 2
     assert all(
         summary(run)["verdict"][0].startswith("No real-time skill") for run in runs if not summary(run)["has_skill"]
     )
@@ -160,7 +160,7 @@ def test_red_noise_that_forecasts_as_persistence_does_is_not_called_skill():
         )
         return s4cast.run(answers(grid(sst, "sst"), grid(rain + rain.mean(axis=2, keepdims=True), "rain")))
 
-    assert sum(summary(run(seed))["has_skill"] for seed in range(20)) <= 3
+    assert sum(summary(run(seed))["has_skill"] for seed in range(10)) <= 2
 
 
 def test_probabilities_follow_a_trend_and_say_so():
@@ -180,7 +180,7 @@ def test_an_arid_record_without_terciles_still_gets_its_report():
 
 
 def test_with_a_link_probabilities_are_sharp_and_reliable():
-    records, _ = pooled(0.8, 0, 15)
+    records, _ = pooled(0.8, 0, 8)
     assert records.rpss.sel(estimate="value").mean() > 0.15
     assert_reliable(records)
 

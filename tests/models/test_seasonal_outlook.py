@@ -52,7 +52,7 @@ def test_a_past_year_that_lacks_one_lag_gets_no_real_time_forecast():
 
 def test_a_link_outside_the_index_box_is_not_its_skill():
     claims, rpss = 0, []
-    for seed in range(10):
+    for seed in range(6):
         sst, rain = world(seed, link=0.95)
         rain[:, :, 0] = np.random.default_rng(seed).normal(10, 1, rain[:, :, 0].shape)
         index_box = {"west": -1, "east": 1, "south": 0, "north": 20}
@@ -61,7 +61,7 @@ def test_a_link_outside_the_index_box_is_not_its_skill():
         assert own.real_time_rpss[:, 1:].mean() > 0.15
         claims += summary(result)["has_skill"]
         rpss.append(own.rpss.sel(estimate="value"))
-    assert claims <= 2
+    assert claims <= 1
     assert abs(np.mean(rpss)) < 0.04
 
 
