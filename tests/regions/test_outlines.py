@@ -17,7 +17,7 @@ from shapely.geometry import mapping
 
 from s4cast._errors import InputError
 from s4cast.data.library import Library
-from s4cast.data.regions import countries
+from s4cast.data.regions import country_names
 from s4cast.data.regions.geometry import cell_shares, equal_area
 from s4cast.data.sites import Sites, cut
 
@@ -58,8 +58,8 @@ def test_countries_are_known_by_name_or_code(typed, codes):
 def test_no_name_in_any_language_leads_to_another_country():
     for language in ("en", "fr", "es", "pt"):
         for code, name in Locale(language).territories.items():
-            if code in countries._shapes():
-                assert countries._codes_in(name) == [code], name
+            if code in country_names.shapes_by_code():
+                assert country_names.codes_in(name) == [code], name
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def ask_place(
     countries_first: bool = False,
 ) -> None:
     """Set the `role`'s box or its region. India and Indonesia are the named boxes, unless `countries_first`."""
-    from s4cast.data.regions.countries import country_names
+    from s4cast.data.regions.country_names import country_names
 
     if not session.record(role).sites.is_placed:
         for key in ("box", "region", "zone_field"):

@@ -1,4 +1,4 @@
 """Regions: countries, or the polygons of a user's file.
 
-These modules import the geometry libraries, so they are imported only when a study has a region.
+Most of these modules import the geometry libraries, so they are imported only when a study has a region.
 """
