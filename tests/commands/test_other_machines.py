@@ -1,6 +1,7 @@
 """Paths, consoles, shells and scripts other than ours."""
 
 import io
+import os
 import re
 import sys
 from pathlib import Path
@@ -31,6 +32,15 @@ def run_in(folder):
         assert command("run", folder / "study.toml", "--out", out).status == 0
         xr.testing.assert_allclose(s4cast.open_results(out), expected)
     xr.testing.assert_allclose(s4cast.run("out/answers.toml"), expected)
+
+
+def test_a_folder_whose_name_is_not_utf_8():
+    try:
+        folder = Path(os.fsdecode(b"Jos\xe9"))
+        folder.mkdir()
+    except (OSError, UnicodeError):
+        pytest.skip("this system has no such names")
+    run_in(folder)
 
 
 def test_a_folder_that_the_netcdf_library_cannot_reach(monkeypatch):

@@ -38,6 +38,7 @@ INDEX_REGIONS = {
     "Atlantic Niño": (-20, 0, -3, 3),
 }
 NAMED = LAND_REGIONS | BASINS | INDEX_REGIONS
+_LONGEST_TEXT = 200
 _EDGES = ("west", "east", "south", "north")
 
 
@@ -75,6 +76,8 @@ def latitude_label(degrees: float) -> str:
 
 
 def _edges_of_text(text: str) -> dict[str, Any]:
+    if len(text) > _LONGEST_TEXT:
+        raise InputError(f'"{text[:20]}..." is too long for a box. Give a name, or four edges (west east south north).')
     if name := match(text, NAMED):
         return dict(zip(_EDGES, NAMED[name], strict=True))
     lettered = [re.findall(rf"(?i)\d+\.?\d*\s*°?\s*[{letters}]", text) for letters in ("EW", "NS")]

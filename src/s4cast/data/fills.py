@@ -56,6 +56,7 @@ class Tally:
 
     def places_of(self, marks: np.ndarray) -> np.ndarray:
         """Where `marks` are among the values, allowing for their having been stored in single precision."""
+        marks = marks[np.isfinite(marks)]
         slack = 2e-7 * np.abs(marks)
         first = np.searchsorted(self.values, marks - slack)
         stop = np.searchsorted(self.values, marks + slack, side="right")

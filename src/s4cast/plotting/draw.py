@@ -64,7 +64,7 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
             printable(render(summary, data.attrs["answers"], pictures)), encoding="utf-8"
         )
         if outlooks := issued_outlooks(data, summary):
-            (stage / BULLETIN).write_text(render_bulletin(outlooks[0]), encoding="utf-8")
+            (stage / BULLETIN).write_text(printable(render_bulletin(outlooks[0])), encoding="utf-8")
     return folder / "report.html"
 
 

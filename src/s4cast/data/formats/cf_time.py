@@ -117,6 +117,10 @@ def _since(numbers: np.ndarray, since: re.Match[str], time: Variable, file: str)
         epoch = int(since[2]) * 12 + max(int(since[3] or 1), 1) - 1
         # The small addition undoes float32 rounding, as in 1/12 of a year.
         position = epoch + numbers * size + (max(int(since[4] or 1), 1) - 1) / 31 + (0.01 if size > 1 else 1e-4)
+        if not (np.abs(position) < 1e9).all():
+            raise InputError(
+                f"The time axis of {file} has numbers far too large for dates. Check its values and units."
+            )
         months = np.floor(position).astype(int)
         return Stamps(months, (position - months) * 30, year_only=size > 1 and not (months % 12).any())
     calendar = time.text("calendar").lower()

@@ -14,6 +14,8 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from s4cast._errors import InputError
+from s4cast._netcdf import open_netcdf
 from s4cast.data.formats.archives import Location, damaged
 from s4cast.data.formats.engines import GriddedFile, failures_of, open_dataset
 
@@ -48,7 +50,15 @@ class Variable:
         if "_FillValue" in self.attrs:
             values = np.where(raw == self.attrs["_FillValue"], np.nan, values)
         values = np.where(np.abs(values) > 1e29, np.nan, values)
-        return values * float(self.attrs.get("scale_factor", 1)) + float(self.attrs.get("add_offset", 0))
+        return values * self._number("scale_factor", 1) + self._number("add_offset", 0)
+
+    def _number(self, attribute: str, default: float) -> float:
+        try:
+            return float(np.asarray(self.attrs.get(attribute, default)).item())
+        except (TypeError, ValueError):
+            raise InputError(
+                f'The {attribute} of the coordinate {self.name} is "{self.text(attribute)}". Make it one number.'
+            ) from None
 
     def labels(self) -> list[str]:
         values = self.whole()
@@ -87,8 +97,8 @@ def open_contents(origin: Any) -> Iterator[Contents]:
 def _open_netcdf(file: Location) -> Iterator[netCDF4.Dataset]:
     path = file.on_disk()
     try:
-        dataset = netCDF4.Dataset(path)
-    except (OSError, RuntimeError, UnicodeError):
+        dataset = open_netcdf(path)
+    except (OSError, RuntimeError, UnicodeError, AttributeError):
         raise damaged(file) from None
     with dataset:
         dataset.set_auto_maskandscale(False)

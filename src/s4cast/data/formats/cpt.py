@@ -49,6 +49,10 @@ def read_cpt(text: str, name: str, source: Source, notes: list[str]) -> ArraySeg
         raise InputError(f"The blocks of {name} are not all on the same points. Split it into one file for each.")
     if gridded:
         sites = Sites(_floats(first.labels, name, first.line), _floats(first.header, name, first.line))
+        if not ((np.abs(sites.lat) <= 90).all() and (np.abs(sites.lon) <= 360).all()):
+            raise InputError(
+                f"{name}, line {first.line}, begins a grid that is not on latitudes and longitudes. Mend its labels."
+            )
         times, values = [block.tags.get("T", "") for block in blocks], np.array([block.values for block in blocks])
     else:
         times = [label for block in blocks for label in block.labels]

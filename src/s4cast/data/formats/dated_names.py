@@ -48,7 +48,7 @@ def without_date(stem: str) -> str:
 def _last_match(pattern: str, name: str) -> list[int]:
     """Its numbers, with months by name as 1 to 12. A version, such as v2018, comes before the date."""
     for found in reversed(list(re.finditer(pattern, name))):
-        numbers = [int(part) if part.isdigit() else _month_number(part) for part in found.groups()]
+        numbers = [int(part) if part.isdecimal() else _month_number(part) for part in found.groups()]
         if all(numbers):
             return numbers
     return []

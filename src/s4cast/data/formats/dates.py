@@ -34,7 +34,7 @@ def _parts(text: str) -> Parts:
     # R puts an X before a heading that is a number.
     text = re.sub(r"^(\d{4,8})[.,]0+$", r"\1", re.sub(r"^X(?=\d{4})", "", text))
     parts = [part for part in re.findall(r"[0-9]+|[^\W\d_]+", text) if part != "M"]
-    if len(parts) == 1 and parts[0].isdigit() and len(parts[0]) in (6, 7, 8):
+    if len(parts) == 1 and parts[0].isdecimal() and len(parts[0]) in (6, 7, 8):
         return [part for part in (parts[0][:4], parts[0][4:6], parts[0][6:]) if part]
     return parts
 
@@ -53,10 +53,10 @@ def is_full_date(text: str) -> bool:
     """Whether a cell gives more than a year, and could hardly be anything but a date."""
     if not is_date(text) or len(parts := _parts(text)) < 2:
         return False
-    years = [int(part) for part in parts if len(part) == 4 and part.isdigit()]
-    if text.isdigit() and len(text) != 7 and not 1 <= int(parts[1]) <= 12:
+    years = [int(part) for part in parts if len(part) == 4 and part.isdecimal()]
+    if text.isdecimal() and len(text) != 7 and not 1 <= int(parts[1]) <= 12:
         return False
-    return years[0] in _YEARS if years else len(parts) == 3 or not "".join(parts).isdigit()
+    return years[0] in _YEARS if years else len(parts) == 3 or not "".join(parts).isdecimal()
 
 
 def is_date(text: str) -> bool:
@@ -72,13 +72,13 @@ def _has_parts_of_a_date(text: str) -> bool:
         # Only the likes of 03.1991 are not plain decimals.
         return bool(re.fullmatch(r"(0?[1-9]|1[0-2])\.(19|20)\d\d", text))
     parts = _parts(text)
-    words = [part for part in parts if not part.isdigit()]
+    words = [part for part in parts if not part.isdecimal()]
     if words:
         named = month_of_name(words[0]) is not None or (len(words[0]) > 1 and bool(season_readings(words[0])))
         return named and len(words) == 1 and len(parts) in (2, 3)
     if len(parts) == 1:
         return len(parts[0]) == 4
-    if text.isdigit():
+    if parts and text.isdecimal():
         return int(parts[0]) <= _YEARS[-1]
     return len(parts) == 3 or (len(parts) == 2 and 4 in map(len, parts))
 
@@ -105,7 +105,7 @@ def _distinct_stamps(texts: list[str], source: Source, file: str, notes: list[st
         days = np.array([text.replace(",", ".") for text in texts], float)
         return Stamps.of_datetimes(_EXCEL_EPOCH + np.round(days * 1440).astype("timedelta64[m]"))
     rows = [_parts(text) for text in texts]
-    if all(len(row) == 1 and row[0].isdigit() and len(row[0]) <= 5 for row in rows):
+    if all(len(row) == 1 and row[0].isdecimal() and len(row[0]) <= 5 for row in rows):
         numbers = np.array([int(row[0]) for row in rows])
         if numbers.max() < 10_000:
             return Stamps.of_years(numbers)
@@ -145,8 +145,8 @@ def _of_seven_figures(numbers: np.ndarray, file: str, notes: list[str]) -> Stamp
 
 def _fields(row: Parts, text: str, day_first: bool, file: str) -> tuple[str, int, int | None]:
     """(year as written, month from 0, day)."""
-    numbers = [part for part in row if part.isdigit()]
-    named = [month_of_name(part) for part in row if not part.isdigit()]
+    numbers = [part for part in row if part.isdecimal()]
+    named = [month_of_name(part) for part in row if not part.isdecimal()]
     month = None
     if len(row) in (2, 3) and len(named) <= 1 and all(len(part) <= 4 for part in numbers):
         year = numbers.pop(0 if len(numbers[0]) > 2 else -1)
@@ -159,7 +159,7 @@ def _fields(row: Parts, text: str, day_first: bool, file: str) -> tuple[str, int
 def _day_first(rows: list[Parts], texts: list[str], source: Source, file: str) -> bool:
     if source.date_order:
         return source.date_order == "day-first"
-    unclear = [len(row) == 3 and "".join(row).isdigit() and len(row[0]) <= 2 for row in rows]
+    unclear = [len(row) == 3 and "".join(row).isdecimal() and len(row[0]) <= 2 for row in rows]
     pairs = [(int(row[0]), int(row[1])) for row, keep in zip(rows, unclear, strict=True) if keep]
     if all(first == second for first, second in pairs):
         return True

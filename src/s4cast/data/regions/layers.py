@@ -22,7 +22,16 @@ from s4cast.data.regions.geometry import Shape
 _PARTS = (".shp", ".dbf", ".prj", ".cpg")
 _SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 _LARGEST = 500_000_000
-_DAMAGE = (ShapelyError, ValueError, TypeError, LookupError, AttributeError, RecursionError, struct.error)
+_DAMAGE = (
+    OverflowError,
+    ShapelyError,
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    RecursionError,
+    struct.error,
+)
 _SAVE_AGAIN = "Open it in a GIS program, such as QGIS, and export it as a shapefile or as GeoJSON."
 
 

@@ -72,8 +72,8 @@ def _named(frame: Frame, columns: Columns, name: str, source: Source, notes: lis
         parts = re.findall(r"[^\W\d_]+|[0-9]+", headings.without_units(frame.headings[index])[0])
         named = [month for part in parts if (month := month_of_name(part)) is not None]
         if len(named) == 1:
-            rest = " ".join(part for part in parts if not part.isdigit() and month_of_name(part) is None)
-            figure = next((int(part[:9]) for part in parts if part.isdigit()), 0)
+            rest = " ".join(part for part in parts if not part.isdecimal() and month_of_name(part) is None)
+            figure = next((int(part[:9]) for part in parts if part.isdecimal()), 0)
             families.setdefault(rest, {})[index] = (named[0], figure)
     whole = {rest: found for rest, found in families.items() if len(set(found.values())) == len(found) >= 6}
     if whole:

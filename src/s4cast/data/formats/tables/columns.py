@@ -120,12 +120,12 @@ def _role(heading: str, sample: list[str], columns: Columns) -> str | None:
         return "hour"
     if kind == "date" and mostly(sample, re.compile(r"\d\d?([.,]\d+)?").fullmatch, 1) and not mostly(sample, is_date):
         # In India the day of the month is called the date.
-        return "day" if {"month", "year"} <= set(columns.roles) and mostly(sample, str.isdigit, 1) else None
+        return "day" if {"month", "year"} <= set(columns.roles) and mostly(sample, str.isdecimal, 1) else None
     if kind == "date" and not mostly(sample, is_full_date):
         # 'Rain data' heads no dates, and nor does 'data' beside a year.
         is_certain = len(words(heading)) == 1 or mostly(sample, re.compile(r"\d{5}([.,]\d+)?").fullmatch)
         return kind if is_certain and not {"year", "date"} & set(columns.roles) else None
-    if kind == "day" and "date" in columns.roles and not mostly(sample, str.isdigit):
+    if kind == "day" and "date" in columns.roles and not mostly(sample, str.isdecimal):
         return "ignored"
     return kind
 
@@ -157,7 +157,7 @@ def _find_dates(frame: Frame, columns: Columns, samples: list[list[str]], name: 
 
 def _is_second_date(sample: list[str]) -> bool:
     def is_plainly_a_date(cell: str) -> bool:
-        is_in_milliseconds = len(cell) in (12, 13) and cell.isdigit() and cell.endswith("00000")
+        is_in_milliseconds = len(cell) in (12, 13) and cell.isdecimal() and cell.endswith("00000")
         return is_in_milliseconds or (is_full_date(cell) and not re.fullmatch(r"-?\d*[.,]\d+", cell))
 
     return mostly(sample, is_plainly_a_date, 0.95)

@@ -59,7 +59,7 @@ def has_dates_across(cells: list[str], below: list[str]) -> bool:
     if len(dates) <= max(4, len(cells) - 8) or len(set(dates)) < len(dates):
         return False
     # Rainfall in tenths of a millimetre has four figures too, but not in order.
-    years = [int(cell) for cell in dates if cell.isdigit()]
+    years = [int(cell) for cell in dates if cell.isdecimal()]
     in_order = years in (sorted(years), sorted(years, reverse=True))
     return in_order and not (is_date(cells[0]) and is_date(below[0]))
 

@@ -116,7 +116,7 @@ def _whole_numbers(frame: Frame, index: int, name: str, largest: int, names: boo
 
 def _years(frame: Frame, columns: Columns, name: str, notes: list[str]) -> np.ndarray:
     column = frame.body.column(columns.dated).filled_down()
-    if all(text.isdigit() and len(text) <= 2 for text in column.texts):
+    if all(text.isdecimal() and len(text) <= 2 for text in column.texts):
         return with_centuries(column.texts, notes)[column.places]
     return _whole_numbers(frame, columns.dated, name, 9999)
 
