@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import string
+import tomllib
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
@@ -141,6 +142,18 @@ def test_drawing_writes_the_bulletin_from_the_results_alone():
     assert "bulletin.html" in command("out", figures_command=True).out
     page = Path("out/bulletin.html").read_text(encoding="utf-8")
     assert '<html lang="pt">' in page and page.count('src="data:image/png') == 1
+
+
+def test_the_wizard_offers_the_bulletins_keys_only_under_more():
+    Path("a.toml").write_text('model = "outlook"\n[predictand]\nsource = "demo-rain"\nseason = "JAS"\n')
+    usual, further = command("--from", "a.toml", typed="more\n").out.split("Summary")[1:]
+    assert "Issuer" not in usual
+    language, issuer, logo = (re.search(rf"(\d+)  .*{word}", further)[1] for word in ("language", "Issuer", "Logo"))
+    Path("s4cast-draft.toml").unlink()
+    done = command("--from", "a.toml", typed=f"more\n{language}\nes\n{issuer}\nA & B\n{logo}\nabsent.png\nnone\n")
+    assert "Cannot find the logo" in done.out
+    saved = tomllib.loads(Path("s4cast-draft.toml").read_text(encoding="utf-8"))
+    assert (saved["language"], saved["issuer"], "logo" in saved) == ("es", "A & B", False)
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -170,3 +171,33 @@ def test_a_released_folder_is_scored_at_its_sites():
     report = verified("old", "--observations", "rain.nc", "--out", "scores")
     assert report["rpss"] == peer_rpss(issued, rain.isel(time=-1, drop=True))
     assert report["area_rpss"] is None and report["outlooks"][0]["hits"] == 1 and len(report["files"]) == 3
+
+
+def test_a_released_folder_of_monthly_totals_is_scored_on_their_mean():
+    shutil.copytree(FORMAT_1 / "mca", "old")
+    with netCDF4.Dataset("old/results.nc", "a") as saved:
+        saved["normal"].units = "mm"
+    normal = s4cast.open_results("old").normal
+    rain = grid(np.repeat(normal.values[None], 31 * 12, axis=0), "rain", 1995, "mm")
+    rain.assign_coords(lat=normal.lat.values, lon=normal.lon.values).to_netcdf("rain.nc")
+    (outlook,) = verified("old", "--observations", "rain.nc")["outlooks"]
+    assert outlook["observed_mean"] == pytest.approx(normal.mean().item(), rel=0.01) and outlook["notes"] == []
+
+
+def test_a_correction_of_an_index_is_scored_on_the_mean_over_its_box():
+    sst = record("sst", "degC", 27.0)
+    sst.sel(time=slice("2020-06")).to_netcdf("sst.nc")
+    box_mean = sst.isel(lat=[0, 1]).weighted(np.cos(np.radians(sst.lat[:2]))).mean(["lat", "lon"])
+    july = box_mean[6::12] + 0.2 * np.random.default_rng(2).standard_normal(36)
+    july.to_series().to_csv("july.csv")
+    tables = {
+        "model": "correction",
+        "hindcasts": [{"source": "july.csv", "units": "degC", "covers": "Jul"}],
+        "observations": {"source": "sst.nc", "box": "0E 40E 10N 30N"},
+        "correction": {"simulations": 0},
+    }
+    s4cast.run(tables, out="out")
+    assert verified("out")["missing_months"] == ["2020-07"]
+    sst.to_netcdf("sst.nc")
+    (outlook,) = verified("out")["outlooks"]
+    assert outlook["observed_mean"] == pytest.approx(box_mean.sel(time="2020-07").item(), rel=1e-5)

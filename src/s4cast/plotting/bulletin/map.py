@@ -16,7 +16,7 @@ from s4cast.plotting.terciles import TercileWords
 from s4cast.plotting.views import view_of
 
 # Inches. An upright map stands beside the words, and a wider one above them.
-_UPRIGHT_SIZE = (4.4, 5.2)
+_UPRIGHT_SIZE = (4.7, 5.5)
 _WIDE_SIZE = (5.2, 3.6)
 _WIDE_ASPECT = 2.0
 

@@ -60,6 +60,13 @@ class Wording:
         self.heading = language.gettext(_HEADINGS[self.quantity])
         self.period = language.months(issued.first_month, issued.last_month)
 
+    @property
+    def can_be_negative(self) -> bool:
+        """Rainfall can be only where its record holds anomalies."""
+        if self.quantity != "rain" or self.issued.source.get("is_anomaly"):
+            return True
+        return bool((self.issued.data["tercile_limits"].sel(bound="lower") < 0).any())
+
     def number(self, value: float) -> str:
         return self.language.number(value, self.digits)
 
@@ -124,7 +131,7 @@ class Wording:
             remarks.append(_("This method has not been tested on past years here. Use it with caution."))
         if issued.summary.get("sst_outside_training"):
             remarks.append(_("The ocean is outside its past range this year, so the forecast is less sure than usual."))
-        if issued.source.get("is_anomaly"):
+        if self.quantity == "rain" and self.can_be_negative:
             remarks.append(_("The amounts are departures from an average, and not totals."))
         return remarks
 
