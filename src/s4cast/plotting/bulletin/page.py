@@ -34,6 +34,7 @@ def render_bulletin(issued: Issued) -> str:
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     return environment.from_string(_resource("bulletin.html.jinja")).render(
         _=language.gettext,
         language=language,

@@ -13,8 +13,8 @@ from s4cast.answers.boxes import latitude_label, longitude_label
 from s4cast.plotting.bulletin.language import N_, Language
 from s4cast.results.issued import Issued
 
-# A finer grid is thinned to about this many cells, which keeps the page under a megabyte.
-MOST_CELLS = 1200
+# A finer grid is thinned to about this many cells, which keeps the page to about a megabyte.
+MOST_CELLS = 1500
 Kind = Literal["region", "zone", "station", "cell"]
 # Each number of a place, and the variable that holds it for the sites.
 _VARIABLES = {
