@@ -17,6 +17,8 @@ from s4cast.plotting.style import INK
 
 _ATTRIBUTE = "boundaries"
 _LONGEST_NAME = 24
+# More labels than this would hide the map. The table names every zone.
+_MOST_LABELS = 25
 # In points. A label that does not fit at one size is tried at the next.
 _SIZES = (7, 5.5)
 _PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
@@ -51,6 +53,8 @@ class Boundaries:
 
     def label(self, axes: Any, centre: float, texts: Mapping[str, Sequence[str]]) -> None:
         """Write each zone's lines of text in it, the largest zones first. None is put over another."""
+        if len(texts) > _MOST_LABELS:
+            return
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
         degrees_a_point = (right - left) / (72 * axes.get_position().width * axes.figure.get_figwidth())
         largest = {name: max(self.zones[name], key=lambda polygon: polygon.area) for name in texts}
