@@ -49,7 +49,7 @@ def _save(draw: Callable[[], Figure], outcome: Outcome, path: Path) -> None:
 def _said_and_happened(outcome: Outcome) -> Figure:
     assert outcome.category is not None and outcome.of_sites is not None
     issued = outcome.issued
-    data = with_boundaries(issued.for_map(), issued.summary)
+    data = with_boundaries(issued.data, issued.summary)
     quantity = issued.source["quantity"]
     category = outcome.category.values
     subject = f"{issued.period}, as issued in {spoken(issued.issue_month)}: RPSS {number(outcome.of_sites.rpss)}"

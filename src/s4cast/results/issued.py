@@ -68,10 +68,6 @@ class Issued:
     def is_first_release(self) -> bool:
         return "area_probability" not in self.data
 
-    def for_map(self) -> xr.Dataset:
-        """The data without the forecasts of sites that have no normal: they lack years, and are not "too dry"."""
-        return self.data.assign(forecast_absolute=self.data["forecast_absolute"].where(self.data["normal"].notnull()))
-
     def areas(self) -> xr.DataArray:
         """(*sites*): each site's weight in the region's mean."""
         areas = xr.ones_like(self.data["normal"], float)

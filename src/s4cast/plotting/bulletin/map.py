@@ -49,7 +49,7 @@ def map_of(wording: Wording) -> TercileMap | None:
     view = view_of(with_boundaries(issued.data, issued.summary)["forecast_absolute"])
     is_upright = view.aspect < _WIDE_ASPECT
     size = _UPRIGHT_SIZE if is_upright else _WIDE_SIZE
-    figure = tercile_figure(issued.for_map(), issued.summary, wording.quantity, words, without_skill(issued), size)
+    figure = tercile_figure(issued.data, issued.summary, wording.quantity, words, without_skill(issued), size)
     if figure is None or not isinstance(view, MapView):
         return None
     for axis in (figure.axes[0].xaxis, figure.axes[0].yaxis):
