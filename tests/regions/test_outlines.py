@@ -60,6 +60,7 @@ def test_no_name_in_any_language_leads_to_another_country():
         for code, name in Locale(language).territories.items():
             if code in country_names.shapes_by_code():
                 assert country_names.codes_in(name) == [code], name
+                assert country_names.codes_in(code) == [code]
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ _AND = {"and", "et", "y", "e"}
 
 def _key(name: str) -> str:
     """So that 'St. Kitts & Nevis' is 'Saint Kitts and Nevis', and 'The Gambia' is 'Gambia'."""
-    name = re.sub(r"(?i)\bst\b", "saint", name.replace("&", " and "))
+    name = re.sub(r"(?i)\bst\b(?=\W+\w)", "saint", name.replace("&", " and "))
     return fold(re.sub(r"(?i)\bthe\s", "", name))
 
 
