@@ -242,6 +242,21 @@ def test_a_manifest_reaches_nothing_outside_its_folder():
     assert Path("outside.txt").read_text() == "mine"
 
 
+def test_added_files_replace_only_those_added_before_and_only_when_asked():
+    def add(name, overwrite):
+        with folder.adding(OUT, overwrite) as stage:
+            put(stage / name, f"added with {overwrite}")
+
+    add("record.csv", False)
+    with pytest.raises(s4cast.InputError, match="--overwrite"):
+        add("record.csv", False)
+    add("record.csv", True)
+    put(OUT / "record.png")
+    with pytest.raises(s4cast.InputError, match="did not write it"):
+        add("record.png", True)
+    assert (files()["record.csv"], files()["record.png"]) == (b"added with True", b"mine")
+
+
 def test_figures_of_results_that_were_replaced_meanwhile_do_not_arrive():
     old_folder()
     os.utime(OUT / "results.nc", (0, 0))

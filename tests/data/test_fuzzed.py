@@ -70,8 +70,16 @@ def test_a_zip_of_an_unknown_version_is_refused():
         opened("odd.zip")
 
 
-def test_a_polygon_with_an_enormous_corner_is_refused():
-    corners = [[0, 0], [10**400, 0], [1, 1], [0, 0]]
+def test_dekads_of_the_year_on_rows_that_give_months_are_refused():
+    dekads = ",".join(map(str, range(1, 37)))
+    Path("odd.csv").write_text(f"id,date,lon,year,{dekads}\nA,-1.9,30.1,1991,{dekads}\nA,-1.9,30.1,1992,{dekads}\n")
+    with pytest.raises(InputError, match="36 numbered columns"):
+        opened("odd.csv")
+
+
+@pytest.mark.parametrize("longitude", [10**400, float("nan")], ids=["enormous", "nan"])
+def test_a_polygon_with_a_corner_nowhere_is_refused(longitude):
+    corners = [[0, 0], [longitude, 0], [1, 1], [0, 0]]
     Path("odd.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [corners]}))
     with pytest.raises(InputError, match="damaged"):
         Library(Path()).region("odd.geojson")

@@ -86,7 +86,12 @@ def test_an_outlook_waits_for_its_months_and_is_then_scored_as_it_was_issued():
     assert outlook["observed_mean"] == pytest.approx(mean.item(), rel=1e-5)
     assert "revised" in outlook["notes"][0]
     assert contents("out") == before
-    assert sorted(path.name for path in contents("scores")) == ["out-jas-2020.png", "record.csv", "record.png"]
+    assert sorted(path.name for path in contents("scores")) == [
+        "out-jas-2020.png",
+        "record.csv",
+        "record.png",
+        "s4cast-files.json",
+    ]
 
 
 def test_the_record_pools_outlooks_whose_seasons_cross_the_year():

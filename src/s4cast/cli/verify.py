@@ -12,11 +12,10 @@ from s4cast._text import slug
 from s4cast.cli.console import show
 from s4cast.data.catalogue import CATALOGUE
 from s4cast.data.library import Library, data_folder
-from s4cast.results.folder import results_file, unused
+from s4cast.results.folder import adding, results_file, unused
 from s4cast.results.issued import issued_outlooks
 from s4cast.results.outcome import Outcome, RunningRecord
 from s4cast.results.reading import opened
-from s4cast.results.staging import staging
 from s4cast.verifying.observations import at_issued_sites, open_observations
 from s4cast.verifying.outcome import outcome_of
 from s4cast.verifying.record import running_record
@@ -108,18 +107,12 @@ def _draw(verified: Sequence[Verified], record: RunningRecord, out: Path, overwr
     """Write a map of each scored outlook, and the record. Returns the files."""
     from s4cast.plotting.outcomes import write_map, write_record
 
-    with staging(out) as stage:
-        fresh = stage / "new"
-        fresh.mkdir()
+    with adding(out, overwrite) as fresh:
         for each in verified:
             if each.outcome.of_sites:
                 stem = f"{slug(each.folder.resolve().name)}-{slug(each.outcome.issued.period)}"
                 names = (f"{stem}.png" if number == 1 else f"{stem}-{number}.png" for number in count(1))
                 write_map(each.outcome, fresh / next(name for name in names if not (fresh / name).exists()))
         write_record(record, fresh)
-        files = [out / path.name for path in sorted(fresh.iterdir())]
-        if not overwrite and (taken := [file for file in files if file.exists()]):
-            raise InputError(f"{taken[0]} exists already. Choose another --out, or add --overwrite.")
-        for file in files:
-            (fresh / file.name).replace(file)
-    return files
+        names_written = sorted(path.name for path in fresh.iterdir())
+    return [out / name for name in names_written]

@@ -103,10 +103,11 @@ def write_folder(result: Result, folder: Path, overwrite: bool = False, inputs: 
 
 
 @contextmanager
-def adding(folder: Path) -> Iterator[Path]:
+def adding(folder: Path, overwrite: bool = True) -> Iterator[Path]:
     """An empty folder to fill with files that are made from the results in `folder`, such as figures.
 
     They arrive together when the block ends, and go with those results when a later run replaces them.
+    Without `overwrite`, not even files that were added before are replaced.
     """
     with staging(folder) as stage:
         made_from = _identity(folder / RESULTS)
@@ -119,9 +120,10 @@ def adding(folder: Path) -> Iterator[Path]:
             if _identity(folder / RESULTS) != made_from:
                 raise InputError(f"Another run replaced the results in {folder} meanwhile. Run the command again.")
             ours = manifest.read(folder)
-            _check_room(folder, written, ours, overwrite=True)
+            leaving = {name: ours[name] for name in written if name in ours}
+            _check_room(folder, written, leaving, overwrite)
             manifest.write(folder / SWAP / "new", ours | written)
-            return _moves(folder, {name: ours[name] for name in written if name in ours}, written)
+            return _moves(folder, leaving, written)
 
         swap(folder, stage, plan)
 
@@ -151,7 +153,9 @@ def _sealed(fresh: Path) -> Manifest:
     return written
 
 
-def _identity(path: Path) -> tuple[int, int]:
+def _identity(path: Path) -> tuple[int, int] | None:
+    if not path.exists():
+        return None
     status = path.stat()
     return status.st_size, status.st_mtime_ns
 

@@ -11,7 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapefile
+from shapely import get_coordinates
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
@@ -96,7 +98,10 @@ def _geojson(raw: bytes, name: str) -> Layer:
     else:
         features = [document if document["type"] == "Feature" else {"geometry": document}]
     features = [feature for feature in features if feature.get("geometry")]
-    shapes = [shape(feature["geometry"]) for feature in features]
+    with np.errstate(invalid="ignore"):
+        shapes = [shape(feature["geometry"]) for feature in features]
+    if not np.isfinite(get_coordinates(shapes)).all():
+        raise InputError(f"{name} is damaged: a corner's position is not a number. {_SAVE_AGAIN}")
     attributes = [dict(feature.get("properties") or {}) for feature in features]
     # GeoJSON from before 2016 may name its projection, and GIS programs still write that.
     stated = (document.get("crs") or {}).get("properties", {})

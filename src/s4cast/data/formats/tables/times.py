@@ -31,6 +31,11 @@ def stamps_of_table(
     months, numbers = np.repeat(rows.month, width), np.tile(np.arange(width) + 1, rows.month.size)
     if rows.year_only:
         return Stamps.of_parts_of_year(months // 12, numbers, width)
+    if width not in (3, 6, 31):
+        raise InputError(
+            f"{name} has {width} numbered columns, as for the parts of a year, but its rows seem to give months. "
+            "Keep one column, headed year, to date its rows."
+        )
     return Stamps.of_parts_of_month(months, numbers, width)
 
 
