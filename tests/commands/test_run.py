@@ -159,5 +159,19 @@ def test_format_1_still_opens_draws_and_reruns(model):
     assert s4cast.draw_figures("old").exists()
 
 
+@pytest.mark.parametrize("name", ["outlook-zones", "outlook-models"])
+def test_stored_outlooks_still_open_draw_rerun_and_verify(name):
+    """Never rewritten either. The method may improve, so a rerun keeps their layout and observations alone."""
+    shutil.copytree(Path(__file__).parents[1] / "format_1" / name, "old")
+    old = s4cast.open_results("old")
+    new = s4cast.run("old/answers.toml")
+    assert {name: new[name].dims for name in old.variables} == {name: old[name].dims for name in old.variables}
+    assert set(json.loads(old.summary)) <= set(json.loads(new.summary))
+    xr.testing.assert_allclose(new[["observed", "tercile_limits"]], old[["observed", "tercile_limits"]], rtol=1e-5)
+    assert json.loads(command("verify", "old", "--json").out)["years"] == [2024]
+    if name == "outlook-zones":
+        assert s4cast.draw_figures("old").with_name("bulletin.html").exists()
+
+
 def test_the_public_names():
     assert sorted(s4cast.__all__) == ["InputError", "__version__", "draw_figures", "open_results", "run"]

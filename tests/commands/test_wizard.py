@@ -163,7 +163,7 @@ def test_the_wizard_asks_which_variable():
     }
 
 
-@pytest.mark.parametrize("task", ["mca", "scan", "cca", "lim", "memory", "correction"])
+@pytest.mark.parametrize("task", ["mca", "scan", "cca", "lim", "memory", "correction", "outlook"])
 def test_the_defaults_alone_make_a_study_that_runs(task, monkeypatch):
     monkeypatch.setattr("s4cast.cli.interactive.draw_folder", lambda folder: None)
     done = command(typed=task + "\n" * 40)

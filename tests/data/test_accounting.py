@@ -374,7 +374,7 @@ def as_csv(rows):
     return written.getvalue()
 
 
-@settings(max_examples=150)
+@settings(max_examples=5 * settings().max_examples)
 @given(st.sampled_from(list(TABLES)), st.sampled_from([with_a_column, with_a_row, with_quotes]), st.data())
 def test_an_addition_never_changes_the_values_without_a_message(layout, change, data):
     Path("table.csv").write_text(as_csv(TABLES[layout]))

@@ -7,7 +7,7 @@ from pathlib import Path
 import cftime
 import netCDF4
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from support import answers, grid, world
 
@@ -152,7 +152,6 @@ def write(path, months, layout):
             add("t", dims, np.nan_to_num(values, nan=-1000) if layout["values"] == "undeclared" else values, **gaps)
 
 
-@settings(max_examples=80)
 @given(st.lists(LAYOUTS, min_size=2, max_size=2))
 def test_any_layout_gives_the_same_analysis(layouts):
     layout, months = layouts[0], np.arange(YEARS * 12)

@@ -72,7 +72,7 @@ def rows_of(shape, language, spelling, missing):
     return [[station, year, *names, "Total"], *body]
 
 
-@settings(max_examples=300)
+@settings(max_examples=5 * settings().max_examples)
 @given(
     st.sampled_from(["wide", "across", "long", "year and month", "year by month"]),
     st.sampled_from(list(MONTH_NAMES)),

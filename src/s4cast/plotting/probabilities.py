@@ -43,7 +43,7 @@ def tercile_figure(
     Returns
     -------
     None where the sites make no map: they have no coordinates, or there is one station. Otherwise the figure's first
-    axes are the map, in degrees north, and in degrees east of `axes.projection.proj4_params["lon_0"]`.
+    axes are the map, in degrees north, and in degrees east of its view's `centre`.
     """
     issued = with_boundaries(issued, summary)
     view = view_of(issued["forecast_probability"].transpose("tercile", ...))

@@ -207,7 +207,13 @@ def _notes(data: xr.Dataset, summary: Summary) -> list[str]:
     if list(dates["normal"]) != list(dates["normal_observed"]):
         (first, last), (start, end) = dates["normal"], dates["normal_observed"]
         notes.append(f"The {first}–{last} normal rests on {start}–{end}, the years of it that the forecast can know.")
-    if summary["sources"]["predictand"]["is_anomaly"]:
+    source = summary["sources"]["predictand"]
+    if not source["units"] and source["quantity"] != "temperature":
+        notes.append(
+            "The predictand states no units, so a season is the mean of its months. "
+            'If they are rainfall totals, set predictand.units = "mm" to get the season\'s total.'
+        )
+    if source["is_anomaly"]:
         notes.append("The predictand holds anomalies, so the amounts given are anomalies too, and not totals.")
     notes += [f"{name} {_LEFT_OUT[reason]}, and is left out." for name, reason in summary["models_left_out"].items()]
     absent = [name for name in DRIVERS if name not in data["driver"] and name != "Dynamical models"]
