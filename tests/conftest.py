@@ -36,3 +36,12 @@ def short_orbit():
     """The memory model's Lyapunov exponents take most of a small study's time. For tests that do not read them."""
     with mock.patch("s4cast.models.monthly.memory_study._ORBIT_MONTHS", 10):
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def coarse_figures():
+    """Figures are drawn whole, but at a quarter of their resolution."""
+    from s4cast.plotting.style import RC
+
+    with mock.patch.dict(RC, {"savefig.dpi": 50}):
+        yield

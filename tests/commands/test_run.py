@@ -126,12 +126,12 @@ def test_figures_need_only_the_results_and_no_network(monkeypatch):
 
 @pytest.mark.parametrize(
     ("model", "figure"),
-    [("cca", "stationarity"), ("lim", "simulation"), ("memory", "components"), ("correction", "worth")],
+    [("outlook", "drivers"), ("lim", "simulation"), ("memory", "components"), ("correction", "worth")],
 )
 def test_each_demo_runs_to_a_report_that_says_it_is_synthetic(model, figure):
     done = command("demo", "--model", model, "--out", "demo")
     assert (done.status, "(synthetic data)" in done.out) == (0, True)
-    assert Path(f"demo/figures/{figure}.png").stat().st_size > 10_000
+    assert Path(f"demo/figures/{figure}.png").stat().st_size > 3000
     assert "uses synthetic data" in Path("demo/report.html").read_text(encoding="utf-8")
 
 

@@ -20,7 +20,7 @@ class Hindcasts(Source):
 def _month_name(given: Any) -> str | None:
     if given is None:
         return None
-    number = int(given) - 1 if str(given).isdigit() else month_of_name(str(given))
+    number = int(given) - 1 if str(given).isdecimal() else month_of_name(str(given))
     if number is None or not 0 <= number < 12:
         raise ValueError(f'"{given}" is not a month. Write a name, such as "Sep", or a number from 1 to 12.')
     return NAMES[number]

@@ -104,7 +104,7 @@ def review(session: Session) -> Study:
         )
         if typed == "more":
             further = True
-        elif typed.isdigit():
+        elif typed.isdecimal():
             shown[int(typed) - 1].ask(session)
             _go_through(session, steps.index(shown[int(typed) - 1]) + 1)
         else:

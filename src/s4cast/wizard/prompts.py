@@ -33,7 +33,7 @@ class Question(Generic[T]):
     def answer(self, typed: str) -> T:
         typed = typed.strip() or self.default
         keys = list(self.menu)
-        if typed.isdigit() and typed not in keys and 0 < int(typed) <= len(keys):
+        if typed.isdecimal() and typed not in keys and 0 < int(typed) <= len(keys):
             typed = keys[int(typed) - 1]
         elif keys and not self.open and typed not in keys:
             near = [key for key in keys if fold(key) == fold(typed)] or [
