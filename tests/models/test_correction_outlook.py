@@ -210,3 +210,15 @@ def test_a_lead_that_no_model_forecasts_is_scored_with_all_and_gets_no_outlook(g
     assert result.forecast_absolute.sel(lead=2).isnull().all()
     assert summary(result)["skilful_leads"] == [1, 2]
     assert "Jan 2005" in verdict(result) and "Feb 2005" not in verdict(result)
+
+
+def test_an_empty_forecast_file_counts_as_no_forecast(good_and_poor):
+    good, poor, observed = good_and_poor
+    whole = hindcasts(good)["source"]
+    starts = whole.dims[0]
+    whole.isel({starts: slice(-1)}).to_netcdf("past.nc")
+    whole.isel({starts: [-1]}).where(False).to_netcdf("empty.nc")
+    result = corrected([hindcasts(good) | {"source": "past.nc", "forecast": "empty.nc"}, hindcasts(poor)], observed)
+    alone = corrected([hindcasts(poor)], observed)
+    xr.testing.assert_allclose(result.forecast_probability, alone.forecast_probability)
+    assert "empty.nc, holds no valid value" in " ".join(summary(result)["notes"])

@@ -16,7 +16,7 @@ from s4cast.plotting.views import view_of
 from s4cast.plotting.zones import zone_maps
 
 Summary = dict[str, Any]
-_REGRESSIONS = ["gridpoint", "cca", "cca+"]
+_CORRECTIONS = ["gridpoint", "cca", "cca+", "combined"]
 _MODES_SHOWN = 2
 
 
@@ -30,20 +30,22 @@ def maps(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     def figure(subject: str, layers: dict[str, Any], scale: style.Scale, **layout: Any) -> Any:
         return side_by_side(summary, f"{subject}: {when}", view, layers, scale, **layout)
 
+    # Results of the first release have no `combined`.
+    corrections = [name for name in _CORRECTIONS if name in data["method"]]
     method = summary["recommended"]
     issued = data.sel({"method": method})
     subject = ""
     if "forecast" in data and data.forecast.notnull().any():
         subject = f"Outlook from {summary['start_month']} {int(data.forecast_year)}: {when}, {method}"
         yield tercile_map(summary, issued, subject, source["quantity"])
-        forecasts = data.forecast.sel({"method": ["uncorrected", *_REGRESSIONS]})
+        forecasts = data.forecast.sel({"method": ["uncorrected", *corrections]})
         scale = style.anomaly_scale(forecasts, source["quantity"], anomaly_label)
         caption = "The forecast under each correction, before it is calibrated."
         yield Drawing("forecast", caption, figure("Forecast", _by_method(forecasts), scale))
     yield from zone_maps(summary, issued, issued.get("zone_rpss"), subject, source["quantity"])
 
     uncorrected = data.skill_rmse.sel({"method": "uncorrected"}, drop=True)
-    fall = 100 * (1 - data.skill_rmse.sel({"method": _REGRESSIONS}) / uncorrected)
+    fall = 100 * (1 - data.skill_rmse.sel({"method": corrections}) / uncorrected)
     scale = style.anomaly_scale(fall, "other", "Fall in RMSE from the uncorrected forecast (%)")
     caption = "Red: the correction lowers the cross-validated RMSE. Blue: it does harm."
     yield Drawing("improvement", caption, figure("Where correcting helps", _by_method(fall), scale))

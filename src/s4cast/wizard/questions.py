@@ -311,7 +311,7 @@ PROBABILITY_STEPS = [
         "Dry threshold",
         "probabilities.dry_threshold",
         Probabilities,
-        'No probabilities are given where the normal is below this, in the data\'s own units. Or "none".',
+        "No probabilities are given where the season's normal is below this, in the outlook's units. Or \"none\".",
         further=True,
     ),
 ]

@@ -7,6 +7,7 @@ from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, parse_season
 from s4cast.answers.correction import CorrectionAnswers, Hindcasts
 from s4cast.data.hindcasts import open_hindcasts
+from s4cast.data.joining import EmptyRecordError
 from s4cast.data.library import Library
 from s4cast.data.record import Record
 from s4cast.data.sites import Place, cut
@@ -37,9 +38,10 @@ def open_systems(answers: CorrectionAnswers, library: Library) -> tuple[Systems,
             continue
         hindcasts = open_hindcasts(library, source, role)
         records[role] = _first_record(hindcasts)
-        forecasts = {}
-        if source.forecast:
-            forecasts = open_hindcasts(library, source.model_copy(update={"source": source.forecast}), role)
+        forecasts = open_forecast(library, source, role)
+        if source.forecast and not forecasts:
+            records[role].own_notes.append(f"Its forecast file, {source.forecast}, holds no valid value.")
+        if forecasts:
             records[f"{role}.forecast"] = _first_record(forecasts)
             if not any(leads.keys() & forecasts.get(label, {}).keys() for label, leads in hindcasts.items()):
                 raise InputError(
@@ -53,6 +55,16 @@ def open_systems(answers: CorrectionAnswers, library: Library) -> tuple[Systems,
             own_forecasts = forecasts.get(label, {})
             systems[name] = {lead: LeadRecords(record, own_forecasts.get(lead)) for lead, record in leads.items()}
     return systems, records
+
+
+def open_forecast(library: Library, source: Hindcasts, role: str) -> dict[str, dict[int, Record]]:
+    """The separate file of the coming forecast, if there is one. A centre that is late often leaves it empty."""
+    if not source.forecast:
+        return {}
+    try:
+        return open_hindcasts(library, source.model_copy(update={"source": source.forecast}), role)
+    except EmptyRecordError:
+        return {}
 
 
 def open_observations(answers: CorrectionAnswers, library: Library) -> list[Record]:

@@ -12,13 +12,12 @@ from s4cast.answers.outlook import OutlookAnswers
 from s4cast.core import scores
 from s4cast.data import limits
 from s4cast.data.hindcasts import FEWEST_YEARS, open_hindcasts, starts_of
-from s4cast.data.joining import EmptyRecordError
 from s4cast.data.library import Library
 from s4cast.data.outlook_timing import Timing
 from s4cast.data.record import Record
 from s4cast.data.sites import Sites, cut
 from s4cast.models.correction.matching import Matcher
-from s4cast.models.correction.sources import LeadRecords, months_per_step
+from s4cast.models.correction.sources import LeadRecords, months_per_step, open_forecast
 from s4cast.models.labels import about
 from s4cast.models.outlook.predictand import Predictand
 
@@ -65,7 +64,7 @@ def read_models(answers: OutlookAnswers, library: Library, predictand: Predictan
         if not isinstance(source, Hindcasts):
             continue
         hindcasts = open_hindcasts(library, source, role)
-        forecasts = _open_forecast(library, source, role)
+        forecasts = open_forecast(library, source, role)
         for key, by_label in ((role, hindcasts), (f"{role}.forecast", forecasts)):
             for by_lead in by_label.values():
                 found.records.setdefault(key, next(iter(by_lead.values())))
@@ -80,18 +79,6 @@ def read_models(answers: OutlookAnswers, library: Library, predictand: Predictan
             else:
                 found.systems.append(system)
     return found
-
-
-def _open_forecast(library: Library, source: Hindcasts, role: str) -> dict[str, dict[int, Record]]:
-    """A centre that has not delivered yet often leaves a file with nothing in it."""
-    try:
-        return (
-            open_hindcasts(library, source.model_copy(update={"source": source.forecast}), role)
-            if source.forecast
-            else {}
-        )
-    except EmptyRecordError:
-        return {}
 
 
 def _reason_to_leave_out(system: System, predictand: Predictand) -> str | None:
