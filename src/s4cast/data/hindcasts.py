@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from s4cast._errors import AmbiguousError, InputError
+from s4cast._errors import AmbiguousError
 from s4cast._months import NAMES
 from s4cast.answers.base import Source
 from s4cast.data.formats.gridded_time import EVERY_MONTH, yearly_run
@@ -24,7 +24,7 @@ def open_hindcasts(library: Library, source: Source, role: str) -> dict[str, dic
             _check_starts_are_known(record, role)
         found.setdefault(model, {})[lead_of(record)] = record
     if not found:
-        raise InputError(f"{source.source} holds no valid forecast. Check the file, or its variable.")
+        raise EmptyRecordError(f"{source.source} holds no valid forecast. Check the file, or its variable.")
     return found
 
 
