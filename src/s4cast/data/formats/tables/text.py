@@ -144,8 +144,10 @@ def _with_closed_quotes(block: str, delimiter: str) -> tuple[str, list[int]]:
     lines that it takes in, which are not rows of the table.
     """
     mark = re.escape(delimiter)
-    cell = rf' *+(?:"(?:[^"]|"")*+"|(?!"))[^{mark}]*+'
-    closed, before_open = re.compile(rf"{cell}(?:{mark}{cell})*+"), re.compile(rf"(?:{cell}{mark})*+ *")
+    # Atomic groups, since Python before 3.11.5 matches possessive repeats of a group wrongly.
+    cell = rf'(?> *)(?:"(?>(?:[^"]|"")*)"|(?!"))(?>[^{mark}]*)'
+    closed = re.compile(rf"{cell}(?>(?:{mark}{cell})*)")
+    before_open = re.compile(rf"(?>(?:{cell}{mark})*) *")
     lines = block.split("\n")
     usual = max(1, int(np.median([line.count(delimiter) for line in lines if delimiter in line] or [1])))
     strays = []
@@ -157,7 +159,7 @@ def _with_closed_quotes(block: str, delimiter: str) -> tuple[str, list[int]]:
         if size and sum(part.count(delimiter) >= usual for part in following[:size]) <= 1:
             lines[first : first + size] = [" ".join(following[:size])] + [""] * (size - 1)
             continue
-        while not closed.fullmatch(line) and (start := before_open.match(line)):
+        while not closed.fullmatch(line) and (start := before_open.match(line)) and start.end() < len(line):
             line = line[: start.end()] + line[start.end() + 1 :]
         lines[first] = line
         strays.append(first + 1)
