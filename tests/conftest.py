@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from unittest import mock
@@ -17,10 +18,15 @@ _DATA = Path(os.environ["S4CAST_DATA"]).resolve() if os.environ.get("S4CAST_DATA
 
 
 @pytest.fixture(scope="session")
-def real_data():
-    if _DATA is None or not (_DATA / "ersst-v4.nc").exists():
+def data_if_any():
+    return _DATA if _DATA is not None and (_DATA / "ersst-v4.nc").exists() else None
+
+
+@pytest.fixture(scope="session")
+def real_data(data_if_any):
+    if data_if_any is None:
         pytest.skip("S4CAST_DATA does not name a folder with the real data sets")
-    return _DATA
+    return data_if_any
 
 
 @pytest.fixture(autouse=True)
@@ -45,3 +51,15 @@ def coarse_figures():
 
     with mock.patch.dict(RC, {"savefig.dpi": 50}):
         yield
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Every figure is built, but none is turned into pixels, which is most of the time. The demos' tests do that."""
+    monkeypatch.setattr("s4cast.plotting.draw._rendered", lambda drawing, format: b"not rendered")
+
+
+def pytest_collection_finish():
+    """The imported libraries are here to stay, so the garbage collector need not look through them again."""
+    gc.freeze()
+    gc.set_threshold(50_000)

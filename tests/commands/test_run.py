@@ -143,7 +143,7 @@ def test_results_of_a_later_format_are_refused_not_misread():
 
 
 @pytest.mark.parametrize("model", ["mca", "lim", "memory", "correction"])
-def test_format_1_still_opens_draws_and_reruns(model):
+def test_format_1_still_opens_draws_and_reruns(model, unrendered, short_orbit):
     """These folders are never rewritten: they stand for what users of the first release have on disk."""
     shutil.copytree(Path(__file__).parents[1] / "format_1" / model, "old")
     old = s4cast.open_results("old")
@@ -160,7 +160,7 @@ def test_format_1_still_opens_draws_and_reruns(model):
 
 
 @pytest.mark.parametrize("name", ["outlook-zones", "outlook-models"])
-def test_stored_outlooks_still_open_draw_rerun_and_verify(name):
+def test_stored_outlooks_still_open_draw_rerun_and_verify(name, unrendered):
     """Never rewritten either. The method may improve, so a rerun keeps their layout and observations alone."""
     shutil.copytree(Path(__file__).parents[1] / "format_1" / name, "old")
     old = s4cast.open_results("old")

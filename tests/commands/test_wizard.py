@@ -9,6 +9,7 @@ from support import EXAMPLES, command, study_files
 
 import s4cast
 from s4cast._study import prepare
+from s4cast.cli.running import run_study
 
 terminal = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 # The paper's Table 1, prompt by prompt.
@@ -60,10 +61,9 @@ def type_in(script, *words, **sources):
 
 
 @terminal
-@pytest.mark.parametrize("real", [False, True])
-def test_table_1_typed_in_a_terminal_reruns_to_the_same_result(real, request):
-    data = request.getfixturevalue("real_data") if real else Path("data_files")
-    sources = {"rain": "ghcn-precip", "sst": "ersst-v4"} if real else {"rain": "demo-rain", "sst": "demo-sst"}
+def test_table_1_typed_in_a_terminal_reruns_to_the_same_result(data_if_any):
+    data = data_if_any or Path("data_files")
+    sources = {"rain": "ghcn-precip", "sst": "ersst-v4"} if data_if_any else {"rain": "demo-rain", "sst": "demo-sst"}
     assert type_in(TABLE_1, "--data-dir", str(data), **sources).exitstatus == 0
     typed, paper = (
         prepare("table-1.toml")[0],
@@ -163,8 +163,26 @@ def test_the_wizard_asks_which_variable():
     }
 
 
-@pytest.mark.parametrize("task", ["mca", "scan", "cca", "lim", "memory", "correction", "outlook"])
-def test_the_defaults_alone_make_a_study_that_runs(task, monkeypatch):
+FEW_SURROGATES = {"validation": {"surrogates": 19, "permutations": 99}}
+# Fewer repeats of the same work than the defaults ask for.
+QUICKER = {
+    "mca": FEW_SURROGATES,
+    "scan": FEW_SURROGATES,
+    "cca": FEW_SURROGATES,
+    "lim": {"lim": {"simulation_years": 0, "members": 10}, "validation": {"block_years": 50}},
+    "memory": {"validation": {"block_years": 50}},
+    "correction": {"correction": {"leads": (1,), "simulations": 0}},
+    "outlook": {},
+}
+
+
+@pytest.mark.parametrize("task", QUICKER)
+def test_the_defaults_alone_make_a_study_that_runs(task, monkeypatch, short_orbit):
+    def run_quicker(answers, *rest):
+        tables = {name: getattr(answers, name).model_copy(update=keys) for name, keys in QUICKER[task].items()}
+        return run_study(answers.model_copy(update=tables), *rest)
+
+    monkeypatch.setattr("s4cast.cli.interactive.run_study", run_quicker)
     monkeypatch.setattr("s4cast.cli.interactive.draw_folder", lambda folder: None)
     done = command(typed=task + "\n" * 40)
     assert (done.status, "  ! " in done.out) == (0, False)

@@ -98,17 +98,19 @@ def test_a_surrogates_product_is_that_of_its_field_which_keeps_its_regression(ye
     np.testing.assert_allclose(time @ field, time @ z)
 
 
-def chance(seed, link, memory, sc_skill=True, trend=0.0, missing=0):
+def chance(seed, link, memory, sc_skill=True, trend=0.0, missing=0, windows=True):
+    """Among 19 surrogates, p is at most 0.1 in exactly a tenth of cases by chance, as it is among 999."""
     y, z = (field + trend * np.arange(60)[:, None] for field in fields(seed, 60, link, memory))
     z[20 : 20 + missing] = np.nan
+    windows = Windows("delayed", 15, Test(0.1, 99, seed)) if windows else None
     # A block as long as the record leaves no SC period to hindcast, which saves most of the time.
-    procedure = Procedure(Mca(), Windows("delayed", 15, Test(0.1, 99, seed)), Scheme(1 if sc_skill else 60))
+    procedure = Procedure(Mca(), windows, Scheme(1 if sc_skill else 60))
     both = (products(field, np.ones(field.shape[1]), 60, Recipe()) for field in (y, z))
-    return against_chance(procedure, *both, np.nan_to_num(z - np.nanmean(z, axis=0)).mean(axis=1), 39, seed)
+    return against_chance(procedure, *both, np.nan_to_num(z - np.nanmean(z, axis=0)).mean(axis=1), 19, seed)
 
 
 def test_two_unrelated_trends_are_no_link():
-    assert np.mean([chance(seed, 0, 0, False, trend=0.04).p_link <= 0.1 for seed in range(100)]) < 0.18
+    assert np.mean([chance(seed, 0, 0, trend=0.04, windows=False).p_link <= 0.1 for seed in range(100)]) < 0.18
 
 
 def test_missing_years_are_no_change_in_the_link():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 import xskillscore as xs
+from scipy import stats
 
 from s4cast.core import scores
 from s4cast.core.verification import tally
@@ -46,7 +47,10 @@ def test_heidke(case):
 @pytest.mark.parametrize("category", range(3))
 def test_roc_and_reliability(case, category):
     ours, forecast, observed = case[0], case[1][:, category], case[2][:, category]
-    assert ours.roc_area()[category] == pytest.approx(float(xs.roc(observed, forecast, "continuous")), abs=2e-3)
+    # The ROC area is the chance that an event had the higher forecast: Mann and Whitney's U over the number of pairs.
+    events, others = forecast[observed == 1], forecast[observed == 0]
+    area = stats.mannwhitneyu(events, others).statistic / (events.size * others.size)
+    assert ours.roc_area()[category] == pytest.approx(area, abs=2e-3)
     theirs = xs.reliability(observed.astype(bool), forecast, "time", np.linspace(0, 1, 11))
     np.testing.assert_allclose(ours.reliability()[1][category], theirs)
 

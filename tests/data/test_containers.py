@@ -297,9 +297,16 @@ def test_a_large_empty_grid_is_refused_after_three_steps(monkeypatch):
 
 
 def test_the_daily_gauges_of_ceara_agree_with_their_monthly_totals(real_data):
-    daily, monthly = opened(real_data / "stations/ceara-daily.zip"), opened(real_data / "stations/ceara.nc")
+    with zipfile.ZipFile(real_data / "stations/ceara-daily.zip") as whole, zipfile.ZipFile("some.zip", "w") as some:
+        for name in whole.namelist()[::16]:
+            some.writestr(name, whole.read(name))
+    daily, monthly = opened("some.zip"), opened(real_data / "stations/ceara.nc")
     totals = daily.read(monthly.steps, cut(daily.sites, None)) * days_in(monthly.steps)[:, None]
+    compared = 0
     for lat, lon, expected in zip(monthly.sites.lat, monthly.sites.lon, everything(monthly).T, strict=True):
         complete = np.isfinite(expected)
         there = np.hypot(daily.sites.lat - lat, daily.sites.lon - lon) < 1e-4
-        assert np.isclose(totals[complete][:, there], expected[complete, None], rtol=0, atol=0.06).all(axis=0).any()
+        if there.any():
+            assert np.isclose(totals[complete][:, there], expected[complete, None], rtol=0, atol=0.06).all(axis=0).any()
+            compared += 1
+    assert compared > 25

@@ -329,7 +329,10 @@ def test_forecasts_written_for_cpt_read_back():
 
 
 @pytest.mark.parametrize("placed", [True, False])
-def test_stations_run_to_a_report_and_their_names_stay_text(placed):
+def test_stations_run_to_a_report_and_their_names_stay_text(placed, request):
+    if placed:
+        # Names are drawn only where stations have no place.
+        request.getfixturevalue("unrendered")
     sst, rain = world()
     names = ["=1+1", "<script>x</script>", "$5 \\frac$", "@Ségou"]
     with Path("stations.csv").open("w", encoding="utf-8", newline="") as file:

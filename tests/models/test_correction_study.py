@@ -149,7 +149,7 @@ def test_units_that_cannot_be_converted_are_said_to_differ(case):
     assert found["recommended"] != "uncorrected"
 
 
-def test_gridded_hindcasts_are_corrected_at_stations(case):
+def test_gridded_hindcasts_are_corrected_at_stations(case, unrendered):
     observed, values = case
     stations = observed.isel(lat=xr.DataArray([0, 1, 2], dims="station"), lon=xr.DataArray([0, 3, 1], dims="station"))
     result = corrected([iri(values, observed)], stations, out="stations")

@@ -234,7 +234,7 @@ def test_an_ocean_outside_the_training_years_is_pointed_out(el_nino):
 
 
 @pytest.mark.parametrize("layout", ["stations", "unplaced", "series"])
-def test_stations_and_single_series(layout):
+def test_stations_and_single_series(layout, unrendered):
     sst, scores = linked(10, 31)
     places = {"lat": xr.DataArray([0, 1, 2], dims="station"), "lon": xr.DataArray([0, 3, 1], dims="station")}
     rain = rainfall(scores).isel(places).assign_coords(station=["a", "b", "c"])

@@ -50,7 +50,7 @@ def test_nordeste(example):
     assert summary(result)["has_skill"]
 
 
-def test_india_runs_from_a_table_to_a_report(example):
+def test_india_runs_from_a_table_to_a_report(example, unrendered):
     assert example("india", "india", validation={"surrogates": 19}).station.size == 36
     assert "ANDAMAN &amp; NICOBAR ISLANDS" in s4cast.draw_figures("india").read_text(encoding="utf-8")
     assert len(Path("india/stations.csv").read_text().splitlines()) == 37
@@ -94,7 +94,7 @@ def test_sst_only_lim_has_the_papers_variance_and_is_stable(example):
     assert float(result.floquet_exponent.max()) == pytest.approx(-0.04, abs=0.015)
 
 
-def test_memory_beats_the_plain_system_and_persistence_but_not_by_the_papers_margin(example):
+def test_memory_beats_the_plain_system_and_persistence_but_not_by_the_papers_margin(example, short_orbit):
     result = example("enso-memory")
     memory, plain, persistence = (skill(result, method, (3, 6, 8)) for method in ("memory", "plain", "persistence"))
     assert memory == pytest.approx([0.82, 0.50, 0.25], abs=0.04)
@@ -117,7 +117,7 @@ def test_south_asia_2021_is_corrected(example):
 
 
 def test_nmme_members_average_to_the_files_own_means(example, real_data):
-    result = example("nmme-correction").sel({"method": "uncorrected", "lead": 7})
+    result = example("nmme-correction", correction={"leads": [7]}).sel({"method": "uncorrected", "lead": 7})
     with xr.open_dataset(real_data / "hindcasts/nmme-nino34-june.nc", decode_timedelta=False) as file:
         means = file.n34a.sel(lead=6.5)[:, :-1]
         assert np.corrcoef(result.hindcast_mean[:-1], (means - means.mean("init_time")).mean("model"))[0, 1] > 0.995

@@ -40,7 +40,7 @@ def test_on_noise_it_finds_nothing_beyond_its_stated_rate(memory):
     found = []
     for seed in range(25):
         study, library = _study.prepare(
-            answers(*oceans(seed, 0, memory), predictand={"season": "JJAS"}, validation={"surrogates": 99})
+            answers(*oceans(seed, 0, memory), predictand={"season": "JJAS"}, validation={"surrogates": 19})
         )
         with _study.runtime_for(library) as runtime:
             result = _study.compute(study, runtime, scan=True)

@@ -173,7 +173,7 @@ def test_probabilities_follow_a_trend_and_say_so():
     assert "recent years have run above normal" in " ".join(summary(result)["verdict"])
 
 
-def test_an_arid_record_without_terciles_still_gets_its_report():
+def test_an_arid_record_without_terciles_still_gets_its_report(unrendered):
     sst, rain = world()
     s4cast.run(answers(sst, rain.where(rain > 12.5, 0)), out="arid")
     assert "has no terciles" in s4cast.draw_figures("arid").read_text(encoding="utf-8")
@@ -205,13 +205,13 @@ def test_moving_gaps_are_counted_and_left_out_of_the_scores():
     )
 
 
-def test_a_set_of_modes_gives_the_entire_period_only():
+def test_a_set_of_modes_gives_the_entire_period_only(unrendered):
     result = s4cast.run(answers(*world(), analysis={"modes": [1, 2]}, validation={"surrogates": 19}), out="set")
     assert result.forecast.notnull().all(["lat", "lon"]).values.tolist() == [[False, False, True]]
     assert s4cast.draw_figures("set").exists()
 
 
-def test_a_period_too_short_is_reported_and_the_run_goes_on():
+def test_a_period_too_short_is_reported_and_the_run_goes_on(unrendered):
     result = s4cast.run(answers(*world(years=24)), out="short")
     assert "The SC period is too short to fit." in summary(result)["findings"]
     assert "not measured" in summary(result)["verdict"][0]
@@ -252,7 +252,7 @@ def test_tiles_do_not_change_the_numbers(monkeypatch):
     xr.testing.assert_allclose(s4cast.run(answers(sst, rain, predictand=PREPARED)), whole, atol=1e-8)
 
 
-def test_an_index_may_be_predictor_or_predictand():
+def test_an_index_may_be_predictor_or_predictand(unrendered):
     sst, rain = world()
     result = s4cast.run(answers(sst.mean(["lat", "lon"]), rain.mean(["lat", "lon"]), model="cca"), out="index")
     assert result.hindcast.dims[-1] == "station"

@@ -42,6 +42,7 @@ DEMOS: dict[str, dict[str, Any]] = {
         "title": "Correcting Pacific SST forecasts (synthetic data)",
         "hindcasts": [{"source": "demo-forecasts"}],
         "observations": {"source": "demo-sst", "box": "tropical Pacific"},
+        "correction": {"leads": [1, 6]},
     },
 }
 _LINK = "the Atlantic drives the rain only in " + " and ".join(f"{first}–{last}" for first, last in LINK_YEARS)

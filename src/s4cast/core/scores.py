@@ -87,7 +87,8 @@ def _resample_counts(cases: int, seed: int, block: int) -> np.ndarray:
     starts = np.random.default_rng([seed, cases]).integers(cases, size=(_RESAMPLES, blocks))
     drawn = (starts[:, :, None] + np.arange(block)).reshape(_RESAMPLES, -1)[:, :cases] % cases
     counts = np.ones((cases, _RESAMPLES + 1))
-    counts[:, 1:] = np.transpose([np.bincount(resample, minlength=cases) for resample in drawn])
+    cells = drawn * _RESAMPLES + np.arange(_RESAMPLES)[:, None]
+    counts[:, 1:] = np.bincount(cells.ravel(), minlength=cases * _RESAMPLES).reshape(cases, _RESAMPLES)
     counts.flags.writeable = False
     return counts
 
