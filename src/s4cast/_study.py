@@ -1,6 +1,8 @@
 """Running an answer set: from a file or a mapping to a result, and to its folder."""
 
+import logging
 import os
+import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,8 +13,9 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from s4cast._errors import InputError
+from s4cast._text import fold
 from s4cast.answers.base import Study
-from s4cast.answers.files import read_tables, split_assignment, tables_of, to_toml, with_key
+from s4cast.answers.files import get_key, read_tables, split_assignment, tables_of, to_toml, with_key
 from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.regions import is_region_file
@@ -35,6 +38,11 @@ _MODULES = {
     "memory": ("monthly.memory_study", "memory"),
     "correction": ("correction.study", "correction"),
 }
+_NAMED_IN_TITLES = (
+    *("predictand.region", "predictand.box", "predictand.season", "predictor.box"),
+    *("observations.region", "observations.box", "correction.season"),
+)
+_log = logging.getLogger(__name__)
 _REPLACES = {"region": ("box",), "box": ("region", "zone_field")}
 
 
@@ -52,8 +60,10 @@ def prepare(
         path = Path(answers)
         path = path / "answers.toml" if path.is_dir() else path
         tables, beside, where = read_tables(path), path.parent, f"{path}: "
+    as_saved = tables
     for assignment in assignments:
         tables = _assigned(tables, *split_assignment(assignment))
+    _check_title(as_saved, tables)
     library = Library(data_folder(data_dir), beside, arrays, answer_file=path)
     try:
         return _with_default_sst(validate(tables), library), library
@@ -67,6 +77,16 @@ def _assigned(tables: dict[str, Any], key: str, value: Any) -> dict[str, Any]:
     for replaced in _REPLACES.get(name, ()):
         tables = with_key(tables, f"{table}.{replaced}", None) if table in ("predictand", "observations") else tables
     return with_key(tables, key, value)
+
+
+def _check_title(before: dict[str, Any], after: dict[str, Any]) -> None:
+    """Say so if the title names a place or a season that has just been changed."""
+    title = str(after.get("title", ""))
+    for key in _NAMED_IN_TITLES:
+        old = get_key(before, key)
+        has_changed = isinstance(old, str) and fold(old) != fold(str(get_key(after, key)))
+        if has_changed and re.search(rf"(?i)\b{re.escape(old)}\b", title):
+            _log.warning('The title "%s" still says %s. Give another with --set "title=...".', title, old)
 
 
 def _with_default_sst(answers: Study, library: Library) -> Study:

@@ -1,11 +1,16 @@
 import json
+import shutil
 import tomllib
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 from outlook_worlds import FIRST, hindcasts, linked, rainfall
 from support import command
 
+import s4cast
+from s4cast._months import NAMES
 from s4cast._study import prepare
 
 
@@ -33,6 +38,29 @@ def test_at_most_five_questions_lead_to_the_summary_and_an_outlook():
     assert (summary["season"], summary["outlook"]["year"], summary["lead"]) == ("JJASO", FIRST + 22, 0)
     # Left open, so that the same file serves next year.
     assert "year" not in answers.get("forecast", {})
+
+
+def test_a_gauge_without_units_is_asked_for_them_and_added_up_under_a_title_that_is_not_saved():
+    gauge = rainfall(linked(0, 22)[1])[:, 0, 0].values.reshape(-1, 12)
+    pd.DataFrame(gauge, pd.Index(FIRST + np.arange(22), name="Year"), NAMES).to_csv("Kaolack.csv")
+    done = command("outlook", typed="Kaolack.csv\nmm\nJAS\n\n\n\nn\n")
+    assert done.status == 0, done.out + done.err
+    answers, summary = saved()
+    assert "title" not in answers and summary["title"] == f"Kaolack JAS rainfall outlook for {FIRST + 22}"
+    observed = s4cast.open_results("results/kaolack-jas-rainfall-outlook").area_observed
+    np.testing.assert_allclose(observed, gauge[:, 6:9].sum(axis=1))
+
+
+def test_rainfall_is_neither_offered_nor_taken_as_sst():
+    shutil.copy("rain.nc", "data_files/gauges.nc")
+    asked = command("outlook", typed="rain.nc\nall\nJAS\ngauges.nc\n").out.split("Monthly maps of sea")[1]
+    menu, refusal = asked.split("? From which SST", 1)
+    assert "ersst-v5" in menu and "gauges.nc" not in menu
+    assert "gauges.nc holds rainfall" in refusal
+
+
+def test_a_misspelt_box_is_not_taken_for_a_country():
+    assert "Did you mean Sahel?" in command("outlook", typed="rain.nc\nSahle\n").out
 
 
 def test_it_comes_last_in_the_main_menu():

@@ -91,6 +91,18 @@ def test_a_failure_while_writing_leaves_earlier_results_whole(monkeypatch, failu
     assert contents(".") == before
 
 
+def test_a_title_that_a_setting_outdates_is_pointed_out():
+    study_files('title = "Rain in JAS"\n')
+    assert "still says JAS" in command("run", "study.toml", "--set", "predictand.season=XYZ").err
+    assert "still says" not in command("run", "study.toml", "--set", "predictand.source=absent.nc").err
+
+
+@pytest.mark.parametrize(("typed", "meant"), [("figures", "s4cast-figures"), ("a.toml", "s4cast run a.toml")])
+def test_a_guessed_command_gets_the_real_one(typed, meant):
+    done = command(typed)
+    assert done.status == 2 and f"`{meant}`" in done.err
+
+
 def test_control_codes_in_a_title_do_not_reach_the_terminal():
     assert "[red]a[2Jb" in command("run", study_files('title = "[red]a\\u001b[2Jb"\n')).out
 

@@ -22,6 +22,7 @@ from support import command, study_files
 import s4cast
 from s4cast.plotting.bulletin import places, reasons
 from s4cast.plotting.bulletin.language import Language
+from s4cast.plotting.bulletin.outlook import Wording
 from s4cast.plotting.bulletin.page import render_bulletin
 from s4cast.plotting.style import RC
 from s4cast.results.issued import issued_outlooks
@@ -46,7 +47,8 @@ def outlook(tmp_path_factory):
         "forecast": {"amounts": [AMOUNT]},
     }
     (issued,) = issued_outlooks(s4cast.run(tables))
-    return replace(issued, has_skill=True)
+    data = issued.data.assign(area_rpss=issued.data["area_rpss"].copy(data=[0.1, 0.02, 0.2]))
+    return replace(issued, data=data, has_skill=True)
 
 
 def page_of(issued, language="en"):
@@ -97,6 +99,25 @@ def test_without_skill_the_bulletin_gives_the_usual_chances_and_trusts_no_place(
     assert "There is no reliable forecast" in page and "odds favour" not in page
     assert re.findall(r"<b>(\d+%)</b>", page) == ["33%"] * 3
     assert all(place["lacksSkill"] for place in numbers_in(page)["places"])
+
+
+def test_a_mean_without_skill_gets_the_usual_figures_while_its_places_keep_their_forecasts(outlook):
+    data = outlook.data.assign(area_rpss=outlook.data["area_rpss"].copy(data=[-0.02, -0.1, 0.05]))
+    page = page_of(replace(outlook, data=data))
+    assert "no reliable forecast for the area as a whole" in page and "but not for the whole area" in page
+    assert "odds favour" not in page and "Pointing to" not in page
+    lower, upper = data["area_climatological_quantile"].sel(quantile=[0.1, 0.9]).values
+    assert f"<td>{lower:.0f} to {upper:.0f}</td>" in page
+    assert not all(place["lacksSkill"] for place in numbers_in(page)["places"])
+
+
+@pytest.mark.parametrize(("anomaly", "said"), [(2.0, ["El Niño"]), (-0.7, ["La Niña"]), (0.3, [])])
+def test_the_state_of_enso_is_named(outlook, anomaly, said):
+    data = outlook.data.assign(sst_box_anomaly=0 * outlook.data["sst_box_anomaly"] + anomaly)
+    language = Language("en")
+    wording = Wording(replace(outlook, data=data), language, places.places_of(outlook, language)[0])
+    assert re.findall(r"as in (\w+ \w+)", " ".join(reasons.why(wording))) == said
+    assert "This season is already over." in wording.remarks()
 
 
 def test_a_fine_grid_is_thinned_to_cells_that_keep_their_own_numbers(outlook, monkeypatch):

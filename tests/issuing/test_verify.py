@@ -108,6 +108,17 @@ def test_the_record_pools_outlooks_whose_seasons_cross_the_year():
     assert pd.read_csv("verification/record.csv")["rpss_so_far"].iloc[-1] == pytest.approx(report["rpss"], abs=1e-5)
 
 
+def test_a_rerun_counts_once_and_a_folder_without_an_outlook_is_passed_over():
+    rain = record()
+    rain.to_netcdf("rain.nc"), rain[:, :2].to_netcdf("south.nc")
+    issue("rain.nc", "results/a"), issue("south.nc", "results/b")
+    shutil.copytree("results/a", "results/a-2"), shutil.copytree(FORMAT_1 / "lim", "results/lim")
+    done = command("verify", *sorted(Path("results").iterdir()), "--json")
+    assert [Path(each["folder"]).name for each in json.loads(done.out)["outlooks"]] == ["a", "b"]
+    assert "a-2 repeats the JAS 2020 outlook" in done.err and "hold no issued outlook" in done.err
+    assert f"such as {Path('results', '')}" in command("verify", "results").err
+
+
 def test_kelvin_become_celsius_and_unsuitable_data_are_refused():
     air = record("air_temperature", "K", 300.0)
     air.to_netcdf("air.nc")

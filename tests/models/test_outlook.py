@@ -142,6 +142,23 @@ def test_a_trend_is_not_sold_as_the_oceans_skill():
     assert float(result.area_absolute) == pytest.approx(298 - 273.15 + 0.03 * 45, abs=0.15)
 
 
+def test_skill_at_the_sites_is_not_lent_to_a_mean_in_which_it_cancels():
+    sst, scores = linked(3, link=0.9)
+    scores[:, :, :2] *= -1
+    result = outlook(sst, rainfall(scores))
+    assert result.area_rpss.sel(estimate="value") < 0 < result.rpss.sel(estimate="lower")
+    assert verdict(result).startswith("There is skill place by place, but none for the region's mean")
+    assert "For the record, the outlook" in verdict(result)
+
+
+def test_a_dry_season_and_a_predictor_that_may_not_be_sst_are_pointed_out(el_nino):
+    sst, scores = linked(3, 21)
+    result = outlook(sst.rename("air"), monthly(2 + 0.5 * scores[:-1]))
+    assert "JAS is a dry season here" in verdict(result) and "dry season" not in verdict(el_nino[-1])
+    assert "takes that for sea-surface temperature" in " ".join(summary(result)["notes"])
+    assert "sea-surface" not in " ".join(summary(el_nino[-1])["notes"])
+
+
 def test_dry_seasons_gaps_and_empty_sites():
     sst, scores = linked(4, 40, 0.5, (20, 20))
     rain = 30 * np.maximum(scores, 0)

@@ -1,14 +1,29 @@
 """The `s4cast` command. Each subcommand imports what it needs, so that `--help` answers at once."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
+from s4cast._errors import InputError
 from s4cast._version import __version__
 from s4cast.cli.console import guarded
 
+_MEANT = {"figures": "s4cast-figures", "forecast": "s4cast outlook", "download": "s4cast data download NAME"}
+
+
+class _Commands(TyperGroup):
+    def resolve_command(self, context: Any, words: list[str]) -> Any:
+        """Say which command a newcomer's guess stands for."""
+        meant = f"s4cast run {words[0]}" if words[0].endswith(".toml") else _MEANT.get(words[0])
+        if meant:
+            raise InputError(f'"{words[0]}" is not a command. Did you mean `{meant}`?')
+        return super().resolve_command(context, words)
+
+
 app = typer.Typer(
+    cls=_Commands,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,

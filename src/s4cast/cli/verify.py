@@ -1,19 +1,20 @@
 """`s4cast verify`: score issued outlooks, say how they did, and draw that."""
 
 import json
+import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
-from s4cast._errors import InputError
+from s4cast._errors import InputError, listing
 from s4cast._text import slug
 from s4cast.cli.console import show
 from s4cast.data.catalogue import CATALOGUE
 from s4cast.data.library import Library, data_folder
 from s4cast.results.folder import adding, results_file, unused
-from s4cast.results.issued import issued_outlooks
+from s4cast.results.issued import Issued, issued_outlooks
 from s4cast.results.outcome import Outcome, RunningRecord
 from s4cast.results.reading import opened
 from s4cast.verifying.observations import at_issued_sites, open_observations
@@ -23,6 +24,7 @@ from s4cast.wording import outcomes as wording
 
 # Not under results/, so that `s4cast verify results/*` goes on working.
 _USUAL_OUT = Path("verification")
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -46,9 +48,10 @@ def verify(folders: Sequence[Path], data_dir: Path | None, observations: str | N
     if observations and Path(observations).exists():
         observations = str(Path(observations).resolve())
     with ExitStack() as stack:
+        issued = {path.parent: issued_outlooks(stack.enter_context(opened(path))) for path in distinct.values()}
         verified: list[Verified] = []
-        for path in distinct.values():
-            verified += _verify_folder(path, stack, data_dir, observations)
+        for folder, outlooks in _to_score(issued).items():
+            verified += _verify_folder(folder, outlooks, data_dir, observations)
         verified.sort(key=lambda each: (each.outcome.issued.last_month, each.outcome.issued.issue_month))
         outcomes = [each.outcome for each in verified]
         record = running_record(outcomes)
@@ -65,14 +68,29 @@ def verify(folders: Sequence[Path], data_dir: Path | None, observations: str | N
             show(f"Maps and the record: {files[0].parent}")
 
 
-def _verify_folder(path: Path, stack: ExitStack, data_dir: Path | None, observations: str | None) -> Iterator[Verified]:
-    folder = path.parent
-    data = stack.enter_context(opened(path))
-    outlooks = issued_outlooks(data)
-    if not outlooks:
+def _to_score(issued: dict[Path, list[Issued]]) -> dict[Path, list[Issued]]:
+    """Without the folders that issued nothing, and without reruns: one forecast must not count twice."""
+    empty = [folder for folder, outlooks in issued.items() if not outlooks]
+    if len(empty) == len(issued):
         raise InputError(
-            f"{folder} holds no issued outlook. Give results of outlook, mca, cca or correction that have a forecast."
+            f"{empty[0]} holds no issued outlook. Give results of outlook, mca, cca or correction that have a forecast."
         )
+    if empty:
+        _log.warning("Left out, as they hold no issued outlook: %s.", listing(empty))
+    distinct: dict[Path, list[Issued]] = {}
+    for folder, outlooks in issued.items():
+        for outlook in outlooks:
+            same = next((first for first, kept in distinct.items() if any(map(outlook.repeats, kept))), None)
+            if same:
+                _log.warning("%s repeats the %s outlook of %s, which counts once.", folder, outlook.period, same)
+            else:
+                distinct.setdefault(folder, []).append(outlook)
+    return distinct
+
+
+def _verify_folder(
+    folder: Path, outlooks: list[Issued], data_dir: Path | None, observations: str | None
+) -> Iterator[Verified]:
     beside = Library(data_folder(data_dir), folder)
     for issued in outlooks:
         try:

@@ -62,7 +62,10 @@ class Library:
             except AmbiguousError as unclear:
                 if isinstance(unclear, MixedQuantitiesError) and role.startswith(("indices", "predictor")):
                     return self.open(source.model_copy(update={"variable": EVERY_COLUMN}), role)
-                raise AmbiguousError(unclear.cause, unclear.key, unclear.choices, role) from None
+                cause = unclear.cause
+                if unclear.key == "repeated" and role.startswith("hindcasts"):
+                    cause += " If the files are of different models, give each model by itself instead."
+                raise AmbiguousError(cause, unclear.key, unclear.choices, role) from None
         return self._open[key]
 
     def _read(self, source: Source) -> Record:
@@ -175,7 +178,8 @@ class Library:
         if files := self.find(name):
             return files
         raise InputError(
-            f"{entry.name} is not in the data folder. Run `s4cast data download {entry.name}`, add --download, "
+            f"{entry.name} is not in the data folder. Run `s4cast data download {entry.name}`, "
+            "add --download to `s4cast run`, "
             f"or save {entry.address.format(year='YYYY')} {'in' if entry.first_year else 'as'} {self.home_of(entry)}."
             + (f" {entry.advice}" if entry.advice else "")
         )

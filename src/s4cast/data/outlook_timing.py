@@ -1,6 +1,7 @@
 """When an outlook is issued, for which year, and against which normal."""
 
 import datetime
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from s4cast.answers.outlook import LONGEST_LEAD
 from s4cast.data.freshness import how_to_get
 from s4cast.data.record import Record
 from s4cast.data.seasons import available_years, chosen_years
+from s4cast.data.units import quantity
 
 FEWEST_YEARS = 20
 # Months of SST behind each forecast.
@@ -45,6 +47,18 @@ def check_sst(sst: Record) -> None:
             f"An outlook needs monthly maps of SST, and {sst.name} holds {sst.sites}, {sst.period}. "
             'Set predictor.source to a data set such as "ersst-v5", or use model = "mca" to forecast from this one.'
         )
+    if quantity(sst.variable, sst.long_name, sst.units) == "rain":
+        raise InputError(
+            f"An outlook needs SST, and {sst.name} holds rainfall ({sst.variable}). "
+            'Set predictor.source to a data set such as "ersst-v5". Rainfall is the predictand.'
+        )
+
+
+def doubts_about(sst: Record) -> list[str]:
+    """A note if the predictor's names do not say that it is SST."""
+    if re.search(r"(?i)sst|\btos\b|sea.?surface.?temp", f"{sst.variable} {sst.long_name}"):
+        return []
+    return [f'{sst.name} holds "{sst.long_name}". The outlook takes that for sea-surface temperature: check it.']
 
 
 def timing_of(sst: Record, season: Season, year: int | None, lead: int | None) -> Timing:

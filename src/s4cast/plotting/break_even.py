@@ -42,7 +42,8 @@ def simulated_gains(data: xr.Dataset, summary: dict[str, Any]) -> Drawing:
     dots = dots[np.isfinite(dots).all(axis=1)]
     shown = dots[:: 1 + len(dots) // _MOST_DOTS]
     top, bottom = panels[:3], panels[3:]
-    top[0].plot(*shown.T, ".", color="black", markersize=2 if len(dots) > 50 else 5)
+    dot = {"markerfacecolor": "white", "markeredgecolor": "black", "markeredgewidth": 0.3}
+    top[0].plot(*shown.T, "o", markersize=2 if len(dots) > 50 else 4, **dot)
     bottom[1].set_xlabel("Forecast's standard deviation over the observed")
     for row in (top, bottom):
         row[0].set_ylabel("Correlation")

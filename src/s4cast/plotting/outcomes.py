@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from s4cast._months import spoken
+from s4cast._text import printable
 from s4cast.plotting.boundaries import with_boundaries
 from s4cast.plotting.fonts import families_for
 from s4cast.plotting.panels import Panels
@@ -115,6 +116,8 @@ def _record(record: RunningRecord) -> Figure:
     bottom.set_title("The outlook of the region's mean")
     every = 1 + len(outcomes) // _MOST_LABELS
     labels = [outcome.issued.period for outcome in outcomes]
+    if len(record.regions) > 1:
+        labels = [f"{outcome.issued.period}\n{printable(outcome.issued.region)[:16]}" for outcome in outcomes]
     bottom.set_xticks(places[::every], labels[::every], rotation=90 if len(outcomes) > 10 else 0)
     bottom.set_xlim(-0.7, max(len(outcomes), 5) - 0.3)
     legend_below(figure, top, bottom, columns=6)

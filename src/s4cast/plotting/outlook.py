@@ -45,7 +45,8 @@ def _target(summary: Summary) -> str:
 
 
 def _normal(summary: Summary) -> str:
-    first, last = summary["outlook"]["normal"]
+    """By the years that it rests on, as in the bulletin: a figure travels without the notes."""
+    first, last = summary["outlook"]["normal_observed"]
     return f"the {first}–{last} normal"
 
 
@@ -74,6 +75,11 @@ def _exceedance(data: xr.Dataset, summary: Summary) -> Drawing:
     axes.plot(usual[inner], chance[inner], "--", color=GREY, label=f"The years of {_normal(summary)}")
     if data["area_tercile_limits"].notnull().all():
         axes.axvspan(*data["area_tercile_limits"].values, color=GREY, alpha=0.15, linewidth=0, label="Near normal")
+    for passed in data.get("area_exceedance", []):
+        amount, percent = float(passed["amount"]), 100 * float(passed)
+        if chance[-1] <= percent <= chance[0]:
+            axes.plot(amount, percent, "o", color=BLUE)
+            axes.annotate(f"{amount:g}: {percent:.0f}%", (amount, percent), (5, 4), textcoords="offset points")
     axes.set(xlabel=_amount_label(summary), ylabel="Chance of more (%)", ylim=(0, 100))
     axes.grid(linewidth=0.3)
     legend_below(figure, axes)
@@ -103,14 +109,15 @@ def _sst(data: xr.Dataset, summary: Summary) -> Drawing:
     source = summary["sources"]["predictand"]
     view = view_of(data["sst_correlation"], [source["box"]] if source["box"] else [])
     month = spoken(from_iso(summary["last_sst_month"]))
+    anomaly = data["sst_anomaly"].values
+    step = 1.0 if np.nanquantile(np.abs(anomaly), 0.75) > 1 else 0.5
     panels = Panels(summary, f"The SST that matters (shading), and its anomalies in {month} (contours)", 1, [view])
     axes = panels.axes[0, 0]
+    axes.set_title(f"Contours every {step:g} °C: solid red is warm, dashed blue is cool")
     scale = style.correlation_scale(
         f"Correlation of past years' SST with the region's {summary['season']}", source["quantity"]
     )
     view.draw(axes, data["sst_correlation"], scale)
-    anomaly = data["sst_anomaly"].values
-    step = 1.0 if np.nanquantile(np.abs(anomaly), 0.75) > 1 else 0.5
     if isinstance(view, MapView):
         warm = step * np.arange(1, 9)
         view.contour(axes, anomaly, warm, RED, "solid")
@@ -118,7 +125,7 @@ def _sst(data: xr.Dataset, summary: Summary) -> Drawing:
     panels.colour_bar(scale)
     first, last = summary["sst_baseline"]
     caption = (
-        f"Contours every {step:g} °C from the {first}–{last} mean: solid red is warm, dashed blue is cool. Warm water "
+        f"Anomalies are from the {first}–{last} mean. Warm water "
         "where the correlation is positive, or cool water where it is negative, points above normal. Trends are taken "
         f"out of the correlations, and values within ±{_chance_correlation(summary):.2f} are common by chance."
     )

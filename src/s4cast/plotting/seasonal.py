@@ -51,7 +51,10 @@ def _operational(study: Selection) -> Iterator[Drawing]:
 
 def _forecast_maps(study: Selection) -> Iterator[Drawing]:
     forecast = study.data.forecast
-    layers = {name: layer for name in ("SC", "EP", "NSC") if (layer := forecast.sel(period=name)).notnull().any()}
+    layers = {}
+    for name in ("SC", "EP", "NSC"):
+        if (layer := forecast.sel(period=name)).notnull().any():
+            layers[f"{name} (issued)" if name == study.summary["period"] else name] = layer
     if layers:
         scale = style.anomaly_scale(
             forecast, study.predictand["quantity"], with_units("Anomaly", study.predictand["units"])

@@ -40,7 +40,8 @@ WIDTH = 8.0
 # The palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 INK, GREY, NO_DATA = "#222222", "#888888", "#e4e4e4"
-SEA = "#dcebf5"
+# Greyer than the palest blue of a scale, and darker than land without data.
+SEA = "#cdd7dd"
 CYCLE = (BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK)
 MARKERS = "os^Dv<>"
 

@@ -115,7 +115,8 @@ def add_key(figure: Figure, quantity: str, words: TercileWords, blank: Mapping[s
         left = width / 2 + pitch * (index - 1.5) + 0.125
         axes = figure.add_axes((left / width, (KEY_HEIGHT - 0.15) / height, (pitch - 0.25) / width, 0.1 / height))
         scale = ScalarMappable(BoundaryNorm(LEVELS, len(shades)), ListedColormap(shades))
-        figure.colorbar(scale, axes, orientation="horizontal")
+        # A label at 100 would run into the next bar's first.
+        figure.colorbar(scale, axes, orientation="horizontal", ticks=LEVELS[:-1])
         axes.set_xlabel(label, fontsize=8 if len(label) < 15 * pitch else 7)
     handles = [_swatch(name, getattr(words, name), is_grid) for name, sites in blank.items() if np.any(sites)]
     if handles:

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from s4cast._errors import InputError
+from s4cast._errors import InputError, listing
 from s4cast.results import manifest, netcdf
 from s4cast.results.labelled import Result
 from s4cast.results.manifest import MANIFEST, Manifest
@@ -193,7 +193,11 @@ def results_file(folder: Path) -> Path:
     path = folder if folder.name == RESULTS else folder / RESULTS
     settle(path.parent)
     if not path.is_file():
-        raise InputError(f"There is no {RESULTS} in {folder}. Give a folder that `s4cast run` or the wizard wrote.")
+        inside = result_folders(folder) if os.path.isdir(folder) else []  # noqa: PTH112
+        hint = f", such as {listing(inside, 3)}" if inside else ""
+        raise InputError(
+            f"There is no {RESULTS} in {folder}. Give a folder that `s4cast run` or the wizard wrote{hint}."
+        )
     return path
 
 

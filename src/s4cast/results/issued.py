@@ -68,6 +68,20 @@ class Issued:
     def is_first_release(self) -> bool:
         return "area_probability" not in self.data
 
+    @property
+    def region(self) -> str:
+        return str(self.summary.get("region", "all points"))
+
+    def repeats(self, other: "Issued") -> bool:
+        """Whether both give the same probabilities for the same months at the same sites."""
+        if (self.first_month, self.last_month) != (other.first_month, other.last_month):
+            return False
+        own, others = (each.data["forecast_probability"] for each in (self, other))
+        same_sites = self.site_dims == other.site_dims and all(
+            np.array_equal(own[dim], others[dim]) for dim in self.site_dims
+        )
+        return same_sites and np.allclose(own, others, atol=1e-6, equal_nan=True)
+
     def areas(self) -> xr.DataArray:
         """(*sites*): each site's weight in the region's mean."""
         areas = xr.ones_like(self.data["normal"], float)

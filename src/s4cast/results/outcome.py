@@ -98,5 +98,9 @@ class RunningRecord:
         return sorted({outcome.issued.year for outcome in self.outcomes})
 
     @property
+    def regions(self) -> list[str]:
+        return list(dict.fromkeys(outcome.issued.region for outcome in self.outcomes))
+
+    @property
     def rpss(self) -> float:
         return float(self.rpss_so_far[-1]) if self.outcomes else np.nan

@@ -37,9 +37,11 @@ def start(session: Session, saved: Path | None = None, task: str | None = None) 
         menu = {name: label for name, (label, _) in _TASKS.items()} | {"saved": "Start from a saved answer file"}
         # Piped scripts rely on the numbers, so what is newer than the first release comes after all of its entries.
         menu["outlook"] = menu.pop("outlook")
-        task = task or session.prompter.choose(
-            "What do you want to do?", "Enter takes the default. Ctrl-C leaves, and keeps your answers.", menu, "mca"
+        help = (
+            f"For the best forecast of a season, choose {len(menu)}. "
+            "Enter takes the default. Ctrl-C leaves, and keeps your answers."
         )
+        task = task or session.prompter.choose("What do you want to do?", help, menu, "mca")
         if task == "saved":
             newest = max(Path().glob("*.toml"), key=lambda path: path.stat().st_mtime, default="answers.toml")
             help = "An answer file, a draft, or a result folder."
@@ -125,7 +127,7 @@ def save(session: Session, earlier: Path | None = None) -> Path:
         write_text(path, to_toml(session.library.seen_from(path.parent, session.tables)))
         return path
 
-    default = earlier or unused(Path(f"{slug(session.get('title', ''))}.toml"))
+    default = earlier or unused(Path(f"{slug(session.get('title') or session.suggested_title)}.toml"))
     command = "scan" if session.task == "scan" else "run"
     return session.prompter.ask(
         Question("Save the answers as", f"`s4cast {command} FILE` repeats the study.", str(default), parse, open=True)

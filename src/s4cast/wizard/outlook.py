@@ -7,17 +7,35 @@ from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
 from s4cast.answers.boxes import LAND_REGIONS
 from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
+from s4cast.data import units
 from s4cast.data.catalogue import LIVING_PREDICTANDS, LIVING_SST
 from s4cast.data.freshness import refresh_if_behind
-from s4cast.data.outlook_timing import FEWEST_YEARS, Timing, analysis_years, check_sst, normal_period, timing_of
+from s4cast.data.outlook_timing import (
+    FEWEST_YEARS,
+    Timing,
+    analysis_years,
+    check_sst,
+    doubts_about,
+    normal_period,
+    timing_of,
+)
 from s4cast.data.record import Record
 from s4cast.data.seasons import available_years
+from s4cast.data.titles import outlook_subject
 from s4cast.wizard import questions
 from s4cast.wizard.correction import ask_hindcasts
 from s4cast.wizard.places import ask_place, place_at, show_place
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_source, show_source
 from s4cast.wizard.session import Session, Step, ask_setting
+
+_UNITS = {
+    "mm": "mm: rainfall, as the total of each month or day",
+    "mm/day": "mm/day: rainfall, as a daily mean",
+    "degC": "degC: temperature",
+    "unknown": "unknown: something else, which is averaged over the season",
+}
+_AUTOMATIC = "automatic"
 
 
 def _long_enough(session: Session, role: str) -> Record:
@@ -30,6 +48,11 @@ def _predictand(session: Session) -> None:
     help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_YEARS} years or more."
     usual = (*LIVING_PREDICTANDS, "chirps", "gpcc", "ghcn-precip", "demo-rain")
     ask_source(session, "predictand", "What to forecast", help, usual, opened=_long_enough)
+    record = session.record("predictand")
+    if not (units.is_stated(record.units) or record.synthetic or session.prompter.replaying):
+        help = f"{record.name} states no units. Rainfall needs them, to be added up over the season."
+        chosen = session.prompter.ask(Question("Units", help, "unknown", str, _UNITS, open=True))
+        session.set("predictand.units", chosen if units.is_stated(chosen) else None)
 
 
 def _region(session: Session) -> None:
@@ -79,6 +102,8 @@ def _sst(session: Session) -> None:
     usual = ("demo-sst",) if session.record("predictand").synthetic else LIVING_SST
     help = "Monthly maps of sea-surface temperature. The more recent its last month, the better the forecast."
     ask_source(session, "predictor", "From which SST", help, usual, opened=_usable_sst)
+    for doubt in doubts_about(session.record("predictor")):
+        session.prompter.tell(doubt)
     if not session.prompter.replaying:
         _offer_newer_sst(session, session.get("forecast.year"), session.get("predictor.lead"))
 
@@ -171,8 +196,9 @@ def _show_models(session: Session) -> str:
 
 def _amounts(session: Session) -> None:
     def parse(typed: str) -> list[float]:
+        words = re.sub(r"(?i),|mm|°?C\b", " ", typed).split()
         try:
-            return [] if typed.lower() == "none" else [float(word) for word in typed.replace(",", " ").split()]
+            return [] if typed.lower() == "none" else [float(word) for word in words]
         except ValueError:
             raise InputError('Type amounts with blanks between them, as 300 500, or "none".') from None
 
@@ -186,13 +212,15 @@ def _show_amounts(session: Session) -> str:
     return " ".join(f"{amount:g}" for amount in (amounts if isinstance(amounts, list) else [amounts])) or "none"
 
 
-def _title(session: Session) -> str:
+def _title(session: Session) -> None:
+    """Only a title that was typed is saved. Any other would outlive a change of the region or the season."""
     place = place_at(session, "predictand")
-    words = [place.name if place else None, str(_season_of(session)), session.record("predictand").variable, "outlook"]
-    return " ".join(filter(None, words))
+    session.suggested_title = outlook_subject(session.record("predictand"), place, _season_of(session))
+    help = f'It heads the figures, the report and the bulletin. With "{_AUTOMATIC}", it follows your answers.'
+    typed = session.prompter.ask(Question("Title", help, session.get("title") or _AUTOMATIC, lambda typed: typed[:300]))
+    session.set("title", None if typed.lower() == _AUTOMATIC else typed)
 
 
-_TITLE = questions.title_step(_title)
 _DRY_THRESHOLD = questions.PROBABILITY_STEPS[-1]
 # A step that is `further` is not asked. Those with no usual value are always shown in the summary.
 STEPS = [
@@ -207,5 +235,5 @@ STEPS = [
     Step("Years to learn from", _years, partial(questions.show_years, key="analysis.years"), further=True),
     Step("Amounts", _amounts, _show_amounts, further=True),
     _DRY_THRESHOLD,
-    Step(_TITLE.label, _TITLE.ask, _TITLE.show, further=True),
+    Step("Title", _title, lambda session: session.get("title") or session.suggested_title, further=True),
 ]

@@ -10,6 +10,7 @@ from s4cast._text import count, fold, match
 from s4cast.answers.boxes import NAMED
 from s4cast.answers.regions import ALSO_COUNTRIES, RegionalSource, is_region_file
 from s4cast.answers.validation import validate_table
+from s4cast.data.regions.country_names import country_names
 from s4cast.data.sites import Place, cut
 from s4cast.wizard.questions import box_question, points_with_data, settle_box
 from s4cast.wizard.session import Session
@@ -35,8 +36,6 @@ def ask_place(
     countries_first: bool = False,
 ) -> None:
     """Set the `role`'s box or its region. India and Indonesia are the named boxes, unless `countries_first`."""
-    from s4cast.data.regions.country_names import country_names
-
     if not session.record(role).sites.is_placed:
         for key in ("box", "region", "zone_field"):
             session.set(f"{role}.{key}", None)
@@ -84,10 +83,10 @@ def _check_region(session: Session, role: str, typed: str, zone_field: str | Non
     record = session.record(role)
     try:
         region = session.library.region(typed, zone_field)
-    except InputError as mistake:
-        near_box = "" if is_region_file(typed) else suggestion(typed, NAMED)
-        if near_box and "Did you mean" not in str(mistake):
-            raise InputError(f'"{typed}" is neither a named box nor a country.{near_box}') from None
+    except InputError:
+        near = "" if is_region_file(typed) else suggestion(typed, [*NAMED, *country_names()])
+        if near and near == suggestion(typed, NAMED):
+            raise InputError(f'"{typed}" is neither a named box nor a country.{near}') from None
         raise
     try:
         window = cut(record.sites, region, role)

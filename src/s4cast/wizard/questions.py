@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,6 +49,9 @@ def _source_menu(session: Session, kind: str, usual: Sequence[str]) -> dict[str,
         entry = CATALOGUE.get(path.stem)
         if entry and "demo-forecasts" in usual:
             continue
+        # The other wizards' numbers are released, and so their lists stay whole.
+        if session.task == "outlook" and "demo-forecasts" not in usual and not _suits_an_outlook(path, kind):
+            continue
         menu[path.stem if entry else path.name] = f"{path.stem}: {entry.description}" if entry else path.name
     for name in usual:
         about = (
@@ -57,6 +61,15 @@ def _source_menu(session: Session, kind: str, usual: Sequence[str]) -> dict[str,
         )
         menu.setdefault(name, f"{name}: {about}")
     return menu
+
+
+def _suits_an_outlook(path: Path, kind: str) -> bool:
+    """As far as a file's name tells."""
+    if entry := CATALOGUE.get(path.stem):
+        return entry.role == "predictand" if kind == "predictand" else " SST" in entry.description
+    if kind == "predictand" or path.parent.name == kind:
+        return True
+    return bool(re.search(r"(?i)sst|tos|cobe", path.stem))
 
 
 def _default_source(session: Session, kind: str, usual: Sequence[str]) -> str:

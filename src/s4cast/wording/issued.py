@@ -111,10 +111,14 @@ def mean_of_sites(issued: xr.Dataset, noun: str) -> list[str]:
     ]
 
 
+def is_over(last_month: int) -> bool:
+    today = datetime.date.today()
+    return last_month < today.year * 12 + today.month - 1
+
+
 def already_over(last_month: str, period: str) -> list[str]:
     """A sentence if the `period` forecast, which ends in `last_month` ("1997-12"), lies in the past."""
-    today = datetime.date.today()
-    if from_iso(last_month) >= today.year * 12 + today.month - 1:
+    if not is_over(from_iso(last_month)):
         return []
     return [f"{period} is already over, so this is a forecast of the past. A forecast of the future needs newer data."]
 

@@ -1,22 +1,22 @@
 """How issued outlooks turned out, as sentences, as JSON and as a table."""
 
-import datetime
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from s4cast._errors import listing
 from s4cast._months import iso, spoken
 from s4cast._text import count
 from s4cast.results.exports import csv_text
 from s4cast.results.outcome import Outcome, RunningRecord
-from s4cast.wording.issued import shares
+from s4cast.wording.issued import is_over, shares
 from s4cast.wording.numbers import decimals_for, number
 
 
 def heading_of(outcome: Outcome) -> str:
     issued = outcome.issued
-    return f"{issued.summary['title']}: {issued.period}, issued in {spoken(issued.issue_month)}"
+    return f"{issued.summary['title']}: {issued.period}, as of {spoken(issued.issue_month)}"
 
 
 def sentences_of(outcome: Outcome, refresh: str) -> list[str]:
@@ -36,9 +36,8 @@ def sentences_of(outcome: Outcome, refresh: str) -> list[str]:
 def _waiting(outcome: Outcome, refresh: str) -> list[str]:
     months = ", ".join(map(spoken, outcome.missing_months))
     lines = [f"It cannot be scored yet. Missing from {outcome.source} ({outcome.source_period}): {months}."]
-    today = datetime.date.today()
     last_month = outcome.issued.last_month
-    if last_month >= today.year * 12 + today.month - 1:
+    if not is_over(last_month):
         lines.append(f"The season is not over until the end of {spoken(last_month)}.")
     return [*lines, refresh]
 
@@ -96,7 +95,8 @@ def record_sentences(record: RunningRecord) -> list[str]:
     else:
         meaning = "better than" if lower > 0 else "worse than" if upper < 0 else "not clearly different from"
         judgement = f"The 90% interval at the sites is {number(lower)} to {number(upper)}: {meaning} climatology."
-    return [f"{line}.", judgement]
+    pooled = [f"The record pools {len(record.regions)} regions: {listing(record.regions)}."]
+    return [f"{line}.", judgement, *(pooled if len(record.regions) > 1 else [])]
 
 
 def _rounded(value: Any) -> float | None:

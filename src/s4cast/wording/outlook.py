@@ -35,6 +35,8 @@ _LEFT_OUT = {
 # A driver is named if it gives this share of the interval's width.
 NOTABLE_SHARE = 0.02
 STALE_YEARS = 3
+# Millimetres.
+_DRY_MONTH = 10
 _SHOWN_QUANTILES = [0.1, 0.25, 0.5, 0.75, 0.9]
 
 
@@ -43,13 +45,14 @@ def describe(result: Result, answers: OutlookAnswers) -> None:
     summary = result.summary
     outlook = _outlook(data, summary, answers)
     skill = _skill(data, summary)
-    summary["verdict"] = [*outlook, *skill] if summary["has_skill"] else [*skill, *outlook]
-    summary["verdict"] += _unusual_ocean(data, summary)
+    summary["verdict"] = [*outlook, *skill] if _mean_has_skill(data, summary) else [*skill, *outlook]
+    summary["verdict"] += _dry_season(data, summary, answers) + _unusual_ocean(data, summary)
     summary["findings"] = [_basis(summary), *_reasons(data, summary), _analogues(data, summary)]
     summary["findings"] += _record(data, summary, answers)
     if summary["coverage"]["size"] > 1:
         summary["findings"] += mean_of_sites(data, summary["coverage"]["noun"])
-    summary["notes"] += _notes(data, summary)
+    left_out = [f"{name} {_LEFT_OUT[why]}, and is left out." for name, why in summary["models_left_out"].items()]
+    summary["notes"] = left_out + summary["notes"] + _notes(data, summary)
     summary["tables"] = _tables(data, summary) + station_table(data, {"RPSS": data["site_rpss"]})
     describe_zones(summary, data, data.get("zone_rpss"), summary["sources"]["predictand"]["units"])
 
@@ -60,8 +63,12 @@ def _amount(value: Any, data: xr.Dataset, summary: Summary, signed: bool = False
     return f"{number(value, digits, signed)} {summary['sources']['predictand']['units']}".strip()
 
 
+def _mean_has_skill(data: xr.Dataset, summary: Summary) -> bool:
+    return summary["has_skill"] and not data["area_rpss"].sel(estimate="value") <= 0
+
+
 def _outlook(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
-    opening = "The outlook" if summary["has_skill"] else "For the record, the outlook"
+    opening = "The outlook" if _mean_has_skill(data, summary) else "For the record, the outlook"
     region = mean_over(summary["region"], summary["coverage"]["size"])
     source = summary["sources"]["predictand"]
     first, *rest = regional_outlook(data, opening, region, source, summary["outlook"], answers.probabilities.interval)
@@ -82,6 +89,8 @@ def _skill(data: xr.Dataset, summary: Summary) -> list[str]:
         scores += f" at the {summary['coverage']['noun']}s and {interval(data['area_rpss'])} for their mean"
     if not summary["has_skill"]:
         opening = "No skill was shown, so use climatology."
+    elif not _mean_has_skill(data, summary):
+        opening = "There is skill place by place, but none for the region's mean: go by the map."
     elif data["rpss"].sel(estimate="lower") > 0:
         opening = "There is skill."
     else:
@@ -121,8 +130,20 @@ def _sources_of_skill(data: xr.Dataset, summary: Summary) -> list[str]:
         else:
             judgement = "The skill is not clearly the ocean's: it may come from a trend or slow change."
         without = number(rpss.sel(reference="without SST"))
-        lines.append(f"{judgement} Without SST the RPSS is {without}, so the SST gives {interval(data['ocean_gain'])}.")
+        rival = "With neither SST nor models" if "model_gain" in data else "Without SST"
+        lines.append(f"{judgement} {rival} the RPSS is {without}. The SST adds {interval(data['ocean_gain'])}.")
     return lines
+
+
+def _dry_season(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
+    source = summary["sources"]["predictand"]
+    is_total = source["quantity"] == "rain" and source["units"] == "mm" and not source["is_anomaly"]
+    if not (is_total and data["area_normal"] < _DRY_MONTH * answers.season.length):
+        return []
+    return [
+        f"{answers.season} is a dry season here: its normal is only {_amount(data['area_normal'], data, summary)}, "
+        "so wetter or drier means little. Check the season, or mask dry places with probabilities.dry_threshold."
+    ]
 
 
 def _unusual_ocean(data: xr.Dataset, summary: Summary) -> list[str]:
@@ -199,10 +220,7 @@ def _notes(data: xr.Dataset, summary: Summary) -> list[str]:
     notes = []
     coverage = summary["coverage"]
     if coverage["with_terciles"] < coverage["size"]:
-        notes.append(
-            f"Of {count(coverage['size'], coverage['noun'])}, {coverage['with_forecast']:,} have a forecast and "
-            f"{coverage['with_terciles']:,} have terciles. The others are empty, too dry, or lack too many years."
-        )
+        notes.append(_without_terciles(data, summary))
     dates = summary["outlook"]
     if list(dates["normal"]) != list(dates["normal_observed"]):
         (first, last), (start, end) = dates["normal"], dates["normal_observed"]
@@ -215,7 +233,6 @@ def _notes(data: xr.Dataset, summary: Summary) -> list[str]:
         )
     if source["is_anomaly"]:
         notes.append("The predictand holds anomalies, so the amounts given are anomalies too, and not totals.")
-    notes += [f"{name} {_LEFT_OUT[reason]}, and is left out." for name, reason in summary["models_left_out"].items()]
     absent = [name for name in DRIVERS if name not in data["driver"] and name != "Dynamical models"]
     if not coverage["is_placed"]:
         absent.remove("Nearby seas")
@@ -223,6 +240,22 @@ def _notes(data: xr.Dataset, summary: Summary) -> list[str]:
     if absent:
         notes.append(f"The SST does not cover what these drivers need, so they are left out: {', '.join(absent)}.")
     return notes
+
+
+def _without_terciles(data: xr.Dataset, summary: Summary) -> str:
+    coverage = summary["coverage"]
+    with_normal = int((data["forecast_absolute"] + data["normal"]).count())
+    first, last = summary["outlook"]["normal"]
+    reasons = {
+        "empty, constant or too short to forecast": coverage["size"] - coverage["with_forecast"],
+        f"short of years in {first}–{last} (forecast.normal can name others)": coverage["with_forecast"] - with_normal,
+        "too dry": with_normal - coverage["with_terciles"],
+    }
+    others = [f"{size:,} {'is' if size == 1 else 'are'} {reason}" for reason, size in reasons.items() if size > 0]
+    return (
+        f"Of {count(coverage['size'], coverage['noun'])}, {coverage['with_forecast']:,} have a forecast and "
+        f"{coverage['with_terciles']:,} have terciles: {_joined(others)}."
+    )
 
 
 def _tables(data: xr.Dataset, summary: Summary) -> list[dict[str, Any]]:

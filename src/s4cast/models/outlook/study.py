@@ -9,7 +9,8 @@ from s4cast._months import iso
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.data import units
 from s4cast.data.freshness import newer_month_note
-from s4cast.data.outlook_timing import Timing, timing_of
+from s4cast.data.outlook_timing import Timing, doubts_about, timing_of
+from s4cast.data.titles import outlook_subject
 from s4cast.forecasts.blocks import POWERS, OwnDistributions
 from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.forecasts.hindcast import Hindcast
@@ -50,7 +51,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
         "forecast.year": timing.year,
         "forecast.normal": list(predictand.normal),
     }
-    title = f"Outlook for {timing.season} {timing.year} {predictand.record.variable}"
+    title = f"{outlook_subject(predictand.record, place, timing.season)} for {timing.year}"
     result = begin(answers, records | models.records, title, settled)
     result.label("year", years, "year of the season's last month")
     maps = Maps(result, predictand.sites)
@@ -64,6 +65,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     add_explanation(result, predictand, ocean, hindcasts)
     _summarise(result, predictand, hindcasts, answers, timing)
     _summarise_models(result, models, timing)
+    result.summary["notes"] += doubts_about(records["predictor"])
     result.summary["notes"] += newer_month_note(
         records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead
     )

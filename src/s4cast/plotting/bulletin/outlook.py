@@ -7,7 +7,7 @@ import numpy as np
 from s4cast.plotting.bulletin.language import N_, Language
 from s4cast.plotting.bulletin.places import Place
 from s4cast.results.issued import Issued
-from s4cast.wording.issued import CLEAR_LEAN
+from s4cast.wording.issued import CLEAR_LEAN, is_over
 from s4cast.wording.numbers import decimals_for, percentages
 
 _NEAR = N_("Near normal")
@@ -88,7 +88,9 @@ class Wording:
         _ = self.language.gettext
         if not self.region.has_terciles:
             return _("No chances can be given for the whole area: it is too dry in this season, or lacks data.")
-        if self.issued.has_skill is False:
+        if self.region.lacks_skill:
+            if self.issued.has_skill and self.issued.data["normal"].size > 1:
+                return _("There is no reliable forecast for the area as a whole. Look up your own place.")
             return _("There is no reliable forecast for this season. Plan for the usual range.")
         excess = self.region.probability - self.region.climatology
         if excess.max() < CLEAR_LEAN:
@@ -105,7 +107,7 @@ class Wording:
         if np.isfinite(region.limits).all():
             lower, upper = map(self.amount, region.limits)
             amounts = [_("up to {amount}", amount=lower), self.between(region.limits), _("over {amount}", amount=upper)]
-        climatology = [self.language.percent(share) for share in region.climatology]
+        climatology = self._usual_chances(region.climatology)
         if region.lacks_skill:
             chances = climatology
             usual = [""] * 3
@@ -119,9 +121,13 @@ class Wording:
         _ = self.language.gettext
         issued = self.issued
         remarks = []
+        if is_over(issued.last_month):
+            remarks.append(_("This season is already over."))
         if self.region.lacks_skill and self.region.has_terciles:
             chances = " / ".join(self.chances(self.region.probability))
-            remarks.append(_("They are the usual chances. For the record, the method gave {chances}.", chances=chances))
+            remarks.append(
+                _("These are the usual chances. For the record, the method gave {chances}.", chances=chances)
+            )
         if issued.data["normal"].size > 1 and self.region.has_terciles:
             if issued.is_first_release:
                 remarks.append(_("These chances are the average of those on the map."))
@@ -130,12 +136,25 @@ class Wording:
         if issued.has_skill is None:
             remarks.append(_("This method has not been tested on past years here. Use it with caution."))
         if issued.summary.get("sst_outside_training"):
-            remarks.append(_("The ocean is outside its past range this year, so the forecast is less sure than usual."))
+            remarks.append(_("The ocean is unlike that of any year studied, so the forecast is less sure than usual."))
         if self.quantity == "rain" and self.can_be_negative:
             remarks.append(_("The amounts are departures from an average, and not totals."))
         return remarks
 
     def row(self, place: Place) -> list[str]:
-        """The cells of the table of amounts."""
+        """The cells of the table of amounts. A place without skill gets the usual range and chances."""
+        if place.lacks_skill:
+            usual_range = self.between(self._usual_interval(place), False)
+            climatology = place.climatology if place.has_terciles else place.probability
+            return ["–", self.number(place.normal), usual_range, *self._usual_chances(climatology)]
         amounts = [self.number(place.expected), self.number(place.normal), self.between(place.interval, False)]
         return [*amounts, *self.chances(place.probability)]
+
+    def _usual_chances(self, climatology: np.ndarray) -> list[str]:
+        return ["–" if np.isnan(share) else self.language.percent(share) for share in climatology]
+
+    def _usual_interval(self, place: Place) -> np.ndarray:
+        if not place.usual_quantiles.size:
+            return np.full(2, np.nan)
+        tail = (1 - self.issued.answers["probabilities"]["interval"] / 100) / 2
+        return np.interp([tail, 1 - tail], self.issued.data["quantile"].values, place.usual_quantiles)

@@ -119,7 +119,11 @@ def _region(issued: Issued, language: Language) -> Place:
         (numbers,) = _numbers(saved.weighted(issued.areas()).mean(issued.site_dims), "", ())
         if data["normal"].size > 1:
             numbers |= {"limits": np.full(2, np.nan), "interval": np.full(2, np.nan)}
-    return Place(_region_name(issued, language), "region", lacks_skill=issued.has_skill is False, **numbers)
+    # The sites can have skill that their mean has not, as where the ocean wets one half and dries the other.
+    lacks_skill = issued.has_skill is False
+    if "area_rpss" in data:
+        lacks_skill |= bool(data["area_rpss"].sel(estimate="value") <= 0)
+    return Place(_region_name(issued, language), "region", lacks_skill=lacks_skill, **numbers)
 
 
 def countries_of(issued: Issued, language: Language) -> dict[str, str]:
@@ -131,14 +135,16 @@ def countries_of(issued: Issued, language: Language) -> dict[str, str]:
 
 def _region_name(issued: Issued, language: Language) -> str:
     _ = language.gettext
-    name = issued.summary.get("region", "all points")
+    name = issued.region
     countries = countries_of(issued, language)
     # An index box is a part of the countries, and has a name of its own.
     if countries and all(country in name for country in countries):
         return language.listing(list(countries.values()))
     if issued.summary.get("region_is_own"):
         return printable(name)
-    if name in ("all points", "all stations", "the series"):
+    if name == "the series":
+        return printable(issued.source["source"].partition(".")[0])
+    if name in ("all points", "all stations"):
         return _("Whole area")
     if re.fullmatch(r"[\d.°NSEW–, ]+", name) and "°" in name:
         return language.coordinates(name)

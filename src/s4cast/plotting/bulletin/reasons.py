@@ -26,6 +26,8 @@ _PULLS = {
     "other": (N_("Pointing to lower values: {drivers}."), N_("Pointing to higher values: {drivers}.")),
 }
 _MOST_DRIVERS = 3
+# °C of Niño-3.4.
+_ENSO_THRESHOLD = 0.5
 # In standard deviations.
 _NOTABLE_DRIFT = 0.1
 # A past forecast leant toward a tercile if it gave it this many tenths.
@@ -41,7 +43,9 @@ def why(wording: Wording) -> list[str]:
     if issued.summary["model"] == "outlook":
         month = language.month(from_iso(issued.summary["last_sst_month"]))
         basis = _("The oceans change slowly and affect the seasons. This outlook follows them to {month}.", month=month)
-        return [basis, *_drivers(wording), *_analogues(wording)]
+        # The drivers are those of the region's mean: reasons for a forecast that is not given would mislead.
+        drivers = [] if wording.region.lacks_skill else _drivers(wording)
+        return [" ".join([basis, *_enso(wording)]), *drivers, *_analogues(wording)]
     if issued.summary["model"] == "correction":
         basis = _(
             "This outlook comes from climate model forecasts started in {month}, checked against past observations.",
@@ -53,9 +57,23 @@ def why(wording: Wording) -> list[str]:
             month=language.month(issued.issue_month - 1),
         )
     drift = float(issued.data.get("area_drift", 0))
-    if abs(drift) > _NOTABLE_DRIFT:
+    if abs(drift) > _NOTABLE_DRIFT and not wording.region.lacks_skill:
         return [basis, _(_PULLS[wording.quantity][drift > 0], drivers=_(DRIVERS["Trend"]))]
     return [basis]
+
+
+def _enso(wording: Wording) -> list[str]:
+    """One month's Niño-3.4 does not declare an event, so the words only liken it to one."""
+    _ = wording.language.gettext
+    data = wording.issued.data
+    if "sst_box" not in data.dims or "Niño-3.4" not in data["sst_box"]:
+        return []
+    anomaly = data["sst_box_anomaly"].sel(sst_box="Niño-3.4")
+    if anomaly >= _ENSO_THRESHOLD:
+        return [_("The equatorial Pacific was then warm, as in El Niño.")]
+    if anomaly <= -_ENSO_THRESHOLD:
+        return [_("The equatorial Pacific was then cool, as in La Niña.")]
+    return []
 
 
 def _drivers(wording: Wording) -> list[str]:
@@ -87,7 +105,13 @@ def track_record(wording: Wording) -> list[str]:
     if issued.has_skill is None:
         return [_("No past forecasts were scored, so nobody knows yet how far to trust this one.")]
     first, last = _scored_years(wording)
-    if issued.has_skill:
+    if issued.has_skill and wording.region.lacks_skill and issued.data["normal"].size > 1:
+        verdict = _(
+            "Tried on {first}–{last}, this method beat the usual chances place by place, but not for the whole area.",
+            first=first,
+            last=last,
+        )
+    elif not wording.region.lacks_skill:
         verdict = _("Tried on {first}–{last}, this method did better than the usual chances.", first=first, last=last)
     else:
         verdict = _(
