@@ -49,7 +49,7 @@ def coarse_figures():
     """Figures are drawn whole, but at a quarter of their resolution."""
     from s4cast.plotting.style import RC
 
-    with mock.patch.dict(RC, {"savefig.dpi": 50}):
+    with mock.patch.dict(RC, {"savefig.dpi": 50}), mock.patch("s4cast.plotting.bulletin.map._DPI", 60):
         yield
 
 
@@ -57,6 +57,37 @@ def coarse_figures():
 def unrendered(monkeypatch):
     """Every figure is built, but none is turned into pixels, which is most of the time. The demos' tests do that."""
     monkeypatch.setattr("s4cast.plotting.draw._rendered", lambda drawing, format: b"not rendered")
+
+
+_FEW_SURROGATES = {"validation": {"surrogates": 19, "permutations": 99}, "analysis": {"years": (1965, 2024)}}
+_SMALLER = {
+    "mca": _FEW_SURROGATES,
+    "cca": _FEW_SURROGATES,
+    "outlook": {"analysis": {"years": (1990, 2024)}},
+    "lim": {
+        "lim": {"simulation_years": 1000, "members": 20, "leads": 12},
+        "analysis": {"years": (1990, 2025)},
+        "validation": {"block_years": 12},
+    },
+    "memory": {"memory": {"leads": 12}, "analysis": {"years": (1990, 2025)}, "validation": {"block_years": 12}},
+    "correction": {"correction": {"years": (2008, 2024), "leads": (1,), "simulations": 100}},
+}
+
+
+@pytest.fixture
+def smaller_studies(monkeypatch, short_orbit):
+    """For the demos and the wizard's defaults: fewer years and repeats. `.ci/run` runs the demos at full size."""
+    from s4cast import _study
+
+    compute = _study.compute
+
+    def smaller(answers, *rest):
+        tables = {
+            name: getattr(answers, name).model_copy(update=keys) for name, keys in _SMALLER[answers.model].items()
+        }
+        return compute(answers.model_copy(update=tables), *rest)
+
+    monkeypatch.setattr(_study, "compute", smaller)
 
 
 def pytest_collection_finish():

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from itertools import islice
 from pathlib import Path
 
 import netCDF4
@@ -14,6 +15,7 @@ import xarray as xr
 from support import command, study_files, world
 
 import s4cast
+from s4cast.plotting import seasonal
 from s4cast.results import folder, netcdf
 
 
@@ -119,8 +121,8 @@ def test_figures_need_only_the_results_and_no_network(monkeypatch):
     command("run", study_files())
     Path("sst.nc").unlink(), Path("rain.nc").unlink()
     monkeypatch.setattr("socket.socket", None)
-    assert command("--format", "pdf", typed="\n", figures_command=True).status == 0
-    drawn = {path.stem for path in Path("results/study/figures").glob("*.pdf")}
+    assert command(typed="\n", figures_command=True).status == 0
+    drawn = {path.stem for path in Path("results/study/figures").glob("*.png")}
     assert {
         "terciles",
         "forecast",
@@ -136,11 +138,21 @@ def test_figures_need_only_the_results_and_no_network(monkeypatch):
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 
 
+@pytest.mark.parametrize(("format", "start"), [("pdf", b"%PDF"), ("svg", b"<?xml")])
+def test_a_map_for_a_paper_still_reaches_the_report_as_a_picture(format, start, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "format_1" / "mca", "old")
+    drawings = seasonal.drawings
+    monkeypatch.setattr(seasonal, "drawings", lambda *given: islice(drawings(*given), 1))
+    assert command("old", "--format", format, figures_command=True).status == 0
+    assert Path(f"old/figures/terciles.{format}").read_bytes().startswith(start)
+    assert "data:image/png" in Path("old/report.html").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize(
     ("model", "figure"),
     [("outlook", "drivers"), ("lim", "simulation"), ("memory", "components"), ("correction", "worth")],
 )
-def test_each_demo_runs_to_a_report_that_says_it_is_synthetic(model, figure):
+def test_each_demo_runs_to_a_report_that_says_it_is_synthetic(model, figure, smaller_studies):
     done = command("demo", "--model", model, "--out", "demo")
     assert (done.status, "(synthetic data)" in done.out) == (0, True)
     assert Path(f"demo/figures/{figure}.png").stat().st_size > 3000

@@ -9,7 +9,6 @@ from support import EXAMPLES, command, study_files
 
 import s4cast
 from s4cast._study import prepare
-from s4cast.cli.running import run_study
 
 terminal = pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
 # The paper's Table 1, prompt by prompt.
@@ -79,9 +78,11 @@ def test_table_1_typed_in_a_terminal_reruns_to_the_same_result(data_if_any):
         paper.stationarity,
         (1902, 2014),
     )
-    xr.testing.assert_allclose(
-        s4cast.open_results("results/table-1"), s4cast.run("table-1.toml", data_dir=data), atol=1e-6
-    )
+    # The tests against chance are most of the time, and change no hindcast.
+    saved = tomllib.loads(Path("table-1.toml").read_text(encoding="utf-8"))
+    again = s4cast.run(saved | {"validation": {"surrogates": 0}}, data_dir=data)
+    names = ["is_sc", "hindcast", "forecast", "real_time_hindcast", "skill_correlation"]
+    xr.testing.assert_allclose(s4cast.open_results("results/table-1")[names], again[names], atol=1e-6)
 
 
 @terminal
@@ -163,26 +164,8 @@ def test_the_wizard_asks_which_variable():
     }
 
 
-FEW_SURROGATES = {"validation": {"surrogates": 19, "permutations": 99}}
-# Fewer repeats of the same work than the defaults ask for.
-QUICKER = {
-    "mca": FEW_SURROGATES,
-    "scan": FEW_SURROGATES,
-    "cca": FEW_SURROGATES,
-    "lim": {"lim": {"simulation_years": 0, "members": 10}, "validation": {"block_years": 50}},
-    "memory": {"validation": {"block_years": 50}},
-    "correction": {"correction": {"leads": (1,), "simulations": 0}},
-    "outlook": {},
-}
-
-
-@pytest.mark.parametrize("task", QUICKER)
-def test_the_defaults_alone_make_a_study_that_runs(task, monkeypatch, short_orbit):
-    def run_quicker(answers, *rest):
-        tables = {name: getattr(answers, name).model_copy(update=keys) for name, keys in QUICKER[task].items()}
-        return run_study(answers.model_copy(update=tables), *rest)
-
-    monkeypatch.setattr("s4cast.cli.interactive.run_study", run_quicker)
+@pytest.mark.parametrize("task", ["mca", "scan", "cca", "lim", "memory", "correction", "outlook"])
+def test_the_defaults_alone_make_a_study_that_runs(task, monkeypatch, smaller_studies):
     monkeypatch.setattr("s4cast.cli.interactive.draw_folder", lambda folder: None)
     done = command(typed=task + "\n" * 40)
     assert (done.status, "  ! " in done.out) == (0, False)

@@ -21,12 +21,8 @@ def simulate(operators):
     random, state, path = np.random.default_rng(0), np.zeros((40, 2)), []
     for month in range(12 * 105):
         path.append(state)
-        for _ in range(30):
-            state = (
-                state
-                + state @ operators[month % 12].T / 30
-                + random.standard_normal((40, 2)) @ np.linalg.cholesky(FORCING / 30).T
-            )
+        for kick in random.standard_normal((30, 40, 2)) @ np.linalg.cholesky(FORCING / 30).T:
+            state = state + state @ operators[month % 12].T / 30 + kick
     return np.array(path[60:]).transpose(1, 0, 2).reshape(-1, 2)
 
 

@@ -40,7 +40,7 @@ LAYOUTS = st.fixed_dictionaries(
 
 def analysis(source, **keys):
     predictand = {"season": "DJF", "box": {"west": -70, "east": 70, "south": -10, "north": 10}, **keys}
-    result = s4cast.run(answers(world(years=YEARS)[0], source, predictand=predictand))
+    result = s4cast.run(answers(world(years=YEARS)[0], source, predictand=predictand, validation={"real_time": False}))
     return {name: result[name].values for name in ("year", "lat", "lon", "observed", "hindcast", "forecast")}
 
 

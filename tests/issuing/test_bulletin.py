@@ -151,7 +151,7 @@ def test_a_wrong_language_or_logo_is_refused_before_anything_is_written(line, ca
     assert refused.status == 2 and cause in refused.err and not Path("out").exists()
 
 
-def test_drawing_writes_the_bulletin_from_the_results_alone():
+def test_drawing_writes_the_bulletin_from_the_results_alone(unrendered):
     Image.new("RGB", (8, 8)).save("logo.png")
     Path("a.toml").write_text(
         'model = "outlook"\nlanguage = "pt-BR"\nlogo = "logo.png"\n[predictand]\nsource = "demo-soi"\n'

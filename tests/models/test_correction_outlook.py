@@ -141,8 +141,8 @@ def test_persistence_of_a_monthly_total_is_for_the_whole_season():
 
 @pytest.fixture(scope="module")
 def good_and_poor():
-    truth = 10 + noise(0, years=25, leads=2)
-    return truth + 0.1 * noise(1, 25, 2), 10 + noise(2, 25, 2), observations(truth)
+    truth = 10 + noise(0, years=17, leads=2)
+    return truth + 0.1 * noise(1, 17, 2), 10 + noise(2, 17, 2), observations(truth)
 
 
 def test_a_model_without_a_coming_forecast_lends_the_outlook_no_skill_lead_by_lead(good_and_poor):
@@ -156,7 +156,7 @@ def test_a_model_without_a_coming_forecast_lends_the_outlook_no_skill_lead_by_le
     xr.testing.assert_allclose(result[names].sel(lead=1), both[names].sel(lead=1))
     xr.testing.assert_allclose(result[names].sel(lead=2), alone[names].sel(lead=2))
     assert summary(result)["skilful_leads"] == [1]
-    assert "Good has no forecast for 2005 at lead 2." in " ".join(summary(result)["notes"])
+    assert "Good has no forecast for 1997 at lead 2." in " ".join(summary(result)["notes"])
     assert result.system_rmse.sel(GRIDPOINT | {"system": "Good"}).max() < 0.2
 
 
@@ -164,13 +164,13 @@ def test_a_model_lends_no_skill_to_the_points_that_its_forecast_lacks(good_and_p
     good, poor, observed = good_and_poor
     patchy = good.copy()
     patchy[-1, :, 0] = np.nan
-    result = corrected([hindcasts(patchy), hindcasts(poor)], observed).sel(GRIDPOINT)
-    alone = corrected([hindcasts(poor)], observed).sel(GRIDPOINT)
+    result = corrected([hindcasts(patchy), hindcasts(poor)], observed, leads=[1]).sel(GRIDPOINT)
+    alone = corrected([hindcasts(poor)], observed, leads=[1]).sel(GRIDPOINT)
     np.testing.assert_allclose(result.skill_rmse.isel(lat=0), alone.skill_rmse.isel(lat=0))
     assert result.skill_rmse.isel(lat=1).max() < 0.8
 
 
-@pytest.mark.parametrize(("first", "scored"), [(12, 12), (0, 24)])
+@pytest.mark.parametrize(("first", "scored"), [(4, 12), (0, 16)])
 def test_the_years_scored_are_those_that_the_outlooks_models_share(good_and_poor, first, scored):
     good, poor, observed = good_and_poor
     short = poor.copy()
@@ -178,7 +178,7 @@ def test_the_years_scored_are_those_that_the_outlooks_models_share(good_and_poor
     result = corrected([hindcasts(good), hindcasts(short)], observed, leads=[1])
     assert result.sample_size == scored
     assert result.mean_rmse.sel(GRIDPOINT) == pytest.approx(0.52, abs=0.06)
-    assert ("Only the years" in " ".join(summary(result)["notes"])) == (scored < 24)
+    assert ("Only the years" in " ".join(summary(result)["notes"])) == (scored < 16)
 
 
 def test_the_regional_outlook_is_that_of_the_area_mean():
@@ -209,7 +209,7 @@ def test_a_lead_that_no_model_forecasts_is_scored_with_all_and_gets_no_outlook(g
     result = corrected([hindcasts(late)], observed)
     assert result.forecast_absolute.sel(lead=2).isnull().all()
     assert summary(result)["skilful_leads"] == [1, 2]
-    assert "Jan 2005" in verdict(result) and "Feb 2005" not in verdict(result)
+    assert "Jan 1997" in verdict(result) and "Feb 1997" not in verdict(result)
 
 
 def test_an_empty_forecast_file_counts_as_no_forecast(good_and_poor):

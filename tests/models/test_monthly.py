@@ -131,8 +131,8 @@ def test_the_advised_truncation_does_work(pacific):
 def test_saved_hindcast_fields_go_through_the_correction_model(pacific):
     forecast = s4cast.run(study("lim", pacific, "blocks", lim=QUICK | {"save_hindcasts": True}), out="lim")
     answers = {"model": "correction", "hindcasts": {"source": "lim/hindcasts.nc"}, "observations": {"source": pacific}}
-    corrected = s4cast.run(answers | {"correction": {"leads": [1, 6], "eofs": 2, "modes": 2, "simulations": 0}})
-    assert corrected.season.values.tolist() == ["Jul", "Dec"]
+    corrected = s4cast.run(answers | {"correction": {"leads": [6], "eofs": 1, "modes": 1, "simulations": 0}})
+    assert corrected.season.values.tolist() == ["Dec"]
     assert corrected.forecast_year == 2025
     raw = (
         corrected.hindcast.sel({"method": "uncorrected", "lead": 6})

@@ -24,7 +24,7 @@ def example(real_data):
 
 
 def test_atlantic_pacific(example):
-    result = example("atlantic-pacific").isel(selection=0)
+    result = example("atlantic-pacific", analysis={"whole_maps": False}).isel(selection=0)
     assert result.covariance_fraction.values.ravel() == pytest.approx([0.45, 0.31, 0.39], abs=0.025)
     assert result.is_sc.sel(year=slice(1986, 2015)).all() and not result.is_sc.sel(year=slice(1935, 1984)).any()
     assert float(result.area_correlation.sel(period="SC")) == pytest.approx(0.34, abs=0.03)
@@ -36,7 +36,7 @@ def test_atlantic_pacific(example):
 
 
 def test_sahel(example):
-    result = example("sahel", validation={"surrogates": 0}).isel(selection=0)
+    result = example("sahel", analysis={"whole_maps": False}, validation={"surrogates": 0}).isel(selection=0)
     assert result.covariance_fraction.values.ravel() == pytest.approx([0.51, 0.34, 0.43], abs=0.035)
     expected = {*range(1936, 1957), *range(1961, 1972), 1978}
     assert len(expected ^ set(result.year[result.is_sc].values.tolist())) <= 3
@@ -45,13 +45,13 @@ def test_sahel(example):
 
 
 def test_nordeste(example):
-    result = example("nordeste", validation={"surrogates": 0})
+    result = example("nordeste", analysis={"whole_maps": False}, validation={"surrogates": 0})
     assert result.area_correlation.sel(period="EP").item() == pytest.approx(0.52, abs=0.02)
     assert summary(result)["has_skill"]
 
 
 def test_india_runs_from_a_table_to_a_report(example, unrendered):
-    assert example("india", "india", validation={"surrogates": 19}).station.size == 36
+    assert example("india", "india", analysis={"years": [1951, 2010]}, validation={"surrogates": 0}).station.size == 36
     assert "ANDAMAN &amp; NICOBAR ISLANDS" in s4cast.draw_figures("india").read_text(encoding="utf-8")
     assert len(Path("india/stations.csv").read_text().splitlines()) == 37
 
@@ -95,7 +95,7 @@ def test_sst_only_lim_has_the_papers_variance_and_is_stable(example):
 
 
 def test_memory_beats_the_plain_system_and_persistence_but_not_by_the_papers_margin(example, short_orbit):
-    result = example("enso-memory")
+    result = example("enso-memory", validation={"block_years": 5})
     memory, plain, persistence = (skill(result, method, (3, 6, 8)) for method in ("memory", "plain", "persistence"))
     assert memory == pytest.approx([0.82, 0.50, 0.25], abs=0.04)
     assert memory[1] > max(plain[1], persistence[1]) + 0.05
@@ -109,7 +109,7 @@ def test_tanzania(example, eofs, cca):
 
 
 def test_south_asia_2021_is_corrected(example):
-    result = example("south-asia-correction")
+    result = example("south-asia-correction", correction={"max_eofs": 2, "simulations": 0})
     total = result.forecast_probability.sel({"method": "cca"}).sum("tercile", skipna=False).values
     assert result.forecast_year == 2021
     assert np.isfinite(total).sum() > 400

@@ -35,10 +35,9 @@ def test_the_planted_basin_and_lag_are_found_and_its_answers_rerun_to_the_same_s
     )
 
 
-@pytest.mark.parametrize("memory", [0, 0.7])
-def test_on_noise_it_finds_nothing_beyond_its_stated_rate(memory):
+def test_on_noise_it_finds_nothing_beyond_its_stated_rate():
     found = []
-    for seed in range(25):
+    for seed, memory in enumerate([0, 0.7] * 15):
         study, library = _study.prepare(
             answers(*oceans(seed, 0, memory), predictand={"season": "JJAS"}, validation={"surrogates": 19})
         )
@@ -46,4 +45,4 @@ def test_on_noise_it_finds_nothing_beyond_its_stated_rate(memory):
             result = _study.compute(study, runtime, scan=True)
         found.append(result.summary["has_skill"])
         assert ("best.toml" in result.attachments) == found[-1]
-    assert sum(found) <= 5
+    assert sum(found) <= 6

@@ -104,6 +104,7 @@ def _notes(role: str, source: PreparedSource, coverage: dict[str, Any]) -> list[
 def _papers_table(data: xr.Dataset, units: str) -> dict[str, Any]:
     shares = {"s/Σs": "covariance_fraction", "s²/Σs²": "squared_covariance_fraction", "Variance": "explained_variance"}
     shares = {heading: name for heading, name in shares.items() if name in data}
+    data = data[[*shares.values(), "mode_correlation", "u", "area_correlation", "skill_field_p", "forecast_mean"]]
     rows = []
     for selection in data["selection"].values:
         for period in _fitted_periods(data.sel(selection=selection)):
@@ -124,10 +125,11 @@ def _real_time_table(data: xr.Dataset, answers: SeasonalAnswers) -> dict[str, An
         "RPSS": "rpss",
         "Heidke": "heidke",
     }
+    shown = data[[*scores.values(), "real_time_mean", "real_time_field_p"]]
     rows = []
     for selection in data["selection"].values:
         for strategy in data["strategy"].values:
-            own = data.sel(selection=selection, strategy=strategy)
+            own = shown.sel(selection=selection, strategy=strategy)
             if own["real_time_mean"].notnull().any():
                 intervals = [interval(own[name]) for name in scores.values()]
                 rows.append([f"{selection}, {strategy}", *intervals, number(own["real_time_field_p"], 3)])

@@ -19,6 +19,7 @@ from s4cast.plotting.views import view_of
 _UPRIGHT_SIZE = (4.7, 5.5)
 _WIDE_SIZE = (5.2, 3.6)
 _WIDE_ASPECT = 2.0
+_DPI = 240
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def map_of(wording: Wording) -> TercileMap | None:
     for axis in (figure.axes[0].xaxis, figure.axes[0].yaxis):
         axis.set_ticklabels([wording.language.coordinates(label.get_text()) for label in axis.get_ticklabels()])
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=240)
+    figure.savefig(buffer, format="png", dpi=_DPI)
     caption = _("The colour shows which kind of season is favoured. The darker it is, the higher the chance.")
     picture = Picture("map", caption, buffer.getvalue())
     return TercileMap(picture.address, caption, is_upright, _frame(figure, view.centre))
