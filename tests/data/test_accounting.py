@@ -304,6 +304,12 @@ def test_no_quote_swallows_a_row(remarks, noted):
     assert about_quotes == ([f"{noted}."] if noted else [])
 
 
+def test_a_first_row_whose_cells_are_joined_by_quotes_is_not_passed_over_in_silence():
+    written = as_csv(TABLES["no header"])
+    Path("table.csv").write_text(f'"{written[:45]}"{written[45:]}')
+    assert "line 1 is taken for a title, and left out" in " ".join(opened("table.csv").notes)
+
+
 def test_a_table_read_in_many_blocks_equals_what_pandas_reads(monkeypatch):
     monkeypatch.setattr(text, "_FIRST_BLOCK", 600)
     monkeypatch.setattr(text, "_BLOCK", 3000)

@@ -100,7 +100,10 @@ def _note_data_above(titles: Sheet, name: str, notes: list[str]) -> None:
     for index, line in enumerate(titles.lines.tolist()):
         cells = titles.row(index)
         is_dated = is_row_of_data(cells) and (titles.delimiter or is_date(cells[0]))
-        if is_dated or sum(bool(cell) and is_number(cell) for cell in cells) > 3:
+        # Stray quotes can join a row's cells into one.
+        text = " ".join(cells)
+        is_figures = len(re.findall(r"\d+", text)) > 2 and not any(map(str.isalpha, text))
+        if is_dated or is_figures or sum(bool(cell) and is_number(cell) for cell in cells) > 3:
             lines.append(line)
     if lines:
         notes.append(f"In {name}, line {listing(lines, 5)} is taken for a title, and left out.")
