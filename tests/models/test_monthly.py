@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from support import everything, grid, months, opened, summary
+from support import everything, grid, months, opened, red_noise, summary
 
 import s4cast
 from s4cast.cli.demos import DEMOS
@@ -105,6 +105,12 @@ def index_set(*series):
         "indices": [{"source": data, "variable": list(data)}],
         "lim": QUICK | {"variant": "stationary"},
     }
+
+
+def test_a_forecast_near_zero_has_the_decimals_that_its_index_calls_for():
+    series = red_noise(np.random.default_rng(0), 600, 0.5)
+    usual, tiny = (" ".join(summary(s4cast.run(index_set(series * scale)))["verdict"]) for scale in (1, 1e-4))
+    assert "+0.00 in " in usual and "+0.00 in " not in tiny
 
 
 def test_a_complex_logarithm_is_explained_with_a_state_that_works():

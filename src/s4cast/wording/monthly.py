@@ -113,7 +113,8 @@ def _value(result: Result, lead: int) -> str:
     anomaly = float(forecast["index_forecast"])
     if np.isnan(anomaly):
         return f"unusable for {when} (it diverges)"
-    shown = number(anomaly, signed=True) if 0.005 < abs(anomaly) < 1000 else amount(anomaly, "", signed=True)
+    suits_two_decimals = 0.05 < result.data["index"].std() < 1000
+    shown = number(anomaly, signed=True) if suits_two_decimals else amount(anomaly, "", signed=True)
     text = f"{shown} {index['units']}".strip() + f" in {when}"
     if "enso_probability" not in forecast:
         return text
