@@ -47,8 +47,7 @@ def outlook(tmp_path_factory):
         "forecast": {"amounts": [AMOUNT]},
     }
     (issued,) = issued_outlooks(s4cast.run(tables))
-    data = issued.data.assign(area_rpss=issued.data["area_rpss"].copy(data=[0.1, 0.02, 0.2]))
-    return replace(issued, data=data, has_skill=True)
+    return replace(issued, data=with_scores(issued, area_rpss=0.1), has_skill=True)
 
 
 def page_of(issued, language="en"):
@@ -101,8 +100,19 @@ def test_without_skill_the_bulletin_gives_the_usual_chances_and_trusts_no_place(
     assert all(place["lacksSkill"] for place in numbers_in(page)["places"])
 
 
+def with_scores(issued, **values):
+    return issued.data.assign({name: 0 * issued.data[name] + value for name, value in values.items()})
+
+
+def test_skill_that_is_not_in_the_probabilities_is_not_credited_to_the_places(outlook):
+    """MCA's verdict can rest on correlation, and a correction's rests on RMSE."""
+    page = page_of(replace(outlook, data=with_scores(outlook, rpss=-0.01, area_rpss=-0.02)))
+    assert "place by place" not in page and "did not clearly beat the usual chances" in page
+    assert all(place["lacksSkill"] for place in numbers_in(page)["places"])
+
+
 def test_a_mean_without_skill_gets_the_usual_figures_while_its_places_keep_their_forecasts(outlook):
-    data = outlook.data.assign(area_rpss=outlook.data["area_rpss"].copy(data=[-0.02, -0.1, 0.05]))
+    data = with_scores(outlook, rpss=0.06, area_rpss=-0.02)
     page = page_of(replace(outlook, data=data))
     assert "no reliable forecast for the area as a whole" in page and "but not for the whole area" in page
     assert "odds favour" not in page and "Pointing to" not in page

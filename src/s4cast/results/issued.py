@@ -72,6 +72,10 @@ class Issued:
     def region(self) -> str:
         return str(self.summary.get("region", "all points"))
 
+    def is_no_better(self, score: str) -> bool:
+        """Whether that skill score was measured, and is no better than climatology's zero."""
+        return score in self.data and bool(self.data[score].sel(estimate="value") <= 0)
+
     def repeats(self, other: "Issued") -> bool:
         """Whether both give the same probabilities for the same months at the same sites."""
         if (self.first_month, self.last_month) != (other.first_month, other.last_month):

@@ -1,5 +1,6 @@
 """The bulletin's page: one file that needs no network."""
 
+from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
@@ -22,6 +23,9 @@ _PRINTED_ROWS = 12
 
 
 def render_bulletin(issued: Issued) -> str:
+    # The verdict's skill can be that of a correlation or an RMSE, while the chances have none.
+    if issued.has_skill and issued.is_no_better("rpss") and issued.is_no_better("area_rpss"):
+        issued = replace(issued, has_skill=False)
     language = Language(issued.answers.get("language", "en"))
     places = places_of(issued, language)
     wording = Wording(issued, language, places[0])

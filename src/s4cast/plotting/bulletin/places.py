@@ -120,9 +120,7 @@ def _region(issued: Issued, language: Language) -> Place:
         if data["normal"].size > 1:
             numbers |= {"limits": np.full(2, np.nan), "interval": np.full(2, np.nan)}
     # The sites can have skill that their mean has not, as where the ocean wets one half and dries the other.
-    lacks_skill = issued.has_skill is False
-    if "area_rpss" in data:
-        lacks_skill |= bool(data["area_rpss"].sel(estimate="value") <= 0)
+    lacks_skill = issued.has_skill is False or issued.is_no_better("area_rpss")
     return Place(_region_name(issued, language), "region", lacks_skill=lacks_skill, **numbers)
 
 
