@@ -3,7 +3,9 @@
 import io
 import json
 import sys
-from contextlib import redirect_stderr, redirect_stdout
+import threading
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from http.server import ThreadingHTTPServer
 from pathlib import Path
 from types import SimpleNamespace
 from unittest import mock
@@ -109,3 +111,15 @@ def study_files(extra=""):
     )
     Path("study.toml").write_text(extra + text, encoding="utf-8")
     return "study.toml"
+
+
+@contextmanager
+def mirror(handler, monkeypatch):
+    """Serve the catalogue's paths from this machine, on loopback."""
+    quiet = type("Quiet", (handler,), {"log_message": lambda *_: None})
+    with ThreadingHTTPServer(("127.0.0.1", 0), quiet) as running:
+        threading.Thread(target=running.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
+        monkeypatch.setenv("S4CAST_MIRROR", f"http://127.0.0.1:{running.server_port}")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        yield
+        running.shutdown()

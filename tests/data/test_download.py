@@ -15,7 +15,7 @@ from types import SimpleNamespace
 from unittest import mock
 
 import pytest
-from support import command, study_files, world
+from support import command, mirror, study_files, world
 
 from s4cast.data import download
 from s4cast.data.catalogue import CATALOGUE
@@ -58,16 +58,9 @@ def server(monkeypatch):
             self.end_headers()
             self.wfile.write(body[: int(fault * len(body))])
 
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
-        threading.Thread(target=running.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
-        monkeypatch.setenv("S4CAST_MIRROR", f"http://127.0.0.1:{running.server_port}")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with mirror(Handler, monkeypatch):
         monkeypatch.setattr(download, "time", SimpleNamespace(sleep=state.waits.append))
         yield state
-        running.shutdown()
 
 
 def test_a_dropped_line_is_retried_from_where_it_stopped(server):

@@ -1,7 +1,6 @@
 """Records that grow: their layouts, refreshing them, and one region of CHIRPS. The server is on loopback."""
 
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from outlook_worlds import FIRST, linked, rainfall
-from support import command, everything, months, opened
+from support import command, everything, mirror, months, opened
 
 from s4cast._months import from_iso, parse_season
 from s4cast.data import cutout, freshness
@@ -42,15 +41,8 @@ def served(monkeypatch):
 
         do_HEAD = do_GET
 
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
-        threading.Thread(target=running.serve_forever, kwargs={"poll_interval": 0.01}, daemon=True).start()
-        monkeypatch.setenv("S4CAST_MIRROR", f"http://127.0.0.1:{running.server_port}")
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with mirror(Handler, monkeypatch):
         yield state
-        running.shutdown()
 
 
 def last_month_is(monkeypatch, month):

@@ -64,7 +64,8 @@ def _amount(value: Any, data: xr.Dataset, summary: Summary, signed: bool = False
 
 
 def _mean_has_skill(data: xr.Dataset, summary: Summary) -> bool:
-    return summary["has_skill"] and not data["area_rpss"].sel(estimate="value") <= 0
+    is_no_better = bool(data["area_rpss"].sel(estimate="value") <= 0)
+    return summary["has_skill"] and not is_no_better
 
 
 def _outlook(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:

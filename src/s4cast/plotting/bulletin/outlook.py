@@ -107,7 +107,7 @@ class Wording:
         if np.isfinite(region.limits).all():
             lower, upper = map(self.amount, region.limits)
             amounts = [_("up to {amount}", amount=lower), self.between(region.limits), _("over {amount}", amount=upper)]
-        climatology = self._usual_chances(region.climatology)
+        climatology = self._usual_chances(region)
         if region.lacks_skill:
             chances = climatology
             usual = [""] * 3
@@ -145,13 +145,13 @@ class Wording:
         """The cells of the table of amounts. A place without skill gets the usual range and chances."""
         if place.lacks_skill:
             usual_range = self.between(self._usual_interval(place), False)
-            climatology = place.climatology if place.has_terciles else place.probability
-            return ["–", self.number(place.normal), usual_range, *self._usual_chances(climatology)]
+            chances = self._usual_chances(place) if place.has_terciles else ["–"] * 3
+            return ["–", self.number(place.normal), usual_range, *chances]
         amounts = [self.number(place.expected), self.number(place.normal), self.between(place.interval, False)]
         return [*amounts, *self.chances(place.probability)]
 
-    def _usual_chances(self, climatology: np.ndarray) -> list[str]:
-        return ["–" if np.isnan(share) else self.language.percent(share) for share in climatology]
+    def _usual_chances(self, place: Place) -> list[str]:
+        return [self.language.percent(share) for share in place.climatology]
 
     def _usual_interval(self, place: Place) -> np.ndarray:
         if not place.usual_quantiles.size:
