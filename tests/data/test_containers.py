@@ -3,7 +3,6 @@
 import bz2
 import gzip
 import shutil
-import subprocess
 import sys
 import tarfile
 import zipfile
@@ -168,11 +167,6 @@ def test_every_container_gives_the_same_field(write):
     assert (record.period, sites.lat.tolist(), sites.lon.tolist()) == ("Jan 1991 to Dec 1991", [10, 12], [30, 32, 34])
     np.testing.assert_allclose(everything(record), RAIN.values.reshape(12, 6), atol=0.01)
     assert len(checksum(record)) == 64
-
-
-def test_grads_is_read_by_a_command_of_its_own_process_which_hides_dask():
-    done = subprocess.run([sys.executable, "-m", "s4cast", "inspect", grads()], capture_output=True)
-    assert (done.stderr, b"Jan 1991 to Dec 1991" in done.stdout) == (b"", True)
 
 
 def test_a_projected_geotiff_is_placed_in_degrees():

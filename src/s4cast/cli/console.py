@@ -91,7 +91,6 @@ def guarded(app: Callable[..., object], name: str) -> None:
     for stream in (sys.stdout, sys.stderr, sys.stdin):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace" if stream is sys.stdin else "s4cast-plain")
-    _hide_dask_unless_needed()
     logging.getLogger("s4cast").addHandler(_NOTES)
     try:
         # Given its arguments, Typer leaves them as they are.
@@ -127,14 +126,3 @@ def _plainer(failure: UnicodeError) -> tuple[str, int]:
     sign = failure.object[failure.start]
     without_accent = unicodedata.normalize("NFKD", sign).encode("ascii", "ignore").decode()
     return _PLAIN.get(sign) or without_accent or "?", failure.start + 1
-
-
-def _hide_dask_unless_needed() -> None:
-    """Where Dask is installed, xarray imports it merely to see that an array is not one of Dask's.
-
-    That takes longer than a small study. Only a process of our own is touched: one that has not loaded xarray yet.
-    """
-    if "xarray" not in sys.modules and not any(word.startswith("--scheduler") for word in sys.argv):
-        absent: Any = None
-        sys.modules.setdefault("dask", absent)
-        sys.modules.setdefault("distributed", absent)

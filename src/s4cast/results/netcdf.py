@@ -20,29 +20,13 @@ _CHUNK_VALUES = 500_000
 _CHECKED_BYTES = 1 << 24
 
 
-class _LaterWriter:
-    """Holds the values until every variable is defined. Taking turns at the two makes HDF5 twice as slow."""
-
-    def __init__(self) -> None:
-        self._waiting: list[tuple[Any, Any]] = []
-
-    def add(self, values: Any, variable: Any) -> None:
-        self._waiting.append((values, variable))
-
-    def write(self) -> None:
-        for values, variable in self._waiting:
-            variable[...] = values
-
-
 def write(result: Result, path: Path) -> None:
     data = result.to_xarray()
     data = data.assign_attrs({name: encodable(text) for name, text in data.attrs.items() if isinstance(text, str)})
     encoding = {name: _encoding(variable, name in data.coords) for name, variable in data.variables.items()}
     try:
         with create_netcdf(path) as file:
-            values = _LaterWriter()
-            data.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding, writer=values)
-            values.write()
+            data.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
     except RuntimeError as failure:
         # The NetCDF library reports a full disk only as "HDF error".
         raise OSError(errno.EIO, f"{failure}; the disk may be full", str(path)) from None

@@ -2,7 +2,6 @@
 
 import importlib
 import re
-import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,9 +37,6 @@ class GriddedFile:
 
 
 def require(kind: str, file: Location) -> None:
-    if kind == "GrADS" and "dask" in sys.modules and sys.modules["dask"] is None:
-        # The commands hide Dask to start quickly, and xgrads is built on it.
-        del sys.modules["dask"]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
