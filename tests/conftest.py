@@ -40,7 +40,7 @@ def isolated(tmp_path, monkeypatch):
 @pytest.fixture(scope="module")
 def short_orbit():
     """The memory model's Lyapunov exponents take most of a small study's time. For tests that do not read them."""
-    with mock.patch("s4cast.models.monthly.memory_study._ORBIT_MONTHS", 10):
+    with mock.patch("s4cast.models.memory.study._ORBIT_MONTHS", 10):
         yield
 
 
@@ -49,14 +49,14 @@ def coarse_figures():
     """Figures are drawn whole, but at a quarter of their resolution."""
     from s4cast.plotting.style import RC
 
-    with mock.patch.dict(RC, {"savefig.dpi": 50}), mock.patch("s4cast.plotting.bulletin.map._DPI", 60):
+    with mock.patch.dict(RC, {"savefig.dpi": 50}), mock.patch("s4cast.bulletin.map._DPI", 60):
         yield
 
 
 @pytest.fixture
 def unrendered(monkeypatch):
     """Every figure is built, but none is turned into pixels, which is most of the time. The demos' tests do that."""
-    monkeypatch.setattr("s4cast.plotting.draw._rendered", lambda drawing, format: b"not rendered")
+    monkeypatch.setattr("s4cast._drawing._rendered", lambda drawing, format: b"not rendered")
 
 
 _FEW_SURROGATES = {"validation": {"surrogates": 19, "permutations": 99}, "analysis": {"years": (1965, 2024)}}

@@ -11,12 +11,13 @@ from types import SimpleNamespace
 from unittest import mock
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from s4cast.answers.base import Source
 from s4cast.cli import figures, main
-from s4cast.data.library import Library
-from s4cast.data.sites import cut
+from s4cast.data.records.sites import cut
+from s4cast.data.sources.library import Library
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 
@@ -40,7 +41,7 @@ def fields(seed, years=60, link=0.0, memory=0.0, points=(12, 8)):
 
 
 def months(first_year, count):
-    return (np.datetime64(f"{first_year}-01") + np.arange(count)).astype("datetime64[s]")
+    return (np.datetime64(f"{first_year}-01") + np.arange(count).astype("timedelta64[M]")).astype("datetime64[s]")
 
 
 def grid(values, name, first_year=1951, units="mm/day", west=0.0, south=10.0, step=2.0):
@@ -123,3 +124,12 @@ def mirror(handler, monkeypatch):
         monkeypatch.setenv("no_proxy", "127.0.0.1")
         yield
         running.shutdown()
+
+
+def grib_library():
+    """For a new Python, ecCodes' compiled library comes later than its bindings."""
+    try:
+        import eccodes
+    except RuntimeError:
+        pytest.skip("ecCodes has no compiled library for this Python")
+    return eccodes

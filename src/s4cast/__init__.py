@@ -47,7 +47,7 @@ def run(
 
 def open_results(folder: str | os.PathLike[str]) -> "xarray.Dataset":
     """The results in a folder that this or an earlier release wrote, loaded into memory."""
-    from s4cast.results.reading import opened
+    from s4cast.results.folder.reading import opened
 
     with opened(Path(folder)) as dataset:
         return dataset.load()
@@ -55,6 +55,6 @@ def open_results(folder: str | os.PathLike[str]) -> "xarray.Dataset":
 
 def draw_figures(folder: str | os.PathLike[str], *, format: str = "png") -> Path:
     """Draw the figures of a result folder as png, pdf or svg, write its report, and return the report's path."""
-    from s4cast.plotting.draw import draw
+    from s4cast._drawing import draw
 
     return draw(Path(folder), format)

@@ -20,11 +20,11 @@ from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.regions import is_region_file
 from s4cast.answers.validation import validate
-from s4cast.data.library import IN_MEMORY, Library, data_folder
-from s4cast.data.logo import read_logo
+from s4cast.data.sources.library import IN_MEMORY, Library, data_folder
+from s4cast.data.sources.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
-from s4cast.results.folder import check_target, write_folder
-from s4cast.results.forecast_file import attach_forecast
+from s4cast.results.exports.forecast_file import attach_forecast
+from s4cast.results.folder.writing import check_target, write_folder
 from s4cast.results.labelled import Result
 
 PathLike = str | os.PathLike[str]
@@ -33,9 +33,9 @@ _MODULES = {
     "mca": ("seasonal.study", "seasonal"),
     "cca": ("seasonal.study", "seasonal"),
     "outlook": ("outlook.study", "outlook"),
-    "scan": ("seasonal.scan", "scan"),
-    "lim": ("monthly.lim_study", "lim"),
-    "memory": ("monthly.memory_study", "memory"),
+    "scan": ("scan.study", "scan"),
+    "lim": ("lim.study", "lim"),
+    "memory": ("memory.study", "memory"),
     "correction": ("correction.study", "correction"),
 }
 _NAMED_IN_TITLES = (
@@ -137,7 +137,7 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     if logo:
         result.add("logo", "", logo, "the issuer's logo, as a data address")
     import_module(f"s4cast.wording.{wording}").describe(result, answers)
-    if not runtime.workers.is_local and not model.startswith(("seasonal", "outlook")):
+    if not runtime.workers.is_local and not model.startswith(("seasonal", "scan", "outlook")):
         result.summary["notes"].append(
             "This model ran on this machine: only outlook, mca, cca and scans use a cluster."
         )

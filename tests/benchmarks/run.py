@@ -98,7 +98,7 @@ def against_xeofs(data):
     from s4cast import _study
     from s4cast.core.hindcast import Scheme, hindcast_weights
     from s4cast.core.mca import Mca
-    from s4cast.core.preparation import filtered_anomalies
+    from s4cast.core.seasonal.preparation import filtered_anomalies
     from s4cast.models.runtime import Runtime
     from s4cast.models.seasonal.inputs import load
 

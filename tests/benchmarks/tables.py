@@ -19,8 +19,8 @@ READ_ALL = """
 import sys
 from pathlib import Path
 from s4cast.answers.base import Source
-from s4cast.data.library import Library
-from s4cast.data.sites import cut
+from s4cast.data.sources.library import Library
+from s4cast.data.records.sites import cut
 record = Library(Path()).open(Source(source=sys.argv[1]))
 assert record.read(record.steps, cut(record.sites, None)).shape[1] == 200
 """
@@ -34,7 +34,7 @@ def write_table(layout, path):
 
     years, decimals = TABLES[layout]
     random = np.random.default_rng(0)
-    days = np.datetime64(f"{2020 - years}-01-01") + np.arange(round(365.25 * years))
+    days = np.datetime64(f"{2020 - years}-01-01") + np.arange(round(365.25 * years)).astype("timedelta64[D]")
     shape = (days.size, STATIONS)
     rain = (random.gamma(0.7, 12, shape) * (random.random(shape) < 0.3)).round(decimals)
     names = [f"Station {number:03}" for number in range(STATIONS)]

@@ -3,10 +3,10 @@
 import numpy as np
 
 from s4cast.answers.base import Probabilities
-from s4cast.core.terciles import trailing_years
+from s4cast.core.statistics.terciles import trailing_years
 from s4cast.forecasts.calibration import calibrate
+from s4cast.forecasts.coming import outlook
 from s4cast.forecasts.hindcast import Hindcast, by_target
-from s4cast.forecasts.outlook import outlook
 
 YEARS = 38
 SITES = 20_000

@@ -13,7 +13,7 @@ from support import command, study_files
 
 import s4cast
 from s4cast import _study
-from s4cast.results import manifest
+from s4cast.results.folder import manifest
 
 FIRST_RELEASE = Path(__file__).parents[1] / "format_1"
 

@@ -16,7 +16,8 @@ import xarray as xr
 from support import command, study_files, world
 
 import s4cast
-from s4cast.results import folder, staging
+from s4cast.results.folder import staging
+from s4cast.results.folder import writing as folder
 from s4cast.results.labelled import Result
 
 OUT = Path("out")
@@ -144,7 +145,8 @@ def test_a_process_killed_at_any_step_loses_nothing_and_is_cleared_up_after(monk
 
 
 def test_only_the_stages_of_dead_processes_are_cleared():
-    dying = "import os, pathlib; from s4cast.results.staging import staging\nwith staging(pathlib.Path()): os._exit(1)"
+    dying = "import os, pathlib; from s4cast.results.folder.staging import staging\n"
+    dying += "with staging(pathlib.Path()): os._exit(1)"
     subprocess.run([sys.executable, "-c", dying], check=False)
     (dead,) = Path().glob(".s4cast-*.part")
     with staging.staging(Path()) as living:

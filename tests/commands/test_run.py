@@ -15,8 +15,9 @@ import xarray as xr
 from support import command, study_files, world
 
 import s4cast
-from s4cast.plotting import seasonal
-from s4cast.results import folder, netcdf
+from s4cast.plotting.seasonal import figures as seasonal
+from s4cast.results.folder import netcdf
+from s4cast.results.folder import writing as folder
 
 
 def contents(path):

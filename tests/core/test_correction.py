@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from support import fields
 
-from s4cast.core import break_even
-from s4cast.core.correction import Truncation, combined_hindcasts, correct, leave_one_out
+from s4cast.core.correction import break_even
+from s4cast.core.correction.methods import Truncation, combined_hindcasts, correct, leave_one_out
 
 
 def dense(x, y, new, eofs, modes):

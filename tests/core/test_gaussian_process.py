@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from s4cast.core import drivers
-from s4cast.core.distribution import broken_line
-from s4cast.core.gaussian_process import SIGNAL_RATIOS, Posterior, least_squares, mix
-from s4cast.core.normal_scores import score_scale
+from s4cast.core.outlook import drivers
+from s4cast.core.outlook.gaussian_process import SIGNAL_RATIOS, Posterior, least_squares, mix
+from s4cast.core.outlook.normal_scores import score_scale
+from s4cast.core.statistics.distribution import broken_line
 
 
 def plain_twin(covariances, mixtures, z):

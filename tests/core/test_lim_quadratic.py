@@ -5,11 +5,15 @@ import pytest
 from scipy.stats import pearsonr
 from support import red_noise
 
-from s4cast.core import lim_diagnostics, lim_forecast, lim_operators, monthly_scores, scores
-from s4cast.core.lim_quadratic import fit_quadratic_lim
-from s4cast.core.memory import fit_memory
-from s4cast.core.memory_orders import forecasts_by_order
-from s4cast.core.quadratic import fit_system
+from s4cast.core.lim import diagnostics as lim_diagnostics
+from s4cast.core.lim import forecast as lim_forecast
+from s4cast.core.lim import operators as lim_operators
+from s4cast.core.lim.quadratic import fit_quadratic_lim
+from s4cast.core.memory.memorization import fit_memory
+from s4cast.core.memory.orders import forecasts_by_order
+from s4cast.core.memory.system import fit_system
+from s4cast.core.monthly import monthly_scores
+from s4cast.core.statistics import scores
 
 CROSS_TERM = np.array([[0, 1]])
 WAVE = np.cos(2 * np.pi * np.arange(12) / 12)

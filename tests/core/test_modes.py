@@ -6,10 +6,10 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from support import fields
 
-from s4cast.core.cca import Cca
-from s4cast.core.eigen import leading
 from s4cast.core.hindcast import Scheme, hindcast_weights
 from s4cast.core.mca import Mca, singular_values
+from s4cast.core.seasonal.cca import Cca
+from s4cast.core.seasonal.eigen import leading
 
 pytestmark = pytest.mark.filterwarnings("ignore:::xeofs", "ignore:::xarray")
 

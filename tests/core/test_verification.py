@@ -4,8 +4,8 @@ import xarray as xr
 import xskillscore as xs
 from scipy import stats
 
-from s4cast.core import scores
-from s4cast.core.verification import tally
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.probability_scores import tally
 
 pytestmark = pytest.mark.filterwarnings("ignore:::xskillscore", "ignore:::xarray", "ignore:::xhistogram")
 ONCE = np.ones((400, 1))

@@ -16,7 +16,7 @@ from s4cast import InputError
 from s4cast._errors import AmbiguousError
 from s4cast.answers.base import Source
 from s4cast.data.formats.tables import text
-from s4cast.data.library import Library
+from s4cast.data.sources.library import Library
 
 _random = np.random.default_rng(1)
 DAYS = pd.date_range("1991-01-01", "1993-12-31")

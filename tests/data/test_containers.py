@@ -12,15 +12,16 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from support import everything, grid, opened
+from support import everything, grib_library, grid, opened
 
 from s4cast import InputError
 from s4cast._months import iso
-from s4cast.data import joining, limits
+from s4cast.data import limits
 from s4cast.data.formats.dated_names import dates_in_names
-from s4cast.data.library import checksum
-from s4cast.data.segment import days_in
-from s4cast.data.sites import cut
+from s4cast.data.records import joining
+from s4cast.data.records.segment import days_in
+from s4cast.data.records.sites import cut
+from s4cast.data.sources.library import checksum
 
 RAIN = grid(np.random.default_rng(0).gamma(2, 40, (12, 2, 3)).round().astype("float32"), "rain", 1991, "mm", west=30)
 RAIN[:, 0, 0] = np.nan
@@ -121,8 +122,7 @@ def grads_template():
 
 
 def grib_analysis():
-    import eccodes
-
+    eccodes = grib_library()
     with Path("rain.grb").open("wb") as file:
         for month, parameter in np.ndindex(12, 2):
             message = eccodes.codes_grib_new_from_samples("regular_ll_sfc_grib2")

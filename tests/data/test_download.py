@@ -17,8 +17,8 @@ from unittest import mock
 import pytest
 from support import command, mirror, study_files, world
 
-from s4cast.data import download
-from s4cast.data.catalogue import CATALOGUE
+from s4cast.data.sources import download
+from s4cast.data.sources.catalogue import CATALOGUE
 
 TARGET = Path("data_files/predictor/ersst-v5.nc")
 MODIFIED = "Mon, 03 Feb 2025 10:00:00 GMT"

@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from support import everything, opened
+from support import everything, grib_library, opened
 
 from s4cast import InputError
 from s4cast._months import iso
 from s4cast.answers.base import Source
-from s4cast.data.hindcasts import open_hindcasts, starts_of
-from s4cast.data.library import Library
+from s4cast.data.records.hindcasts import open_hindcasts, starts_of
+from s4cast.data.sources.library import Library
 
 # December starts reach February, so a leap year changes their steps in hours.
 STARTS = pd.to_datetime([f"{year}-12-01" for year in range(1993, 1998)])
@@ -35,8 +35,7 @@ def hindcasts(name, **keys):
 
 
 def write_grib(name, lagged=False, systems=1, by_month=True):
-    import eccodes
-
+    eccodes = grib_library()
     with Path(name).open("wb") as file:
         for system, start, lead, member in np.ndindex(systems, len(STARTS), LEADS.size, 3):
             begun = STARTS[start] - pd.Timedelta(days=8 * bool(member and lagged))
@@ -203,8 +202,7 @@ def test_real_pycpt_files(real_data):
 
 
 def test_a_real_lagged_ensemble_is_the_mean_of_its_messages(real_data):
-    import eccodes
-
+    eccodes = grib_library()
     path, members = real_data / "hindcasts/c3s/forecast_monthly_ukmo.grib", {}
     with path.open("rb") as file:
         while (message := eccodes.codes_grib_new_from_file(file)) is not None:

@@ -16,7 +16,7 @@ from s4cast._months import parse_season
 from s4cast.answers.boxes import Box
 from s4cast.answers.files import split_assignment, with_key
 from s4cast.answers.validation import validate_table
-from s4cast.data.library import Library
+from s4cast.data.sources.library import Library
 
 TABLE = "station,date,rain\nA,1991-01,1.5\nA,1991-02,2.5\nA,1991-03,3.5\n"
 CPT = (

@@ -11,8 +11,8 @@ from outlook_worlds import FIRST, linked, rainfall
 from support import command, everything, mirror, months, opened
 
 from s4cast._months import from_iso, parse_season
-from s4cast.data import cutout, freshness
-from s4cast.data.catalogue import CATALOGUE
+from s4cast.data.sources import cutout, freshness
+from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.units import quantity
 
 YEAR = FIRST + 22

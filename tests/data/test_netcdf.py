@@ -9,8 +9,8 @@ from s4cast import InputError
 from s4cast._months import iso, parse_season
 from s4cast.answers.boxes import box
 from s4cast.data.formats.gridded_values import GriddedSegment
-from s4cast.data.seasons import Seasons, available_years, seasonal_values
-from s4cast.data.sites import cut
+from s4cast.data.records.seasons import Seasons, available_years, seasonal_values
+from s4cast.data.records.sites import cut
 
 FIELD = grid(np.random.default_rng(0).normal(20, 1, (48, 3, 4)), "sst", 2000, "degC")
 DJF = parse_season("DJF")
@@ -72,7 +72,7 @@ def test_steps_of_a_fixed_length_do_not_drift_across_months(start, first):
 
 @pytest.mark.parametrize("stamp", ["1999-12", "2000-01", "2000-02"])
 def test_one_value_a_winter_belongs_to_the_year_of_its_february(stamp):
-    record = opened(series((np.datetime64(stamp) + 12 * np.arange(5)).astype("datetime64[s]")))
+    record = opened(series((np.datetime64(stamp) + np.timedelta64(12, "M") * np.arange(5)).astype("datetime64[s]")))
     assert min(available_years(record, DJF)) == 2000
     with pytest.raises(InputError, match='covers = "JAS"'):
         available_years(record, parse_season("JAS"))

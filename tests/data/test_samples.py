@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import command, opened
 
-from s4cast.data.sites import cut
+from s4cast.data.records.sites import cut
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from support import answers, everything, opened, world
 import s4cast
 from s4cast import InputError
 from s4cast._months import iso, parse_season
-from s4cast.data.seasons import available_years
+from s4cast.data.records.seasons import available_years
 
 STATIONS = ("Saint-Louis", "Ségou", "São João")
 VALUES = np.random.default_rng(0).gamma(2, 50, (36, 3)).round(1)

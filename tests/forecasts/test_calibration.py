@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from s4cast.answers.base import Probabilities
-from s4cast.core.distribution import Distribution
-from s4cast.core.terciles import other_years, ranked_years, terciles_of, trailing_years
+from s4cast.core.statistics.distribution import Distribution
+from s4cast.core.statistics.terciles import other_years, ranked_years, terciles_of, trailing_years
 from s4cast.forecasts.calibration import calibrate
+from s4cast.forecasts.coming import outlook
 from s4cast.forecasts.hindcast import Hindcast, area_series, by_target
-from s4cast.forecasts.outlook import outlook
-from s4cast.forecasts.verification import verify
+from s4cast.forecasts.scoring.hindcasts import verify
 
 SITES = 4000
 

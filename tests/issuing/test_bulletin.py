@@ -20,15 +20,15 @@ from PIL import Image
 from support import command, study_files
 
 import s4cast
-from s4cast.plotting.bulletin import places, reasons
-from s4cast.plotting.bulletin.language import Language
-from s4cast.plotting.bulletin.outlook import Wording
-from s4cast.plotting.bulletin.page import render_bulletin
+from s4cast.bulletin import places, reasons
+from s4cast.bulletin.expectation import Wording
+from s4cast.bulletin.language import Language
+from s4cast.bulletin.page import render_bulletin
 from s4cast.plotting.style import RC
 from s4cast.results.issued import issued_outlooks
 from s4cast.wording.outlook import DRIVERS
 
-PACKAGE = Path(str(files("s4cast.plotting.bulletin")))
+PACKAGE = Path(str(files("s4cast.bulletin")))
 ODD_TEXT = "</script><b id='odd'>{first} & {{ 7 * 7 }}</b>"
 AMOUNT = 612.5
 

@@ -7,8 +7,8 @@ import pytest
 from support import grid, summary
 
 import s4cast
-from s4cast.core.correction import METHODS, Truncation, correct
-from s4cast.core.terciles import other_years
+from s4cast.core.correction.methods import METHODS, Truncation, correct
+from s4cast.core.statistics.terciles import other_years
 from s4cast.forecasts import calibration
 from s4cast.forecasts.hindcast import by_target
 from s4cast.models.correction import nesting, study

@@ -7,8 +7,8 @@ from support import grid, summary
 
 import s4cast
 from s4cast.cli.demos import DEMOS
-from s4cast.data.regrid import regrid
-from s4cast.data.sites import Sites
+from s4cast.data.records.regrid import regrid
+from s4cast.data.records.sites import Sites
 
 YEARS = np.arange(1999, 2012)
 QUICK = {"eofs": 2, "modes": 2, "simulations": 0}

@@ -5,7 +5,7 @@ from support import answers, grid, red_noise, summary, world
 
 import s4cast
 from s4cast.cli.demos import DEMOS
-from s4cast.data.demo import LINK_YEARS
+from s4cast.data.sources.demo import LINK_YEARS
 from s4cast.models import tiles
 
 PREPARED = {"standardize": True, "detrend": True, "filter": {"kind": "high-pass", "period": 7}}

@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from shapely.geometry import mapping
 
-from s4cast.plotting.probabilities import tercile_bars, tercile_figure
+from s4cast.plotting.issued.probabilities import tercile_bars, tercile_figure
+from s4cast.plotting.issued.terciles import TercileWords, lean_colours
 from s4cast.plotting.style import NO_DATA, SEA
-from s4cast.plotting.terciles import TercileWords, lean_colours
 
 # On the coast of Ghana and Togo, with the sea to the south.
 ZONES = {"West": shapely.box(-2, 6.5, 0, 8), "East": shapely.box(0, 4, 2, 8)}

@@ -16,10 +16,10 @@ from region_files import geojson
 from shapely.geometry import mapping
 
 from s4cast._errors import InputError
-from s4cast.data.library import Library
+from s4cast.data.records.sites import Sites, cut
 from s4cast.data.regions import country_names
 from s4cast.data.regions.geometry import cell_shares, equal_area
-from s4cast.data.sites import Sites, cut
+from s4cast.data.sources.library import Library
 
 GLOBE = Sites(np.arange(88.75, -90, -2.5), np.arange(1.25, 360, 2.5))
 KM2_A_UNIT = 6371.0**2 * np.pi / 180

@@ -7,7 +7,7 @@ from s4cast import _study
 from s4cast.answers.validation import model_name
 from s4cast.cli.console import show
 from s4cast.cli.running import Job, run_study
-from s4cast.data.demo import DISPLACEMENT, LINK_YEARS
+from s4cast.data.sources.demo import DISPLACEMENT, LINK_YEARS
 
 _SEASONAL = {
     "title": "Sahel rainfall from the tropical Atlantic (synthetic data)",

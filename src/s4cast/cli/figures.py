@@ -23,7 +23,7 @@ def figures(
 
 
 def _which() -> Path:
-    from s4cast.results.folder import result_folders, results_file
+    from s4cast.results.folder.writing import result_folders, results_file
     from s4cast.wizard.prompts import Question, prompter
 
     menu = {str(folder): str(folder) for folder in result_folders(Path())[:20]}
@@ -48,8 +48,8 @@ def _which() -> Path:
 def draw_folder(folder: Path, format: str = "png") -> None:
     with stages() as begin:
         advance = begin("Drawing figures", 0)
-        from s4cast.plotting.bulletin.page import BULLETIN
-        from s4cast.plotting.draw import draw
+        from s4cast._drawing import draw
+        from s4cast.bulletin.page import BULLETIN
 
         report = draw(folder, format, lambda name: advance(1))
     show(f"Figures: {report.parent / 'figures'}")

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from s4cast._errors import InputError
 from s4cast.cli.console import show
+from s4cast.cli.downloading import offer, refresh
 from s4cast.cli.figures import draw_folder
 from s4cast.cli.running import Job, run_study
-from s4cast.cli.sources import offer, refresh
-from s4cast.data.library import Library, data_folder
+from s4cast.data.sources.library import Library, data_folder
 from s4cast.wizard import flow
 from s4cast.wizard.prompts import prompter
 from s4cast.wizard.session import Session

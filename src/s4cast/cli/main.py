@@ -144,7 +144,7 @@ def inspect(
     data_dir: DataDir = None,
 ) -> None:
     """Say how a source is read, and what is assumed."""
-    from s4cast.cli.sources import inspect
+    from s4cast.cli.inspecting import inspect
 
     inspect(source, variable, assignments or [], data_dir or context.obj, as_json)
 
@@ -172,7 +172,7 @@ def verify(
 @data_app.command("list")
 def list_data(context: typer.Context, data_dir: DataDir = None) -> None:
     """List the catalogue, and which of it is on this machine."""
-    from s4cast.cli.sources import list_catalogue
+    from s4cast.cli.downloading import list_catalogue
 
     list_catalogue(data_dir or context.obj)
 
@@ -188,7 +188,7 @@ def download_data(
     ] = None,
 ) -> None:
     """Download data sets. An interrupted download goes on from where it stopped."""
-    from s4cast.cli.sources import download_named, download_region
+    from s4cast.cli.downloading import download_named, download_region
 
     if region is None:
         download_named(names, data_dir or context.obj, refresh)

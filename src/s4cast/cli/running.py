@@ -10,12 +10,12 @@ from s4cast._errors import InputError
 from s4cast.answers.base import Study
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.cli.console import show, show_summary, stages
+from s4cast.cli.downloading import fetch, offer, refresh
 from s4cast.cli.figures import draw_folder
-from s4cast.cli.sources import fetch, offer, refresh
-from s4cast.data.catalogue import CATALOGUE
-from s4cast.data.freshness import refresh_if_behind
-from s4cast.data.library import Library
-from s4cast.results.folder import TakenError, unused
+from s4cast.data.sources.catalogue import CATALOGUE
+from s4cast.data.sources.freshness import refresh_if_behind
+from s4cast.data.sources.library import Library
+from s4cast.results.folder.writing import TakenError, unused
 from s4cast.results.labelled import Result
 
 

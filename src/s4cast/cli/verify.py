@@ -11,16 +11,16 @@ from pathlib import Path
 from s4cast._errors import InputError, listing
 from s4cast._text import slug
 from s4cast.cli.console import show
-from s4cast.data.catalogue import CATALOGUE
-from s4cast.data.library import Library, data_folder
-from s4cast.results.folder import adding, results_file, unused
+from s4cast.data.sources.catalogue import CATALOGUE
+from s4cast.data.sources.library import Library, data_folder
+from s4cast.forecasts.scoring.issued import outcome_of
+from s4cast.forecasts.scoring.observations import at_issued_sites, open_observations
+from s4cast.forecasts.scoring.record import running_record
+from s4cast.results.folder.reading import opened
+from s4cast.results.folder.writing import adding, results_file, unused
 from s4cast.results.issued import Issued, issued_outlooks
 from s4cast.results.outcome import Outcome, RunningRecord
-from s4cast.results.reading import opened
-from s4cast.verifying.observations import at_issued_sites, open_observations
-from s4cast.verifying.outcome import outcome_of
-from s4cast.verifying.record import running_record
-from s4cast.wording import outcomes as wording
+from s4cast.wording.issued import outcomes as wording
 
 # Not under results/, so that `s4cast verify results/*` goes on working.
 _USUAL_OUT = Path("verification")
@@ -123,7 +123,7 @@ def _how_to_refresh(outcome: Outcome) -> str:
 
 def _draw(verified: Sequence[Verified], record: RunningRecord, out: Path, overwrite: bool) -> list[Path]:
     """Write a map of each scored outlook, and the record. Returns the files."""
-    from s4cast.plotting.outcomes import write_map, write_record
+    from s4cast.plotting.issued.outcomes import write_map, write_record
 
     with adding(out, overwrite) as fresh:
         for each in verified:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.chance import Procedure
 from s4cast.core.hindcast import SHORTEST_PERIOD, regression_weights
-from s4cast.core.preparation import Products, Recipe, anomalies
+from s4cast.core.seasonal.chance import Procedure
+from s4cast.core.seasonal.preparation import Products, Recipe, anomalies
 from s4cast.core.stationarity import EP, NSC, PERIODS, SC
-from s4cast.core.terciles import REFERENCE_YEARS
+from s4cast.core.statistics.terciles import REFERENCE_YEARS
 
 STRATEGIES = ("EP", "regime")
 

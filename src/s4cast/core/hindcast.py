@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.time_space import EXACT, Method, divide_or_zero
+from s4cast.core.seasonal.time_space import EXACT, Method, divide_or_zero
 
 SHORTEST_PERIOD = 10
 

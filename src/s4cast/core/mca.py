@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.eigen import leading
-from s4cast.core.time_space import EXACT, Folds, Gram, Modes, divide_or_zero, root, times
+from s4cast.core.seasonal.eigen import leading
+from s4cast.core.seasonal.time_space import EXACT, Folds, Gram, Modes, divide_or_zero, root, times
 
 
 @dataclass(frozen=True)

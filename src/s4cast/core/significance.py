@@ -7,7 +7,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from s4cast.core.time_space import divide_or_zero
+from s4cast.core.seasonal.time_space import divide_or_zero
 
 _BUFFER_VALUES = 400_000
 # Single precision is ample for counting, once ties are given this much room.

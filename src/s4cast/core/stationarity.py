@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from s4cast.core.scores import ratio
 from s4cast.core.significance import Test, permutation_test
+from s4cast.core.statistics.scores import ratio
 
 PERIODS = ("SC", "NSC", "EP")
 SC, NSC, EP = range(3)

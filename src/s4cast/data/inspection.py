@@ -10,9 +10,9 @@ from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.answers.files import with_key
 from s4cast.answers.validation import validate_table
-from s4cast.data.library import Library
-from s4cast.data.record import Record
-from s4cast.data.sites import cut
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import cut
+from s4cast.data.sources.library import Library
 
 
 def settled(source: Source, key: str, value: Any) -> Source:

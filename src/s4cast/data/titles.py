@@ -3,8 +3,8 @@
 from s4cast._months import Season
 from s4cast.data import units
 from s4cast.data.quantities import quantity_named
-from s4cast.data.record import Record
-from s4cast.data.sites import Place
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Place
 
 _WORDS = {"rain": "rainfall", "temperature": "temperature"}
 

@@ -5,10 +5,10 @@ from dataclasses import fields, replace
 import numpy as np
 
 from s4cast.answers.base import Probabilities
-from s4cast.core import calibration
-from s4cast.core.calibration import Baseline
-from s4cast.core.distribution import Distribution
-from s4cast.forecasts.blocks import Distributions, ReferenceClimate
+from s4cast.core.statistics import calibration
+from s4cast.core.statistics.calibration import Baseline
+from s4cast.core.statistics.distribution import Distribution
+from s4cast.forecasts.distributions import Distributions, ReferenceClimate
 from s4cast.forecasts.hindcast import Hindcast
 
 # A hindcast up to this size keeps its baselines between the two passes over it.

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from s4cast.results.exports import cpt_text, csv_text, station_columns
+from s4cast.results.exports.text import cpt_text, csv_text, station_columns
 from s4cast.results.labelled import Result
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import Season, iso
-from s4cast.core import scores
+from s4cast.core.statistics import scores
 
 Scheme = Literal["real-time", "leave-one-out", "blocks"]
 

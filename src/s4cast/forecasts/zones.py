@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from s4cast.answers.base import Probabilities
-from s4cast.forecasts.blocks import Distributions
 from s4cast.forecasts.calibration import calibrate_mean
+from s4cast.forecasts.coming import area_outlook
+from s4cast.forecasts.distributions import Distributions
 from s4cast.forecasts.hindcast import Hindcast
-from s4cast.forecasts.outlook import area_outlook
-from s4cast.forecasts.verification import verify
+from s4cast.forecasts.scoring.hindcasts import verify
 from s4cast.results.labelled import variable
 
 ZoneMeans = Sequence[Distributions | None]

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from s4cast.core import scores
 from s4cast.core.significance import Test, discoveries, field_significance, permutation_test
+from s4cast.core.statistics import scores
 from s4cast.models.labels import Maps
 from s4cast.models.tiles import Tile, TileResult
 

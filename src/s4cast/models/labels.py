@@ -12,9 +12,9 @@ from s4cast.answers.base import Study
 from s4cast.answers.boxes import Box
 from s4cast.answers.files import tables_of, to_toml, with_key
 from s4cast.data import units
-from s4cast.data.library import checksum
-from s4cast.data.record import Record
-from s4cast.data.sites import Place, Sites
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Place, Sites
+from s4cast.data.sources.library import checksum
 from s4cast.results.labelled import FORMAT, Result
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from s4cast._errors import listing
 from s4cast.answers.boxes import Box
-from s4cast.data.sites import Place
+from s4cast.data.records.sites import Place
 from s4cast.models.labels import Maps, input_line
 
 # A note names a region or a zone that has data in less of its area than this.

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from s4cast.data.library import Library
+from s4cast.data.sources.library import Library
 
 T = TypeVar("T")
 Advance = Callable[[int], None]

@@ -5,7 +5,7 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast._text import count
 from s4cast.answers.base import Probabilities
-from s4cast.data.record import Record
+from s4cast.data.records.record import Record
 from s4cast.models.labels import about
 
 

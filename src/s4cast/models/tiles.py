@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from s4cast.core.preparation import chunks
-from s4cast.data.record import Record
-from s4cast.data.seasons import Seasons, seasonal_values
-from s4cast.data.sites import Place, Window, cut
+from s4cast.core.seasonal.preparation import chunks
+from s4cast.data.records.record import Record
+from s4cast.data.records.seasons import Seasons, seasonal_values
+from s4cast.data.records.sites import Place, Window, cut
 from s4cast.models.runtime import Workers
 
 # Values in a tile. It does not depend on the workers, so that a cluster adds the same numbers in the same order.

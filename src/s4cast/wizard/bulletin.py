@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from s4cast.answers.issuing import LANGUAGES, language_code
-from s4cast.data.logo import read_logo
+from s4cast.data.sources.logo import read_logo
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.session import Session, Step
 

@@ -8,8 +8,8 @@ from s4cast._text import count
 from s4cast.answers.boxes import BASINS, LAND_REGIONS
 from s4cast.answers.correction import Correction
 from s4cast.data import units
-from s4cast.data.hindcasts import FEWEST_YEARS, open_hindcasts, start_months
-from s4cast.data.record import Record
+from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, open_hindcasts, start_months
+from s4cast.data.records.record import Record
 from s4cast.wizard import questions
 from s4cast.wizard.places import ask_place, show_place
 from s4cast.wizard.prompts import Question
@@ -24,7 +24,7 @@ def _first_lead(session: Session, role: str) -> Record:
         session.prompter.tell(
             f"{count(len(models), 'model')} at leads {min(leads)} to {max(leads)}; all are used. The first:"
         )
-    questions.shared_years([leads[min(leads)]], FEWEST_YEARS)
+    questions.shared_years([leads[min(leads)]], FEWEST_HINDCAST_YEARS)
     return leads[min(leads)]
 
 
@@ -65,7 +65,7 @@ def ask_hindcasts(session: Session, role: str, optional: bool = False) -> bool:
 
 def _observed(session: Session, role: str) -> Record:
     hindcasts, observed = session.record("hindcasts.1"), session.record(role)
-    questions.shared_years([hindcasts, observed], FEWEST_YEARS)
+    questions.shared_years([hindcasts, observed], FEWEST_HINDCAST_YEARS)
     if hindcasts.sites.is_grid and not observed.sites.is_placed:
         raise InputError(
             f"{observed.name} has no coordinates to match the hindcasts' grid. Give gridded or station data."
@@ -148,7 +148,7 @@ STEPS = [
     Step(
         "Years",
         lambda s: questions.ask_years(
-            s, "correction.years", [s.record("hindcasts.1"), s.record("observations")], FEWEST_YEARS
+            s, "correction.years", [s.record("hindcasts.1"), s.record("observations")], FEWEST_HINDCAST_YEARS
         ),
         lambda s: questions.show_years(s, "correction.years"),
     ),

@@ -10,7 +10,7 @@ from s4cast._text import decode, slug
 from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.files import read_tables, to_toml
 from s4cast.answers.validation import model_name, validate
-from s4cast.results.folder import unused, write_text
+from s4cast.results.folder.writing import unused, write_text
 from s4cast.wizard import bulletin, correction, monthly, outlook, seasonal
 from s4cast.wizard.prompts import Question, Replay, say
 from s4cast.wizard.session import Session, Step

@@ -9,9 +9,9 @@ from s4cast.answers.base import Table
 from s4cast.answers.boxes import INDEX_REGIONS
 from s4cast.answers.monthly import Lim, Memory, MonthlyAnalysis, MonthlyValidation, StateField
 from s4cast.answers.validation import validate_table
-from s4cast.data.monthly import FEWEST_YEARS, check_monthly, series_names
-from s4cast.data.record import Record
-from s4cast.data.sites import cut
+from s4cast.data.records.monthly import FEWEST_MONTHLY_YEARS, check_monthly, series_names
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import cut
 from s4cast.wizard import questions
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_box, ask_list, ask_source, box_at, roles_in, show_box, show_source
@@ -42,7 +42,8 @@ def _records(session: Session) -> list[Record]:
 def _monthly(session: Session, role: str) -> Record:
     check_monthly(session.record(role))
     questions.shared_years(
-        [session.record(role), *([session.record("fields.1")] if session.get("fields.1.source") else [])], FEWEST_YEARS
+        [session.record(role), *([session.record("fields.1")] if session.get("fields.1.source") else [])],
+        FEWEST_MONTHLY_YEARS,
     )
     return session.record(role)
 
@@ -164,7 +165,7 @@ _STATE = [
     Step("Indices", partial(ask_list, key="indices", ask_one=_index), _show("indices")),
     Step(
         "Years",
-        lambda s: questions.ask_years(s, "analysis.years", _records(s), FEWEST_YEARS),
+        lambda s: questions.ask_years(s, "analysis.years", _records(s), FEWEST_MONTHLY_YEARS),
         lambda s: questions.show_years(s, "analysis.years"),
     ),
     Step("Index to forecast", _target, lambda s: s.get("target.name") or show_box(s, "target.box")),

@@ -8,10 +8,8 @@ from s4cast._months import Season, parse_season, spoken
 from s4cast.answers.boxes import LAND_REGIONS
 from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
 from s4cast.data import units
-from s4cast.data.catalogue import LIVING_PREDICTANDS, LIVING_SST
-from s4cast.data.freshness import refresh_if_behind
-from s4cast.data.outlook_timing import (
-    FEWEST_YEARS,
+from s4cast.data.records.outlook_timing import (
+    FEWEST_OUTLOOK_YEARS,
     Timing,
     analysis_years,
     check_sst,
@@ -19,8 +17,10 @@ from s4cast.data.outlook_timing import (
     normal_period,
     timing_of,
 )
-from s4cast.data.record import Record
-from s4cast.data.seasons import available_years
+from s4cast.data.records.record import Record
+from s4cast.data.records.seasons import available_years
+from s4cast.data.sources.catalogue import LIVING_PREDICTANDS, LIVING_SST
+from s4cast.data.sources.freshness import refresh_if_behind
 from s4cast.data.titles import outlook_subject
 from s4cast.wizard import questions
 from s4cast.wizard.correction import ask_hindcasts
@@ -40,12 +40,12 @@ _AUTOMATIC = "automatic"
 
 def _long_enough(session: Session, role: str) -> Record:
     record = session.record(role)
-    questions.shared_years([record], FEWEST_YEARS)
+    questions.shared_years([record], FEWEST_OUTLOOK_YEARS)
     return record
 
 
 def _predictand(session: Session) -> None:
-    help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_YEARS} years or more."
+    help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_OUTLOOK_YEARS} years or more."
     usual = (*LIVING_PREDICTANDS, "chirps", "gpcc", "ghcn-precip", "demo-rain")
     ask_source(session, "predictand", "What to forecast", help, usual, opened=_long_enough)
     record = session.record("predictand")
@@ -76,8 +76,10 @@ def _season(session: Session) -> None:
     while True:
         try:
             years = len(available_years(session.record("predictand"), season))
-            if years < FEWEST_YEARS:
-                raise InputError(f"{record.name} has {season} in {years} years, and an outlook needs {FEWEST_YEARS}.")
+            if years < FEWEST_OUTLOOK_YEARS:
+                raise InputError(
+                    f"{record.name} has {season} in {years} years, and an outlook needs {FEWEST_OUTLOOK_YEARS}."
+                )
         except AmbiguousError as unclear:
             questions.ask_about(session, "predictand", unclear)
         except InputError as mistake:
@@ -183,7 +185,7 @@ def _show_normal(session: Session) -> str:
 
 def _years(session: Session) -> None:
     records = [session.record("predictand"), session.record("predictor")]
-    questions.ask_years(session, "analysis.years", records, FEWEST_YEARS)
+    questions.ask_years(session, "analysis.years", records, FEWEST_OUTLOOK_YEARS)
 
 
 def _models(session: Session) -> None:

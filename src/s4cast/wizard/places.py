@@ -10,8 +10,8 @@ from s4cast._text import count, fold, match
 from s4cast.answers.boxes import NAMED
 from s4cast.answers.regions import ALSO_COUNTRIES, RegionalSource, is_region_file
 from s4cast.answers.validation import validate_table
+from s4cast.data.records.sites import Place, cut
 from s4cast.data.regions.country_names import country_names
-from s4cast.data.sites import Place, cut
 from s4cast.wizard.questions import box_question, points_with_data, settle_box
 from s4cast.wizard.session import Session
 

@@ -13,12 +13,12 @@ from s4cast._text import fold
 from s4cast.answers.base import Probabilities, Source
 from s4cast.answers.boxes import NAMED, Box, latitude, longitude
 from s4cast.answers.validation import validate_table
-from s4cast.data.catalogue import CATALOGUE
-from s4cast.data.demo import DEMO_SOURCES
-from s4cast.data.files import data_files
 from s4cast.data.inspection import describe, facts_of
-from s4cast.data.record import Record
-from s4cast.data.sites import Window, cut
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Window, cut
+from s4cast.data.sources.catalogue import CATALOGUE
+from s4cast.data.sources.demo import DEMO_SOURCES
+from s4cast.data.sources.files import data_files
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.session import Session, Step, setting
 

@@ -5,9 +5,9 @@ from functools import partial
 from s4cast._errors import InputError
 from s4cast.answers.boxes import BASINS, INDEX_REGIONS, LAND_REGIONS
 from s4cast.answers.seasonal import Analysis, Filter, Stationarity, Validation
-from s4cast.data.record import Record
-from s4cast.data.seasons import FEWEST_YEARS, years_for_filter
-from s4cast.data.sites import cut
+from s4cast.data.records.record import Record
+from s4cast.data.records.seasons import FEWEST_STUDY_YEARS, years_for_filter
+from s4cast.data.records.sites import cut
 from s4cast.data.units import quantity
 from s4cast.wizard import questions
 from s4cast.wizard.places import ask_place, place_at, show_place
@@ -30,7 +30,7 @@ _FILTERS = {
 
 
 def _overlapping(session: Session, role: str) -> Record:
-    questions.shared_years([session.record("predictand"), session.record(role)], FEWEST_YEARS)
+    questions.shared_years([session.record("predictand"), session.record(role)], FEWEST_STUDY_YEARS)
     return session.record(role)
 
 
@@ -178,7 +178,7 @@ _COMMON = [
     Step(
         "Years",
         lambda s: questions.ask_years(
-            s, "analysis.years", [s.record("predictand"), s.record("predictor")], FEWEST_YEARS
+            s, "analysis.years", [s.record("predictand"), s.record("predictor")], FEWEST_STUDY_YEARS
         ),
         lambda s: questions.show_years(s, "analysis.years"),
     ),

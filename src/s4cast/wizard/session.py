@@ -8,9 +8,9 @@ from s4cast._errors import InputError
 from s4cast.answers.base import Source, Table
 from s4cast.answers.files import get_key, split_assignment, with_key
 from s4cast.answers.validation import validate_table
-from s4cast.data.hindcasts import open_hindcasts
-from s4cast.data.library import Library
-from s4cast.data.record import Record
+from s4cast.data.records.hindcasts import open_hindcasts
+from s4cast.data.records.record import Record
+from s4cast.data.sources.library import Library
 from s4cast.wizard.prompts import Prompter, Question
 
 

@@ -4,7 +4,7 @@ import re
 
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import LONGEST_SEASON, Season, parse_season, season_readings
-from s4cast.data.seasons import FEWEST_YEARS, available_years, common_years
+from s4cast.data.records.seasons import FEWEST_STUDY_YEARS, available_years, common_years
 from s4cast.wizard import questions
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.session import Session
@@ -30,13 +30,13 @@ def _usable_lags(session: Session, season: Season) -> dict[int, range]:
         except InputError as failure:
             failures.append(failure)
             continue
-        if len(years := range(max(years[0], wanted[0]), min(years[-1], wanted[1]) + 1)) >= FEWEST_YEARS:
+        if len(years := range(max(years[0], wanted[0]), min(years[-1], wanted[1]) + 1)) >= FEWEST_STUDY_YEARS:
             usable[lag] = years
     if not usable:
         raise (
             failures[0]
             if failures
-            else InputError(f"The data have {season} in fewer than {FEWEST_YEARS} common years.")
+            else InputError(f"The data have {season} in fewer than {FEWEST_STUDY_YEARS} common years.")
         )
     return usable
 

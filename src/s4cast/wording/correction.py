@@ -9,9 +9,9 @@ import xarray as xr
 from s4cast._text import count, runs_of
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.results.labelled import Result
-from s4cast.wording.issued import mean_of_sites, mean_over, regional_outlook, station_table
+from s4cast.wording.issued.forecast import mean_of_sites, mean_over, regional_outlook, station_table
+from s4cast.wording.issued.zones import describe_zones
 from s4cast.wording.numbers import interval, number, table
-from s4cast.wording.zones import describe_zones
 
 Summary = dict[str, Any]
 _CORRECTIONS = {

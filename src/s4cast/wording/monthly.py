@@ -8,7 +8,7 @@ import xarray as xr
 from s4cast._months import NAMES, from_iso, iso, spoken
 from s4cast._text import count, runs_of
 from s4cast.results.labelled import Result
-from s4cast.wording.issued import already_over
+from s4cast.wording.issued.forecast import already_over
 from s4cast.wording.numbers import amount, interval, number, table
 
 _SHOWN_LEADS = (3, 6, 9, 12, 18)

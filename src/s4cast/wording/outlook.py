@@ -9,9 +9,9 @@ from s4cast._months import from_iso, spoken
 from s4cast._text import count
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.results.labelled import Result
-from s4cast.wording.issued import chance, mean_of_sites, mean_over, regional_outlook, station_table
+from s4cast.wording.issued.forecast import chance, mean_of_sites, mean_over, regional_outlook, station_table
+from s4cast.wording.issued.zones import describe_zones
 from s4cast.wording.numbers import decimals_for, interval, number, table
-from s4cast.wording.zones import describe_zones
 
 Summary = dict[str, Any]
 # Each driver as the subject of a sentence, and what it is.

@@ -7,10 +7,10 @@ import xarray as xr
 from s4cast._text import count, runs_of
 from s4cast.answers.seasonal import PreparedSource, SeasonalAnswers
 from s4cast.results.labelled import Result
-from s4cast.wording.issued import mean_of_sites, station_table
+from s4cast.wording.issued.forecast import mean_of_sites, station_table
+from s4cast.wording.issued.zones import describe_zones
 from s4cast.wording.numbers import amount, interval, number, table
 from s4cast.wording.seasonal_verdict import verdict
-from s4cast.wording.zones import describe_zones
 
 
 def describe(result: Result, answers: SeasonalAnswers) -> None:

@@ -6,7 +6,7 @@ import xarray as xr
 
 from s4cast.answers.base import alpha
 from s4cast.answers.seasonal import SeasonalAnswers
-from s4cast.wording.issued import mean_over, regional_outlook
+from s4cast.wording.issued.forecast import mean_over, regional_outlook
 from s4cast.wording.numbers import interval, number
 
 _TRAINED_ON = {

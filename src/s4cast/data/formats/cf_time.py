@@ -11,7 +11,7 @@ from s4cast.answers.base import Source
 from s4cast.data.formats import axes
 from s4cast.data.formats.container import Variable
 from s4cast.data.formats.dates import stamps_of_text
-from s4cast.data.segment import Stamps
+from s4cast.data.records.segment import Stamps
 
 _CALENDARS = {"360": "360_day", "365": "365_day", "366": "366_day", "no_leap": "noleap", "": "standard"}
 _SINCE = re.compile(r"\s*(\w+?)s?\s+since\s+(-?\d+)(?:-(\d+))?(?:-(\d+))?", re.IGNORECASE)

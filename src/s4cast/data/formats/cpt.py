@@ -7,12 +7,12 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
-from s4cast.data.choice import choose_variables, pick_lead
-from s4cast.data.fills import clean_table
 from s4cast.data.formats.tables.numbers import number
 from s4cast.data.quantities import quantity_of
-from s4cast.data.segment import ArraySegment, Stamps
-from s4cast.data.sites import Sites
+from s4cast.data.records.choice import choose_variables, pick_lead
+from s4cast.data.records.fills import clean_table
+from s4cast.data.records.segment import ArraySegment, Stamps
+from s4cast.data.records.sites import Sites
 
 _TAG = re.compile(r"cpt:(\w+)\s*=\s*([^,\t]*)")
 _DATE = re.compile(r"(\d{4})-(\d\d?)(?:-(\d\d?))?(?:T[\d:]+)?(?:/(?:(\d{4})-)?(\d\d?)(?:-(\d\d?))?(?:T[\d:]+)?)?")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.data.sites import Sites
+from s4cast.data.records.sites import Sites
 
 
 @dataclass(frozen=True, eq=False)

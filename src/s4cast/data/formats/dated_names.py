@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from s4cast._months import month_of_name
-from s4cast.data.segment import Stamps
+from s4cast.data.records.segment import Stamps
 
 _YEAR = r"(?<!\d)((?:1[89]|2[01])\d\d)"
 _MONTH = r"[-._]?(0[1-9]|1[0-2])"

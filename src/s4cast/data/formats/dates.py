@@ -11,7 +11,7 @@ import numpy as np
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import month_of_name, season_readings
 from s4cast.answers.base import Source
-from s4cast.data.segment import Stamps
+from s4cast.data.records.segment import Stamps
 
 _CLOCK = re.compile(r"(?i)[T ,]+(\d{1,2}):(\d\d)(?::\d\d(?:[.,]\d+)?)?\s*([ap]m)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$")
 _FILLER = re.compile(

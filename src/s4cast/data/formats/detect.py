@@ -10,7 +10,7 @@ from s4cast.data.formats.archives import Location, damaged, head_of, is_archive
 from s4cast.data.formats.engines import GriddedFile, is_grads
 from s4cast.data.formats.grib import read_grib
 from s4cast.data.formats.gridded import read_gridded
-from s4cast.data.segment import Segment, Stamps
+from s4cast.data.records.segment import Segment, Stamps
 
 _REFUSED = {
     b"<!doctype html": "is a web page, as a failed download leaves. Fetch the data again.",

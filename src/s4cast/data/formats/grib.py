@@ -8,11 +8,11 @@ from typing import Any
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._text import count, match
 from s4cast.answers.base import Source
-from s4cast.data.choice import choose_variables, find_name
 from s4cast.data.formats.archives import Location, damaged
 from s4cast.data.formats.engines import GriddedFile, failures_of, require
 from s4cast.data.formats.gridded import read_gridded
-from s4cast.data.segment import Segment, Stamps
+from s4cast.data.records.choice import choose_variables, find_name
+from s4cast.data.records.segment import Segment, Stamps
 
 Message = dict[str, Any]
 # Messages that differ in one of these cannot share an array. Each is chosen by its name in `select`.

@@ -8,7 +8,6 @@ from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast._text import match
 from s4cast.answers.base import Source
 from s4cast.data import limits
-from s4cast.data.choice import choose_variables, find_name
 from s4cast.data.formats import axes
 from s4cast.data.formats.cf_time import has_season_edges
 from s4cast.data.formats.container import Contents, Variable, open_contents
@@ -17,8 +16,9 @@ from s4cast.data.formats.gridded_time import times_of
 from s4cast.data.formats.gridded_values import GriddedSegment, Layout
 from s4cast.data.formats.packing import Packing
 from s4cast.data.quantities import RAIN, quantity_of
-from s4cast.data.segment import ArraySegment, Segment, Stamps
-from s4cast.data.sites import Sites
+from s4cast.data.records.choice import choose_variables, find_name
+from s4cast.data.records.segment import ArraySegment, Segment, Stamps
+from s4cast.data.records.sites import Sites
 from s4cast.data.units import quantity
 
 _STATION_DIMS = ("station", "stations", "site", "region", "index", "location", "id", "series")

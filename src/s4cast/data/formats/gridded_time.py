@@ -9,12 +9,12 @@ from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast._months import NAMES, month_of_name, parse_season
 from s4cast.answers.base import Source
 from s4cast.data import limits
-from s4cast.data.choice import find_name
 from s4cast.data.formats import axes
 from s4cast.data.formats.cf_time import decode_times, epoch_of, read_stamps
 from s4cast.data.formats.container import Contents, Variable
 from s4cast.data.formats.leads import LONGEST_LEAD, Times, along_leads, one_lead
-from s4cast.data.segment import Stamps
+from s4cast.data.records.choice import find_name
+from s4cast.data.records.segment import Stamps
 
 EVERY_MONTH = "each"
 

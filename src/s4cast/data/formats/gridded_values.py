@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from s4cast.answers.base import Source
-from s4cast.data.fills import Tally, find_fills, mask_fills
 from s4cast.data.formats.container import Variable, open_contents
 from s4cast.data.formats.curvilinear import Binning
 from s4cast.data.formats.packing import Packing
 from s4cast.data.quantities import quantity_of
-from s4cast.data.segment import Reader, Segment
+from s4cast.data.records.fills import ValueCounts, find_fills, mask_fills
+from s4cast.data.records.segment import Reader, Segment
 
 _SAMPLE_VALUES = 300_000
 
@@ -69,7 +69,7 @@ class GriddedSegment(Segment):
     def learn_fills(self, data: Variable, source: Source) -> None:
         """Judge from the first steps which undeclared fill values to look out for."""
         sample = self._sample(data)
-        tally = Tally.of(sample, _SAMPLE_VALUES // 6)
+        tally = ValueCounts.of(sample, _SAMPLE_VALUES // 6)
         quantity = quantity_of(self.variable, self.long_name, source.units or self.units)
         self.marks = find_fills(tally, quantity, source, self.name, self.notes)
         self.spread = tally.without(self.marks).spread()

@@ -12,8 +12,8 @@ from shapely.geometry.polygon import orient
 from s4cast._errors import InputError
 from s4cast._text import count
 from s4cast.answers.boxes import Box
+from s4cast.data.records.sites import Sites, Window, Zone, cut
 from s4cast.data.regions.geometry import Shape, cell_shares, equal_area, extent_of, polygons_in
-from s4cast.data.sites import Sites, Window, Zone, cut
 
 # A saved outline strays by at most this share of the region's size, unless it would then have too many points.
 _DETAIL = 1 / 2000

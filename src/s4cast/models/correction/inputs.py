@@ -7,11 +7,11 @@ import numpy as np
 from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, Season
 from s4cast.answers.correction import CorrectionAnswers
-from s4cast.core import scores
+from s4cast.core.statistics import scores
 from s4cast.data import limits
-from s4cast.data.hindcasts import FEWEST_YEARS, start_months, starts_of
-from s4cast.data.record import Record
-from s4cast.data.sites import Place, Sites, cut
+from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, start_months, starts_of
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Place, Sites, cut
 from s4cast.models.correction import sources
 from s4cast.models.correction.matching import Matcher, holds_totals
 from s4cast.models.correction.sources import LeadRecords, Systems
@@ -206,10 +206,10 @@ def _check_overlap(lead: LeadFields, training: np.ndarray) -> None:
     for forecasts in lead.forecasts.values():
         has_pair = (~np.isnan(forecasts) & ~np.isnan(lead.observed)).any(axis=1)
         most_years = max(most_years, int(np.count_nonzero(has_pair & training)))
-    if most_years < FEWEST_YEARS:
+    if most_years < FEWEST_HINDCAST_YEARS:
         raise InputError(
             f"At lead {lead.number}, hindcasts and observations share {most_years} years with data in the box; "
-            f"{FEWEST_YEARS} are needed. Check correction.years, observations.box and the records' periods."
+            f"{FEWEST_HINDCAST_YEARS} are needed. Check correction.years, observations.box and the records' periods."
         )
 
 

@@ -8,12 +8,12 @@ from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, Season, days_in
 from s4cast._text import match
 from s4cast.answers.boxes import Box
-from s4cast.core import scores
+from s4cast.core.statistics import scores
 from s4cast.data import units
-from s4cast.data.record import Record
-from s4cast.data.regrid import regrid
-from s4cast.data.seasons import Seasons, seasonal_values
-from s4cast.data.sites import Place, Sites, cut, key_of
+from s4cast.data.records.record import Record
+from s4cast.data.records.regrid import regrid
+from s4cast.data.records.seasons import Seasons, seasonal_values
+from s4cast.data.records.sites import Place, Sites, cut, key_of
 from s4cast.models.correction.sources import LeadRecords
 
 # Degrees read beyond the box, so that its edge points have neighbours to interpolate from.

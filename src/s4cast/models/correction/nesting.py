@@ -9,11 +9,11 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from s4cast.answers.base import Probabilities
-from s4cast.core import calibration, scores
-from s4cast.core.distribution import Distribution
-from s4cast.core.terciles import reference_mean
-from s4cast.forecasts.blocks import ReferenceClimate
+from s4cast.core.statistics import calibration, scores
+from s4cast.core.statistics.distribution import Distribution
+from s4cast.core.statistics.terciles import reference_mean
 from s4cast.forecasts.calibration import Calibration
+from s4cast.forecasts.distributions import ReferenceClimate
 from s4cast.forecasts.hindcast import Hindcast
 from s4cast.forecasts.zones import ZoneMeans, with_data
 

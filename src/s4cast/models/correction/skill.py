@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from s4cast.core import break_even, scores
-from s4cast.core.correction import METHODS
+from s4cast.core.correction import break_even
+from s4cast.core.correction.methods import METHODS
+from s4cast.core.statistics import scores
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts
 from s4cast.models.correction.validation import ValidatedLead
 from s4cast.models.labels import units_of

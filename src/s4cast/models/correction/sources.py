@@ -6,11 +6,11 @@ from pathlib import Path
 from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, parse_season
 from s4cast.answers.correction import CorrectionAnswers, Hindcasts
-from s4cast.data.hindcasts import open_hindcasts
-from s4cast.data.joining import EmptyRecordError
-from s4cast.data.library import Library
-from s4cast.data.record import Record
-from s4cast.data.sites import Place, cut
+from s4cast.data.records.hindcasts import open_hindcasts
+from s4cast.data.records.joining import EmptyRecordError
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Place, cut
+from s4cast.data.sources.library import Library
 
 
 @dataclass(frozen=True)

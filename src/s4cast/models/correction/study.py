@@ -8,11 +8,11 @@ import xarray as xr
 
 from s4cast._months import NAMES
 from s4cast.answers.correction import CorrectionAnswers
-from s4cast.core.terciles import other_years
+from s4cast.core.statistics.terciles import other_years
+from s4cast.forecasts.coming import outlook
 from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.forecasts.hindcast import Hindcast, by_target
-from s4cast.forecasts.outlook import outlook
-from s4cast.forecasts.verification import verify
+from s4cast.forecasts.scoring.hindcasts import verify
 from s4cast.forecasts.zones import zone_outlooks, zone_skill
 from s4cast.models.correction import skill
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts, load
@@ -21,7 +21,7 @@ from s4cast.models.correction.validation import ValidatedLead, validate
 from s4cast.models.labels import Maps, about, begin, region_name, units_of
 from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
-from s4cast.results.exports import csv_text
+from s4cast.results.exports.text import csv_text
 from s4cast.results.labelled import Result
 
 # Saved results keep these positions. `calibrate` nests the last.

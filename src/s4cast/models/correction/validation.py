@@ -6,11 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast.core import correction, scores
-from s4cast.core.break_even import BreakEven, break_even
-from s4cast.core.correction import METHODS, CanonicalPatterns, Retained, Truncation
-from s4cast.core.terciles import other_years, reference_mean
-from s4cast.data.hindcasts import FEWEST_YEARS
+from s4cast.core.correction import methods as correction
+from s4cast.core.correction.break_even import BreakEven, break_even
+from s4cast.core.correction.methods import METHODS, CanonicalPatterns, Retained, Truncation
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.terciles import other_years, reference_mean
+from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts
 
 _MOST_MISSING = 0.25
@@ -133,7 +134,7 @@ def _like_the_outlook(exists: np.ndarray, coming: int | None) -> tuple[np.ndarra
     has_year = exists[issues.any(axis=1)].any(axis=2)
     shared = np.asarray(has_year.all(axis=0))
     shared_hindcasts = np.count_nonzero(shared) - 1
-    return used, shared if shared_hindcasts >= FEWEST_YEARS else every_year
+    return used, shared if shared_hindcasts >= FEWEST_HINDCAST_YEARS else every_year
 
 
 def _references(inputs: MatchedHindcasts, lead: LeadFields, observed: np.ndarray) -> dict[str, np.ndarray]:
@@ -153,7 +154,7 @@ def _corrected(
     """None with too few years, or with no point that varies and is seldom missing."""
     missing = np.isnan(forecasts) | np.isnan(observed)
     years = np.flatnonzero(~missing.all(axis=1))
-    if years.size < FEWEST_YEARS:
+    if years.size < FEWEST_HINDCAST_YEARS:
         return None
     varies = np.fmax.reduce(observed[years], axis=0) > np.fmin.reduce(observed[years], axis=0)
     points = np.flatnonzero(varies & (missing[years].mean(axis=0) <= _MOST_MISSING))

@@ -3,15 +3,15 @@
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast.core.monthly import Fold, block_folds, past_folds
-from s4cast.data.seasons import chosen_years
+from s4cast.core.monthly.runs import MonthlyFold, block_folds, past_folds
+from s4cast.data.records.seasons import chosen_years
 from s4cast.models.monthly.records import MonthlyRecords
 
 _FEWEST_TRAINING_MONTHS = 60
 _MONTHS_A_COMPONENT = 5
 
 
-def folds_of(records: MonthlyRecords, leads: int) -> list[Fold]:
+def folds_of(records: MonthlyRecords, leads: int) -> list[MonthlyFold]:
     """The folds that the answers ask for."""
     options = records.answers.validation
     years = records.months // 12
@@ -27,16 +27,16 @@ def folds_of(records: MonthlyRecords, leads: int) -> list[Fold]:
     return folds
 
 
-def fold_from(records: MonthlyRecords, start: int, leads: int) -> Fold | None:
+def fold_from(records: MonthlyRecords, start: int, leads: int) -> MonthlyFold | None:
     """The fold of one forecast from the position `start`, scored or not. None if it has too little to train on."""
     alone = np.arange(records.months.size) == start
     for fold in folds_of(records, leads) + _folds(records, leads, scored=alone):
         if start in fold.starts and fold.training.sum() >= _training_months_needed(records):
-            return Fold(fold.training, np.array([start]))
+            return MonthlyFold(fold.training, np.array([start]))
     return None
 
 
-def _folds(records: MonthlyRecords, leads: int, scored: np.ndarray) -> list[Fold]:
+def _folds(records: MonthlyRecords, leads: int, scored: np.ndarray) -> list[MonthlyFold]:
     options = records.answers.validation
     if options.scheme == "past":
         return past_folds(records.months, options.min_training, scored)

@@ -7,9 +7,9 @@ import numpy as np
 
 from s4cast._months import iso
 from s4cast.answers.boxes import Box
-from s4cast.core.running_mean import backward_mean
+from s4cast.core.monthly.running_mean import backward_mean
 from s4cast.data import units
-from s4cast.data.record import Record
+from s4cast.data.records.record import Record
 from s4cast.models.labels import Maps, about, begin, units_of
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import State

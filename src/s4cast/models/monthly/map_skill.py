@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from s4cast.core.scores import ratio
+from s4cast.core.statistics.scores import ratio
 
 
 class MapSkill:

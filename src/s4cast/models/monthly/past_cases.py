@@ -8,13 +8,13 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast._months import from_iso, spoken
 from s4cast.answers.monthly import Memory
-from s4cast.core import scores
-from s4cast.core.monthly import Fold, recent_months
-from s4cast.core.running_mean import backward_mean
+from s4cast.core.monthly.running_mean import backward_mean
+from s4cast.core.monthly.runs import MonthlyFold, recent_months
+from s4cast.core.statistics import scores
+from s4cast.models.lim.forecasting import LimForecaster
+from s4cast.models.memory.fitting import fit_memory_model
 from s4cast.models.monthly.folds import fold_from
 from s4cast.models.monthly.labels import field_maps, named, units_of_mean
-from s4cast.models.monthly.lim_forecasting import LimForecaster
-from s4cast.models.monthly.memory_fit import fit_memory_model
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import fit_state
 from s4cast.results.labelled import Result
@@ -25,7 +25,7 @@ _MONTHS_BEFORE_EXTREME = 6
 
 def requested_folds(
     records: MonthlyRecords, months: tuple[str, ...], key: str, leads: int, months_before: int = 0
-) -> list[Fold]:
+) -> list[MonthlyFold]:
     """A fold for each of the `months` of the answer `key`, with its one start so many `months_before` it."""
     first = int(records.months[0]) + months_before
     last = int(records.months[-1])
@@ -48,7 +48,7 @@ def requested_folds(
 
 def _folds_before_extremes(
     result: Result, records: MonthlyRecords, lead: int, leads: int, with_neutral: bool = False
-) -> list[Fold]:
+) -> list[MonthlyFold]:
     """For the starts `lead` months before the highest and the lowest scored index, however they were forecast."""
     could_start = result.data["index_hindcast"].sel(lead=1, drop=True).notnull()
     observed = result.data["index_observed"].sel(lead=lead).where(could_start).dropna("start")
@@ -62,7 +62,7 @@ def _folds_before_extremes(
     return [fold for fold in folds if fold is not None]
 
 
-def add_past_ensembles(result: Result, forecaster: LimForecaster, folds: list[Fold]) -> None:
+def add_past_ensembles(result: Result, forecaster: LimForecaster, folds: list[MonthlyFold]) -> None:
     """An ensemble from the start of each fold (Shin et al. 2021, Figs. 6 and 19)."""
     records = forecaster.records
     length = records.answers.running_months
@@ -90,7 +90,9 @@ def add_past_ensembles(result: Result, forecaster: LimForecaster, folds: list[Fo
     result.add("past_observed", "past_start lead", observed, named(records, "the index as it turned out"), units)
 
 
-def add_event_maps(result: Result, records: MonthlyRecords, options: Memory, folds: list[Fold], lead: int) -> None:
+def add_event_maps(
+    result: Result, records: MonthlyRecords, options: Memory, folds: list[MonthlyFold], lead: int
+) -> None:
     """The first field as forecast from the start of each fold, and as observed (Hong et al. 2017, Figs. 6 to 8)."""
     folds = folds or _folds_before_extremes(result, records, lead, options.leads, with_neutral=True)
     if not folds:

@@ -8,12 +8,12 @@ from s4cast._errors import InputError
 from s4cast._text import count, fold
 from s4cast.answers.boxes import Box, box
 from s4cast.answers.monthly import MonthlyAnswers, StateField, StateIndex
-from s4cast.core import scores
+from s4cast.core.statistics import scores
 from s4cast.data import limits
-from s4cast.data.choice import find_name
-from s4cast.data.monthly import check_monthly, common_months, series_names
-from s4cast.data.record import Record
-from s4cast.data.sites import cut
+from s4cast.data.records.choice import find_name
+from s4cast.data.records.monthly import check_monthly, common_months, series_names
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import cut
 from s4cast.models.monthly.records import MonthlyField, MonthlyRecords, MonthlyValues, TargetIndex
 from s4cast.models.runtime import Runtime
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from s4cast.answers.boxes import Box
 from s4cast.answers.monthly import MonthlyAnswers
-from s4cast.data.record import Record
-from s4cast.data.sites import Sites
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Sites
 
 
 @dataclass(frozen=True)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from s4cast.core import scores
-from s4cast.core.monthly_scores import correlation_interval
-from s4cast.core.running_mean import forecast_mean
+from s4cast.core.monthly.monthly_scores import correlation_interval
+from s4cast.core.monthly.running_mean import forecast_mean
+from s4cast.core.statistics import scores
 from s4cast.models.monthly.labels import field_maps, named, phase_of
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.validation import Validation

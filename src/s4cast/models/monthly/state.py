@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast.core import scores
-from s4cast.core.anomalies import monthly_climatology
-from s4cast.core.eofs import eofs
-from s4cast.core.monthly import whole_runs
-from s4cast.core.running_mean import backward_mean
+from s4cast.core.monthly.running_mean import backward_mean
+from s4cast.core.monthly.runs import whole_runs
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.anomalies import monthly_climatology
+from s4cast.core.statistics.eofs import eofs
 from s4cast.models.monthly.records import MonthlyField, MonthlyRecords
 
 _FEWEST_EOF_MONTHS = 24

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core import lim_forecast
-from s4cast.core.lim import Estimator, lag_products
-from s4cast.core.monthly import Fold, recent_months
-from s4cast.core.running_mean import forecast_mean, forecast_mean_variance
+from s4cast.core.lim import forecast as lim_forecast
+from s4cast.core.lim.fitting import Estimator, lag_products
+from s4cast.core.monthly.running_mean import forecast_mean, forecast_mean_variance
+from s4cast.core.monthly.runs import MonthlyFold, recent_months
 from s4cast.models.monthly.state import State
 
 
@@ -49,7 +49,12 @@ class StateForecast:
 
 
 def linear_inverse_forecast(
-    estimator: Estimator, state: State, months: np.ndarray, fold: Fold, leads: int, columns: list[int] | None = None
+    estimator: Estimator,
+    state: State,
+    months: np.ndarray,
+    fold: MonthlyFold,
+    leads: int,
+    columns: list[int] | None = None,
 ) -> StateForecast:
     """Fit a linear inverse model to the fold's training months, and forecast from its starts.
 
@@ -67,7 +72,7 @@ def propagated(
     noise: np.ndarray,
     state: State,
     months: np.ndarray,
-    fold: Fold,
+    fold: MonthlyFold,
     leads: int,
     columns: list[int] | None = None,
 ) -> StateForecast:

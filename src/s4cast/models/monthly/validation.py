@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from s4cast.core.monthly import Fold, recent_months
-from s4cast.core.running_mean import backward_mean
+from s4cast.core.monthly.running_mean import backward_mean
+from s4cast.core.monthly.runs import MonthlyFold, recent_months
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.models.monthly.folds import folds_of
 from s4cast.models.monthly.labels import describe, units_of_mean
@@ -21,7 +21,7 @@ PERSISTENCE = "persistence"
 _MAP_LEADS = (3, 6, 9, 12, 18, 24)
 _SAVED_LEADS = 12
 
-Forecaster = Callable[[State, Fold], dict[str, StateForecast]]
+Forecaster = Callable[[State, MonthlyFold], dict[str, StateForecast]]
 """Fits on a fold's training months, and forecasts from its starts: by method, with the model itself first."""
 
 
@@ -99,7 +99,11 @@ def validate(
 
 
 def _index_hindcasts(
-    records: MonthlyRecords, state: State, fold: Fold, forecasts: dict[str, StateForecast], means: dict[str, np.ndarray]
+    records: MonthlyRecords,
+    state: State,
+    fold: MonthlyFold,
+    forecasts: dict[str, StateForecast],
+    means: dict[str, np.ndarray],
 ) -> xr.Dataset:
     """One fold's forecasts and outcomes of the index, as anomalies from that fold's climatology."""
     length = records.answers.running_months

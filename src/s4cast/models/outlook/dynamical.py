@@ -9,13 +9,13 @@ from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, Season
 from s4cast.answers.correction import Hindcasts
 from s4cast.answers.outlook import OutlookAnswers
-from s4cast.core import scores
+from s4cast.core.statistics import scores
 from s4cast.data import limits
-from s4cast.data.hindcasts import FEWEST_YEARS, open_hindcasts, starts_of
-from s4cast.data.library import Library
-from s4cast.data.outlook_timing import Timing
-from s4cast.data.record import Record
-from s4cast.data.sites import Sites, cut
+from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, open_hindcasts, starts_of
+from s4cast.data.records.outlook_timing import Timing
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Sites, cut
+from s4cast.data.sources.library import Library
 from s4cast.models.correction.matching import Matcher
 from s4cast.models.correction.sources import LeadRecords, months_per_step, open_forecast
 from s4cast.models.labels import about
@@ -85,7 +85,7 @@ def _reason_to_leave_out(system: System, predictand: Predictand) -> str | None:
     past = system.values[predictand.training & system.has_year]
     if not system.has_year[-1]:
         return "no forecast"
-    if len(past) < FEWEST_YEARS:
+    if len(past) < FEWEST_HINDCAST_YEARS:
         return "few years"
     mean = scores.mean(past)
     distance = np.abs(scores.ratio(system.values[-1] - mean, np.sqrt(scores.mean((past - mean) ** 2))))

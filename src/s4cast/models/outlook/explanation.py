@@ -4,10 +4,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from s4cast.core import drivers, scores
-from s4cast.core.combination import standardised_models
-from s4cast.core.gaussian_process import Posterior
-from s4cast.core.terciles import TERCILES
+from s4cast.core.outlook import drivers
+from s4cast.core.outlook.combination import standardised_models
+from s4cast.core.outlook.gaussian_process import Posterior
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.terciles import TERCILES
 from s4cast.models.labels import Maps
 from s4cast.models.outlook.fitting import FIRST_MODEL, OUTLOOK
 from s4cast.models.outlook.hindcasts import Hindcasts

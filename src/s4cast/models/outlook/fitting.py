@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from s4cast.core import drivers, scores
-from s4cast.core.combination import Combination, fit_combination, standardised_models
-from s4cast.core.gaussian_process import Mixtures, Posterior, Smoother, least_squares, mix
-from s4cast.core.site_forecast import TrainingScores, training_scores
+from s4cast.core.outlook import drivers
+from s4cast.core.outlook.combination import Combination, fit_combination, standardised_models
+from s4cast.core.outlook.gaussian_process import Mixtures, Posterior, Smoother, least_squares, mix
+from s4cast.core.outlook.site_forecast import TrainingScores, training_scores
+from s4cast.core.statistics import scores
 from s4cast.models.tiles import Tile, TileResult
 
 OUTLOOK = "outlook"

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from s4cast.core import drivers, scores
-from s4cast.core.combination import standardised_models
-from s4cast.core.normal_scores import FEWEST_VALUES, PACKED_NUMBERS
-from s4cast.core.terciles import REFERENCE_YEARS
-from s4cast.data.outlook_timing import FEWEST_YEARS, Timing
+from s4cast.core.outlook import drivers
+from s4cast.core.outlook.combination import standardised_models
+from s4cast.core.outlook.normal_scores import FEWEST_VALUES, PACKED_NUMBERS
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.terciles import REFERENCE_YEARS
+from s4cast.data.records.outlook_timing import FEWEST_OUTLOOK_YEARS, Timing
 from s4cast.forecasts.hindcast import Hindcast, area_series, by_target
 from s4cast.models.outlook import fitting
 from s4cast.models.outlook.dynamical import System
@@ -169,7 +170,7 @@ def _dated(
         has_models = np.all([system.has_year for system in systems], axis=0)
         if (has_models & training).sum() < FEWEST_REAL_TIME:
             has_models = np.any([system.has_year for system in systems], axis=0)
-    forecast = training & (known.sum(axis=1) >= FEWEST_YEARS)
+    forecast = training & (known.sum(axis=1) >= FEWEST_OUTLOOK_YEARS)
     if (forecast & has_models).sum() >= FEWEST_REAL_TIME:
         # The latest 30 years that each forecast knows, gaps among them.
         latest = np.where(known, predictand.years, 0).max(axis=1, keepdims=True)
@@ -185,7 +186,7 @@ def _dated(
 
 def _has_nino(ocean: Ocean, known: np.ndarray) -> bool:
     needed = np.append(ocean.nino[known.any(axis=0)], ocean.nino[-1])
-    return bool(np.isfinite(needed).all() and np.ptp(needed[: FEWEST_YEARS - 1]) > 0)
+    return bool(np.isfinite(needed).all() and np.ptp(needed[: FEWEST_OUTLOOK_YEARS - 1]) > 0)
 
 
 def _patterns(systems: list[System], rows: np.ndarray) -> dict[str, np.ndarray]:

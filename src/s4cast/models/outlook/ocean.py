@@ -7,11 +7,11 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast._months import spoken
 from s4cast.answers.boxes import Box, box
-from s4cast.core import scores
-from s4cast.core.drivers import OceanState
-from s4cast.data.outlook_timing import SST_MONTHS, Timing
-from s4cast.data.record import Record
-from s4cast.data.sites import Sites, cut
+from s4cast.core.outlook.drivers import OceanState
+from s4cast.core.statistics import scores
+from s4cast.data.records.outlook_timing import SST_MONTHS, Timing
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Sites, cut
 
 NINO = "Niño-3.4"
 TROPICAL_MEAN = "the tropics as a whole"

@@ -6,12 +6,12 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.answers.outlook import OutlookAnswers
-from s4cast.core.normal_scores import FEWEST_VALUES
+from s4cast.core.outlook.normal_scores import FEWEST_VALUES
 from s4cast.data import limits, units
-from s4cast.data.outlook_timing import Timing, analysis_years, check_enough, normal_period, years_with_sst
-from s4cast.data.record import Record
-from s4cast.data.seasons import Seasons, available_years, seasonal_values
-from s4cast.data.sites import Place, Sites, cut, key_of
+from s4cast.data.records.outlook_timing import Timing, analysis_years, check_enough, normal_period, years_with_sst
+from s4cast.data.records.record import Record
+from s4cast.data.records.seasons import Seasons, available_years, seasonal_values
+from s4cast.data.records.sites import Place, Sites, cut, key_of
 from s4cast.models.labels import about, units_of
 from s4cast.models.signs import are_anomalies, check_signs, signs
 from s4cast.models.tiles import precision

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from s4cast.answers.base import Probabilities
-from s4cast.core import scores
-from s4cast.forecasts.blocks import Block, OwnDistributions
-from s4cast.forecasts.series_scores import with_intervals
-from s4cast.forecasts.verification import verify
+from s4cast.core.statistics import scores
+from s4cast.forecasts.distributions import Block, OwnDistributions
+from s4cast.forecasts.scoring.hindcasts import verify
+from s4cast.forecasts.scoring.series import with_intervals
 from s4cast.models.labels import Maps
 from s4cast.models.outlook.fitting import OUTLOOK, SST_ALONE, WITHOUT_SST
 from s4cast.models.outlook.hindcasts import Hindcasts

@@ -8,13 +8,13 @@ import xarray as xr
 from s4cast._months import iso
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.data import units
-from s4cast.data.freshness import newer_month_note
-from s4cast.data.outlook_timing import Timing, doubts_about, timing_of
+from s4cast.data.records.outlook_timing import Timing, doubts_about, timing_of
+from s4cast.data.sources.freshness import newer_month_note
 from s4cast.data.titles import outlook_subject
-from s4cast.forecasts.blocks import POWERS, OwnDistributions
+from s4cast.forecasts.coming import outlook
+from s4cast.forecasts.distributions import POWERS, OwnDistributions
 from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.forecasts.hindcast import Hindcast
-from s4cast.forecasts.outlook import outlook
 from s4cast.forecasts.zones import zone_outlooks, zone_skill
 from s4cast.models.labels import Maps, about, begin, region_name
 from s4cast.models.outlook.dynamical import DynamicalModels, read_models
@@ -26,7 +26,7 @@ from s4cast.models.outlook.predictand import Predictand, read_predictand
 from s4cast.models.outlook.skill import ALPHA, add_skill
 from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
-from s4cast.results.exports import csv_text
+from s4cast.results.exports.text import csv_text
 from s4cast.results.labelled import Result
 
 

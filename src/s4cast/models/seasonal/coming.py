@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from s4cast.core import scores
 from s4cast.core.stationarity import PERIODS
-from s4cast.core.terciles import other_years
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.terciles import other_years
 from s4cast.forecasts.calibration import calibrate
+from s4cast.forecasts.coming import outlook
 from s4cast.forecasts.hindcast import Hindcast, by_target
-from s4cast.forecasts.outlook import outlook
 from s4cast.forecasts.zones import calibrate_zones, zone_outlooks
 from s4cast.models.labels import Maps
 from s4cast.models.seasonal.inputs import SeasonalData

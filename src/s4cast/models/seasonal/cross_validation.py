@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast.core import scores
-from s4cast.core.preparation import Recipe, filtered_anomalies
+from s4cast.core.seasonal.preparation import Recipe, filtered_anomalies
 from s4cast.core.significance import Test, permutation_test
 from s4cast.core.stationarity import PERIODS
+from s4cast.core.statistics import scores
 from s4cast.models.correlation_maps import add_correlation, blank_maps, by_year, fill_skill, mean_where_present
 from s4cast.models.labels import Maps, units_of
 from s4cast.models.seasonal.inputs import SeasonalData

@@ -10,11 +10,11 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.answers.seasonal import PreparedSource, SeasonalAnswers
 from s4cast.core.forecast import is_observed
-from s4cast.core.preparation import Products, Recipe, products_in_turn
+from s4cast.core.seasonal.preparation import Products, Recipe, products_in_turn
 from s4cast.data import limits
-from s4cast.data.record import Record
-from s4cast.data.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
-from s4cast.data.sites import Place, Window, cut, key_of
+from s4cast.data.records.record import Record
+from s4cast.data.records.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
+from s4cast.data.records.sites import Place, Window, cut, key_of
 from s4cast.models.labels import region_name
 from s4cast.models.runtime import Runtime, Workers
 from s4cast.models.signs import check_signs, signs

@@ -8,15 +8,15 @@ from s4cast._errors import InputError
 from s4cast._text import count
 from s4cast.answers.base import alpha
 from s4cast.answers.seasonal import SeasonalAnswers
-from s4cast.core.cca import Cca
-from s4cast.core.chance import Procedure
 from s4cast.core.hindcast import Scheme, hindcast_weights
 from s4cast.core.mca import Mca, singular_values
-from s4cast.core.preparation import Products
-from s4cast.core.scores import correlation, ratio
+from s4cast.core.seasonal.cca import Cca
+from s4cast.core.seasonal.chance import Procedure
+from s4cast.core.seasonal.preparation import Products
+from s4cast.core.seasonal.time_space import Method, rank
 from s4cast.core.significance import Test
 from s4cast.core.stationarity import EP, PERIODS, Running, Windows
-from s4cast.core.time_space import Method, rank
+from s4cast.core.statistics.scores import correlation, ratio
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from s4cast.core.preparation import Recipe, filtered_anomalies
-from s4cast.core.scores import ratio
+from s4cast.core.seasonal.preparation import Recipe, filtered_anomalies
 from s4cast.core.significance import Test, permutation_test
-from s4cast.data.sites import cut
+from s4cast.core.statistics.scores import ratio
+from s4cast.data.records.sites import cut
 from s4cast.models.correlation_maps import add_correlation, blank_maps
 from s4cast.models.labels import Maps, units_of
 from s4cast.models.seasonal.inputs import Field, SeasonalData

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from s4cast.core import scores
-from s4cast.core.chance import Procedure
 from s4cast.core.forecast import STRATEGIES, Regression, before_filter, predict, regress, skip_to_last_year
-from s4cast.core.preparation import Recipe
+from s4cast.core.seasonal.chance import Procedure
+from s4cast.core.seasonal.preparation import Recipe
 from s4cast.core.significance import Test
 from s4cast.core.stationarity import EP, PERIODS
-from s4cast.core.terciles import reference_mean, trailing_years
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.terciles import reference_mean, trailing_years
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.models.correlation_maps import blank_maps, fill_skill
 from s4cast.models.labels import about, units_of

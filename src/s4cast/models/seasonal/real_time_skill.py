@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from s4cast.core import scores
 from s4cast.core.forecast import STRATEGIES
 from s4cast.core.significance import Test
-from s4cast.core.terciles import reference_mean, trailing_years
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.terciles import reference_mean, trailing_years
 from s4cast.forecasts.calibration import calibrate
-from s4cast.forecasts.series_scores import area_scores, with_intervals
-from s4cast.forecasts.verification import verify
+from s4cast.forecasts.scoring.hindcasts import verify
+from s4cast.forecasts.scoring.series import area_scores, with_intervals
 from s4cast.forecasts.zones import calibrate_zones, zone_skill
 from s4cast.models.correlation_maps import add_correlation, by_year, mean_where_present
 from s4cast.models.labels import Maps

@@ -6,8 +6,8 @@ import numpy as np
 
 from s4cast.answers.base import alpha
 from s4cast.answers.seasonal import SeasonalAnswers
-from s4cast.core.chance import Procedure, against_chance
-from s4cast.core.preparation import Products
+from s4cast.core.seasonal.chance import Procedure, against_chance
+from s4cast.core.seasonal.preparation import Products
 from s4cast.core.significance import Test
 from s4cast.core.stationarity import PERIODS, SC
 from s4cast.models.labels import Maps, begin

@@ -5,14 +5,14 @@ from typing import Any
 
 import xarray as xr
 
-from s4cast.core.preparation import Products
+from s4cast.core.seasonal.preparation import Products
 from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.models.labels import about
 from s4cast.models.seasonal.choice import Choice, choose
 from s4cast.models.seasonal.inputs import Field, SeasonalData
 from s4cast.models.seasonal.patterns import NAMES
 from s4cast.models.seasonal.real_time import FEWEST_SCORED, RealTime
-from s4cast.results.exports import csv_text
+from s4cast.results.exports.text import csv_text
 from s4cast.results.labelled import Result
 
 _CHANCES = ("p_link", "p_sc_skill", "p_non_stationarity")

@@ -9,13 +9,13 @@ from s4cast._errors import AmbiguousError
 from s4cast._months import NAMES, Season, month_of_name, season_readings
 from s4cast._text import fold
 from s4cast.answers.base import Source
-from s4cast.data.choice import choose_variables
 from s4cast.data.formats.dates import is_full_date, is_year
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.numbers import number
 from s4cast.data.quantities import quantity_named
+from s4cast.data.records.choice import choose_variables
 
 _IN_A_YEAR = {12: "months", 36: "dekads", 72: "pentads", 73: "pentads", 365: "days", 366: "days"}
 _IN_A_MONTH = {3: "dekads", 6: "pentads", 31: "days"}

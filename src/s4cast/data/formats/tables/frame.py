@@ -8,7 +8,6 @@ import numpy as np
 
 from s4cast._errors import InputError, listing
 from s4cast._months import NAMES
-from s4cast.data.choice import AbsentError
 from s4cast.data.formats.dates import is_date
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.header import (
@@ -21,6 +20,7 @@ from s4cast.data.formats.tables.header import (
 )
 from s4cast.data.formats.tables.numbers import is_number, number
 from s4cast.data.formats.tables.sheet import Sheet
+from s4cast.data.records.choice import AbsentError
 
 # A spreadsheet's errors, such as #N/A, begin like comments.
 _COMMENT = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$)")

@@ -7,13 +7,13 @@ import numpy as np
 from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast._text import fold, match
 from s4cast.answers.base import Source
-from s4cast.data.choice import AbsentError, find_name, likeliest_first
 from s4cast.data.formats.dates import is_date
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.producers import CLIMSOFT_ELEMENTS, is_climsoft
 from s4cast.data.formats.tables.sheet import Column
+from s4cast.data.records.choice import AbsentError, find_name, likeliest_first
 
 _LONGEST_FOOTER = 30
 _FIGURES = re.compile(r"[\d., ]+|\d{4}-\d\d-\d\d")

@@ -12,8 +12,8 @@ from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.producers import place_in_title
 from s4cast.data.formats.tables.sheet import Column, groups_of
-from s4cast.data.network import Mention, one_spelling, stations_of
-from s4cast.data.sites import Sites
+from s4cast.data.records.network import Mention, one_spelling, stations_of
+from s4cast.data.records.sites import Sites
 
 
 def stations_across(frame: Frame, picked: list[int], labels: list[str], name: str, notes: list[str]) -> Sites:

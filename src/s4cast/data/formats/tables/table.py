@@ -8,8 +8,6 @@ import numpy as np
 from s4cast._errors import listing
 from s4cast._text import count
 from s4cast.answers.base import Source
-from s4cast.data.choice import EVERY_COLUMN, choose_variables
-from s4cast.data.fills import clean_table
 from s4cast.data.formats.tables import rows
 from s4cast.data.formats.tables.across import Across, time_across
 from s4cast.data.formats.tables.columns import Columns, UndatedError, columns_of
@@ -20,10 +18,12 @@ from s4cast.data.formats.tables.stations import only_station, stations_across, s
 from s4cast.data.formats.tables.times import stamps_of_table
 from s4cast.data.formats.tables.unheaded import complete
 from s4cast.data.formats.tables.values import labels_of, numbers_of, value_columns
-from s4cast.data.network import tabulate
 from s4cast.data.quantities import quantity_of
-from s4cast.data.segment import ArraySegment, Stamps, days_in
-from s4cast.data.sites import Sites
+from s4cast.data.records.choice import EVERY_COLUMN, choose_variables
+from s4cast.data.records.fills import clean_table
+from s4cast.data.records.network import tabulate
+from s4cast.data.records.segment import ArraySegment, Stamps, days_in
+from s4cast.data.records.sites import Sites
 
 
 def read_table(sheet: Sheet, name: str, source: Source, notes: list[str], named: Stamps | None = None) -> ArraySegment:

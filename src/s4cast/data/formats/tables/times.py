@@ -12,7 +12,7 @@ from s4cast.data.formats.tables.across import Across
 from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.numbers import whole_number
-from s4cast.data.segment import Stamps
+from s4cast.data.records.segment import Stamps
 
 
 def stamps_of_table(

@@ -7,13 +7,13 @@ import numpy as np
 from s4cast._errors import InputError, listing
 from s4cast._text import count, fold, match
 from s4cast.answers.base import Source
-from s4cast.data.choice import EVERY_COLUMN, MixedQuantitiesError, choose_variables, find_name, likeliest_first
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.numbers import FLAGS, decimal_mark, number
 from s4cast.data.formats.tables.producers import units_in_title
 from s4cast.data.quantities import element_named
+from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError, choose_variables, find_name, likeliest_first
 from s4cast.data.units import conversion
 
 

@@ -11,8 +11,8 @@ from typing import Any
 from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast.answers.base import Source
 from s4cast.data import limits
-from s4cast.data.choice import find_name
 from s4cast.data.formats.tables.sheet import Sheet
+from s4cast.data.records.choice import find_name
 
 Rows = dict[int, list[str]]
 """The rows that are not empty, by their numbers."""

@@ -1,0 +1,204 @@
+"""The places that a reader can choose: the whole region, its zones, and its stations or grid cells."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from s4cast._text import fold, printable
+from s4cast.answers.boxes import latitude_label, longitude_label
+from s4cast.bulletin.language import N_, Language
+from s4cast.results.issued import Issued
+
+# A finer grid is thinned to about this many cells, which keeps the page to about a megabyte.
+MOST_CELLS = 1500
+Kind = Literal["region", "zone", "station", "cell"]
+# Each number of a place, and the variable that holds it for the sites.
+_VARIABLES = {
+    "probability": "forecast_probability",
+    "climatology": "climatological_probability",
+    "limits": "tercile_limits",
+    "expected": "forecast_absolute",
+    "normal": "normal",
+    "interval": "forecast_interval",
+    "quantiles": "forecast_quantile",
+    "usual_quantiles": "climatological_quantile",
+}
+_WHERE_ABSENT = {"climatology": np.full(3, 1 / 3), "quantiles": np.empty(0), "usual_quantiles": np.empty(0)}
+_NAMED_BOXES = (
+    N_("Guinea coast"),
+    N_("East Africa"),
+    N_("southern Africa"),
+    N_("India"),
+    N_("Indonesia"),
+    N_("eastern Australia"),
+)
+
+
+@dataclass(frozen=True)
+class Place:
+    """One place's outlook, in the predictand's units. Numbers that it lacks are NaN, and quantiles may be empty.
+
+    Attributes
+    ----------
+    probability, climatology : (tercile)
+    limits, interval : (bound)
+    quantiles, usual_quantiles : (quantile)
+        Of the forecast, and of the normal's years.
+    lacks_skill
+        Whether past forecasts were scored, and did no better than climatology.
+    """
+
+    name: str
+    kind: Kind
+    probability: np.ndarray
+    climatology: np.ndarray
+    limits: np.ndarray
+    expected: float
+    normal: float
+    interval: np.ndarray
+    quantiles: np.ndarray
+    usual_quantiles: np.ndarray
+    lacks_skill: bool
+    lat: float = np.nan
+    lon: float = np.nan
+
+    @property
+    def has_terciles(self) -> bool:
+        return bool(np.isfinite(self.probability).all())
+
+
+def without_skill(issued: Issued) -> xr.DataArray:
+    """(*sites*) of bool. Where the whole shows no skill, some sites score well by chance, so none is trusted."""
+    data = issued.data
+    if not issued.has_skill:
+        return xr.full_like(data["normal"], issued.has_skill is False, bool)
+    # The first release's corrections saved no RPSS by site.
+    return data["site_rpss" if "site_rpss" in data else "skill_correlation"] <= 0
+
+
+def cell_step(issued: Issued) -> int:
+    """Every how many rows and columns a cell can be chosen."""
+    if "station" in issued.site_dims:
+        return 1
+    return max(1, int(np.ceil(np.sqrt(int(issued.data["forecast_absolute"].count()) / MOST_CELLS))))
+
+
+def places_of(issued: Issued, language: Language) -> list[Place]:
+    """The region comes first."""
+    region = _region(issued, language)
+    if issued.data["normal"].size == 1:
+        return [region]
+    return [region, *_zones(issued, language), *_sites(issued, language)]
+
+
+def _numbers(data: xr.Dataset, prefix: str, dims: tuple[str, ...]) -> list[dict]:
+    """The numbers of each place along `dims`, from the variables that begin with `prefix`."""
+    count = int(np.prod([data.sizes[dim] for dim in dims]))
+    columns = {}
+    for field, of_sites in _VARIABLES.items():
+        name = prefix + of_sites.removeprefix("forecast_") if prefix else of_sites
+        if name in data:
+            values = data[name].compute().transpose(*dims, ...).values.astype(float)
+            columns[field] = list(values.reshape(count, *values.shape[len(dims) :]))
+        else:
+            columns[field] = [_WHERE_ABSENT[field]] * count
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _region(issued: Issued, language: Language) -> Place:
+    data = issued.data
+    if not issued.is_first_release:
+        (numbers,) = _numbers(data, "area_", ())
+    else:
+        # No outlook of the mean was issued. The sites' mean stands for it, and has no limits and no interval.
+        saved = data[[name for name in _VARIABLES.values() if name in data]]
+        (numbers,) = _numbers(saved.weighted(issued.areas()).mean(issued.site_dims), "", ())
+        if data["normal"].size > 1:
+            numbers |= {"limits": np.full(2, np.nan), "interval": np.full(2, np.nan)}
+    # The sites can have skill that their mean has not, as where the ocean wets one half and dries the other.
+    lacks_skill = issued.has_skill is False or issued.is_no_better("area_rpss")
+    return Place(_region_name(issued, language), "region", lacks_skill=lacks_skill, **numbers)
+
+
+def countries_of(issued: Issued, language: Language) -> dict[str, str]:
+    """The region's countries in the bulletin's language, by their saved names."""
+    features = json.loads(issued.data.attrs.get("region_geojson", "{}")).get("features", [])
+    countries = [feature["properties"] for feature in features if "iso" in feature["properties"]]
+    return {each["name"]: language.locale.territories.get(each["iso"], each["name"]) for each in countries}
+
+
+def _region_name(issued: Issued, language: Language) -> str:
+    _ = language.gettext
+    name = issued.region
+    countries = countries_of(issued, language)
+    # An index box is a part of the countries, and has a name of its own.
+    if countries and all(country in name for country in countries):
+        return language.listing(list(countries.values()))
+    if issued.summary.get("region_is_own"):
+        return printable(name)
+    if name == "the series":
+        return printable(issued.source["source"].partition(".")[0])
+    if name in ("all points", "all stations"):
+        return _("Whole area")
+    if re.fullmatch(r"[\d.°NSEW–, ]+", name) and "°" in name:
+        return language.coordinates(name)
+    return _(name) if name in _NAMED_BOXES else printable(name)
+
+
+def _zones(issued: Issued, language: Language) -> list[Place]:
+    data = issued.data
+    if "zone_probability" not in data:
+        return []
+    lacks_skill = np.full(data.sizes["zone"], issued.has_skill is False)
+    if "zone_rpss" in data:
+        lacks_skill |= data["zone_rpss"].sel(estimate="value").values <= 0
+    countries = countries_of(issued, language)
+    zones = []
+    for name, lacks, numbers in zip(data["zone"].values, lacks_skill, _numbers(data, "zone_", ("zone",)), strict=True):
+        if np.isfinite(numbers["expected"]):
+            zones.append(Place(printable(countries.get(name, name)), "zone", lacks_skill=bool(lacks), **numbers))
+    return zones
+
+
+def _sites(issued: Issued, language: Language) -> list[Place]:
+    dims = issued.site_dims
+    step = cell_step(issued)
+    thinned = dict.fromkeys(dims, slice(None, None, step))
+    data = issued.data.isel(thinned)
+    lacks_skill = without_skill(issued).isel(thinned)
+    lat, lon = (_at_each_site(data, name) for name in ("lat", "lon"))
+    kind: Kind = "station" if "station" in dims else "cell"
+    stations = data["station"].values.tolist() if kind == "station" else []
+
+    sites = []
+    for site, (lacks, numbers) in enumerate(zip(lacks_skill.values.flat, _numbers(data, "", dims), strict=True)):
+        if np.isnan(numbers["expected"] + numbers["normal"]):
+            continue
+        name = _site_name(printable(stations[site]) if kind == "station" else "", lat[site], lon[site], language)
+        sites.append(Place(name, kind, lacks_skill=bool(lacks), lat=lat[site], lon=lon[site], **numbers))
+    if kind == "station":
+        return sorted(sites, key=_natural_order)
+    return sorted(sites, key=lambda place: -place.lat)
+
+
+def _site_name(station: str, lat: float, lon: float, language: Language) -> str:
+    """A cell is named by where it is. So is a station that has only a number."""
+    if np.isnan(lat + lon) or (station and not station.isdigit()):
+        return station
+    where = language.coordinates(f"{latitude_label(round(lat, 3))}, {longitude_label(round(lon, 3))}")
+    return f"{station} ({where})" if station else where
+
+
+def _natural_order(place: Place) -> str:
+    """Station 9 comes before station 10."""
+    return fold(re.sub(r"\d+", lambda digits: digits[0].zfill(12), place.name))
+
+
+def _at_each_site(data: xr.Dataset, coordinate: str) -> np.ndarray:
+    if coordinate not in data.coords:
+        return np.full(data["normal"].size, np.nan)
+    return data[coordinate].broadcast_like(data["normal"]).transpose(*data["normal"].dims).values.ravel()

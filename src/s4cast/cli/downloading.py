@@ -1,0 +1,124 @@
+"""`s4cast data`, and the offer to download what a study lacks."""
+
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from s4cast._errors import InputError, listing
+from s4cast._text import count, slug
+from s4cast.answers.boxes import Box
+from s4cast.answers.regions import RegionalSource, is_region_file
+from s4cast.answers.validation import validate_table
+from s4cast.cli.console import bars, show, stages
+from s4cast.data.sources.catalogue import CATALOGUE, Entry, entry_of
+from s4cast.data.sources.library import Library, data_folder
+
+if TYPE_CHECKING:
+    from s4cast.wizard.prompts import Prompter
+
+
+def list_catalogue(data_dir: Path | None) -> None:
+    library = Library(data_folder(data_dir))
+    show(f"Data folder: {library.data_dir}")
+    for entry in CATALOGUE.values():
+        state = "present" if library.home_of(entry).exists() else "absent"
+        description = f"{entry.description}, growing" if entry.grows else entry.description
+        show(f"  {entry.name:<12} {state:<8} {_size(entry):>7}  {description}", " " * 33)
+    show("Fetch one with `s4cast data download NAME`; add --refresh to bring a growing one up to date.")
+
+
+def _size(entry: Entry) -> str:
+    """Empty where it is not known."""
+    if entry.megabytes is None:
+        return ""
+    if entry.megabytes >= 1000:
+        return f"{entry.megabytes / 1000:.1f} GB"
+    return f"{entry.megabytes:.0f} MB" if entry.megabytes >= 1 else f"{entry.megabytes * 1000:.0f} kB"
+
+
+def _name_and_size(entry: Entry) -> str:
+    return f"{entry.name} (about {_size(entry)})" if _size(entry) else entry.name
+
+
+def download_named(names: list[str], data_dir: Path | None, refresh: bool) -> None:
+    library = Library(data_folder(data_dir))
+    for entry in [entry_of(name) for name in names]:
+        target = library.home_of(entry)
+        if not fetch(entry, target, refresh):
+            show(
+                f"{entry.name} is "
+                f"{'up to date' if refresh else 'already here (--refresh looks for a newer copy)'}: {target}"
+            )
+
+
+def download_region(names: list[str], given: str, data_dir: Path | None) -> None:
+    from s4cast.data.sources import cutout
+
+    library = Library(data_folder(data_dir))
+    entries = [entry_of(name) for name in names]
+    if whole := [entry.name for entry in entries if entry.maps is None]:
+        raise InputError(f"{listing(whole)} can only be fetched whole. Leave out --region.")
+    is_edges = any(letter.isdigit() for letter in given) and not is_region_file(given)
+    table = {"source": names[0], "box" if is_edges else "region": given}
+    place = library.place(validate_table(RegionalSource, table), "")
+    assert place is not None
+    box = cutout.padded(place if isinstance(place, Box) else place.extent)
+    for entry in entries:
+        assert entry.maps is not None
+        name = f"{entry.name}-{slug(place.name or given)}"
+        folder = library.data_dir / entry.role / name
+        months = len(cutout.missing_months(entry.maps, folder))
+        size = max(cutout.megabytes(entry.maps, box, months), 1)
+        show(f"Looking for {count(months, 'month')} of {entry.name} in {box}: about {size:,.0f} MB of values.")
+        show("The server sends whole tiles, so more than that is transferred.")
+        with stages() as progress:
+            arrived = cutout.download_cutout(entry.maps, box, folder, partial(progress(name, months), 1))
+        show(f'Added {count(arrived, "month")} to {folder}. Use it as source = "{name}".')
+
+
+def fetch(entry: Entry, target: Path, refresh: bool = False) -> bool:
+    from s4cast.data.sources.download import download
+
+    if not target.exists():
+        show(f"Fetching {_name_and_size(entry)}")
+        if entry.advice:
+            show(entry.advice)
+    elif refresh:
+        show(f"Looking for a newer copy of {_name_and_size(entry)}")
+    with bars("DownloadColumn", "TransferSpeedColumn", "TimeRemainingColumn") as display:
+        task = display.add_task(entry.name, total=None) if display else None
+
+        def report(name: str, done: int, total: int | None) -> None:
+            if display:
+                display.update(task, description=name, completed=done, total=total)
+
+        changed = download(entry, target, report, refresh)
+    if changed:
+        show(f"Downloaded {entry.name} to {target}")
+    return changed
+
+
+def offer(asker: "Prompter", entry: Entry, target: Path) -> None:
+    help = f"{entry.name} ({entry.description}) is not on this machine. It would be saved as {target}."
+    if _size(entry):
+        help += f" It is about {_size(entry)}."
+    if entry.advice:
+        help += f" {entry.advice}"
+    if asker.confirm(f"Download {entry.name}?", help, False):
+        fetch(entry, target)
+
+
+def refresh(entry: Entry, target: Path, reason: str, asker: "Prompter | None" = None) -> bool:
+    """Fetch a newer copy, after asking if there is an `asker`. If that fails, the study goes on with the old one."""
+    if asker is None:
+        show(reason)
+    elif not asker.confirm(f"Refresh {_name_and_size(entry)}?", reason, False):
+        return False
+    try:
+        changed = fetch(entry, target, refresh=True)
+    except InputError as failure:
+        show(f"{entry.name} could not be refreshed. {failure}")
+        return False
+    if not changed:
+        show(f"The producer has nothing newer than your {entry.name} yet.")
+    return changed

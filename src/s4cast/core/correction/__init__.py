@@ -1,0 +1,1 @@
+"""The numerics of correcting dynamical forecasts (Tippett et al. 2005)."""

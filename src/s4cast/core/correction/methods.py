@@ -1,0 +1,202 @@
+"""Corrections of a dynamical forecast: the four of Tippett et al. (2005), and an average that chooses nothing.
+
+Forecasts and observations are (year, point), on the same points, with NaN at gaps. In formulas, x and y are their
+anomalies from the training years.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from s4cast.core.correction.patterns import CcaFits, LeaveOneOutErrors
+from s4cast.core.seasonal.cca import canonical
+from s4cast.core.seasonal.time_space import divide_or_zero
+from s4cast.core.statistics.anomalies import sum_of_products, yearly_anomalies
+from s4cast.core.statistics.eofs import principal_series
+from s4cast.core.statistics.scores import paired
+
+METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "combined")
+# The weight of the uncorrected forecast in `combined`: an equal one, not a fitted one.
+UNCORRECTED_SHARE = 0.5
+
+
+class Retained(NamedTuple):
+    """How many EOFs of each field a CCA keeps, and how many of its modes."""
+
+    eofs: int
+    modes: int
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """`eofs` and `modes` are fixed where given, and otherwise chosen up to `most`. Both fields keep as many EOFs."""
+
+    eofs: int | None = None
+    modes: int | None = None
+    most: int = 6
+
+    def most_eofs(self, years: int, points: int) -> int:
+        """No more EOFs than the points, or than would let two sets of them overlap by construction."""
+        return max(1, min(self.eofs or self.most, points, (years - 3) // 2))
+
+    def choices(self, most_eofs: int) -> list[Retained]:
+        """Those that are open when the data allow `most_eofs`, simplest first."""
+        every = range(1, most_eofs + 1)
+        eof_numbers = [min(self.eofs, most_eofs)] if self.eofs else every
+        mode_numbers = [min(self.modes, most_eofs)] if self.modes else every
+        return [Retained(eofs, modes) for eofs in eof_numbers for modes in mode_numbers if modes <= eofs]
+
+    def averaged(self, weights: np.ndarray) -> np.ndarray:
+        """The mean of `CcaFits.weights` over the numbers of EOFs that are open, each with all its open modes."""
+        # Of the choices with as many EOFs, the last has the most modes.
+        most_modes = dict(self.choices(weights.shape[1]))
+        each = [weights[:, eofs - 1, modes - 1] for eofs, modes in most_modes.items()]
+        return np.asarray(np.mean(each, axis=0))
+
+
+@dataclass(frozen=True)
+class Corrected:
+    """One year's forecast, corrected in each of METHODS.
+
+    Attributes
+    ----------
+    values : (method, point)
+        In the observations' units, with their mean added. NaN where the forecast is.
+    cca, cca_plus
+        What each of the two kept.
+    """
+
+    values: np.ndarray
+    cca: Retained
+    cca_plus: Retained
+
+
+def correct(
+    forecasts: np.ndarray,
+    observed: np.ndarray,
+    areas: np.ndarray,
+    truncation: Truncation,
+    local: bool = True,
+    uncorrected_share: float = UNCORRECTED_SHARE,
+) -> Corrected:
+    """Correct one year's forecast from the training years.
+
+    Parameters
+    ----------
+    forecasts : (training year + 1, point)
+        The last is the one to correct.
+    observed : (training year, point)
+    areas : (point)
+        The weights of the points in the EOFs and in the errors that choose their number.
+    local
+        Without it, CCA+ is plain CCA, which saves most of the time.
+    uncorrected_share
+        The weight of the uncorrected forecast in `combined`. The mean of the CCAs has the rest.
+    """
+    years, points = observed.shape
+    # Means and sums must be over the same years on both sides.
+    hindcasts, observed = paired(forecasts[:-1], observed)
+    x, _ = yearly_anomalies(np.vstack([hindcasts, forecasts[-1]]), years)
+    y, observed_mean = yearly_anomalies(np.vstack([observed, np.full(points, np.nan)]), years)
+    x_gram = (x * areas) @ x.T
+    y_gram = (y * areas) @ y.T
+
+    most_eofs = truncation.most_eofs(years, points)
+    choices = truncation.choices(most_eofs)
+    cca = cca_plus = choices[0]
+    if len(choices) > 1:
+        errors = LeaveOneOutErrors(x_gram[:-1, :-1], y_gram[:-1, :-1], most_eofs)
+        cca = _best(choices, errors.cca)
+        cca_plus = _best(choices, errors.cca_plus(x[:-1], y[:-1], areas)) if local else cca
+
+    training = np.arange(years + 1) < years
+    fit = CcaFits(x_gram, y_gram, training[None], np.array([years]), most_eofs)
+    weights = fit.weights()
+    mean_cca = truncation.averaged(weights)[0] @ y
+    slope = divide_or_zero(sum_of_products(x[:-1], y[:-1]), sum_of_products(x[:-1], x[:-1]))
+    local_term = fit.local_term(x, y)[0, cca_plus.eofs - 1] if local else 0
+    anomalies = {
+        "uncorrected": x[-1],
+        "gridpoint": slope * x[-1],
+        "cca": weights[0, cca.eofs - 1, cca.modes - 1] @ y,
+        "cca+": weights[0, cca_plus.eofs - 1, cca_plus.modes - 1] @ y + local_term,
+        "combined": uncorrected_share * x[-1] + (1 - uncorrected_share) * mean_cca,
+    }
+    values = observed_mean + np.array([anomalies[method] for method in METHODS])
+    values[:, np.isnan(forecasts[-1])] = np.nan
+    return Corrected(values, cca, cca_plus)
+
+
+def _best(choices: list[Retained], errors: np.ndarray) -> Retained:
+    return min(choices, key=lambda choice: errors[choice.eofs - 1, choice.modes - 1])
+
+
+def leave_one_out(
+    forecasts: np.ndarray,
+    observed: np.ndarray,
+    areas: np.ndarray,
+    truncation: Truncation,
+    local: bool = True,
+    uncorrected_share: float = UNCORRECTED_SHARE,
+) -> list[Corrected]:
+    """`correct` for each year from all the others: climatologies, EOFs and the numbers of modes alike."""
+    years = np.arange(len(observed))
+    folds = []
+    for year in years:
+        others = years[years != year]
+        year_last = forecasts[[*others, year]]
+        folds.append(correct(year_last, observed[others], areas, truncation, local, uncorrected_share))
+    return folds
+
+
+def combined_hindcasts(
+    forecasts: np.ndarray, observed: np.ndarray, areas: np.ndarray, truncation: Truncation, uncorrected_share: float
+) -> np.ndarray:
+    """The `combined` of `leave_one_out` as (year, point), with all folds solved at once.
+
+    The two are equal without gaps. Here a gap is filled once, with the mean of all these years, and stays NaN.
+    """
+    years, points = observed.shape
+    forecasts, observed = paired(forecasts, observed)
+    x, _ = yearly_anomalies(forecasts, years)
+    y, observed_mean = yearly_anomalies(observed, years)
+    others = ~np.eye(years, dtype=bool)
+    most_eofs = truncation.most_eofs(years - 1, points)
+    fits = CcaFits((x * areas) @ x.T, (y * areas) @ y.T, others, np.arange(years), most_eofs)
+    mean_cca = truncation.averaged(fits.weights()) @ y
+    # Anomalies sum to zero, so the other years' mean is −1 / (n − 1) times the year's own.
+    uncorrected = x + (x - y) / (years - 1)
+    combined = observed_mean + uncorrected_share * uncorrected + (1 - uncorrected_share) * mean_cca
+    return np.where(np.isnan(observed), np.nan, combined)
+
+
+@dataclass(frozen=True)
+class CanonicalPatterns:
+    """The CCA modes of all years, signed so that the observed pattern's area mean is positive.
+
+    Attributes
+    ----------
+    forecast, observed : (mode, point)
+        Homogeneous maps: each field's anomaly for one standard deviation of its own coefficient.
+    correlation : (mode)
+    """
+
+    forecast: np.ndarray
+    observed: np.ndarray
+    correlation: np.ndarray
+
+
+def patterns(forecasts: np.ndarray, observed: np.ndarray, areas: np.ndarray, eofs: int) -> CanonicalPatterns:
+    """Fit CCA to two (year, point) fields, with `eofs` EOFs of each."""
+    years = len(observed)
+    every_year = np.ones((1, years), bool)
+    x, _ = yearly_anomalies(forecasts, years)
+    y, _ = yearly_anomalies(observed, years)
+    x_series = principal_series((x * areas) @ x.T, every_year, eofs)
+    y_series = principal_series((y * areas) @ y.T, every_year, eofs)
+    modes = canonical(x_series, y_series, every_year)
+    forecast_maps = modes.predictor[0] @ x / np.sqrt(years - 1)
+    observed_maps = modes.predictand[0] @ y / np.sqrt(years - 1)
+    sign = np.where(observed_maps @ areas < 0, -1, 1)[:, None]
+    return CanonicalPatterns(sign * forecast_maps, sign * observed_maps, modes.strength[0])

@@ -1,0 +1,1 @@
+"""The numerics of linear inverse models (Shin et al. 2021)."""

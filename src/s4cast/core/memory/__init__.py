@@ -1,0 +1,1 @@
+"""The numerics of the self-memorization model (Hong et al. 2017)."""

@@ -1,0 +1,1 @@
+"""What the two monthly models share: runs of months, running means and scores."""

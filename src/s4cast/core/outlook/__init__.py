@@ -1,0 +1,1 @@
+"""The outlook's numerics: drivers, the Gaussian process, and each site's forecast."""

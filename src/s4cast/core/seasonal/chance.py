@@ -1,0 +1,141 @@
+"""Three tests against chance. Every surrogate repeats the choices that its statistic involves.
+
+- Is there a link? The statistic is the sum of the modes' squared singular values. Surrogates keep only their trend.
+- Is the SC skill more than luck? The statistic is the hindcast correlation over the SC years, with those surrogates.
+- Does the link change? The statistic is the variance of the running correlation. Surrogates keep a constant link.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from s4cast.core.hindcast import Scheme, period_weights
+from s4cast.core.seasonal.preparation import Products
+from s4cast.core.seasonal.surrogates import Surrogates, random_turns
+from s4cast.core.seasonal.time_space import Gram, Method, Modes
+from s4cast.core.significance import monte_carlo_p
+from s4cast.core.stationarity import Windows
+from s4cast.core.statistics import scores
+
+# Ranking a statistic among surrogates needs far less accuracy than reporting it.
+_ROUGH = 1e-4
+_BATCH = 100
+
+
+@dataclass(frozen=True)
+class Procedure:
+    """The paper's analysis, in full. `windows` is None for a set of modes, which has no SC period."""
+
+    method: Method
+    windows: Windows | None
+    scheme: Scheme
+
+
+@dataclass(frozen=True)
+class Chance:
+    """The three p-values. `sc_skill` holds the observed SC skill and then each surrogate's, NaN with too few years."""
+
+    p_link: float
+    p_sc_skill: float
+    p_non_stationarity: float
+    sc_skill: np.ndarray
+
+
+def against_chance(
+    procedure: Procedure,
+    predictor: Products,
+    predictand: Products,
+    index: np.ndarray,
+    surrogates: int,
+    seed: int,
+    advance: Callable[[int], None] = lambda done: None,
+) -> Chance:
+    """Repeat the analysis on surrogate predictands, and rank the observed statistics among theirs.
+
+    Parameters
+    ----------
+    index : (year)
+        The predictand's area mean, without gaps. Its hindcast skill is the SC statistic.
+    surrogates
+        How many for each test.
+    advance
+        Told how many more surrogates are done.
+    """
+    years = len(index)
+    random = np.random.default_rng([seed, 1])
+    analysis = _Analysis(procedure, predictor.gram, predictor.covered & predictand.covered)
+
+    def batches_keeping(series: np.ndarray) -> Iterator[Surrogates]:
+        for done in range(0, surrogates, _BATCH):
+            yield Surrogates(predictand.gram, series, random_turns(random, min(_BATCH, surrogates - done), years))
+
+    observed = analysis.modes(predictand.gram, 1)
+    sc_years = analysis.sc_years(observed, 0)
+    sc_skill = [analysis.skill(sc_years, predictand.gram[np.ix_(sc_years, sc_years)], index)]
+    strength: list[float] = []
+    # Any two trends covary, so the surrogates keep the predictand's: a link must be more than that.
+    for unlinked in batches_keeping(np.arange(years)):
+        modes = analysis.modes(unlinked.times_gram, len(unlinked))
+        strength.extend(_strength(modes))
+        for number, own_index in enumerate(unlinked.of_series(index)):
+            sc_years = analysis.sc_years(modes, number)
+            sc_skill.append(analysis.skill(sc_years, unlinked.gram(number, sc_years), own_index))
+        advance(len(unlinked))
+    p_link = monte_carlo_p(_strength(observed)[0], np.array(strength))
+    p_sc_skill = monte_carlo_p(sc_skill[0], np.array(sc_skill[1:]))
+
+    p_non_stationarity = np.nan
+    windows = procedure.windows
+    if windows is not None and years > windows.length:
+        variance: list[float] = []
+        for stationary in batches_keeping(observed.predictor[0, 0]):
+            modes = analysis.modes(stationary.times_gram, len(stationary))
+            variance.extend(_running_variance(windows, modes, analysis.covered))
+        observed_variance = _running_variance(windows, observed, analysis.covered)[0]
+        p_non_stationarity = monte_carlo_p(observed_variance, np.array(variance))
+    return Chance(p_link, p_sc_skill, p_non_stationarity, np.array(sc_skill))
+
+
+@dataclass(frozen=True)
+class _Analysis:
+    """The steps that the observed predictand and each surrogate go through, with the one predictor's YYᵀ."""
+
+    procedure: Procedure
+    predictor: np.ndarray
+    covered: np.ndarray
+
+    def modes(self, predictands: Gram, count: int) -> Modes:
+        """Of `count` predictands, each over the entire period."""
+        every_year = np.ones((count, len(self.predictor)), bool)
+        return self.procedure.method.fit(self.predictor, predictands, every_year, _ROUGH)
+
+    def sc_years(self, modes: Modes, number: int) -> np.ndarray:
+        """The positions of one predictand's SC years; none if they are too few to hindcast."""
+        none = np.zeros(0, int)
+        if self.procedure.windows is None:
+            return none
+        running = self.procedure.windows.run(modes.predictor[number, 0], modes.predictand[number, 0], self.covered)
+        years = np.flatnonzero(running.is_sc)
+        return years if self.procedure.scheme.allows(years, self.procedure.method) else none
+
+    def skill(self, years: np.ndarray, predictand: np.ndarray, index: np.ndarray) -> float:
+        """The correlation of `index` with its hindcast over `years`, which are all that `predictand`'s ZZᵀ holds."""
+        if not years.size:
+            return np.nan
+        predictor = self.predictor[years][:, years]
+        weights = period_weights(self.procedure.method, predictor, predictand, years, self.procedure.scheme, _ROUGH)
+        observed = np.where(self.covered, index, np.nan)[years]
+        return float(scores.correlation(weights @ index[years], observed))
+
+
+def _strength(modes: Modes) -> np.ndarray:
+    return (modes.strength**2).sum(axis=1)
+
+
+def _running_variance(windows: Windows, modes: Modes, covered: np.ndarray) -> np.ndarray:
+    """By fit, the variance of the running correlation's Fisher z, which does not depend on how strong the link is."""
+    correlations = windows.correlations(modes.predictor[:, 0], modes.predictand[:, 0], covered)
+    fisher_z = np.arctanh(correlations.clip(-0.9999, 0.9999))
+    departures = fisher_z - scores.mean(fisher_z, axis=1)[:, None]
+    return scores.mean(departures**2, axis=1)

@@ -1,0 +1,131 @@
+"""The climate of a forecast's reference years: its normal, its terciles, and the category in which a year falls."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from s4cast.core.statistics.scores import ratio
+
+TERCILES = ("below", "near", "above")
+BELOW, NEAR, ABOVE = range(3)
+REFERENCE_YEARS = 30
+
+
+def trailing_years(count: int) -> np.ndarray:
+    """(case, year): for each of `count` successive years, the 30 before it."""
+    back = np.arange(count)[:, None] - np.arange(count)
+    return (back >= 1) & (back <= REFERENCE_YEARS)
+
+
+def other_years(is_observed: np.ndarray) -> np.ndarray:
+    """(case, year): for each year, those that are observed, but for its own."""
+    return is_observed & ~np.eye(is_observed.size, dtype=bool)
+
+
+def reference_mean(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """The normal of each case.
+
+    Parameters
+    ----------
+    values : (year, site)
+    reference : (case, year) of bool
+        The years that make each case's climate.
+
+    Returns
+    -------
+    (case, site), NaN at a site that has under two thirds of those years.
+    """
+    valid = ~np.isnan(values)
+    years = reference.astype(float)
+    present = years @ valid
+    total = years @ np.where(valid, values, 0)
+    enough = 3 * present >= 2 * years.sum(axis=1, keepdims=True)
+    return np.where(enough, ratio(total, present), np.nan)
+
+
+@dataclass(frozen=True)
+class Terciles:
+    """By (case, site).
+
+    Attributes
+    ----------
+    lower, upper
+        The limits of the near-normal category. A value on a limit falls in the category below it.
+    share_lower, share_upper
+        The climatological chance of a value at or below each limit: one and two thirds, unless many years tie on it,
+        as dry years do at zero.
+    count
+        The number of years that they rest on.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    share_lower: np.ndarray
+    share_upper: np.ndarray
+    count: np.ndarray
+
+    @property
+    def exist(self) -> np.ndarray:
+        """False where so many years tie that no middle category is left."""
+        return self.upper > self.lower
+
+    @property
+    def are_tied(self) -> np.ndarray:
+        return (self.share_lower > 1 / 3) | (self.share_upper > 2 / 3)
+
+    def climatology(self) -> np.ndarray:
+        """(case, tercile, site): the probabilities of a forecast that knows nothing."""
+        return np.stack([self.share_lower, self.share_upper - self.share_lower, 1 - self.share_upper], axis=1)
+
+    def categories(self, observed: np.ndarray) -> np.ndarray:
+        """0, 1 or 2 for (case, site) values; −1 where missing, or where there are no terciles."""
+        category = (observed > self.lower).astype(np.int8) + (observed > self.upper)
+        return np.where(~np.isnan(observed) & self.exist, category, -1)
+
+
+def ranked_years(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """(case, site, rank): each case's `reference` years (case, year) of `values` (year, site), ascending, NaN last."""
+    ranked = np.full((len(reference), values.shape[1], max(reference.sum(axis=1).max(), 1)), np.nan, values.dtype)
+    for case, years in enumerate(reference):
+        ranked[case, :, : years.sum()] = values[years].T
+    ranked.sort(axis=-1)
+    # Sorting wants each site's years together in memory, and all later steps want each rank's sites together.
+    return np.moveaxis(np.ascontiguousarray(np.moveaxis(ranked, -1, 0)), 0, -1)
+
+
+def at_rank(ranked: np.ndarray, index: np.ndarray) -> np.ndarray:
+    """Each (case, site)'s value at its own `index` along the last axis of `ranked`."""
+    if index.min() == index.max():
+        return ranked[..., index.flat[0]]
+    by_rank = np.moveaxis(ranked, -1, 0)
+    return by_rank.take(index * index.size + np.arange(index.size).reshape(index.shape))
+
+
+def sample_quantile(ranked: np.ndarray, count: np.ndarray, thirds: float) -> np.ndarray:
+    """The value at rank `thirds` × (n + 1)/3 among the `count` valid values along the last axis of `ranked`."""
+    last = np.maximum(count - 1, 0)
+    position = np.minimum(np.maximum(thirds * (count + 1) / 3 - 1, 0), last)
+    index = position.astype(int)
+    before = at_rank(ranked, index)
+    after = at_rank(ranked, np.minimum(index + 1, last))
+    return before + (position - index) * (after - before)
+
+
+def terciles_of(ranked: np.ndarray, count: np.ndarray) -> Terciles:
+    """From `ranked_years` and how many of them are valid (case, site).
+
+    The limits stand at ranks (n + 1)/3 and 2(n + 1)/3, so that a new year falls in each category equally often.
+    """
+    limits, shares = [], []
+    for thirds in (1, 2):
+        limit = sample_quantile(ranked, count, thirds)
+        share = np.full(limit.shape, thirds / 3)
+        # A tie shows as the value of the next rank being no higher than the limit.
+        next_rank = np.minimum(thirds * (count + 1) // 3, np.maximum(count - 1, 0))
+        tied = at_rank(ranked, next_rank) <= limit
+        if tied.any():
+            at_or_below = (ranked[tied] <= limit[tied, None]).sum(axis=-1)
+            share[tied] = np.maximum((at_or_below + 0.5) / (count[tied] + 1), thirds / 3)
+        limits.append(limit)
+        shares.append(share)
+    return Terciles(lower=limits[0], upper=limits[1], share_lower=shares[0], share_upper=shares[1], count=count)

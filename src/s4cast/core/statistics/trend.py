@@ -1,0 +1,81 @@
+"""The straight line through the years that a forecast may know, and how far to trust it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from s4cast.core.statistics.scores import ratio
+
+# A slope counts from this many standard errors on.
+_STANDARD_ERRORS = 2.0
+_MOST_PERSISTENCE = 0.8
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Of the valid values y and their years t, over some years of each (case, site). Variances divide by `count`."""
+
+    count: np.ndarray
+    mean_t: np.ndarray
+    mean_y: np.ndarray
+    variance_t: np.ndarray
+    variance_y: np.ndarray
+    covariance: np.ndarray
+
+    def variance_about(self, slope: np.ndarray) -> np.ndarray:
+        """Of y about a line of this slope through its mean."""
+        return np.maximum(self.variance_y - 2 * slope * self.covariance + slope**2 * self.variance_t, 0)
+
+
+def moments(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> Moments:
+    """Of `values` (year, site) in `years` (year), over the `chosen` (case, year)."""
+    valid = ~np.isnan(values)
+    weights = chosen.astype(float)
+    # Squares are taken about an early value, as those of kelvin or of calendar years would lose digits.
+    origin = np.take_along_axis(values, valid.argmax(axis=0)[None], axis=0)
+    y = np.where(valid, values - origin, 0).astype(float, copy=False)
+    t = years - years[0]
+    present = valid[:, :1] if valid.all() else valid
+    count = weights @ present
+    mean_t = ratio((weights * t) @ present, count)
+    mean_y = ratio(weights @ y, count)
+    return Moments(
+        count=np.broadcast_to(count, mean_y.shape),
+        mean_t=mean_t + years[0],
+        mean_y=mean_y + origin,
+        variance_t=ratio((weights * t**2) @ present, count) - mean_t**2,
+        variance_y=np.maximum(ratio(weights @ y**2, count) - mean_y**2, 0),
+        covariance=ratio((weights * t) @ y, count) - mean_t * mean_y,
+    )
+
+
+def trusted_trend(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The least-squares slope, shrunk to zero unless it stands out from noise.
+
+    Parameters
+    ----------
+    values : (year, site)
+    years : (year)
+    chosen : (case, year) of bool
+        The years that each case's line is fitted to.
+
+    Returns
+    -------
+    The slope a year, and its error variance; each (case, site), and zero where no trend is trusted.
+    """
+    fit = moments(values, years, chosen)
+    slope = ratio(fit.covariance, fit.variance_t)
+    noise = fit.variance_about(slope)
+
+    # Slow swings mimic a trend. The residuals' lag-1 correlation ρ follows from the variance of the steps between
+    # successive years, 2σ²(1 − ρ), and widens the slope's error by (1 + ρ)/(1 − ρ).
+    steps = moments(np.diff(values, axis=0), years[1:], chosen[:, 1:] & chosen[:, :-1])
+    persistence = np.nan_to_num(1 - ratio(steps.variance_y, 2 * noise)).clip(0, _MOST_PERSISTENCE)
+    error_variance = ratio(noise, (fit.count - 2) * fit.variance_t) * (1 + persistence) / (1 - persistence)
+
+    # No trust at two standard errors, 80% at three, and 94% at four.
+    doubt = ratio(_STANDARD_ERRORS**2 * error_variance, slope**2)
+    trust = np.nan_to_num(1 - doubt.clip(0, 1) ** 2)
+    # The part of a trusted slope that is held back is uncertainty too.
+    uncertainty = trust * (error_variance + (1 - trust) * slope**2)
+    return np.nan_to_num(trust * slope), np.nan_to_num(uncertainty)

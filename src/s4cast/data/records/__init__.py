@@ -1,0 +1,1 @@
+"""From the segments that files hold to one record: its time, its sites and its seasons."""

@@ -1,0 +1,79 @@
+"""A file of dynamical forecasts as one record for each model and lead."""
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError
+from s4cast._months import NAMES
+from s4cast.answers.base import Source
+from s4cast.data.formats.gridded_time import EVERY_MONTH, yearly_run
+from s4cast.data.formats.gridded_values import GriddedSegment
+from s4cast.data.inspection import settled
+from s4cast.data.records.joining import EmptyRecordError
+from s4cast.data.records.record import Record
+from s4cast.data.sources.library import Library
+
+FEWEST_HINDCAST_YEARS = 10
+_MODEL_KEYS = ("select.model", "select.models", "select.system", "select.origin", "select.source_id")
+
+
+def open_hindcasts(library: Library, source: Source, role: str) -> dict[str, dict[int, Record]]:
+    """By model ('' where the file has just one) and by lead. Leads that a model lacks are left out."""
+    found: dict[str, dict[int, Record]] = {}
+    for model, record in _expand(library, source.reading(), role, ""):
+        if role.startswith("hindcasts"):
+            _check_starts_are_known(record, role)
+        found.setdefault(model, {})[lead_of(record)] = record
+    if not found:
+        raise EmptyRecordError(f"{source.source} holds no valid forecast. Check the file, or its variable.")
+    return found
+
+
+def _check_starts_are_known(record: Record, role: str) -> None:
+    """The same few months of every year, with no leads, are more likely the leads of one start than so many starts."""
+    segment = record.segments[0]
+    calendar = np.unique(record.steps % 12)
+    if segment.stamps.lead is not None or "start_month" in record.source.select:
+        return
+    first = yearly_run(record.steps)
+    if first is not None and calendar.size > 1 and record.timeline.span == 1 and isinstance(segment, GriddedSegment):
+        cause = (
+            f"{record.name} gives the months forecast, from {NAMES[first]} on, but not when the forecasts started "
+            f'("{EVERY_MONTH}" if every month is the first of its own forecast).'
+        )
+        choices = [NAMES[(first - back) % 12] for back in range(13 - calendar.size)]
+        raise AmbiguousError(cause, "select.start_month", [*choices[:11], EVERY_MONTH], role)
+    record.own_notes.append("It gives no starts, so each forecast is taken to start in the first month that it is for.")
+
+
+def lead_of(record: Record) -> int:
+    """1 for a forecast of its own start month, and for a file that gives only the dates forecast."""
+    return record.segments[0].stamps.lead or 1
+
+
+def starts_of(record: Record) -> np.ndarray:
+    """The month in which each step's forecast was started."""
+    return record.steps - (record.timeline.span or 1) - lead_of(record) + 2
+
+
+def start_months(record: Record) -> list[int]:
+    """The calendar months in which forecasts start; the latest start's comes last."""
+    return list(dict.fromkeys((starts_of(record)[::-1] % 12).tolist()))[::-1]
+
+
+def _expand(library: Library, source: Source, role: str, model: str, nested: bool = False) -> list[tuple[str, Record]]:
+    try:
+        return [(model, library.open(source, role))]
+    except AmbiguousError as unclear:
+        is_model = unclear.key.lower() in _MODEL_KEYS
+        if not is_model and unclear.key != "select.lead":
+            raise
+        sources = {choice: settled(source, unclear.key, choice) for choice in unclear.choices}
+    except EmptyRecordError:
+        if nested:
+            return []
+        raise
+    return [
+        found
+        for choice, one in sources.items()
+        for found in _expand(library, one, role, choice if is_model else model, True)
+    ]

@@ -1,0 +1,165 @@
+"""A record: one variable through time, from any number of files, read only where and when it is needed."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from s4cast._errors import InputError
+from s4cast._months import Season, spoken
+from s4cast.answers.base import Source
+from s4cast.data.records.averaging import Blocks, monthly_means, without_repeats
+from s4cast.data.records.segment import Segment
+from s4cast.data.records.sites import Sites, Window
+from s4cast.data.records.timeline import Timeline, season_ends
+from s4cast.data.units import conversion
+
+_BLOCK_VALUES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """One variable by month or by season.
+
+    Attributes
+    ----------
+    steps : (step,) int
+        The months that the record has, ascending, without empty ones at either end. Of a season, its last.
+    units : str
+        A plain depth of rain, such as mm, is the total over a step. A rate says so, as mm/day does.
+    """
+
+    name: str
+    source: Source
+    segments: list[Segment]
+    timeline: Timeline
+    steps: np.ndarray
+    units: str
+    files: tuple[Path, ...] = ()
+    own_notes: list[str] = field(default_factory=list)
+
+    @property
+    def sites(self) -> Sites:
+        return self.segments[0].sites
+
+    @property
+    def variable(self) -> str:
+        return self.segments[0].variable
+
+    @property
+    def subject(self) -> str:
+        """A word for titles. A file's only series is often headed just ANOM."""
+        return self.name.partition(".")[0] if self.variable.lower().startswith("anom") else self.variable
+
+    @property
+    def long_name(self) -> str:
+        return self.segments[0].long_name or self.variable
+
+    @property
+    def synthetic(self) -> bool:
+        return self.segments[0].synthetic
+
+    @property
+    def notes(self) -> list[str]:
+        """Every assumption made so far. Reading may add to them."""
+        of_files = [note for segment in self.segments for note in segment.notes]
+        every = dict.fromkeys([*of_files, self.timeline.note, *self.own_notes])
+        return [note for note in every if note]
+
+    def describe_step(self, month: int) -> str:
+        span = self.timeline.span or 1
+        if self.timeline.year_only:
+            return str(month // 12)
+        return spoken(month) if span == 1 else f"{Season(month % 12, span)} {month // 12}"
+
+    @property
+    def period(self) -> str:
+        return f"{self.describe_step(self.steps[0])} to {self.describe_step(self.steps[-1])}"
+
+    def parts_of(self, season: Season) -> dict[int, list[int]]:
+        """For the last month of each complete `season`: the steps that make it."""
+        span = self.timeline.span
+        if span is not None and season.length % span == 0:
+            have, back = set(self.steps.tolist()), range(0, season.length, span)
+            wanted = {end: [end - months for months in back] for end in have if end % 12 == season.last}
+            return {end: parts for end, parts in wanted.items() if have.issuperset(parts)}
+        if span is not None:
+            raise InputError(
+                f"{self.name} holds {span}-month means, such as {self.describe_step(self.steps[0])}, which cannot "
+                f"give {season}. Choose a season of {span} months, or use monthly data."
+            )
+        ends = season_ends(self.steps, self.timeline, season, self.source, self.name)
+        return {int(end): [int(step)] for end, step in zip(ends, self.steps, strict=True) if end >= 0}
+
+    def read(self, months: np.ndarray, window: Window) -> np.ndarray:
+        """Values in the record's units.
+
+        Parameters
+        ----------
+        months : (month,) int, ascending
+        window : Window
+
+        Returns
+        -------
+        (month, point) array, NaN where the record has none, and outside the window's region
+        """
+        values = np.full((len(months), window.sites.size), np.nan)
+        for found, block in self.blocks(months, window):
+            values[np.searchsorted(months, found)] = block
+        return values
+
+    def blocks(self, months: np.ndarray, window: Window) -> Blocks:
+        """(months, values) a few megabytes at a time. Each wanted month that the record has comes once."""
+        timeline = self.timeline
+        if timeline.shares is None:
+            wanted = np.flatnonzero(np.isin(timeline.months, months))
+            for times, block in self.distinct_blocks(wanted, window):
+                yield timeline.months[times], block
+        else:
+            shares = timeline.shares.take(np.isin(timeline.shares.month, months))
+            yield from monthly_means(self.distinct_blocks(shares.time, window), shares)
+
+    def distinct_blocks(self, times: np.ndarray, window: Window) -> Blocks:
+        """Some of the timeline's distinct times, as they are stored but with their repeats merged."""
+        copies = np.bincount(self.timeline.times)
+        return without_repeats(self._stored_blocks(times, window), copies, self.source.repeated, self._held_twice)
+
+    def _held_twice(self, time: int) -> str:
+        when = self.describe_step(self.timeline.months[time])
+        if self.timeline.shares is not None:
+            when = f"{int(self.timeline.days[time]) + 1} {when}"
+        cause = f"{self.name} holds {when} twice, with different values."
+        if self.timeline.year_only:
+            cause += " It gives only years: if its steps are months, say which, as in a column headed month."
+        return cause
+
+    def _stored_blocks(self, times: np.ndarray, window: Window) -> Blocks:
+        wanted = np.isin(self.timeline.times, times)
+        height = max(1, _BLOCK_VALUES // window.sites.size)
+        first = 0
+        for segment in self.segments:
+            size = segment.stamps.month.size
+            steps = np.flatnonzero(wanted[first : first + size])
+            if steps.size:
+                rows, columns = _places_in(segment.sites, self.sites, window)
+                with segment.open() as read:
+                    for part in np.split(steps, range(height, steps.size, height)):
+                        values = read(part, rows, columns).reshape(part.size, -1)
+                        if window.sites.share is not None:
+                            values = np.where(window.sites.share > 0, values, np.nan)
+                        yield self.timeline.times[first + part], self._in_own_units(values, segment)
+            first += size
+
+    def _in_own_units(self, values: np.ndarray, segment: Segment) -> np.ndarray:
+        if segment.units == self.segments[0].units:
+            return values
+        scale, offset = conversion(segment.units, self.segments[0].units) or (1.0, 0.0)
+        return values * scale + offset
+
+
+def _places_in(own: Sites, first: Sites, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """A window on the first file's grid, in a file that may hold that grid upside down or from another meridian."""
+    if own is first or own.same_as(first):
+        return window.rows, window.columns
+    rows = np.abs(first.lat[window.rows, None] - own.lat).argmin(axis=1)
+    return rows, np.abs((first.lon[window.columns, None] - own.lon + 180) % 360 - 180).argmin(axis=1)

@@ -1,0 +1,132 @@
+"""Seasonal means of a record, and the years that records have in common."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from s4cast._errors import AmbiguousError, InputError
+from s4cast._months import Season, days_in
+from s4cast._text import count
+from s4cast.answers.seasonal import SeasonalAnswers
+from s4cast.data import units
+from s4cast.data.records.record import Record
+from s4cast.data.records.sites import Window
+
+FEWEST_STUDY_YEARS = 10
+
+
+@dataclass(frozen=True)
+class Seasons:
+    """The season `lag` months before the predictand's `target`, for each of the target's `years`."""
+
+    target: Season
+    lag: int
+    years: range
+
+    @property
+    def season(self) -> Season:
+        return self.target.earlier(self.lag)
+
+    def ends(self) -> list[int]:
+        return [year * 12 + self.target.last - self.lag for year in self.years]
+
+
+def available_years(record: Record, target: Season, lag: int = 0) -> set[int]:
+    """The target's years for which the record has the whole season `lag` months earlier."""
+    return {(end + lag) // 12 for end in record.parts_of(target.earlier(lag))}
+
+
+def common_years(predictand: Record, predictors: Sequence[Record], target: Season, lags: Sequence[int]) -> range:
+    """From the first to the last year that every record has, at every lag."""
+    for role, record in zip(("predictor", "predictor.second"), predictors, strict=False):
+        if record.timeline.year_only:
+            choices = [str(target.earlier(lag)) for lag in target.lags]
+            raise AmbiguousError(
+                f"{record.name} has one value a year, and does not say of which months.", "covers", choices, role
+            )
+    needs = [(predictand, 0), *((record, lag) for record in predictors for lag in lags)]
+    each = [available_years(record, target, lag) for record, lag in needs]
+    for (record, lag), years in zip(needs, each, strict=True):
+        if not years:
+            raise InputError(
+                f"{record.name} ({record.period}) holds no complete {target.earlier(lag)}. "
+                f"Choose another {'lag' if lag else 'season'}, or another source."
+            )
+    if not (shared := set.intersection(*each)):
+        periods = dict.fromkeys(f"{record.name} runs from {record.period}" for record, _ in needs)
+        raise InputError(f"There is no common period: {' and '.join(periods)}. Choose sources that overlap.")
+    return range(min(shared), max(shared) + 1)
+
+
+def chosen_years(common: range, wanted: tuple[int, int] | None, key: str = "analysis.years") -> range:
+    if wanted is None:
+        return common
+    if wanted[0] < common[0] or wanted[1] > common[-1]:
+        raise InputError(
+            f"{key} asks for {wanted[0]}–{wanted[1]}, but the data cover {common[0]}–{common[-1]}. "
+            "Choose years within those."
+        )
+    return range(wanted[0], wanted[1] + 1)
+
+
+def years_before(years: range, forecast_year: int | None) -> range:
+    """`years` without the forecast's own and any later."""
+    if forecast_year is None:
+        return years
+    if forecast_year <= years[0]:
+        raise InputError(f"forecast.year is {forecast_year}, but the data begin in {years[0]}. Choose a later year.")
+    return range(years[0], min(years[-1] + 1, forecast_year))
+
+
+def check_length(answers: SeasonalAnswers, years: range) -> None:
+    """Refuse a period too short for any analysis, for the running window or for a filter."""
+    needs = [(FEWEST_STUDY_YEARS, "a study", "Use longer records or more of them")]
+    if len(answers.analysis.modes) == 1:
+        length = answers.stationarity.length
+        needs.append((length, f"a {length}-year running window", "Use more years, or lower stationarity.length"))
+    for role, chosen in (("predictand", answers.predictand.filter), ("predictor", answers.predictor.filter)):
+        if chosen.kind != "none":
+            what = f"the {role}'s {chosen.period:g}-year filter"
+            needs.append((years_for_filter(chosen.period), what, f"Use more years, or lower {role}.filter.period"))
+    for needed, what, way_out in needs:
+        if len(years) < needed:
+            raise InputError(
+                f"{years[0]}–{years[-1]} is {count(len(years), 'year')}, too few: {what} needs {needed}. {way_out}."
+            )
+
+
+def years_for_filter(period: float) -> int:
+    """A filter can tell its cutoff from a trend only in a record of two such periods."""
+    return int(np.ceil(2 * period))
+
+
+def seasonal_values(
+    record: Record, requests: Sequence[Seasons], window: Window, in_millimetres: bool = False, dtype: type = float
+) -> list[np.ndarray]:
+    """Read each request as (year, point), in one pass over the record.
+
+    A season is the sum of its months where those are rainfall totals, and else their mean; so it keeps the record's
+    units. With `in_millimetres`, rain in any known units becomes the season's total in mm. A missing month makes its
+    season missing.
+    """
+    adds_up = units.is_total(record.variable, record.long_name, record.units)
+    seasons: list[np.ndarray] = [np.full((len(each.years), window.sites.size), np.nan, dtype) for each in requests]
+    uses: dict[int, list[tuple[np.ndarray, float]]] = {}
+    for request, values in zip(requests, seasons, strict=True):
+        parts = record.parts_of(request.season)
+        for row, end in zip(values, request.ends(), strict=True):
+            steps = parts.get(end, [])
+            for step in steps:
+                divisor: float = 1 if adds_up else len(steps)
+                if in_millimetres:
+                    span = request.season.length // len(steps)
+                    last = end if len(steps) == 1 else step
+                    divisor = 1 / (units.to_millimetres(record.units, days_in(last, span), span) or 1)
+                row[:] = 0
+                uses.setdefault(step, []).append((row, divisor))
+    for months, block in record.blocks(np.array(sorted(uses), int), window):
+        for month, field in zip(months.tolist(), block, strict=True):
+            for row, divisor in uses[month]:
+                row += field / divisor
+    return seasons

@@ -1,0 +1,1 @@
+"""Where data come from: files, the catalogue, downloads and the demo data."""

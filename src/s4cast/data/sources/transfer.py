@@ -1,0 +1,170 @@
+"""One HTTP request of a download: it begins a file, goes on with it, or learns that there is nothing newer."""
+
+import datetime
+import json
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from enum import Enum, auto
+from pathlib import Path
+
+import requests
+
+from s4cast._errors import InputError
+
+Report = Callable[[str, int, int | None], None]
+"""(file name, bytes so far, bytes in all)."""
+_SILENT_SECONDS = 60
+# The headers that tell which version a reply holds, and those that ask whether there is a newer one.
+_VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+
+
+class Reply(Enum):
+    NOTHING_NEWER = auto()
+    WHOLE = auto()
+    # The server gave no length, so a dropped line looks like the end of the file.
+    PERHAPS_WHOLE = auto()
+
+
+class NotThereError(InputError):
+    pass
+
+
+class TryAgainError(Exception):
+    """`wait` is the number of seconds that the server asked for."""
+
+    def __init__(self, cause: str, wait: float = 0) -> None:
+        super().__init__(cause)
+        self.wait = wait
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """`url` on its way to `target`. The bytes gather in `part`."""
+
+    url: str
+    target: Path
+
+    @property
+    def part(self) -> Path:
+        return self.target.with_name(self.target.name + ".part")
+
+    @property
+    def _version_file(self) -> Path:
+        return self.target.with_name(self.target.name + ".version.part")
+
+    @property
+    def size(self) -> int:
+        return self.part.stat().st_size if self.part.exists() else 0
+
+    @property
+    def by_hand(self) -> str:
+        return f"fetch the file another way and save it as {self.target}"
+
+    def version(self) -> dict[str, str]:
+        """The validators that the server sent with `part`."""
+        try:
+            return dict(json.loads(self._version_file.read_text(encoding="utf-8")))
+        except (OSError, ValueError, TypeError):
+            return {}
+
+    def forget_version(self) -> None:
+        """The next request then starts from the first byte."""
+        self._version_file.unlink(missing_ok=True)
+
+    def discard(self) -> None:
+        self.forget_version()
+        self.part.unlink(missing_ok=True)
+
+    def request(self, held: Mapping[str, str], report: Report) -> Reply:
+        """`held` has the validators that the server sent with `target`, if those are known."""
+        try:
+            return self._request(held, report)
+        except requests.RequestException as failure:
+            if isinstance(failure, requests.exceptions.SSLError) and "certificate" in str(failure).lower():
+                raise InputError(
+                    f"The certificate of {self.url} could not be verified. Check this machine's date. If your network "
+                    f"inspects HTTPS, set REQUESTS_CA_BUNDLE to its certificate file. Or {self.by_hand}."
+                ) from None
+            raise TryAgainError("the connection failed") from None
+
+    def _request(self, held: Mapping[str, str], report: Report) -> Reply:
+        headers = {"Accept-Encoding": "identity"}
+        resumable = _strong_validator(self.version())
+        start = self.size if resumable else 0
+        if start:
+            # If-Range makes the server start again when the record has grown meanwhile.
+            headers |= {"Range": f"bytes={start}-", "If-Range": resumable}
+        else:
+            headers |= {asking: held[name] for name, asking in _VALIDATORS.items() if name in held}
+        with requests.get(self.url, headers=headers, stream=True, timeout=_SILENT_SECONDS) as reply:
+            if reply.status_code == 304 and held and not start:
+                return Reply.NOTHING_NEWER
+            if reply.status_code == 416 and start and reply.headers.get("Content-Range") == f"bytes */{start}":
+                return Reply.WHOLE
+            self._check_status(reply)
+            total = self._continued(reply, start) if reply.status_code == 206 else self._begun(reply)
+            done = self.size
+            with self.part.open("ab") as file:
+                for chunk in reply.iter_content(1 << 14):
+                    done += file.write(chunk)
+                    report(self.target.name, done, total)
+        if total is None:
+            return Reply.PERHAPS_WHOLE
+        if done != total:
+            raise TryAgainError(f"the server sent {done:,} of {total:,} bytes")
+        return Reply.WHOLE
+
+    def _check_status(self, reply: requests.Response) -> None:
+        status = reply.status_code
+        if status in (401, 403, 404, 410):
+            raise NotThereError(
+                f"The server answered {status} for {self.url}; the data set may have moved. "
+                f"Fetch it from its producer and save it as {self.target}."
+            )
+        if status == 416:
+            self.discard()
+        if status not in (200, 206):
+            raise TryAgainError(f"the server answered {status}", _seconds(reply.headers.get("Retry-After", "")))
+
+    def _begun(self, reply: requests.Response) -> int | None:
+        """Make ready for a reply that starts at the first byte. Returns the size of the file, if that is given."""
+        self.discard()
+        self._version_file.write_text(json.dumps(_validators(reply)), encoding="utf-8")
+        length = reply.headers.get("Content-Length", "")
+        is_packed = reply.headers.get("Content-Encoding", "identity") != "identity"
+        return int(length) if length.isdecimal() and not is_packed else None
+
+    def _continued(self, reply: requests.Response, start: int) -> int | None:
+        """Make ready for a reply that holds a range. Returns the size of the whole file, if that is given."""
+        sent = re.fullmatch(r"bytes (\d+)-\d+/(\d+|\*)", reply.headers.get("Content-Range", "").strip())
+        version = self.version()
+        is_same_file = all(version.get(name, value) == value for name, value in _validators(reply).items())
+        if sent and int(sent[1]) == 0:
+            self._begun(reply)
+        elif not sent or int(sent[1]) != start or not is_same_file:
+            self.discard()
+            raise TryAgainError("the server sent another part of the file than was asked for")
+        return None if sent[2] == "*" else int(sent[2])
+
+
+def _validators(reply: requests.Response) -> dict[str, str]:
+    return {name: reply.headers[name] for name in _VALIDATORS if name in reply.headers}
+
+
+def _strong_validator(version: Mapping[str, str]) -> str:
+    tag = version.get("ETag", "")
+    return tag if tag and not tag.startswith("W/") else version.get("Last-Modified", "")
+
+
+def _seconds(retry_after: str) -> float:
+    """Retry-After is a number of seconds or a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    try:
+        moment = parsedate_to_datetime(retry_after)
+    except (ValueError, OverflowError):
+        return 0
+    moment = moment.replace(tzinfo=moment.tzinfo or datetime.UTC)
+    return max(0, (moment - datetime.datetime.now(datetime.UTC)).total_seconds())

@@ -1,0 +1,126 @@
+"""One outlook against its observations, by its saved limits and probabilities. Nothing is fitted again."""
+
+import numpy as np
+import xarray as xr
+
+from s4cast._errors import InputError
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.probability_scores import tally
+from s4cast.forecasts.scoring.observations import Observations
+from s4cast.results.issued import Issued
+from s4cast.results.outcome import Outcome, Score
+
+# Large results are saved in single precision. A value this near a limit, relatively, is on it.
+_PRECISION = 1e-6
+# By how many widths of the near-normal category today's data may typically move the normal: with a note, and at all.
+_REVISED = 0.1
+_ANOTHER_RECORD = 1.0
+
+
+def outcome_of(observations: Observations) -> Outcome:
+    issued = observations.issued
+    data = issued.data
+    if missing := observations.missing_months():
+        return Outcome(issued, observations.record.name, observations.record.period, missing_months=missing)
+
+    notes = _check_normal(observations)
+    (observed,) = observations.seasons(range(issued.year, issued.year + 1))
+    areas = issued.areas().values.ravel()
+    probability = _by_site(data["forecast_probability"], "tercile")
+    climatology = np.full_like(probability, 1 / 3)
+    if "climatological_probability" in data:
+        climatology = _by_site(data["climatological_probability"], "tercile")
+    category = _categories(observed, _by_site(data["tercile_limits"], "bound"))
+    category[np.isnan(probability[0])] = -1
+    of_sites = _score(probability, climatology, category, areas)
+
+    lower, upper = _by_site(data["forecast_interval"], "bound")
+    is_held = (lower <= observed) & (observed <= upper)
+    coverage = scores.mean(np.where(np.isnan(observed + lower), np.nan, is_held), areas)
+    mean = _regional_mean(issued, observed, areas)
+    of_mean = None
+    if not issued.is_first_release:
+        of_mean = _score(
+            data["area_probability"].values[:, None],
+            data["area_climatological_probability"].values[:, None],
+            _categories(np.array([mean]), data["area_tercile_limits"].values[:, None]),
+            np.ones(1),
+        )
+    return Outcome(
+        issued,
+        observations.record.name,
+        observations.record.period,
+        category=data["normal"].copy(data=np.where(category < 0, np.nan, category).reshape(data["normal"].shape)),
+        observed=data["normal"].copy(data=observed.reshape(data["normal"].shape)),
+        sites_issued=int(np.count_nonzero(~np.isnan(probability[0]) & (areas > 0))),
+        of_sites=of_sites,
+        coverage=float(coverage),
+        mean=mean,
+        of_mean=of_mean,
+        notes=notes,
+    )
+
+
+def _by_site(values: xr.DataArray, first: str) -> np.ndarray:
+    """(`first`, site)."""
+    return values.transpose(first, ...).values.reshape(values.sizes[first], -1).astype(float)
+
+
+def _categories(observed: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """0, 1 or 2 from (site) values and (bound, site) limits; −1 where unknown. A value on a limit falls below it."""
+    is_beyond = observed > limits + _PRECISION * np.abs(limits)
+    return np.where(np.isnan(observed + limits.sum(axis=0)), -1, is_beyond.sum(axis=0))
+
+
+def _score(probability: np.ndarray, climatology: np.ndarray, category: np.ndarray, areas: np.ndarray) -> Score | None:
+    """`probability` and `climatology` are (tercile, site). None if no site can be scored."""
+    sums, _ = tally(probability[None], category[None], areas, climatology[None])
+    weight = sums.weight.item()
+    if not weight:
+        return None
+    of_forecast, of_climatology = sums.ranked[:, 0] / weight
+    table = sums.table[..., 0] / weight
+    return Score(
+        sites=int(np.count_nonzero((category >= 0) & (areas > 0))),
+        rps=float(of_forecast),
+        climatology_rps=float(of_climatology),
+        hits=float(np.trace(table)),
+        observed_shares=table.sum(axis=0),
+    )
+
+
+def _regional_mean(issued: Issued, observed: np.ndarray, areas: np.ndarray) -> float:
+    """Each site counts by its departure from its own normal, so that a wet station's absence makes no drought."""
+    normal = issued.data["normal"].values.ravel()
+    usual = scores.mean(normal, areas) if issued.is_first_release else issued.data["area_normal"].values
+    inside = observed[(areas > 0) & ~np.isnan(observed)]
+    if inside.size and not inside.any():
+        return 0.0
+    mean = float(usual + scores.mean(observed - normal, areas))
+    is_amount = issued.source["quantity"] == "rain" and (inside >= 0).all()
+    return max(mean, 0.0) if is_amount else mean
+
+
+def _check_normal(observations: Observations) -> list[str]:
+    """The saved limits suit only data that give the saved normal. This catches other units, and another data set."""
+    issued = observations.issued
+    name = observations.record.name
+    first, last = issued.normal
+    years = range(first, last + 1)
+    values = observations.seasons(years)
+    has_years = 3 * np.count_nonzero(~np.isnan(values), axis=0) >= 2 * len(years)
+    now = np.where(has_years, scores.mean(values), np.nan)
+    saved = issued.data["normal"].values.ravel()
+    lower, upper = _by_site(issued.data["tercile_limits"], "bound")
+    shifts = scores.ratio(np.abs(now - saved), upper - lower)
+    compared = ~np.isnan(shifts)
+    if not compared.any():
+        return [f"{name} lacks the normal's years, so it could not be checked against the data that were learnt from."]
+    shift = np.median(shifts[compared])
+    difference = (
+        f"{name} gives a {first}–{last} normal of {now[compared].mean():.4g}, "
+        f"where the outlook has {saved[compared].mean():.4g}"
+    )
+    if shift > _ANOTHER_RECORD:
+        raise InputError(f"{difference}, so its limits do not suit these data. Give a newer copy of the same data.")
+    return [f"{difference}. The data have been revised; the limits are those issued."] if shift > _REVISED else []

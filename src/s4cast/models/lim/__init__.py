@@ -1,0 +1,1 @@
+"""Linear inverse models. `study.run` is the flow chart."""

@@ -1,0 +1,1 @@
+"""The self-memorization model. `study.run` is the flow chart."""

@@ -1,0 +1,1 @@
+"""The search over ocean basins and lags."""

@@ -1,0 +1,1 @@
+"""The figures of an issued outlook, whichever model made it."""

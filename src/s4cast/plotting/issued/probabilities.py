@@ -1,0 +1,163 @@
+"""The tercile map of the regional outlook forums, and the verification of probabilities."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from s4cast.plotting.issued.terciles import KEY_HEIGHT, TercileWords, add_key, paint_terciles, tercile_colours
+from s4cast.plotting.maps.boundaries import with_boundaries
+from s4cast.plotting.maps.panels import Panels
+from s4cast.plotting.maps.views import BarView, MapView, view_of
+from s4cast.plotting.style import GREY, INK, MARKERS, Drawing, chart, legend_below
+from s4cast.wording.numbers import percentages
+
+_NAMES = ("Below normal", "Near normal", "Above normal")
+
+
+def tercile_figure(
+    issued: xr.Dataset,
+    summary: dict[str, Any],
+    quantity: str,
+    words: TercileWords,
+    without_skill: Any = None,
+    size: tuple[float, float] = (5.0, 5.0),
+) -> Figure | None:
+    """The tercile map and its key, with no text but `words` and the zones' names. Draw it within the style's `RC`.
+
+    It is clipped to the region, and the user's own boundaries replace ours.
+
+    Parameters
+    ----------
+    issued
+        The data of results.nc, attributes included, with one forecast selected.
+    quantity
+        "rain", "temperature" or "other", which chooses the colours.
+    without_skill : (*sites) of bool, optional
+        Sites to hatch instead of colouring.
+    size
+        The width of the figure and its greatest height, in inches.
+
+    Returns
+    -------
+    None where the sites make no map: they have no coordinates, or there is one station. Otherwise the figure's first
+    axes are the map, in degrees north, and in degrees east of its view's `centre`.
+    """
+    issued = with_boundaries(issued, summary)
+    view = view_of(issued["forecast_probability"].transpose("tercile", ...))
+    if isinstance(view, BarView):
+        return None
+    view = replace(view, compass=words.compass)
+    width, tallest = size
+    foot, top, right = KEY_HEIGHT + 0.3, 0.1, 0.25
+    map_height = min((width - view.margin - right) / view.aspect, tallest - foot - top)
+    map_width = map_height * view.aspect
+    height = foot + map_height + top
+    figure = Figure((width, height))
+    left = max(view.margin, (width - map_width) / 2)
+    axes = view.axes(figure, (left / width, foot / height, map_width / width, map_height / height), first=True)
+    _fill_map(view, axes, issued, quantity, words, without_skill)
+    return figure
+
+
+def _fill_map(
+    view: MapView, axes: Any, issued: xr.Dataset, quantity: str, words: TercileWords, without_skill: Any = None
+) -> None:
+    blank = paint_terciles(view, axes, issued, quantity, without_skill)
+    add_key(axes.figure, quantity, words, blank, view.is_grid)
+    if view.region is not None and len(view.region.zones) > 1:
+        view.region.label(axes, view.centre, {name: [words.zones.get(name, name)] for name in view.region.zones})
+
+
+def tercile_map(summary: dict[str, Any], issued: xr.Dataset, subject: str, quantity: str) -> Drawing:
+    """The report's tercile map, beside the outlook of the region's mean. `issued` has one forecast selected."""
+    probability = issued["forecast_probability"]
+    view = view_of(probability)
+    if summary.get("has_skill") is False:
+        subject += ". No skill was shown"
+    if isinstance(view, BarView):
+        panels = Panels(summary, subject, 1, [view])
+        tercile_bars(panels.axes[0, 0], 100 * probability.values, quantity, upright=False)
+        legend_below(panels.figure, panels.axes[0, 0])
+        return Drawing("terciles", "The probability of each tercile. Climatology gives each a third.", panels.figure)
+    panels = Panels(summary, subject, 1, [view], right=1.15, foot=KEY_HEIGHT + 0.3)
+    _fill_map(view, panels.axes[0, 0], issued, quantity, TercileWords())
+    sentences = ["The favoured tercile and its probability. White: none reaches 38%, against climatology's third."]
+    if (abs(issued.get("climatological_probability", xr.DataArray(1 / 3)) - 1 / 3) > 0.02).any():
+        sentences.append("Where dry years tie, the shade is that of a third plus the excess over climatology.")
+    # The results of the first release lack the outlook of the region's mean.
+    if "area_probability" in issued and issued["area_probability"].notnull().all():
+        _forum_box(panels, issued["area_probability"].values, quantity, "Region's\nmean")
+        sentences.append(f"The stack is the outlook of the mean over {summary.get('region', 'the map')}.")
+    elif probability.notnull().any():
+        weights = np.cos(np.radians(view.lat))[:, None] if view.is_grid else 1.0
+        if "region_share" in issued:
+            weights = weights * issued["region_share"].values
+        _forum_box(panels, np.nansum((probability.values * weights).reshape(3, -1), axis=1), quantity, "Average\npoint")
+        sentences.append("The stack is the mean of the probabilities on the map.")
+    return Drawing("terciles", " ".join(sentences), panels.figure)
+
+
+def tercile_bars(axes: Any, percent: np.ndarray, quantity: str, upright: bool) -> None:
+    """Stacked bars from (tercile, case). Each bar's labels add up to 100."""
+    percent = np.nan_to_num(percent)
+    bases = percent.cumsum(axis=0) - percent
+    whole = np.array([percentages(case) if case.any() else [0, 0, 0] for case in percent.T]).T
+    draw = axes.bar if upright else axes.barh
+    for tercile, (colour, label) in enumerate(zip(tercile_colours(quantity), _NAMES, strict=True)):
+        share = percent[tercile]
+        bars = draw(range(share.size), share, 0.8, bases[tercile], color=colour, label=label, alpha=0.7)
+        if share.size <= 60:
+            texts = [">99" if value == 100 else str(value) if value > 7 else "" for value in whole[tercile]]
+            axes.bar_label(bars, texts, label_type="center", fontsize=6.5)
+    side = "y" if upright else "x"
+    axes.set(**{f"{side}lim": (0, 100), f"{side}label": "Probability (%)"})
+
+
+def _forum_box(panels: Panels, probability: np.ndarray, quantity: str, title: str) -> None:
+    """Above over near over below, as outlook forums print them."""
+    left, bottom = panels.lefts[0] + panels.widths[0] + 0.55, panels.foot + panels.height / 2 - 0.45
+    axes = panels.figure.add_axes(panels.place(left, bottom, 0.45, 0.9), xlim=(0, 1), ylim=(-0.5, 2.5), xticks=[])
+    axes.barh(range(3), 1, 1, color=tercile_colours(quantity), alpha=0.45, edgecolor=INK)
+    axes.set_yticks(range(3), ["Below", "Near", "Above"])
+    axes.tick_params(length=0)
+    axes.set_title(title, loc="center", fontsize=7.5)
+    for row, value in enumerate(percentages(probability)):
+        axes.text(
+            0.5, row, {0: "<1%", 100: ">99%"}.get(value, f"{value}%"), ha="center", va="center", fontweight="bold"
+        )
+
+
+def verification(summary: dict[str, Any], data: xr.Dataset, subject: str, quantity: str) -> Drawing:
+    figure, (reliability, sharpness, roc) = chart(summary, subject, 1, 3, height=2.75)
+    for index, (label, colour) in enumerate(zip(_NAMES, tercile_colours(quantity), strict=True)):
+        tercile = data.isel(tercile=index)
+        style = {"color": colour, "marker": MARKERS[index], "markersize": 3.5}
+        enough = tercile.reliability_share.values >= 0.003
+        reliability.plot(tercile.reliability_probability[enough], tercile.reliability_frequency[enough], **style)
+        sharpness.plot(np.arange(0.05, 1, 0.1), tercile.reliability_share, **style)
+        area = f"{label} (ROC area {float(tercile.roc_area):.2f})"
+        roc.plot(tercile.roc_false_alarm_rate, tercile.roc_hit_rate, label=area, markevery=8, **style)
+    unit_square(reliability, "Reliability", "Forecast probability", "Observed frequency")
+    unit_square(roc, "ROC", "False-alarm rate", "Hit rate")
+    sharpness.set(
+        title="Sharpness",
+        xlabel="Forecast probability",
+        ylabel="Share of forecasts",
+        xlim=(0, 1),
+        ylim=(0, 1),
+        box_aspect=1,
+    )
+    legend_below(figure, roc, columns=3)
+    caption = (
+        "Reliable probabilities lie on the diagonal (bins with under 0.3% of the forecasts are left out). A ROC curve "
+        "above the diagonal, with an area over 0.5, means that the forecasts tell events from non-events."
+    )
+    return Drawing("verification", caption, figure)
+
+
+def unit_square(axes: Any, title: str, xlabel: str, ylabel: str) -> None:
+    axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.6, linestyle=":", zorder=0)
+    axes.set(title=title, xlabel=xlabel, ylabel=ylabel, xlim=(0, 1), ylim=(0, 1), box_aspect=1)

@@ -1,0 +1,136 @@
+"""The colours and the key of a tercile map, and painting them on a view."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib import colormaps
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from s4cast.plotting.maps.views import MapView
+from s4cast.plotting.style import BLUE, GREEN, GREY, INK, NO_DATA, ORANGE, PURPLE, RED
+
+LEVELS = np.array([38, 45, 50, 60, 70, 100])
+# Inches at the foot of a figure that `add_key` fills.
+KEY_HEIGHT = 0.85
+_NEAR = LinearSegmentedColormap.from_list("near", ["white", PURPLE, "#5e2347"])
+# The hatching of cells, and the marker of stations.
+_MARKS = {"too_dry": ("....", "."), "no_skill": ("////", "x")}
+
+
+@dataclass(frozen=True)
+class TercileWords:
+    """Every piece of text on a tercile map.
+
+    `compass` has the letters for north, south, east and west. `zones` replaces zones' names, as with translations.
+    """
+
+    below: str = "Below normal (%)"
+    near: str = "Near normal (%)"
+    above: str = "Above normal (%)"
+    no_lean: str = "No clear lean"
+    too_dry: str = "Too dry"
+    no_skill: str = "No skill"
+    no_data: str = "No data"
+    compass: str = "NSEW"
+    zones: Mapping[str, str] = field(default_factory=dict)
+
+
+def tercile_colours(quantity: str) -> tuple[str, str, str]:
+    """Of below, near and above normal. None is grey, which stands for no data."""
+    return (ORANGE, PURPLE, GREEN) if quantity == "rain" else (BLUE, PURPLE, RED)
+
+
+def _shades(quantity: str) -> np.ndarray:
+    """(tercile, level, RGBA)."""
+    below, above = ("YlOrBr", "BuGn") if quantity == "rain" else ("Blues", "OrRd")
+    depths = np.linspace(0.35, 0.92, LEVELS.size - 1)
+    return np.array([colormaps[below](depths), _NEAR(depths), colormaps[above](depths)])
+
+
+def lean_colours(probability: np.ndarray, climatology: np.ndarray | float, quantity: str) -> np.ndarray:
+    """The colour of the tercile whose chance is raised most above climatology's: white for none, clear for no forecast.
+
+    Where dry years tie, climatology is not a third each. The shade is then that of a third plus the excess.
+
+    Parameters
+    ----------
+    probability, climatology : (tercile, ...), from 0 to 1
+
+    Returns
+    -------
+    (..., RGBA)
+    """
+    excess = np.nan_to_num(probability - climatology)
+    level = np.digitize(np.round(100 * (excess.max(axis=0) + 1 / 3), 6), LEVELS[:-1]) - 1
+    colours = _shades(quantity)[excess.argmax(axis=0), level]
+    colours[level < 0] = 1
+    colours[np.isnan(probability[0])] = 0
+    return colours
+
+
+def paint_terciles(
+    view: MapView, axes: Any, issued: xr.Dataset, quantity: str, without_skill: Any = None
+) -> dict[str, np.ndarray]:
+    """Paint one forecast. Returns the sites that have no colour, by the name of their `TercileWords`."""
+    probability = issued["forecast_probability"].transpose("tercile", ...).values
+    # Results of the first release have neither the climatology nor, for every model, the normal.
+    climatology = issued.get("climatological_probability")
+    usual = 1 / 3 if climatology is None else climatology.transpose("tercile", ...).values
+    colours = lean_colours(probability, usual, quantity)
+    has_forecast = ~np.isnan(probability[0])
+    # A site with an amount and a normal, yet without terciles, is too dry. One without a normal only lacks years.
+    has_amount = has_forecast
+    if "forecast_absolute" in issued and "normal" in issued:
+        has_amount = (issued["forecast_absolute"] + issued["normal"]).notnull().values
+    inside = issued["region_share"].values > 0 if "region_share" in issued else np.ones(has_forecast.shape, bool)
+    too_dry = has_amount & ~has_forecast & (quantity == "rain")
+    no_skill = has_forecast & (False if without_skill is None else np.asarray(without_skill, bool))
+    blank = {
+        "no_lean": (colours == 1).all(axis=-1) & ~no_skill,
+        "too_dry": too_dry,
+        "no_skill": no_skill,
+        # Stations without data are not drawn.
+        "no_data": inside & ~has_forecast & ~too_dry & view.is_grid,
+    }
+    colours[too_dry | no_skill] = 1 if view.is_grid else 0
+    view.paint(axes, colours)
+    for name, (hatch, marker) in _MARKS.items():
+        view.hatch(axes, blank[name], hatch, marker)
+    return blank
+
+
+def add_key(figure: Figure, quantity: str, words: TercileWords, blank: Mapping[str, Any], is_grid: bool) -> None:
+    """Three colour bars at the foot of a figure, over the meaning of each kind of `blank` site that it has."""
+    width, height = figure.get_size_inches()
+    pitch = min(1.75, (width - 0.1) / 3)
+    labels = (words.below, words.near, words.above)
+    for index, (shades, label) in enumerate(zip(_shades(quantity), labels, strict=True)):
+        left = width / 2 + pitch * (index - 1.5) + 0.125
+        axes = figure.add_axes((left / width, (KEY_HEIGHT - 0.15) / height, (pitch - 0.25) / width, 0.1 / height))
+        scale = ScalarMappable(BoundaryNorm(LEVELS, len(shades)), ListedColormap(shades))
+        # A label at 100 would run into the next bar's first.
+        figure.colorbar(scale, axes, orientation="horizontal", ticks=LEVELS[:-1])
+        axes.set_xlabel(label, fontsize=8 if len(label) < 15 * pitch else 7)
+    handles = [_swatch(name, getattr(words, name), is_grid) for name, sites in blank.items() if np.any(sites)]
+    if handles:
+        look = {"handleheight": 1.2, "handlelength": 1.8, "columnspacing": 1.2, "handletextpad": 0.5}
+        length = sum(len(str(handle.get_label())) + 8 for handle in handles)
+        figure.legend(handles=handles, loc="lower center", ncols=4, fontsize=min(8, 125 * width / length), **look)
+
+
+def _swatch(name: str, label: str, is_grid: bool) -> Any:
+    hatch, marker = _MARKS.get(name, (None, "o"))
+    if is_grid:
+        colour = NO_DATA if name == "no_data" else "white"
+        return Patch(facecolor=colour, edgecolor=GREY, linewidth=0.5, hatch=hatch, label=label)
+    if hatch:
+        return Line2D([], [], linestyle="", marker=marker, markersize=4, color=GREY, label=label)
+    look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 0.4}
+    return Line2D([], [], linestyle="", marker=marker, markersize=5, label=label, **look)

@@ -1,0 +1,1 @@
+"""Maps: views of sites, outlines, and the layout of panels."""

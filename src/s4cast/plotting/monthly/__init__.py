@@ -1,0 +1,1 @@
+"""The figures that both monthly models have."""

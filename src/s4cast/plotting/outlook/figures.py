@@ -1,0 +1,185 @@
+"""The figures of an outlook: what is forecast, why, and how such forecasts have done."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from s4cast._months import from_iso, spoken
+from s4cast.plotting import style
+from s4cast.plotting.issued.probabilities import tercile_map, verification
+from s4cast.plotting.issued.zones import zone_maps
+from s4cast.plotting.maps.panels import Panels, side_by_side
+from s4cast.plotting.maps.views import MapView, view_of, year_axis
+from s4cast.plotting.style import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, Drawing, chart, legend_below, with_units
+
+Summary = dict[str, Any]
+
+
+def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
+    quantity = summary["sources"]["predictand"]["quantity"]
+    subject = f"Outlook for {_target(summary)}, against {_normal(summary)}"
+    if data["forecast_probability"].notnull().any():
+        yield tercile_map(summary, data, subject, quantity)
+    yield from zone_maps(summary, data, data.get("zone_rpss"), subject, quantity)
+    if data["forecast_anomaly"].notnull().any() and summary["coverage"]["size"] > 1:
+        yield _amounts(data, summary)
+    if data["area_quantile"].notnull().all():
+        yield _exceedance(data, summary)
+    if data["contribution"].notnull().all():
+        yield _drivers(data, summary)
+    if data["sst_correlation"].notnull().any():
+        yield _sst(data, summary)
+    if data["area_hindcast"].notnull().any():
+        yield _past_forecasts(data, summary, answers["probabilities"]["interval"])
+    if data["rpss"].notnull().all():
+        yield _rivals(data, summary)
+        if summary["coverage"]["size"] > 1:
+            yield _skill_map(data, summary)
+        yield verification(summary, data, f"Probabilities at the {summary['coverage']['noun']}s", quantity)
+
+
+def _target(summary: Summary) -> str:
+    return f"{summary['outlook']['season']} {summary['outlook']['year']}"
+
+
+def _normal(summary: Summary) -> str:
+    """By the years that it rests on, as in the bulletin: a figure travels without the notes."""
+    first, last = summary["outlook"]["normal_observed"]
+    return f"the {first}–{last} normal"
+
+
+def _amount_label(summary: Summary) -> str:
+    source = summary["sources"]["predictand"]
+    words = {"rain": "rainfall", "temperature": "temperature"}.get(source["quantity"], source["variable"])
+    return with_units(f"{summary['season']} {words}{' anomaly' if source['is_anomaly'] else ''}", source["units"])
+
+
+def _amounts(data: xr.Dataset, summary: Summary) -> Drawing:
+    source = summary["sources"]["predictand"]
+    view = view_of(data["forecast_anomaly"])
+    layer, label = data["forecast_anomaly"], with_units("Expected anomaly", source["units"])
+    scale = style.anomaly_scale(layer, source["quantity"], label)
+    figure = side_by_side(summary, f"{_target(summary)}, against {_normal(summary)}", view, {"": layer}, scale)
+    return Drawing("forecast", "The mean of each forecast distribution, less the normal.", figure)
+
+
+def _exceedance(data: xr.Dataset, summary: Summary) -> Drawing:
+    figure, (axes,) = chart(summary, f"The chance of passing each amount in {_target(summary)}: the region's mean")
+    chance = 100 * (1 - data["quantile"].values)
+    axes.plot(data["area_quantile"], chance, color=BLUE, linewidth=2, label="This forecast")
+    # A few dozen years say nothing of their outer few percent.
+    inner = (chance >= 4.9) & (chance <= 95.1)
+    usual = data["area_climatological_quantile"].values
+    axes.plot(usual[inner], chance[inner], "--", color=GREY, label=f"The years of {_normal(summary)}")
+    if data["area_tercile_limits"].notnull().all():
+        axes.axvspan(*data["area_tercile_limits"].values, color=GREY, alpha=0.15, linewidth=0, label="Near normal")
+    for passed in data.get("area_exceedance", []):
+        amount, percent = float(passed["amount"]), 100 * float(passed)
+        if chance[-1] <= percent <= chance[0]:
+            axes.plot(amount, percent, "o", color=BLUE)
+            axes.annotate(f"{amount:g}: {percent:.0f}%", (amount, percent), (5, 4), textcoords="offset points")
+    axes.set(xlabel=_amount_label(summary), ylabel="Chance of more (%)", ylim=(0, 100))
+    axes.grid(linewidth=0.3)
+    legend_below(figure, axes)
+    caption = "Find an amount on the horizontal axis, and read off the chance that the season will bring more."
+    return Drawing("exceedance", caption, figure)
+
+
+def _drivers(data: xr.Dataset, summary: Summary) -> Drawing:
+    source = summary["sources"]["predictand"]
+    figure, (axes,) = chart(
+        summary, f"Why: each driver's part of the region's anomaly in {_target(summary)}", height=2.3
+    )
+    names = [*data["driver"].values.tolist(), "All together"]
+    parts = np.append(data["contribution"].values, data["area_anomaly"].values)
+    lower, higher = (ORANGE, GREEN) if source["quantity"] == "rain" else (BLUE, RED)
+    colours = [higher if part > 0 else lower for part in parts[:-1]]
+    axes.barh(names, parts, color=[*colours, INK])
+    axes.axvline(0, color=GREY, linewidth=0.5)
+    axes.invert_yaxis()
+    reach = 1.1 * np.abs(parts).max() or 1
+    axes.set(xlim=(-reach, reach), xlabel=with_units(f"Departure from {_normal(summary)}", source["units"]))
+    caption = "The drivers overlap. What the other SST drivers share with ENSO is counted as ENSO's."
+    return Drawing("drivers", caption, figure)
+
+
+def _sst(data: xr.Dataset, summary: Summary) -> Drawing:
+    source = summary["sources"]["predictand"]
+    view = view_of(data["sst_correlation"], [source["box"]] if source["box"] else [])
+    month = spoken(from_iso(summary["last_sst_month"]))
+    anomaly = data["sst_anomaly"].values
+    step = 1.0 if np.nanquantile(np.abs(anomaly), 0.75) > 1 else 0.5
+    panels = Panels(summary, f"The SST that matters (shading), and its anomalies in {month} (contours)", 1, [view])
+    axes = panels.axes[0, 0]
+    axes.set_title(f"Contours every {step:g} °C: solid red is warm, dashed blue is cool")
+    scale = style.correlation_scale(
+        f"Correlation of past years' SST with the region's {summary['season']}", source["quantity"]
+    )
+    view.draw(axes, data["sst_correlation"], scale)
+    if isinstance(view, MapView):
+        warm = step * np.arange(1, 9)
+        view.contour(axes, anomaly, warm, RED, "solid")
+        view.contour(axes, anomaly, -warm[::-1], BLUE, "dashed")
+    panels.colour_bar(scale)
+    first, last = summary["sst_baseline"]
+    caption = (
+        f"Anomalies are from the {first}–{last} mean. Warm water "
+        "where the correlation is positive, or cool water where it is negative, points above normal. Trends are taken "
+        f"out of the correlations, and values within ±{_chance_correlation(summary):.2f} are common by chance."
+    )
+    return Drawing("sst", caption, panels.figure)
+
+
+def _chance_correlation(summary: Summary) -> float:
+    first, last = summary["trained_years"]
+    return 2 / np.sqrt(last - first + 1)
+
+
+def _past_forecasts(data: xr.Dataset, summary: Summary, coverage: float) -> Drawing:
+    figure, (axes,) = chart(summary, f"Past forecasts of the region's mean ({summary['validation']})")
+    years = data["year"].values
+    lower, upper = data["area_hindcast_interval"].values.T
+    axes.fill_between(years, lower, upper, color=SKY, alpha=0.35, linewidth=0, label=f"{coverage:g}% interval")
+    axes.plot(years, data["area_hindcast"], color=BLUE, label="Forecast")
+    axes.plot(years, data["area_observed"], ".-", color=INK, linewidth=0.6, markersize=4, label="Observed")
+    analogues = data["analogue_year"], data["analogue_observed"]
+    axes.plot(*analogues, "o", color=ORANGE, markerfacecolor="none", markersize=8, label="Analogue year")
+    year = summary["outlook"]["year"]
+    axes.vlines(year, *data["area_interval"].values, color=RED)
+    axes.plot(year, data["area_absolute"], "D", color=RED, markersize=4, label=_target(summary))
+    limits = axes.get_ylim()
+    year_axis(axes, np.array([years[0], max(year, years[-1])]))
+    axes.set(ylim=limits, ylabel=_amount_label(summary))
+    legend_below(figure, axes, columns=5)
+    how = "only earlier years" if summary["validation"] == "real-time" else "all the other years"
+    return Drawing("past-forecasts", f"Each forecast was trained on {how}.", figure)
+
+
+def _rivals(data: xr.Dataset, summary: Summary) -> Drawing:
+    panels = {f"At the {summary['coverage']['noun']}s": "", "Of their mean": "area_"}
+    if summary["coverage"]["size"] == 1:
+        panels = {"": ""}
+    first, last = summary["scored_years"]
+    subject = f"Skill over {first}–{last} ({summary['validation']}), beside simpler forecasts"
+    figure, every = chart(summary, subject, 1, len(panels), height=1.5, sharex=True, sharey=True)
+    references = [name for name in data["reference"].values.tolist() if name != "climatology"]
+    names = ["This outlook", *(name[0].upper() + name[1:] for name in references)]
+    for axes, (title, prefix) in zip(every, panels.items(), strict=True):
+        rivals = data[f"{prefix}reference_rpss"].sel(reference=references)
+        value, lower, upper = np.vstack([data[f"{prefix}rpss"], rivals]).T
+        colours = [BLUE, *[GREY] * len(references)]
+        axes.hlines(names, lower, upper, colors=colours)
+        axes.scatter(value, names, color=colours, zorder=3)
+        axes.axvline(0, color=INK, linewidth=0.6)
+        axes.set(title=title, xlabel="RPSS against climatology", ylim=(len(names) - 0.5, -0.5))
+    caption = "Lines are 90% intervals. What the model scores without SST comes from trends and slow change."
+    return Drawing("rivals", caption, figure)
+
+
+def _skill_map(data: xr.Dataset, summary: Summary) -> Drawing:
+    rpss = data["site_rpss"]
+    scale = style.anomaly_scale(rpss, "other", "RPSS")
+    figure = side_by_side(summary, f"Skill at each {summary['coverage']['noun']}", view_of(rpss), {"": rpss}, scale)
+    return Drawing("skill", "Above zero, past probabilities beat climatology. Single places are noisy.", figure)

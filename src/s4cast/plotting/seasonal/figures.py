@@ -1,0 +1,127 @@
+"""The figures of a seasonal study: the outlook and its real-time record first, then the paper's."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from s4cast.plotting import style
+from s4cast.plotting.issued.probabilities import tercile_map, verification
+from s4cast.plotting.issued.zones import zone_maps
+from s4cast.plotting.maps.panels import DOTS, side_by_side
+from s4cast.plotting.maps.views import view_of, year_axis
+from s4cast.plotting.seasonal.teleconnection import Selection, paper_figures
+from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
+
+
+def drawings(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> Iterator[Drawing]:
+    """The verdict's selection goes into the report; the others are saved with their seasons in the file name."""
+    for name in sorted(map(str, data.selection.values), key=lambda name: name != summary["selection"]):
+        study = Selection(data.sel(selection=name), summary, answers)
+        if name == summary["selection"]:
+            yield from _operational(study)
+            yield from paper_figures(study)
+        else:
+            others = (*_forecast_maps(study), *paper_figures(study))
+            yield from (replace(drawing, name=f"{drawing.name}-{name}", in_report=False) for drawing in others)
+
+
+def _operational(study: Selection) -> Iterator[Drawing]:
+    data, summary, quantity = study.data, study.summary, study.predictand["quantity"]
+    issued = data.sel(period=summary["period"])
+    subject = f"Outlook for {summary['season']} {int(data.forecast_year)}, {summary['period']} forecast"
+    if issued.forecast_probability.notnull().any():
+        yield tercile_map(summary, issued, subject, quantity)
+    rpss = issued.zone_rpss.sel(strategy=summary["strategy"]) if "zone_rpss" in issued else None
+    yield from zone_maps(summary, issued, rpss, subject, quantity)
+    yield from _forecast_maps(study)
+    if "real_time_mean" in data and data.real_time_mean.notnull().any():
+        strategies = [
+            str(name) for name in data.strategy.values if data.real_time_mean.sel(strategy=name).notnull().any()
+        ]
+        yield _real_time_series(study, strategies)
+        yield from _real_time_maps(study, data.sel(strategy=strategies))
+        subject = f"Real-time probabilities, {summary['strategy']} strategy"
+        yield verification(summary, data.sel(strategy=summary["strategy"]), subject, quantity)
+    if "p_sc_skill" in data and data.p_sc_skill.notnull():
+        yield _chance(study)
+
+
+def _forecast_maps(study: Selection) -> Iterator[Drawing]:
+    forecast = study.data.forecast
+    layers = {}
+    for name in ("SC", "EP", "NSC"):
+        if (layer := forecast.sel(period=name)).notnull().any():
+            layers[f"{name} (issued)" if name == study.summary["period"] else name] = layer
+    if layers:
+        scale = style.anomaly_scale(
+            forecast, study.predictand["quantity"], with_units("Anomaly", study.predictand["units"])
+        )
+        subject = f"Forecast for {study.summary['season']} {int(study.data.forecast_year)} from {study.name}"
+        figure = side_by_side(study.summary, subject, view_of(forecast), layers, scale)
+        yield Drawing(
+            "forecast", "Each period's regression before calibration, as an anomaly from the last 30 years.", figure
+        )
+
+
+def _real_time_series(study: Selection, strategies: list[str]) -> Drawing:
+    data = study.data
+    years = study.years[data.real_time_observed_mean.notnull().values]
+    figure, (axes,) = chart(study.summary, f"Forecasts made from the past alone: mean over {study.summary['region']}")
+    axes.plot(study.years, data.real_time_observed_mean, color=INK, linewidth=0.8, label="Observed")
+    for name, colour, line in zip(strategies, (BLUE, RED), ("-", "--"), strict=False):
+        own = data.sel(strategy=name)
+        axes.plot(
+            study.years,
+            own.real_time_mean,
+            line,
+            color=colour,
+            label=f"{name} (r = {float(own.real_time_area_correlation[0]):.2f})",
+        )
+    year_axis(axes, years if years.size else study.years)
+    axes.set_ylabel(with_units("Anomaly", study.predictand["units"]))
+    legend_below(figure, axes)
+    caption = (
+        "Each forecast uses only what was known when it would have been issued. Observations are unfiltered anomalies "
+        "from the 30 years before. EP trains on all past years; "
+        "regime on the SC or NSC years, as the latest window says."
+    )
+    return Drawing("real-time-series", caption, figure)
+
+
+def _real_time_maps(study: Selection, data: xr.Dataset) -> Iterator[Drawing]:
+    view, each = view_of(data.real_time_correlation), [data.sel(strategy=name) for name in data.strategy.values]
+    titles = [f"{own.strategy.item()}: field p = {float(own.real_time_field_p):.3f}" for own in each]
+    layers = {title: own.real_time_correlation for title, own in zip(titles, each, strict=True)}
+    marks = {title: study.skilful(own, "real_time") for title, own in zip(titles, each, strict=True)}
+    figure = side_by_side(study.summary, "Real-time correlation", view, layers, style.correlation_scale(), marks)
+    yield Drawing("real-time-correlation", f"Correlation of real-time forecasts with observations. {DOTS}", figure)
+    own = data.sel(strategy=study.summary["strategy"])
+    layers = {"RPSS": own.real_time_rpss, "RMSE skill score": own.real_time_rmse_skill}
+    scale = style.anomaly_scale(np.array(list(layers.values())), "other", "Skill score")
+    figure = side_by_side(study.summary, f"Real-time skill scores, {own.strategy.item()} strategy", view, layers, scale)
+    yield Drawing(
+        "real-time-scores", "Above zero, the forecasts beat climatology: as probabilities (RPSS) and as values.", figure
+    )
+
+
+def _chance(study: Selection) -> Drawing:
+    data = study.data
+    figure, (axes,) = chart(study.summary, "SC skill against chance", height=2.2)
+    by_chance, observed = data.surrogate_sc_skill.values, float(data.area_correlation.sel(period="SC"))
+    found = by_chance[np.isfinite(by_chance)]
+    axes.hist(
+        found,
+        np.linspace(-1, 1, 41),
+        color=SKY,
+        histtype="stepfilled",
+        label=f"No link ({found.size} of {by_chance.size} had an SC period)",
+    )
+    axes.axvline(observed, color=RED, label=f"Observed (p = {float(data.p_sc_skill):.3f})")
+    axes.axvline(0, color=GREY, linewidth=0.5)
+    axes.set(xlabel="Cross-validated correlation of the area mean in the SC years", ylabel="Surrogates", xlim=(-1, 1))
+    legend_below(figure, axes)
+    caption = "The whole procedure, choice of SC years included, repeated on predictands whose link has been destroyed."
+    return Drawing("chance", caption, figure)

@@ -1,0 +1,227 @@
+"""The figures of the S4CAST paper: stationarity (3, 7), patterns (4, 8) and skill (5, 6, 9)."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.collections import PolyCollection
+
+from s4cast.plotting import style
+from s4cast.plotting.maps.panels import DOTS, Panels, mark_significant, side_by_side
+from s4cast.plotting.maps.views import BarView, MapView, SeriesView, SiteView, view_of, year_axis
+from s4cast.plotting.style import BLUE, GREEN, INK, RED, SKY, Drawing, chart, legend_below, with_units
+
+
+class Selection:
+    """The results of one predictor selection, with the settings that figures quote."""
+
+    def __init__(self, data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> None:
+        self.data, self.summary, self.answers = data, summary, answers
+        self.name, self.years = str(data.selection.item()), data.year.values
+        self.periods = [name for name in ("SC", "EP", "NSC") if data.mode_correlation.sel(period=name).notnull().any()]
+        self.level = answers["validation"]["significance"]
+        self.predictand = summary["sources"]["predictand"]
+
+    def passes(self, p: xr.DataArray) -> np.ndarray:
+        return p.values <= round(1 - self.level / 100, 12) * (1 + 1e-6)
+
+    def skilful(self, data: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """Where skill is significant, locally and under FDR. Leave-one-out turns no skill into negative skill."""
+        positive = data[f"{name}_correlation"].values > 0
+        return positive & self.passes(data[f"{name}_p"]), positive & data[f"{name}_fdr"].values
+
+
+def paper_figures(study: Selection) -> Iterator[Drawing]:
+    for mode in study.data.mode.values:
+        suffix = f"-mode-{mode}" if study.data.mode.size > 1 else ""
+        yield _coefficients(study, mode, suffix)
+        yield from _patterns(study, mode, suffix)
+    yield _skill(study)
+    yield _errors(study)
+    yield _area_means(study)
+
+
+def _bars(axes: Any, years: np.ndarray, heights: np.ndarray, label: str) -> None:
+    """As one collection, since hundreds of separate bars are slow to draw."""
+    corners = [
+        [(x - 0.4, 0), (x - 0.4, y), (x + 0.4, y), (x + 0.4, 0)] for x, y in zip(years, heights, strict=True) if y == y
+    ]
+    axes.add_collection(PolyCollection(corners, facecolors=SKY, linewidths=0, label=label))
+    reach = 1.1 * np.nanmax(np.abs(heights), initial=1)
+    axes.set_ylim(-reach, reach)
+
+
+def _triangles(axes: Any, years: np.ndarray, values: np.ndarray, where: np.ndarray, label: str) -> None:
+    axes.plot(
+        years[where],
+        values[where],
+        "^",
+        color=GREEN,
+        markeredgecolor=INK,
+        markeredgewidth=0.4,
+        markersize=4,
+        label=label,
+    )
+
+
+def _coefficients(study: Selection, mode: int, suffix: str) -> Drawing:
+    data, years, window = study.data, study.years, study.answers["stationarity"]
+    whole, running = data.sel(period="EP", mode=mode), data.running_correlation.values
+    has_windows = bool(np.isfinite(running).any())
+    subject = f"Expansion coefficients of mode {mode}, predictor {study.name}"
+    figure, axes = chart(study.summary, subject, 1 + has_windows, height=1.9 if has_windows else 2.6, sharex=True)
+    _bars(axes[0], years, whole.u.values, "U, predictor")
+    axes[0].plot(years, whole.v, color=RED, linewidth=0.9, label="V, predictand")
+    reach = 1.1 * float(np.nanmax(np.abs([whole.u, whole.v])))
+    axes[0].set(
+        ylabel="Standard deviations",
+        ylim=(-reach, reach),
+        title=f"r = {float(whole.mode_correlation):.2f} over all years",
+    )
+    caption = "The predictor's (U) and the predictand's (V) expansion coefficients."
+    if has_windows:
+        axes[1].plot(years, running, color=GREEN, label=f"{window['length']}-year {window['window']} correlation")
+        _triangles(axes[1], years, running, data.is_sc.values, f"Significant at {window['significance']:g}% (SC)")
+        axes[1].set(ylabel="Running correlation", ylim=(min(-0.2, np.nanmin(running) - 0.1), 1))
+        caption += " Below, their running correlation: years with a triangle make the SC period, and all others NSC."
+    for each in axes:
+        year_axis(each, years)
+    legend_below(figure, *axes)
+    return Drawing(f"stationarity{suffix}" if has_windows else f"coefficients{suffix}", caption, figure)
+
+
+def _patterns(study: Selection, mode: int, suffix: str) -> Iterator[Drawing]:
+    sources = study.summary["sources"]
+    roles = [role for role in ("predictor", "second_predictor", "predictand") if role in sources]
+    boxes = {role: [sources[role]["box"]] if sources[role]["box"] else [] for role in roles}
+    whole = {role: view_of(study.data[f"{role}_regression"], boxes[role]) for role in roles}
+    mapped = {role: view for role, view in whole.items() if isinstance(view, MapView)}
+    tested = f"White is not significant at {study.level:g}%; dots also pass with the false discovery rate controlled."
+    caveat = "U is fitted to the data inside the boxes, so these tests are generous there."
+    for kind, what in (
+        ("regression", "Anomalies that go with one standard deviation of U"),
+        ("correlation", "Correlation with U"),
+    ):
+        caption = f"{what}, in each period. {tested} {caveat}"
+        if mapped:
+            yield Drawing(f"{kind}{suffix}", caption, _pattern_figure(study, mode, kind, mapped))
+        for role in (role for role in roles if role not in mapped):
+            yield Drawing(f"{kind}-{role}{suffix}", caption, _pattern_bars(study, mode, kind, role, whole[role]))
+    near: dict[str, Any] = dict(mapped)
+    for role, view in mapped.items():
+        if view.is_grid and view.half_width == 180 and boxes[role]:
+            near[role] = view_of(study.data[f"{role}_regression"], boxes[role], around=boxes[role][0])
+    if (close := near.get("predictand")) and close is not whole["predictand"] and close.half_width < 60:
+        figure = _pattern_figure(study, mode, "regression", near)
+        yield Drawing(f"regression-detail{suffix}", f"The regression maps around the boxes. {tested}", figure)
+
+
+def _pattern_scale(source: dict[str, Any], kind: str, values: np.ndarray) -> style.Scale:
+    if kind == "correlation":
+        return style.correlation_scale(quantity=source["quantity"])
+    return style.anomaly_scale(values, source["quantity"], with_units(source["variable"][:40], source["units"]))
+
+
+def _pattern_bars(study: Selection, mode: int, kind: str, role: str, view: SiteView) -> Any:
+    """Series without coordinates, with the periods side by side."""
+    data = study.data.sel(mode=mode, period=study.periods)
+    values, fdr = data[f"{role}_{kind}"].values, data[f"{role}_fdr"].values
+    layers, shown = (dict(zip(study.periods, each, strict=True)) for each in (values, study.passes(data[f"{role}_p"])))
+    marks = {period: (passing, passing) for period, passing in zip(study.periods, fdr, strict=True)}
+    subject = f"{kind.capitalize()} of the {role.replace('_', ' ')} on mode {mode}"
+    scale = _pattern_scale(study.summary["sources"][role], kind, values)
+    return side_by_side(study.summary, subject, view, layers, scale, marks, shown=shown)
+
+
+def _pattern_figure(study: Selection, mode: int, kind: str, views: dict[str, Any]) -> Any:
+    data = study.data.sel(mode=mode, period=study.periods)
+    share = data.covariance_fraction if "covariance_fraction" in data else data.explained_variance
+    panels = Panels(study.summary, f"{kind.capitalize()} maps of mode {mode}", len(study.periods), list(views.values()))
+    for column, (role, view) in enumerate(views.items()):
+        source, values = study.summary["sources"][role], data[f"{role}_{kind}"].values
+        passes = study.passes(data[f"{role}_p"])
+        season = study.summary["season"] if role == "predictand" else study.name.split("+")[-1]
+        scale = _pattern_scale(source, kind, values[..., view.in_sight()])
+        for row, period in enumerate(study.periods):
+            axes = panels.axes[row, column]
+            view.draw(axes, values[row], scale, passes[row])
+            view.mark(axes, data[f"{role}_fdr"].values[row], 0.7)
+            axes.set_title(f"{period} ({float(share[row]):.0%}): {role.replace('_', ' ')}, {season}")
+        panels.colour_bar(scale, column, column)
+    return panels.figure
+
+
+def _skill(study: Selection) -> Drawing:
+    data, view = study.data.sel(period=study.periods), view_of(study.data.skill_correlation)
+    if isinstance(view, BarView):
+        layers = {period: data.skill_correlation.sel(period=period) for period in study.periods}
+        marks = {period: study.skilful(data.sel(period=period), "skill") for period in study.periods}
+        figure = side_by_side(study.summary, "Cross-validated skill", view, layers, style.correlation_scale(), marks)
+        return Drawing("skill", f"Correlation of hindcasts with observations. {DOTS}", figure)
+    columns: list[Any] = [view, SeriesView(max(view.aspect, 1.8))]
+    panels = Panels(
+        study.summary, f"Cross-validated skill, predictor {study.name}", len(study.periods), columns, right=0.55
+    )
+    scale = style.correlation_scale()
+    for (left, right), period in zip(panels.axes, study.periods, strict=True):
+        own = data.sel(period=period)
+        view.draw(left, own.skill_correlation, scale)
+        mark_significant(view, left, *study.skilful(own, "skill"))
+        left.set_title(f"{period}: field p = {float(own.skill_field_p):.3f}")
+        _bars(right, study.years, own.u.values[0], "U")
+        year_axis(right, study.years)
+        right.set(ylabel="U", title=f"{period}: pattern correlation")
+        twin, pattern = right.twinx(), own.skilful_pattern_correlation.values
+        if np.isnan(pattern).all():
+            pattern = own.pattern_correlation.values
+            right.set_title(f"{period}: over all points (few have skill)")
+        twin.plot(study.years, pattern, color=GREEN, linewidth=0.7, label="Correlation")
+        _triangles(twin, study.years, pattern, study.passes(own.skilful_pattern_p) & (pattern > 0), "Significant")
+        twin.set(ylim=(-1.05, 1.05), ylabel="r")
+        twin.spines["right"].set_visible(True)
+    panels.colour_bar(scale, 0, 0)
+    handles = [*right.get_legend_handles_labels()[0], *twin.get_legend_handles_labels()[0]]
+    panels.figure.legend(
+        handles=handles, loc="lower right", ncols=3, bbox_to_anchor=(0.95, 0.15 / panels.figure.get_figheight())
+    )
+    caption = (
+        f"Left: correlation of hindcasts with observations. {DOTS} Right: each year's pattern correlation over the "
+        "points with significant positive skill, and U. SC years are chosen with the predictand known, which flatters "
+        "their skill, and the pattern test counts neighbouring points as independent."
+    )
+    return Drawing("skill", caption, panels.figure)
+
+
+def _errors(study: Selection) -> Drawing:
+    values = study.data.skill_rmse.sel(period=study.periods)
+    scale = style.size_scale(values, with_units("RMSE", study.predictand["units"]))
+    layers = dict(zip(study.periods, values.values, strict=True))
+    figure = side_by_side(
+        study.summary, f"Cross-validated RMSE, predictor {study.name}", view_of(values), layers, scale
+    )
+    return Drawing("rmse", "Root-mean-square error of the cross-validated hindcast in each period.", figure)
+
+
+def _area_means(study: Selection) -> Drawing:
+    data, years, units = study.data, study.years, study.predictand["units"]
+    figure, (means, pattern, error) = chart(
+        study.summary, f"The hindcast year by year, predictor {study.name}", 3, height=1.55, sharex=True
+    )
+    means.plot(years, data.observed_mean, color=INK, linewidth=0.8, label="Observed")
+    looks = {"EP": (BLUE, "-", ""), "SC": (RED, "", "^"), "NSC": (GREEN, "", "o")}
+    for period in study.periods:
+        own, (colour, line, marker) = data.sel(period=period), looks[period]
+        look = {"color": colour, "linestyle": line, "marker": marker, "markersize": 2.5, "linewidth": 1}
+        means.plot(years, own.hindcast_mean, label=f"{period} (r = {float(own.area_correlation):.2f})", **look)
+        pattern.plot(years, own.pattern_correlation, **look)
+        error.plot(years, own.pattern_rmse, **look)
+    means.set(title=f"Mean over {study.summary['region']}", ylabel=with_units("Anomaly", units))
+    pattern.set(title="Pattern correlation over all points", ylim=(-1.05, 1.05), ylabel="r")
+    if data.pattern_correlation.isnull().all():
+        pattern.set_title("Pattern correlation: it needs three points or more")
+    error.set(title="RMSE over all points", ylabel=with_units("RMSE", units))
+    for axes in (means, pattern, error):
+        year_axis(axes, years)
+    legend_below(figure, means)
+    return Drawing("hindcast-series", "The cross-validated hindcast against observations, after any filter.", figure)

@@ -1,0 +1,1 @@
+"""The result folder on disk: writing it whole or not at all, and reading it back."""

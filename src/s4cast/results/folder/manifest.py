@@ -1,0 +1,122 @@
+"""Which files of a result folder s4cast wrote. All others are the user's."""
+
+import hashlib
+import json
+import re
+from pathlib import Path
+
+from s4cast._errors import InputError
+from s4cast.results.folder import netcdf
+from s4cast.results.folder.staging import is_inside
+
+MANIFEST = "s4cast-files.json"
+Manifest = dict[str, str]
+"""The SHA-256 of each file as it was written, by its path within the folder."""
+
+# The first release kept no manifest, so its files are known by their name together with a mark in their first or last
+# bytes. This is a description of that release: new files are never added to it.
+_FIRST_FIGURES = (
+    "amplification|break-even|cca-patterns|chance|coefficients|components|correlation|eigenmode-pattern|eigenmodes|eofs|"
+    "forecast|gains|hindcast-series|improvement|memory|optimals|outlook|plume|real-time-correlation|real-time-scores|"
+    "real-time-series|regression|regression-detail|rmse|roc|sampling|scan|simulation|skill|skill-by-(month|season|phase)|"
+    "stationarity|tau-test|tau-test-maps|terciles|validation-bias|verification|worth|"
+    "(correlation|rmse|rmse-skill|skill)-maps|(correlation|regression)-(predictand|predictor|second_predictor)"
+)
+_FIRST_SUFFIXES = r"(-(mode|lead|field)-\d+)*(-[JFMASOND][A-Za-z+]*)?"
+_FIRST_RELEASE = {
+    r"results\.nc": rb"\A\x89HDF",
+    r"summary\.json": rb'"verdict":',
+    r"answers\.toml": rb"(?m)^format = 1\r?$",
+    r"best\.toml": rb"(?m)^format = 1\r?$",
+    r"hindcasts\.nc": rb"s4cast",
+    r"area-means\.csv": rb"\A(year,observed_filtered,|lead,start_year,observed,)",
+    r"stations\.csv": rb"\Astation,(lat,lon,)?cross_validated_r\b",
+    r"forecast\.csv": rb"\Alead,month,anomaly\b",
+    r"skill\.csv": rb"\A(lead,correlation |basin,lag,real_time_r,)",
+    r"cpt/forecast(-lead-\d+)?-(values|probabilities)\.tsv": rb"\Axmlns:cpt=",
+    r"report\.html": rb"<footer>Made with s4cast ",
+    rf"figures/({_FIRST_FIGURES}){_FIRST_SUFFIXES}\.(png|pdf|svg)": rb"Matplotlib",
+}
+_MARKED_BYTES = 1 << 17
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def read(folder: Path) -> Manifest:
+    """Empty for a folder that holds no results."""
+    return listed(folder) or _of_first_release(folder)
+
+
+def listed(folder: Path) -> Manifest:
+    """Empty for a folder that has no manifest."""
+    try:
+        files = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["sha256"]
+        return {name: str(digest) for name, digest in files.items() if is_inside(name) and (folder / name).is_file()}
+    except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        return {}
+
+
+def write(folder: Path, manifest: Manifest) -> None:
+    contents = {"about": "The files that s4cast wrote here. --overwrite replaces no others.", "sha256": manifest}
+    (folder / MANIFEST).write_text(json.dumps(contents, indent=2, sort_keys=True) + "\n", encoding="utf-8")
+
+
+def is_usual_name(name: str) -> bool:
+    """Whether results often have a file of this name."""
+    return any(re.fullmatch(pattern, name) for pattern in _FIRST_RELEASE)
+
+
+def _of_first_release(folder: Path) -> Manifest:
+    model = _model_in(folder)
+    if model is None:
+        return {}
+    manifest = {}
+    for path in (*folder.glob("*"), *folder.glob("cpt/*"), *folder.glob("figures/*")):
+        name = path.relative_to(folder).as_posix()
+        if path.is_file() and _is_first_release(name, path, model):
+            manifest[name] = checksum(path)
+    # People edit the saved answers, and results.nc tells what they were.
+    answers = _attributes(folder).get("answers")
+    if answers and "answers.toml" in manifest:
+        manifest["answers.toml"] = hashlib.sha256(answers.encode()).hexdigest()
+    return manifest
+
+
+def _is_first_release(name: str, path: Path, model: str) -> bool:
+    if (name == "best.toml" and model != "scan") or (name == "hindcasts.nc" and model != "lim"):
+        return False
+    for pattern, mark in _FIRST_RELEASE.items():
+        if re.fullmatch(pattern, name):
+            return re.search(mark, _both_ends(path)) is not None
+    return False
+
+
+def _both_ends(path: Path) -> bytes:
+    with path.open("rb") as file:
+        first = file.read(_MARKED_BYTES).removeprefix(b"\xef\xbb\xbf")
+        file.seek(max(0, path.stat().st_size - _MARKED_BYTES))
+        return first + file.read()
+
+
+def _model_in(folder: Path) -> str | None:
+    """The model whose results the folder holds, by summary.json or else by results.nc."""
+    try:
+        summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+        if {"format", "version", "verdict", "inputs"} <= summary.keys():
+            return summary["model"]
+    except (OSError, ValueError, KeyError, AttributeError):
+        pass
+    return _attributes(folder).get("model")
+
+
+def _attributes(folder: Path) -> dict[str, str]:
+    if not (folder / "results.nc").is_file():
+        return {}
+    try:
+        with netcdf.read(folder / "results.nc") as data:
+            return data.attrs
+    except InputError:
+        return {}

@@ -1,0 +1,35 @@
+"""Opening saved results, which may have been damaged since."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import xarray as xr
+
+from s4cast._errors import InputError
+from s4cast.results.folder import manifest, netcdf
+from s4cast.results.folder.writing import RESULTS, results_file
+
+_log = logging.getLogger(__name__)
+
+
+@contextmanager
+def opened(folder: Path) -> Iterator[xr.Dataset]:
+    """The results of a folder, read as they are used. Damage that shows only then is still named as damage."""
+    path = results_file(folder)
+    as_written = manifest.listed(path.parent).get(RESULTS)
+    is_changed = as_written is not None and as_written != manifest.checksum(path)
+    with netcdf.read(path) as data:
+        try:
+            yield data
+        except InputError:
+            raise
+        except (RuntimeError, ValueError, LookupError, AttributeError) as failure:
+            if is_changed or str(failure).startswith("NetCDF:"):
+                raise netcdf.damaged(path) from None
+            raise
+    if is_changed:
+        _log.warning(
+            "%s has changed since s4cast wrote it. Unless you changed it, it is damaged: run the study again.", path
+        )

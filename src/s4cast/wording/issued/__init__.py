@@ -1,0 +1,1 @@
+"""An issued outlook in words, whichever model made it."""
