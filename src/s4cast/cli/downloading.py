@@ -23,7 +23,8 @@ def list_catalogue(data_dir: Path | None) -> None:
     for entry in CATALOGUE.values():
         state = "present" if library.home_of(entry).exists() else "absent"
         description = f"{entry.description}, growing" if entry.grows else entry.description
-        show(f"  {entry.name:<12} {state:<8} {_size(entry):>7}  {description}", " " * 33)
+        size = f"about {_size(entry)}" if _size(entry) else ""
+        show(f"  {entry.name:<12} {state:<8} {size:>12}  {description}", " " * 38)
     show("Fetch one with `s4cast data download NAME`; add --refresh to bring a growing one up to date.")
 
 

@@ -127,9 +127,17 @@ _ENTRIES = (
     ),
     Entry(
         "gpcc",
-        "GPCC Full Data v2018 rainfall, 1°, 1891–2016",
-        f"{_PSL}/gpcc/full_v2018/precip.mon.total.1x1.v2018.nc",
+        "GPCC Full Data v2020 rainfall, 1°, 1891–2019",
+        f"{_PSL}/gpcc/full_v2020/precip.mon.total.1x1.v2020.nc",
         "predictand",
+        megabytes=400,
+    ),
+    Entry(
+        "gpcc-2.5",
+        "GPCC Full Data v2020 rainfall, 2.5°, 1891–2019",
+        f"{_PSL}/gpcc/full_v2020/precip.mon.total.2.5x2.5.v2020.nc",
+        "predictand",
+        megabytes=64,
     ),
     Entry(
         "godas-ssh",
