@@ -1,5 +1,6 @@
-"""The Natural Earth countries that ship with the package, so that neither regions nor maps need a network."""
+"""The Natural Earth countries and towns that ship with the package, so that neither regions nor maps need a network."""
 
+import csv
 import gzip
 import json
 from dataclasses import dataclass
@@ -11,11 +12,25 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Country:
-    """`number` is its ISO 3166 numeric code, if it has one. A polygon is a list of rings, each a list of arcs."""
+    """`number` is its ISO 3166 numeric code, if it has one. A polygon is a list of rings, each a list of arcs.
+
+    `is_islands` marks a small island state or territory. Those are drawn at 1:10 million in the "50m" atlas.
+    """
 
     name: str
     number: str | None
     polygons: list[list[list[int]]]
+    is_islands: bool
+
+
+@dataclass(frozen=True)
+class Town:
+    """Longitude is from −180 to 180. The population, of the whole built-up area, is rough and only good for ranking."""
+
+    name: str
+    lon: float
+    lat: float
+    population: int
 
 
 @dataclass(frozen=True)
@@ -38,12 +53,23 @@ class Atlas:
 @cache
 def atlas(resolution: str) -> Atlas:
     """`resolution` is "50m" or "110m", for scales of 1:50 and 1:110 million."""
-    packed = files("s4cast").joinpath(f"natural_earth/countries-{resolution}.json.gz").read_bytes()
-    topology = json.loads(gzip.decompress(packed))
+    topology = json.loads(_unpacked(f"countries-{resolution}.json.gz"))
     transform = topology["transform"]
     arcs = [np.cumsum(steps, axis=0) * transform["scale"] + transform["translate"] for steps in topology["arcs"]]
     countries = []
     for shape in topology["objects"]["countries"]["geometries"]:
         polygons = [shape["arcs"]] if shape["type"] == "Polygon" else shape.get("arcs", [])
-        countries.append(Country(shape["properties"]["name"], shape.get("id"), polygons))
+        about = shape["properties"]
+        countries.append(Country(about["name"], shape.get("id"), polygons, about.get("islands", False)))
     return Atlas(arcs, countries)
+
+
+@cache
+def towns() -> tuple[Town, ...]:
+    """About 7,300 of the world's towns, the largest first. Most names are in English, without accents."""
+    rows = csv.reader(_unpacked("towns.csv.gz").splitlines())
+    return tuple(Town(name, float(lon), float(lat), int(population)) for name, lon, lat, population in rows)
+
+
+def _unpacked(name: str) -> str:
+    return gzip.decompress(files("s4cast").joinpath(f"natural_earth/{name}").read_bytes()).decode()
