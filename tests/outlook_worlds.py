@@ -9,10 +9,11 @@ import s4cast
 FIRST = 1961
 
 
-def ocean(seed, years):
+def ocean(seed, years, coming=None):
     """Global SST from the year before FIRST to May of `years` years after it, and each year's El Niño strength."""
     random = np.random.default_rng([seed, 1])
     enso = random.standard_normal(years + 2)
+    enso[-1] = enso[-1] if coming is None else coming
     values = 26 + 0.3 * random.standard_normal((12 * (years + 2), 7, 18))
     sst = grid(values, "sst", FIRST - 1, "degC", west=0, south=-30, step=10)
     sst = sst.assign_coords(lon=20 * np.arange(18.0))
@@ -25,9 +26,12 @@ def monthly(yearly, name="rain", units="mm"):
     return grid(np.repeat(yearly, 12, axis=0), name, FIRST, units)
 
 
-def linked(seed, years=45, link=0.7, shape=(3, 4)):
-    """SST, and standard normal values (year, lat, lon) for `years` years and the coming one."""
-    sst, enso = ocean(seed, years)
+def linked(seed, years=45, link=0.7, shape=(3, 4), coming=None):
+    """SST, and standard normal values (year, lat, lon) for `years` years and the coming one.
+
+    `coming` is the strength of that year's El Niño.
+    """
+    sst, enso = ocean(seed, years, coming)
     noise = np.random.default_rng([seed, 2]).standard_normal((years + 1, *shape))
     return sst, link * enso[:, None, None] + np.sqrt(1 - link**2) * noise
 

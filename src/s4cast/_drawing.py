@@ -1,7 +1,6 @@
 """Drawing a result folder: its figures, the report that holds them, and the bulletin of an outlook."""
 
 import io
-import json
 import tomllib
 import warnings
 from collections.abc import Callable
@@ -21,6 +20,7 @@ from s4cast.plotting.style import RC, Drawing
 from s4cast.results.folder.reading import opened
 from s4cast.results.folder.writing import adding, results_file
 from s4cast.results.issued import issued_outlooks
+from s4cast.results.migration import summary_of
 
 FORMATS = ("png", "pdf", "svg")
 _FIGURES = {
@@ -49,7 +49,7 @@ def draw(folder: Path, format: str = "png", drawn: Callable[[str], None] = lambd
     ):
         # `families_for` has said, once, which scripts no font has.
         warnings.filterwarnings("ignore", "(Glyph .* missing|Matplotlib currently does not support)")
-        summary = json.loads(data.attrs["summary"])
+        summary = summary_of(data)
         module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}.figures")
         (stage / "figures").mkdir()
         for drawing in module.drawings(with_boundaries(data, summary), summary, tomllib.loads(data.attrs["answers"])):

@@ -23,7 +23,6 @@ from s4cast.answers.validation import validate
 from s4cast.data.sources.library import IN_MEMORY, Library, data_folder
 from s4cast.data.sources.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
-from s4cast.results.exports.forecast_file import attach_forecast
 from s4cast.results.folder.writing import check_target, write_folder
 from s4cast.results.labelled import Result
 
@@ -133,7 +132,6 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     # Read first, so that a wrong path costs no waiting.
     logo = read_logo(answers.logo, runtime.library) if isinstance(answers, IssuingStudy) and answers.logo else None
     result = import_module(f"s4cast.models.{model}").run(answers, runtime)
-    attach_forecast(result)
     if logo:
         result.add("logo", "", logo, "the issuer's logo, as a data address")
     import_module(f"s4cast.wording.{wording}").describe(result, answers)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from s4cast._quantity import TEMPERATURE
 from s4cast.answers.base import Probabilities
 from s4cast.core.statistics.terciles import trailing_years
 from s4cast.forecasts.calibration import calibrate
-from s4cast.forecasts.coming import outlook
+from s4cast.forecasts.coming import coming_numbers
 from s4cast.forecasts.hindcast import Hindcast, by_target
 
 YEARS = 38
@@ -23,8 +24,8 @@ def stated_and_observed(degrees_a_decade):
     forecast[:30] = np.nan
     targets = 12 * (1981 + time) + 8
     series = by_target(forecast, targets), by_target(observed, targets)
-    hindcast = Hindcast(*series, 3, 1, "real-time", trailing_years(time.size), "degC", "temperature")
-    issued = outlook(*calibrate(hindcast, Probabilities(), np.ones(SITES)))
+    hindcast = Hindcast(*series, 3, 1, "real-time", trailing_years(time.size), "degC", TEMPERATURE)
+    issued = coming_numbers(calibrate(hindcast, Probabilities(), np.ones(SITES)).sites)
     _, upper = issued.tercile_limits.values
     return issued.forecast_probability.values[2].mean(), np.mean(values[-1] > upper)
 

@@ -18,6 +18,8 @@ import s4cast
 from s4cast.plotting.seasonal import figures as seasonal
 from s4cast.results.folder import netcdf
 from s4cast.results.folder import writing as folder
+from s4cast.results.migration import summary_of
+from s4cast.results.summary import Summary
 
 
 def contents(path):
@@ -135,7 +137,7 @@ def test_figures_need_only_the_results_and_no_network(monkeypatch):
         "hindcast-series",
     } <= drawn
     page = Path("results/study/report.html").read_text(encoding="utf-8")
-    assert page.index("real-time skill") < page.index('id="terciles"') < page.index("[predictand]")
+    assert page.index("Skill is shown") < page.index('id="terciles"') < page.index("[predictand]")
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 
 
@@ -200,3 +202,12 @@ def test_stored_outlooks_still_open_draw_rerun_and_verify(name, unrendered):
 
 def test_the_public_names():
     assert sorted(s4cast.__all__) == ["InputError", "__version__", "draw_figures", "open_results", "run"]
+
+
+@pytest.mark.parametrize(
+    "folder", sorted((Path(__file__).parents[1] / "format_1").iterdir()), ids=lambda path: path.name
+)
+def test_released_summaries_fit_the_schema_once_migrated(folder):
+    saved = summary_of(s4cast.open_results(folder))
+    assert set(saved) <= set(Summary.__annotations__)
+    assert bool(saved.get("issues")) == (folder.name not in ("lim", "memory"))

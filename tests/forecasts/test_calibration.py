@@ -6,15 +6,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from s4cast._quantity import KINDS
 from s4cast.answers.base import Probabilities
 from s4cast.core.statistics.distribution import Distribution
 from s4cast.core.statistics.terciles import other_years, ranked_years, terciles_of, trailing_years
 from s4cast.forecasts.calibration import calibrate
-from s4cast.forecasts.coming import outlook
 from s4cast.forecasts.hindcast import Hindcast, area_series, by_target
-from s4cast.forecasts.scoring.hindcasts import verify
+from s4cast.forecasts.issue import issue
+from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
 
 SITES = 4000
+
+
+def outlook(forecasts):
+    return issue(forecasts, None, Scoring(0.1, 0))
 
 
 def calibrated(values, anomalies=None, scheme="real-time", quantity="other", **options):
@@ -27,7 +32,7 @@ def calibrated(values, anomalies=None, scheme="real-time", quantity="other", **o
     if scheme == "real-time":
         forecast[:30], reference = np.nan, trailing_years(years)
     hindcast = Hindcast(
-        by_target(forecast, targets), by_target(observed, targets), 3, 1, scheme, reference, "mm", quantity
+        by_target(forecast, targets), by_target(observed, targets), 3, 1, scheme, reference, "mm", KINDS[quantity]
     )
     return calibrate(hindcast, Probabilities(**options), np.ones(values.shape[1]))
 
@@ -64,7 +69,7 @@ def test_a_distribution_equals_scipys():
 
 
 def test_no_signal_and_no_trend_give_a_third_each():
-    issued = outlook(*calibrated(noise(0, 41)))
+    issued = outlook(calibrated(noise(0, 41)))
     untrended = issued.forecast_probability[:, issued.forecast_drift == 0]
     assert untrended.site.size > 0.9 * SITES
     np.testing.assert_allclose(untrended, 1 / 3, atol=1e-9)
@@ -77,7 +82,7 @@ def test_under_a_trend_value_interval_and_probabilities_all_come_true(years, sch
     trend = 0.03 * np.arange(years)[:, None]
     values = 25 + trend + 0.25 * noise(years, years)
     own_trend = 0.03 * 15.5 if scheme == "real-time" else trend - trend[:-1].mean()
-    issued = outlook(*calibrated(values, 0.05 * noise(1, years) + model_has_trend * own_trend, scheme))
+    issued = outlook(calibrated(values, 0.05 * noise(1, years) + model_has_trend * own_trend, scheme))
     assert issued.forecast_probability.mean("site").values == pytest.approx(frequencies(issued, values[-1]), abs=0.04)
     assert coverage(issued, values[-1]) == pytest.approx(0.8, abs=0.04)
     assert coverage(issued, issued.forecast_absolute.values) == 1
@@ -89,19 +94,19 @@ def test_under_a_trend_value_interval_and_probabilities_all_come_true(years, sch
 def test_where_half_the_years_are_dry_probabilities_come_true(link, transform):
     driver = noise(0, 61)
     rain = 40 * np.maximum(link * driver + np.sqrt(1 - link**2) * noise(1, 61), 0)
-    sites, area = calibrated(rain, 20 * link * driver, transform=transform)
-    issued = outlook(sites, area)
+    forecasts = calibrated(rain, 20 * link * driver, transform=transform)
+    issued = outlook(forecasts)
     assert issued.forecast_probability.mean("site").values == pytest.approx(frequencies(issued, rain[-1]), abs=0.04)
     assert issued.forecast_interval.min() == 0
     # Knowing that dry years are common is no skill.
-    rpss = float(verify(sites, 0.1, 0).rpss.sel(estimate="value"))
+    rpss = float(verify(forecasts.sites, Scoring(0.1, 0)).rpss.sel(estimate="value"))
     assert rpss > 0.2 if link else abs(rpss) < 0.02
 
 
 @pytest.mark.parametrize("transform", ["none", "cube-root"])
 def test_the_interval_of_skewed_rain_is_honest_and_never_negative(transform):
     rain = np.random.default_rng(4).gamma(1.5, size=(41, SITES))
-    issued = outlook(*calibrated(rain, transform=transform))
+    issued = outlook(calibrated(rain, transform=transform))
     lower, upper = issued.forecast_interval.values
     assert lower.min() >= 0
     assert [np.mean(rain[-1] < lower), np.mean(rain[-1] > upper)] == pytest.approx([0.1, 0.1], abs=0.035)
@@ -110,14 +115,14 @@ def test_the_interval_of_skewed_rain_is_honest_and_never_negative(transform):
 def test_a_nearly_perfect_forecast_is_issued_as_it_is():
     values = noise(0, 21)
     others = (values[:-1].sum(axis=0) - values * (np.arange(21) < 20)[:, None]) / np.r_[[19] * 20, 20][:, None]
-    issued = outlook(*calibrated(values, values - others, "leave-one-out"))
+    issued = outlook(calibrated(values, values - others, "leave-one-out"))
     assert np.sqrt(np.mean((issued.forecast_absolute.values - values[-1]) ** 2)) < 0.1
 
 
 def test_the_regions_mean_has_its_own_sharper_probabilities():
     driver = noise(0, 81)[:, :1]
     driver[-1] = 1.5
-    issued = outlook(*calibrated(driver + 4 * noise(1, 81), driver * np.ones(SITES)))
+    issued = outlook(calibrated(driver + 4 * noise(1, 81), driver * np.ones(SITES)))
     assert issued.site_mean_probability.sel(tercile="above") < 0.55
     assert issued.area_probability.sel(tercile="above") > 0.9
 
@@ -150,4 +155,15 @@ def test_intervals_cover_as_stated_at_any_level_of_skill(link):
     signal = link * noise(0, 61)
     values = signal + np.sqrt(1 - link**2) * noise(1, 61)
     normals = trailing_years(61) @ signal / 30
-    assert coverage(outlook(*calibrated(values, signal - normals)), values[-1]) == pytest.approx(0.8, abs=0.05)
+    assert coverage(outlook(calibrated(values, signal - normals)), values[-1]) == pytest.approx(0.8, abs=0.05)
+
+
+@pytest.mark.parametrize("score", [verify, verify_each])
+def test_only_the_chosen_years_are_scored(score):
+    """The forecast is right, but for ten years in which it is reversed."""
+    truth = noise(0, 91)[:, :1]
+    is_late = np.arange(91) >= 70
+    forecasts = calibrated(truth, np.where(np.arange(91)[:, None] // 10 == 6, -truth, truth)).area
+    reversed_years = np.arange(91) // 10 == 6
+    rpss = [score(forecasts, Scoring(0.1, 0, only)).rpss.values.flat[0] for only in (reversed_years, None, is_late)]
+    assert rpss[0] < -0.3 < rpss[1] < rpss[2]

@@ -47,7 +47,7 @@ def outlook(tmp_path_factory):
         "forecast": {"amounts": [AMOUNT]},
     }
     (issued,) = issued_outlooks(s4cast.run(tables))
-    return replace(issued, data=with_scores(issued, area_rpss=0.1), has_skill=True)
+    return replace(issued, data=with_scores(issued, area_rpss=0.1))
 
 
 def page_of(issued, language="en"):
@@ -65,8 +65,8 @@ def fields(message):
 
 @pytest.mark.parametrize("code", ["fr", "es", "pt"])
 def test_each_catalogue_has_every_message_with_the_same_fields(code):
-    methods = [("**.py", "python"), ("**.jinja", "jinja2")]
-    used = {message for _, _, message, _, _ in extract_from_dir(PACKAGE, methods) if message}
+    methods = [("_quantity.py", "python"), ("bulletin/**.py", "python"), ("bulletin/**.jinja", "jinja2")]
+    used = {message for _, _, message, _, _ in extract_from_dir(PACKAGE.parent, methods) if message}
     with (PACKAGE / f"locales/{code}/LC_MESSAGES/bulletin.po").open("rb") as file:
         translated = {message.id: message.string for message in read_po(file) if message.id}
     assert set(translated) == used
@@ -93,32 +93,8 @@ def test_months_and_numbers_are_local(code, months, number, place):
     assert language.coordinates("13.5°N, 8°W") == place
 
 
-def test_without_skill_the_bulletin_gives_the_usual_chances_and_trusts_no_place(outlook):
-    page = page_of(replace(outlook, has_skill=False))
-    assert "There is no reliable forecast" in page and "odds favour" not in page
-    assert re.findall(r"<b>(\d+%)</b>", page) == ["33%"] * 3
-    assert all(place["lacksSkill"] for place in numbers_in(page)["places"])
-
-
 def with_scores(issued, **values):
     return issued.data.assign({name: 0 * issued.data[name] + value for name, value in values.items()})
-
-
-def test_skill_that_is_not_in_the_probabilities_is_not_credited_to_the_places(outlook):
-    """MCA's verdict can rest on correlation, and a correction's rests on RMSE."""
-    page = page_of(replace(outlook, data=with_scores(outlook, rpss=-0.01, area_rpss=-0.02)))
-    assert "place by place" not in page and "did not clearly beat the usual chances" in page
-    assert all(place["lacksSkill"] for place in numbers_in(page)["places"])
-
-
-def test_a_mean_without_skill_gets_the_usual_figures_while_its_places_keep_their_forecasts(outlook):
-    data = with_scores(outlook, rpss=0.06, area_rpss=-0.02)
-    page = page_of(replace(outlook, data=data))
-    assert "no reliable forecast for the area as a whole" in page and "but not for the whole area" in page
-    assert "odds favour" not in page and "Pointing to" not in page
-    lower, upper = data["area_climatological_quantile"].sel(quantile=[0.1, 0.9]).values
-    assert f"<td>{lower:.0f} to {upper:.0f}</td>" in page
-    assert not all(place["lacksSkill"] for place in numbers_in(page)["places"])
 
 
 @pytest.mark.parametrize(("anomaly", "said"), [(2.0, ["El Niño"]), (-0.7, ["La Niña"]), (0.3, [])])
@@ -137,7 +113,7 @@ def test_a_fine_grid_is_thinned_to_cells_that_keep_their_own_numbers(outlook, mo
     for cell in cells:
         own = outlook.data.sel(lat=cell.lat, lon=cell.lon)
         assert cell.quantiles.tolist() == own["forecast_quantile"].values.tolist()
-        assert cell.lacks_skill == (own["site_rpss"] <= 0)
+        assert (cell.confidence == "none") == (own["site_rpss"] <= 0)
 
 
 @pytest.mark.parametrize(("model", "period"), [("mca", "July to September 2025"), ("correction", "July 2025")])

@@ -44,15 +44,14 @@ def calibrated(monkeypatch):
     kept = []
 
     def keep(*given, **named):
-        *of_sites_and_area, zones = nesting.calibrate(*given, **named)
-        kept.append(of_sites_and_area)
-        return *of_sites_and_area, zones
+        kept.append(nesting.calibrate_nested(*given, **named))
+        return kept[-1]
 
     def calibrations(truth, models):
         run(truth, models)
         return kept[-1]
 
-    monkeypatch.setattr(study, "calibrate", keep)
+    monkeypatch.setattr(study, "calibrate_nested", keep)
     return calibrations
 
 
@@ -63,7 +62,7 @@ def probabilities(calibrations, case, method=-1):
         return block.distributions[block_of.rivals[method]].tercile_probabilities(block.terciles)[0]
 
     found = []
-    for block_of in calibrations:
+    for block_of in (calibrations.sites, calibrations.area):
         found += block_of.map(of_block, np.array([case]))
     return np.hstack(found)
 
@@ -86,7 +85,7 @@ def test_changing_a_years_observation_leaves_its_probabilities_alone(record, cal
 def test_the_nested_probabilities_equal_a_study_that_never_had_the_year(record, calibrated):
     truth, models = record[0].reshape(YEARS, -1), record[1].reshape(2, YEARS, -1)
     found = calibrated(*record)
-    areas = found[0].region_areas
+    areas = found.sites.region_areas
     for year in (0, 8, YEARS - 1):
         is_kept = ~np.isin(np.arange(YEARS), [year, YEARS - 1])
         anomalies = np.full(truth.shape, np.nan)
@@ -94,15 +93,15 @@ def test_the_nested_probabilities_equal_a_study_that_never_had_the_year(record, 
             training = np.flatnonzero(is_kept & (np.arange(YEARS) != target))
             each = [correct(x[[*training, target]], truth[training], areas, Truncation(most=EOFS)) for x in models]
             anomalies[target] = np.mean([one.values[-1] for one in each], axis=0) - truth[training].mean(axis=0)
-        targets = found[0].hindcast.targets
+        targets = found.sites.hindcast.targets
         twin = replace(
-            found[0].hindcast,
+            found.sites.hindcast,
             forecast=by_target(anomalies, targets),
             observed=by_target(np.where(is_kept[:, None], truth, np.nan), targets),
             reference=other_years(is_kept),
             training=is_kept,
         )
-        ordinary = calibration.calibrate(twin, found[0].options, areas)
+        ordinary = calibration.calibrate(twin, found.sites.options, areas)
         np.testing.assert_allclose(probabilities(found, year), probabilities(ordinary, year), atol=1e-7)
 
 

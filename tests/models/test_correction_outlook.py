@@ -9,7 +9,7 @@ from support import grid, summary
 
 import s4cast
 from s4cast.models.correction import study
-from s4cast.models.correction.nesting import calibrate
+from s4cast.models.correction.nesting import calibrate_nested
 
 GRIDPOINT = {"method": "gridpoint"}
 
@@ -48,14 +48,13 @@ def test_a_years_own_observation_never_enters_its_terciles_or_its_normal(monkeyp
     calibrations = []
 
     def keep(*given, **named):
-        *of_sites_and_area, zones = calibrate(*given, **named)
-        calibrations.append(of_sites_and_area)
-        return *of_sites_and_area, zones
+        calibrations.append(calibrate_nested(*given, **named))
+        return calibrations[-1]
 
-    monkeypatch.setattr(study, "calibrate", keep)
+    monkeypatch.setattr(study, "calibrate_nested", keep)
     truth = 10 + noise(0, years=16)
     corrected([hindcasts(truth + noise(1, years=16))], observations(truth))
-    sites, _ = calibrations[0]
+    sites = calibrations[0].sites
     (block,) = sites.map(lambda block: block, np.arange(15))
     past = truth[:-1].reshape(15, -1)
     for year in range(15):
@@ -199,7 +198,7 @@ def test_a_forecast_that_does_harm_is_never_said_to_gain():
     result = corrected([hindcasts(10 + noise(1, leads=2))], observations(10 + noise(0, leads=2)))
     assert result.gain_over_climatology.sel(estimate="value") < 0
     assert summary(result)["skilful_leads"] == []
-    assert verdict(result).startswith("No clear skill") and "above climatology's" in verdict(result)
+    assert "Skill is shown" not in verdict(result) and "above climatology's" in verdict(result)
 
 
 def test_a_lead_that_no_model_forecasts_is_scored_with_all_and_gets_no_outlook(good_and_poor):

@@ -116,7 +116,8 @@ def test_without_a_link_it_falls_back_to_climatology_and_says_so_first():
         results.append(outlook(sst, rainfall(scores)))
     unskilled = [result for result in results if not summary(result)["has_skill"]]
     assert len(unskilled) >= 8
-    assert all(verdict(result).startswith("No skill was shown, so use climatology") for result in unskilled)
+    lost = [bool(result.area_rpss.sel(estimate="value") <= 0) for result in results]
+    assert [verdict(result).startswith("Past forecasts did no better") for result in results] == lost and any(lost)
     assert abs(np.mean([result.rpss.sel(estimate="value") for result in results])) < 0.02
     assert np.mean([abs(result.forecast_probability - 1 / 3).mean() for result in results]) < 0.06
 
@@ -147,8 +148,7 @@ def test_skill_at_the_sites_is_not_lent_to_a_mean_in_which_it_cancels():
     scores[:, :, :2] *= -1
     result = outlook(sst, rainfall(scores))
     assert result.area_rpss.sel(estimate="value") < 0 < result.rpss.sel(estimate="lower")
-    assert verdict(result).startswith("There is skill place by place, but none for the region's mean")
-    assert "For the record, the outlook" in verdict(result)
+    assert summary(result)["confidence"] == "none" and "Place by place, skill is shown" in verdict(result)
 
 
 def test_a_dry_season_and_a_predictor_that_may_not_be_sst_are_pointed_out(el_nino):
@@ -287,3 +287,11 @@ def test_the_saved_answers_repeat_the_run():
     first = outlook("sst.nc", "rain.nc", out="first")
     assert first.forecast_year == first.year[-1] == 1991
     xr.testing.assert_allclose(s4cast.run("first"), first)
+
+
+def test_the_enso_driver_ignores_a_warming_of_all_the_tropics():
+    sst, scores = linked(0, 30, link=0.9, coming=0)
+    usual = outlook(sst, rainfall(scores))
+    warmed = outlook(sst + 2.0 * (sst.time.dt.year == FIRST + 30), rainfall(scores))
+    change = (warmed.contribution - usual.contribution).sel(driver="ENSO")
+    assert abs(change) < 0.1 * usual.area_observed.std()

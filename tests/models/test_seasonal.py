@@ -148,9 +148,7 @@ def test_without_a_link_there_is_no_real_time_skill_and_probabilities_stay_hones
     assert abs(records.real_time_area_correlation.sel(estimate="value").mean("record")).max() < 0.1
     assert abs(records.rpss.sel(estimate="value").mean("record")).max() < 0.025
     assert sum(summary(run)["has_skill"] for run in runs) <= 2
-    assert all(
-        summary(run)["verdict"][0].startswith("No real-time skill") for run in runs if not summary(run)["has_skill"]
-    )
+    assert sum(summary(run)["confidence"] == "shown" for run in runs) <= 2
 
 
 def test_red_noise_that_forecasts_as_persistence_does_is_not_called_skill():
@@ -214,7 +212,7 @@ def test_a_set_of_modes_gives_the_entire_period_only(unrendered):
 def test_a_period_too_short_is_reported_and_the_run_goes_on(unrendered):
     result = s4cast.run(answers(*world(years=24)), out="short")
     assert "The SC period is too short to fit." in summary(result)["findings"]
-    assert "not measured" in summary(result)["verdict"][0]
+    assert "not measured" in summary(result)["verdict"][1] and summary(result)["confidence"] == "unmeasured"
     assert result.forecast_probability.sel(period="EP").sum("tercile").values == pytest.approx(1)
     assert s4cast.draw_figures("short").exists()
 

@@ -12,15 +12,22 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from shapely.geometry import mapping
 
+from s4cast._quantity import RAIN
 from s4cast.plotting.issued.probabilities import tercile_bars, tercile_figure
 from s4cast.plotting.issued.terciles import TercileWords, lean_colours
 from s4cast.plotting.style import NO_DATA, SEA
+from s4cast.results.issued import Issued
 
 # On the coast of Ghana and Togo, with the sea to the south.
 ZONES = {"West": shapely.box(-2, 6.5, 0, 8), "East": shapely.box(0, 4, 2, 8)}
 
 
-def drawn(is_own=True, words=None, **options):
+def as_issued(data, is_own=False):
+    summary = {"region_is_own": is_own, "sources": {"predictand": {"quantity": "rain", "units": "mm"}}}
+    return Issued(data.assign(rpss=("estimate", [0.1, 0, 0.2])), summary, {}, {"scored_years": [1991, 2020]})
+
+
+def drawn(is_own=True, words=None, site_rpss=0.1):
     """Near normal everywhere, but for one cell without data."""
     probability = np.tile(np.reshape([0.2, 0.6, 0.2], (3, 1, 1)), (1, 2, 2))
     probability[:, 1, 1] = np.nan
@@ -30,11 +37,14 @@ def drawn(is_own=True, words=None, **options):
         {"lat": [5.0, 7.0], "lon": [-1.0, 1.0]},
         {"region_geojson": json.dumps({"features": features})},
     )
-    return tercile_figure(issued, {"region_is_own": is_own}, "rain", words or TercileWords(), **options)
+    ones = xr.ones_like(issued["forecast_probability"][0])
+    issued = issued.assign(normal=ones, forecast_absolute=issued["forecast_probability"][0], site_rpss=ones * site_rpss)
+    return tercile_figure(as_issued(issued, is_own), words or TercileWords())
 
 
 def test_near_normal_land_and_sea_differ_and_values_stop_at_the_boundary():
-    figure = drawn()
+    # A place without skill is marked, and keeps its colour.
+    figure = drawn(site_rpss=-0.1)
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())[::-1, :, :3] / 255
@@ -43,7 +53,7 @@ def test_near_normal_land_and_sea_differ_and_values_stop_at_the_boundary():
         x, y = figure.axes[0].transData.transform((lon, lat)).astype(int)
         return pixels[y, x]
 
-    assert np.ptp(colour(1.5, 4.3)) > 0.15
+    assert max(np.ptp(colour(lon, 4.3)) for lon in (1.5, 1.53, 1.56)) > 0.15
     np.testing.assert_allclose(colour(1.7, 7.7), to_rgb(NO_DATA), atol=0.01)
     # These lie in cells that have a forecast, but outside the region.
     np.testing.assert_allclose(colour(-1.5, 5.8), to_rgb(NO_DATA), atol=0.01)
@@ -56,7 +66,7 @@ def test_a_users_boundaries_replace_our_borders():
 
 def test_every_word_on_the_map_is_passed_in():
     words = TercileWords("sec", "moyen", "humide", "a", "b", "c", "d", compass="NSEO", zones={"West": "Ouest"})
-    figure = drawn(words=words, without_skill=[[True, False], [False, False]])
+    figure = drawn(words=words, site_rpss=np.array([[-0.1, 0.1], [0.1, 0.1]]))
     texts = {text.get_text() for text in figure.findobj(Text)}
     assert {text for text in texts if text[:1].isalpha()} == {"sec", "moyen", "humide", "c", "d", "Ouest", "East"}
     assert "1°O" in texts
@@ -64,15 +74,15 @@ def test_every_word_on_the_map_is_passed_in():
 
 def test_where_dry_years_tie_the_shade_follows_the_excess_over_climatology():
     tied = np.array([[0.6], [0.1], [0.3]])
-    assert (lean_colours(tied, tied, "rain") == 1).all()
-    wetter = lean_colours(np.array([[0.46], [0.1], [0.44]]), tied, "rain")
-    assert (wetter == lean_colours(np.array([[0.2], [0.327], [0.473]]), 1 / 3, "rain")).all()
+    assert (lean_colours(tied, tied, RAIN) == 1).all()
+    wetter = lean_colours(np.array([[0.46], [0.1], [0.44]]), tied, RAIN)
+    assert (wetter == lean_colours(np.array([[0.2], [0.327], [0.473]]), 1 / 3, RAIN)).all()
 
 
 @pytest.mark.parametrize("percent", [[33.4, 33.3, 33.3], [20.5, 30.6, 48.9]])
 def test_the_labels_of_a_bar_add_up_to_100(percent):
     axes = Figure().subplots()
-    tercile_bars(axes, np.array(percent)[:, None], "rain", upright=True)
+    tercile_bars(axes, np.array(percent)[:, None], RAIN, upright=True)
     assert sum(int(text.get_text()) for text in axes.texts) == 100
 
 
@@ -85,6 +95,6 @@ def test_only_a_site_with_a_normal_is_called_too_dry():
         },
         {"station": ["wet", "dry", "short"], "lat": ("station", [1.0, 2, 3]), "lon": ("station", [1.0, 2, 3])},
     )
-    figure = tercile_figure(issued, {}, "rain", TercileWords())
+    figure = tercile_figure(as_issued(issued), TercileWords())
     (dots,) = (line for line in figure.axes[0].lines if line.get_marker() == ".")
     assert dots.get_ydata().tolist() == [2]

@@ -82,7 +82,8 @@ function onMap([lon, lat]) {
 }
 
 function showPlace(place) {
-  byId("caution").hidden = !place.lacksSkill;
+  byId("trust").textContent = data.trust[place.confidence];
+  byId("trust").className = place.confidence === "none" ? "warning" : "note";
   byId("chances").hidden = !place.percent;
   place.percent?.forEach((whole, index) => (byId("chances").querySelectorAll("b")[index].textContent = percent(whole)));
   const sentences = [];

@@ -4,33 +4,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.bulletin.language import N_, Language
+from s4cast._numbers import percentages
+from s4cast._quantity import N_
+from s4cast.bulletin.language import Language
 from s4cast.bulletin.places import Place
 from s4cast.results.issued import Issued
-from s4cast.wording.issued.forecast import CLEAR_LEAN, is_over
-from s4cast.wording.numbers import decimals_for, percentages
+from s4cast.results.summary import Confidence
+from s4cast.wording.issued.forecast import favoured, is_over
 
-_NEAR = N_("Near normal")
-_FAVOUR_NEAR = N_("The odds favour a season near normal.")
-_CATEGORIES = {
-    "rain": (N_("Drier than normal"), _NEAR, N_("Wetter than normal")),
-    "temperature": (N_("Cooler than normal"), _NEAR, N_("Warmer than normal")),
-    "other": (N_("Below normal"), _NEAR, N_("Above normal")),
+# A place's grade as a word in the table, and as a sentence.
+_GRADES = {
+    "shown": (N_("shown"), N_("Past forecasts here have clearly beaten the usual chances.")),
+    "probable": (N_("not proven"), N_("Skill here is probable but not proven: past successes could be luck.")),
+    "none": (N_("none"), N_("Past forecasts here did no better than the usual chances. Give this one little weight.")),
+    "unmeasured": (N_("not tested"), N_("This method has not been tested on past years here. Use it with caution.")),
 }
-_LEANS = {
-    "rain": (
-        N_("The odds favour a drier season than normal."),
-        _FAVOUR_NEAR,
-        N_("The odds favour a wetter season than normal."),
-    ),
-    "temperature": (
-        N_("The odds favour a cooler season than normal."),
-        _FAVOUR_NEAR,
-        N_("The odds favour a warmer season than normal."),
-    ),
-    "other": (N_("The odds favour a season below normal."), _FAVOUR_NEAR, N_("The odds favour a season above normal.")),
-}
-_HEADINGS = {"rain": N_("Rainfall outlook"), "temperature": N_("Temperature outlook"), "other": N_("Seasonal outlook")}
 
 
 @dataclass(frozen=True)
@@ -50,20 +38,17 @@ class Wording:
         self.issued = issued
         self.language = language
         self.region = region
-        self.quantity = issued.source["quantity"]
-        self.units = language.units(issued.source["units"])
-        width = np.ptp(region.interval)
-        if np.isnan(width):
-            width = issued.data["forecast_interval"].diff("bound").mean()
-        self.digits = decimals_for(width)
-        self.categories = [language.gettext(name) for name in _CATEGORIES[self.quantity]]
-        self.heading = language.gettext(_HEADINGS[self.quantity])
+        self.quantity = issued.quantity
+        self.units = language.units(self.quantity.units)
+        self.digits = issued.digits
+        self.categories = [language.gettext(side.name) for side in self.quantity.sides]
+        self.heading = language.gettext(self.quantity.heading)
         self.period = language.months(issued.first_month, issued.last_month)
 
     @property
     def can_be_negative(self) -> bool:
         """Rainfall can be only where its record holds anomalies."""
-        if self.quantity != "rain" or self.issued.source.get("is_anomaly"):
+        if not self.quantity.is_amount or self.issued.source.get("is_anomaly"):
             return True
         return bool((self.issued.data["tercile_limits"].sel(bound="lower") < 0).any())
 
@@ -88,17 +73,18 @@ class Wording:
         _ = self.language.gettext
         if not self.region.has_terciles:
             return _("No chances can be given for the whole area: it is too dry in this season, or lacks data.")
-        if self.region.lacks_skill:
-            if self.issued.has_skill and self.issued.data["normal"].size > 1:
-                return _("There is no reliable forecast for the area as a whole. Look up your own place.")
-            return _("There is no reliable forecast for this season. Plan for the usual range.")
-        excess = self.region.probability - self.region.climatology
-        if excess.max() < CLEAR_LEAN:
+        tercile = favoured(self.region.probability, self.region.climatology)
+        if tercile is None:
             return _("The odds are close to the usual ones this season.")
-        return _(_LEANS[self.quantity][int(excess.argmax())])
+        return _("The odds favour {season}.", season=_(self.quantity.sides[tercile].season))
+
+    def grade(self, place: Place) -> str:
+        return self.language.gettext(_GRADES[place.confidence][0])
+
+    def trust(self, confidence: Confidence) -> str:
+        return self.language.gettext(_GRADES[confidence][1])
 
     def tiles(self) -> list[Category]:
-        """Without skill, the chances to plan by are climatology's."""
         _ = self.language.gettext
         region = self.region
         if not region.has_terciles:
@@ -107,54 +93,30 @@ class Wording:
         if np.isfinite(region.limits).all():
             lower, upper = map(self.amount, region.limits)
             amounts = [_("up to {amount}", amount=lower), self.between(region.limits), _("over {amount}", amount=upper)]
-        climatology = self._usual_chances(region)
-        if region.lacks_skill:
-            chances = climatology
-            usual = [""] * 3
-        else:
-            chances = self.chances(region.probability)
-            usual = [_("usual chance: {chance}", chance=chance) for chance in climatology]
+        chances = self.chances(region.probability)
+        usual = [_("usual chance: {chance}", chance=self.language.percent(share)) for share in region.climatology]
         return [Category(*parts) for parts in zip(self.categories, chances, amounts, usual, strict=True)]
 
     def remarks(self) -> list[str]:
         """What a reader must know to take the chances rightly."""
         _ = self.language.gettext
         issued = self.issued
-        remarks = []
+        # A lack of skill is said before the headline.
+        remarks = [] if self.region.confidence == "none" else [self.trust(self.region.confidence)]
         if is_over(issued.last_month):
             remarks.append(_("This season is already over."))
-        if self.region.lacks_skill and self.region.has_terciles:
-            chances = " / ".join(self.chances(self.region.probability))
-            remarks.append(
-                _("These are the usual chances. For the record, the method gave {chances}.", chances=chances)
-            )
-        if issued.data["normal"].size > 1 and self.region.has_terciles:
+        if issued.has_several_sites and self.region.has_terciles:
             if issued.is_first_release:
                 remarks.append(_("These chances are the average of those on the map."))
             else:
                 remarks.append(_("These chances are for the average over the whole area. Single places can differ."))
-        if issued.has_skill is None:
-            remarks.append(_("This method has not been tested on past years here. Use it with caution."))
         if issued.summary.get("sst_outside_training"):
             remarks.append(_("The ocean is unlike that of any year studied, so the forecast is less sure than usual."))
-        if self.quantity == "rain" and self.can_be_negative:
+        if self.quantity.is_amount and self.can_be_negative:
             remarks.append(_("The amounts are departures from an average, and not totals."))
         return remarks
 
     def row(self, place: Place) -> list[str]:
-        """The cells of the table of amounts. A place without skill gets the usual range and chances."""
-        if place.lacks_skill:
-            usual_range = self.between(self._usual_interval(place), False)
-            chances = self._usual_chances(place) if place.has_terciles else ["–"] * 3
-            return ["–", self.number(place.normal), usual_range, *chances]
+        """The cells of the table of amounts."""
         amounts = [self.number(place.expected), self.number(place.normal), self.between(place.interval, False)]
         return [*amounts, *self.chances(place.probability)]
-
-    def _usual_chances(self, place: Place) -> list[str]:
-        return [self.language.percent(share) for share in place.climatology]
-
-    def _usual_interval(self, place: Place) -> np.ndarray:
-        if not place.usual_quantiles.size:
-            return np.full(2, np.nan)
-        tail = (1 - self.issued.answers["probabilities"]["interval"] / 100) / 2
-        return np.interp([tail, 1 - tail], self.issued.data["quantile"].values, place.usual_quantiles)

@@ -10,12 +10,9 @@ import numpy as np
 from babel import Locale, dates, lists, numbers
 from babel.messages.pofile import read_po
 
+from s4cast._quantity import N_
+
 _SOURCE_LANGUAGE = "en"
-
-
-def N_(message: str) -> str:
-    """Marks a message for the catalogues, where it is translated later."""
-    return message
 
 
 _UNITS = {"mm/day": N_("mm/day"), "mm/month": N_("mm/month")}

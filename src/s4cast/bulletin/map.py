@@ -7,7 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from s4cast.bulletin.expectation import Wording
-from s4cast.bulletin.places import countries_of, without_skill
+from s4cast.bulletin.places import countries_of
 from s4cast.plotting.issued.probabilities import tercile_figure
 from s4cast.plotting.issued.terciles import TercileWords
 from s4cast.plotting.maps.boundaries import with_boundaries
@@ -43,14 +43,14 @@ def map_of(wording: Wording) -> TercileMap | None:
         above,
         no_lean=_("No clear lean"),
         too_dry=_("Too dry"),
-        no_skill=_("Not reliable"),
+        no_skill=_("No past skill"),
         no_data=_("No data"),
         zones=countries_of(issued, wording.language),
     )
     view = view_of(with_boundaries(issued.data, issued.summary)["forecast_absolute"])
     is_upright = view.aspect < _WIDE_ASPECT
     size = _UPRIGHT_SIZE if is_upright else _WIDE_SIZE
-    figure = tercile_figure(issued.data, issued.summary, wording.quantity, words, without_skill(issued), size)
+    figure = tercile_figure(issued, words, size)
     if figure is None or not isinstance(view, MapView):
         return None
     for axis in (figure.axes[0].xaxis, figure.axes[0].yaxis):

@@ -1,6 +1,5 @@
 """The bulletin's page: one file that needs no network."""
 
-from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
@@ -8,6 +7,7 @@ import jinja2
 import numpy as np
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
+from s4cast._numbers import percentages
 from s4cast._text import printable
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.language import Language
@@ -15,7 +15,6 @@ from s4cast.bulletin.map import map_of
 from s4cast.bulletin.places import Place, cell_step, places_of
 from s4cast.bulletin.reasons import track_record, why
 from s4cast.results.issued import Issued
-from s4cast.wording.numbers import percentages
 
 BULLETIN = "bulletin.html"
 # Rows of the table, besides the region's, that one printed page has room for.
@@ -23,9 +22,6 @@ _PRINTED_ROWS = 12
 
 
 def render_bulletin(issued: Issued) -> str:
-    # The verdict's skill can be that of a correlation or an RMSE, while the chances have none.
-    if issued.has_skill and issued.is_no_better("rpss") and issued.is_no_better("area_rpss"):
-        issued = replace(issued, has_skill=False)
     language = Language(issued.answers.get("language", "en"))
     places = places_of(issued, language)
     wording = Wording(issued, language, places[0])
@@ -50,7 +46,7 @@ def render_bulletin(issued: Issued) -> str:
         map=picture,
         rows=[places[0], *listed],
         printed_rows=1 + _PRINTED_ROWS,
-        interval=language.percent(issued.answers["probabilities"]["interval"] / 100),
+        interval=language.percent(issued.interval / 100),
         why=why(wording),
         track_record=track_record(wording),
         rpss=_rpss(issued, language),
@@ -67,9 +63,10 @@ def _resource(name: str) -> str:
 
 
 def _rpss(issued: Issued, language: Language) -> str:
-    if "rpss" not in issued.data or issued.data["rpss"].isnull().any():
+    """That of the headline."""
+    if issued.verdict.confidence == "unmeasured":
         return ""
-    value, lower, upper = (language.number(each, 2) for each in issued.data["rpss"].values)
+    value, lower, upper = (language.number(each, 2) for each in issued.verdict.region.estimate)
     return f"RPSS {value} ({language.gettext('{first} to {last}', first=lower, last=upper)})"
 
 
@@ -87,11 +84,12 @@ def _for_script(wording: Wording, places: list[Place]) -> dict[str, Any]:
                 "interval": _rounded(place.interval, digits),
                 "forecast": _curve(wording, place.quantiles, place.limits, place.probability),
                 "usual": _curve(wording, place.usual_quantiles, place.limits, place.climatology),
-                "lacksSkill": place.lacks_skill,
+                "confidence": place.confidence,
             }
         )
     return {
         "places": described,
+        "trust": {place.confidence: wording.trust(place.confidence) for place in places},
         "levels": wording.issued.data["quantile"].values.tolist() if "quantile" in wording.issued.data.dims else [],
         "digits": wording.digits,
         "units": wording.units,

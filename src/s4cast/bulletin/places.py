@@ -8,10 +8,13 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from s4cast._quantity import N_
 from s4cast._text import fold, printable
 from s4cast.answers.boxes import latitude_label, longitude_label
-from s4cast.bulletin.language import N_, Language
+from s4cast.bulletin.language import Language
 from s4cast.results.issued import Issued
+from s4cast.results.summary import Confidence
+from s4cast.results.verdict import Skill
 
 # A finer grid is thinned to about this many cells, which keeps the page to about a megabyte.
 MOST_CELLS = 1500
@@ -48,8 +51,6 @@ class Place:
     limits, interval : (bound)
     quantiles, usual_quantiles : (quantile)
         Of the forecast, and of the normal's years.
-    lacks_skill
-        Whether past forecasts were scored, and did no better than climatology.
     """
 
     name: str
@@ -62,22 +63,13 @@ class Place:
     interval: np.ndarray
     quantiles: np.ndarray
     usual_quantiles: np.ndarray
-    lacks_skill: bool
+    confidence: Confidence
     lat: float = np.nan
     lon: float = np.nan
 
     @property
     def has_terciles(self) -> bool:
         return bool(np.isfinite(self.probability).all())
-
-
-def without_skill(issued: Issued) -> xr.DataArray:
-    """(*sites*) of bool. Where the whole shows no skill, some sites score well by chance, so none is trusted."""
-    data = issued.data
-    if not issued.has_skill:
-        return xr.full_like(data["normal"], issued.has_skill is False, bool)
-    # The first release's corrections saved no RPSS by site.
-    return data["site_rpss" if "site_rpss" in data else "skill_correlation"] <= 0
 
 
 def cell_step(issued: Issued) -> int:
@@ -119,9 +111,7 @@ def _region(issued: Issued, language: Language) -> Place:
         (numbers,) = _numbers(saved.weighted(issued.areas()).mean(issued.site_dims), "", ())
         if data["normal"].size > 1:
             numbers |= {"limits": np.full(2, np.nan), "interval": np.full(2, np.nan)}
-    # The sites can have skill that their mean has not, as where the ocean wets one half and dries the other.
-    lacks_skill = issued.has_skill is False or issued.is_no_better("area_rpss")
-    return Place(_region_name(issued, language), "region", lacks_skill=lacks_skill, **numbers)
+    return Place(_region_name(issued, language), "region", confidence=issued.verdict.confidence, **numbers)
 
 
 def countries_of(issued: Issued, language: Language) -> dict[str, str]:
@@ -153,14 +143,11 @@ def _zones(issued: Issued, language: Language) -> list[Place]:
     data = issued.data
     if "zone_probability" not in data:
         return []
-    lacks_skill = np.full(data.sizes["zone"], issued.has_skill is False)
-    if "zone_rpss" in data:
-        lacks_skill |= data["zone_rpss"].sel(estimate="value").values <= 0
     countries = countries_of(issued, language)
     zones = []
-    for name, lacks, numbers in zip(data["zone"].values, lacks_skill, _numbers(data, "zone_", ("zone",)), strict=True):
+    for (name, skill), numbers in zip(issued.verdict.zones.items(), _numbers(data, "zone_", ("zone",)), strict=True):
         if np.isfinite(numbers["expected"]):
-            zones.append(Place(printable(countries.get(name, name)), "zone", lacks_skill=bool(lacks), **numbers))
+            zones.append(Place(printable(countries.get(name, name)), "zone", confidence=skill.confidence, **numbers))
     return zones
 
 
@@ -169,17 +156,17 @@ def _sites(issued: Issued, language: Language) -> list[Place]:
     step = cell_step(issued)
     thinned = dict.fromkeys(dims, slice(None, None, step))
     data = issued.data.isel(thinned)
-    lacks_skill = without_skill(issued).isel(thinned)
+    site_rpss = issued.verdict.site_rpss.isel(thinned)
     lat, lon = (_at_each_site(data, name) for name in ("lat", "lon"))
     kind: Kind = "station" if "station" in dims else "cell"
     stations = data["station"].values.tolist() if kind == "station" else []
 
     sites = []
-    for site, (lacks, numbers) in enumerate(zip(lacks_skill.values.flat, _numbers(data, "", dims), strict=True)):
+    for site, (rpss, numbers) in enumerate(zip(site_rpss.values.flat, _numbers(data, "", dims), strict=True)):
         if np.isnan(numbers["expected"] + numbers["normal"]):
             continue
         name = _site_name(printable(stations[site]) if kind == "station" else "", lat[site], lon[site], language)
-        sites.append(Place(name, kind, lacks_skill=bool(lacks), lat=lat[site], lon=lon[site], **numbers))
+        sites.append(Place(name, kind, confidence=Skill(rpss).confidence, lat=lat[site], lon=lon[site], **numbers))
     if kind == "station":
         return sorted(sites, key=_natural_order)
     return sorted(sites, key=lambda place: -place.lat)

@@ -4,8 +4,9 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import from_iso
+from s4cast._quantity import N_
 from s4cast.bulletin.expectation import Wording
-from s4cast.bulletin.language import N_
+from s4cast.wording.issued.forecast import NOTABLE_DRIFT
 from s4cast.wording.outlook import NOTABLE_SHARE, STALE_YEARS
 
 DRIVERS = {
@@ -19,17 +20,19 @@ DRIVERS = {
     "Trend": N_("the long-term trend"),
     "Dynamical models": N_("the forecasts of global climate models"),
 }
-# By quantity: what pulls down, and what pulls up.
-_PULLS = {
-    "rain": (N_("Pointing to less rain: {drivers}."), N_("Pointing to more rain: {drivers}.")),
-    "temperature": (N_("Pointing to a cooler season: {drivers}."), N_("Pointing to a warmer season: {drivers}.")),
-    "other": (N_("Pointing to lower values: {drivers}."), N_("Pointing to higher values: {drivers}.")),
+_RECORDS = {
+    "shown": N_("Tried on {first}–{last}, this method did better than the usual chances."),
+    "probable": N_("Tried on {first}–{last}, this method scored above the usual chances, but that could be luck."),
+    "none": N_("Tried on {first}–{last}, this method did no better than the usual chances."),
+}
+_AT_THE_SITES = {
+    "shown": N_("Place by place, it clearly did better."),
+    "probable": N_("Place by place, its skill is not proven."),
+    "none": N_("Place by place, it did no better."),
 }
 _MOST_DRIVERS = 3
 # °C of Niño-3.4.
 _ENSO_THRESHOLD = 0.5
-# In standard deviations.
-_NOTABLE_DRIFT = 0.1
 # A past forecast leant toward a tercile if it gave it this many tenths.
 _LEANING_TENTHS = 4
 # Leans rarer than this share of all forecasts are too few to judge.
@@ -40,13 +43,11 @@ def why(wording: Wording) -> list[str]:
     issued = wording.issued
     language = wording.language
     _ = language.gettext
-    if issued.summary["model"] == "outlook":
+    if "contribution" in issued.data:
         month = language.month(from_iso(issued.summary["last_sst_month"]))
         basis = _("The oceans change slowly and affect the seasons. This outlook follows them to {month}.", month=month)
-        # The drivers are those of the region's mean: reasons for a forecast that is not given would mislead.
-        drivers = [] if wording.region.lacks_skill else _drivers(wording)
-        return [" ".join([basis, *_enso(wording)]), *drivers, *_analogues(wording)]
-    if issued.summary["model"] == "correction":
+        return [" ".join([basis, *_enso(wording)]), *_drivers(wording), *_analogues(wording)]
+    if "system" in issued.data.dims:
         basis = _(
             "This outlook comes from climate model forecasts started in {month}, checked against past observations.",
             month=language.month(issued.issue_month),
@@ -57,8 +58,8 @@ def why(wording: Wording) -> list[str]:
             month=language.month(issued.issue_month - 1),
         )
     drift = float(issued.data.get("area_drift", 0))
-    if abs(drift) > _NOTABLE_DRIFT and not wording.region.lacks_skill:
-        return [basis, _(_PULLS[wording.quantity][drift > 0], drivers=_(DRIVERS["Trend"]))]
+    if abs(drift) > NOTABLE_DRIFT:
+        return [basis, _pointing(wording, drift > 0, [_(DRIVERS["Trend"])])]
     return [basis]
 
 
@@ -84,10 +85,14 @@ def _drivers(wording: Wording) -> list[str]:
     by_direction: dict[bool, list[str]] = {}
     for name, part in zip(notable["driver"].values.tolist(), notable.values.tolist(), strict=True):
         by_direction.setdefault(part > 0, []).append(_(DRIVERS.get(name, name)))
-    sentences = []
-    for is_up, names in by_direction.items():
-        sentences.append(_(_PULLS[wording.quantity][is_up], drivers="; ".join(names)))
+    sentences = [_pointing(wording, is_up, names) for is_up, names in by_direction.items()]
     return sentences or [_("Nothing pulls the season far from normal this year.")]
+
+
+def _pointing(wording: Wording, is_up: bool, drivers: list[str]) -> str:
+    _ = wording.language.gettext
+    side = wording.quantity.high if is_up else wording.quantity.low
+    return _("Pointing to {what}: {drivers}.", what=_(side.pull), drivers="; ".join(drivers))
 
 
 def _analogues(wording: Wording) -> list[str]:
@@ -102,42 +107,25 @@ def track_record(wording: Wording) -> list[str]:
     """From the forecasts that the model made for past years, each without knowing its outcome."""
     issued = wording.issued
     _ = wording.language.gettext
-    if issued.has_skill is None:
+    verdict = issued.verdict
+    if verdict.confidence == "unmeasured":
         return [_("No past forecasts were scored, so nobody knows yet how far to trust this one.")]
-    first, last = _scored_years(wording)
-    if issued.has_skill and wording.region.lacks_skill and issued.data["normal"].size > 1:
-        verdict = _(
-            "Tried on {first}–{last}, this method beat the usual chances place by place, but not for the whole area.",
-            first=first,
-            last=last,
-        )
-    elif not wording.region.lacks_skill:
-        verdict = _("Tried on {first}–{last}, this method did better than the usual chances.", first=first, last=last)
-    else:
-        verdict = _(
-            "Tried on {first}–{last}, this method did not clearly beat the usual chances.", first=first, last=last
-        )
+    first, last = issued.issue["scored_years"]
+    record = [_(_RECORDS[verdict.confidence], first=first, last=last)]
+    if issued.has_several_sites and verdict.sites.confidence not in (verdict.confidence, "unmeasured"):
+        record.append(_(_AT_THE_SITES[verdict.sites.confidence]))
     summary = issued.summary
-    if issued.has_skill and summary.get("has_ocean_skill") is False and not summary.get("dynamical_models"):
-        verdict += " " + _("That may owe more to slow changes of climate than to the ocean.")
-    sentences = [verdict, *_leans(wording)]
+    if verdict.confidence == "shown" and summary.get("has_ocean_skill") is False and not summary["dynamical_models"]:
+        record.append(_("That may owe more to slow changes of climate than to the ocean."))
+    sentences = [" ".join(record), *_leans(wording)]
     coverage = float(issued.data.get("area_coverage", np.nan))
     if np.isfinite(coverage):
         share = wording.language.percent(coverage)
         sentences.append(_("The season fell within the likely range in {share} of those years.", share=share))
     last_trained = summary.get("trained_years", [issued.year])[-1]
-    if issued.has_skill and issued.year - last_trained > STALE_YEARS:
+    if issued.year - last_trained > STALE_YEARS:
         sentences.append(_("The observations used end in {year}, so this outlook may do less well.", year=last_trained))
     return sentences
-
-
-def _scored_years(wording: Wording) -> list[int]:
-    issued = wording.issued
-    if "scored_years" in issued.summary:
-        return list(issued.summary["scored_years"]) or list(issued.summary["years"])
-    if issued.summary["model"] == "correction":
-        return list(issued.normal)
-    return issued.data["real_time_mean"].dropna("year")["year"].values[[0, -1]].tolist()
 
 
 def _leans(wording: Wording) -> list[str]:

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from s4cast._text import printable
 from s4cast.cli.failures import ending
+from s4cast.results.summary import Summary
 
 if TYPE_CHECKING:
     from s4cast.models.runtime import Progress
@@ -33,7 +34,7 @@ def show(text: str = "", indent: str = "", error: bool = False) -> None:
     print(text, file=stream, flush=True)
 
 
-def show_summary(summary: dict[str, Any]) -> None:
+def show_summary(summary: Summary) -> None:
     show()
     show(summary["title"])
     for part in ("verdict", "findings", "notes"):

@@ -114,8 +114,7 @@ def _show(verified: Sequence[Verified], record: RunningRecord) -> None:
 
 
 def _how_to_refresh(outcome: Outcome) -> str:
-    answers = outcome.issued.answers
-    source = (answers.get("predictand") or answers["observations"])["source"].lower()
+    source = outcome.issued.answers[outcome.issued.source_key]["source"].lower()
     if source in CATALOGUE:
         return f"`s4cast data download {source} --refresh` fetches a newer copy, if the producer has one."
     return "Add the months to that file once they are observed, or name a newer file with --observations."

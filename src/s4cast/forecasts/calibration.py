@@ -1,5 +1,6 @@
 """Single-valued forecasts as distributions, by what the hindcast's record teaches about them."""
 
+from collections.abc import Iterable
 from dataclasses import fields, replace
 
 import numpy as np
@@ -8,12 +9,11 @@ from s4cast.answers.base import Probabilities
 from s4cast.core.statistics import calibration
 from s4cast.core.statistics.calibration import Baseline
 from s4cast.core.statistics.distribution import Distribution
-from s4cast.forecasts.distributions import Distributions, ReferenceClimate
+from s4cast.forecasts.distributions import Distributions, Forecasts, ReferenceClimate
 from s4cast.forecasts.hindcast import Hindcast
 
 # A hindcast up to this size keeps its baselines between the two passes over it.
 _REMEMBERED_VALUES = 2_000_000
-_INSIDE, _OUTSIDE = range(2)
 
 
 class Calibration(Distributions):
@@ -22,15 +22,16 @@ class Calibration(Distributions):
     ----------
     areas : (site)
         The weight of each site.
-    inside : (site) of bool
-        The region that the verdict is about. How far its signal can be trusted is learnt apart from the other sites'.
+    groups : (site) of int
+        How far the signal can be trusted is learnt for each group apart. Group 0 is the region of the verdict.
     """
 
-    def __init__(self, hindcast: Hindcast, options: Probabilities, areas: np.ndarray, inside: np.ndarray) -> None:
-        super().__init__(hindcast, options, areas * inside)
+    def __init__(self, hindcast: Hindcast, options: Probabilities, areas: np.ndarray, groups: np.ndarray) -> None:
+        super().__init__(hindcast, options, areas * (groups == 0))
         self.known_cases = self.known[:, self.cases]
-        self.group = np.where(inside, _INSIDE, _OUTSIDE)
-        self.group_areas = np.column_stack([self.region_areas, areas * ~inside])
+        self.group = groups
+        # (site, group)
+        self.group_areas = areas[:, None] * (groups[:, None] == np.arange(groups.max() + 1))
         self._remembered: dict[int, tuple[Baseline, np.ndarray, list[np.ndarray]]] = {}
         sums = np.asarray(sum(self._over_sites(self._agreement)))
         # (rival, case, group)
@@ -39,7 +40,7 @@ class Calibration(Distributions):
     @property
     def last_signal_weight(self) -> np.ndarray:
         """The weight of the last forecast's signal in the region, along the hindcast's leading dimensions."""
-        return self.weights[:, -1, _INSIDE].reshape(tuple(self.hindcast.rivals.values()))
+        return self.weights[:, -1, 0].reshape(tuple(self.hindcast.rivals.values()))
 
     def _past(self, sites: slice) -> tuple[Baseline, np.ndarray, list[np.ndarray]]:
         """The baseline, the outcomes and each rival's signal, by (case, site)."""
@@ -64,7 +65,7 @@ class Calibration(Distributions):
         baseline = replace(baseline, **{name: getattr(baseline, name)[cases] for name in arrays})
         terciles = climate.terciles
         line = calibration.climatological_line(climate.ranked, terciles, self.power)
-        floor = calibration.floor_of(climate.ranked, terciles, self.hindcast.can_be_negative)
+        floor = calibration.floor_of(climate.ranked, terciles, self.hindcast.quantity.can_be_negative)
 
         distributions = []
         for signal, weights in zip(signals, self.weights, strict=True):
@@ -76,13 +77,23 @@ class Calibration(Distributions):
 
 
 def calibrate(
-    hindcast: Hindcast, options: Probabilities, areas: np.ndarray, inside: np.ndarray | None = None
-) -> tuple[Calibration, Calibration]:
-    """The calibration of the sites, and that of the mean over those `inside` the region (all, by default)."""
+    hindcast: Hindcast,
+    options: Probabilities,
+    areas: np.ndarray,
+    inside: np.ndarray | None = None,
+    zone_areas: Iterable[np.ndarray] = (),
+    kind: type[Calibration] = Calibration,
+) -> Forecasts:
+    """Of the sites, of the mean over those `inside` the region (all, by default), and of each zone's mean.
+
+    `areas`, `inside` and each of `zone_areas` are by (site).
+    """
     inside = np.ones(areas.size, bool) if inside is None else inside
-    return Calibration(hindcast, options, areas, inside), calibrate_mean(hindcast, options, areas * inside)
 
+    def of_means(each_areas: list[np.ndarray]) -> Calibration:
+        count = len(each_areas)
+        return kind(hindcast.means(each_areas), options, np.ones(count), groups=np.arange(count))
 
-def calibrate_mean(hindcast: Hindcast, options: Probabilities, areas: np.ndarray) -> Calibration:
-    """The calibration of the mean that has these `areas` (site) as weights."""
-    return Calibration(hindcast.area_mean(areas), options, np.ones(1), np.ones(1, bool))
+    zones = list(zone_areas)
+    sites = kind(hindcast, options, areas, groups=np.where(inside, 0, 1))
+    return Forecasts(sites, of_means([areas * inside]), of_means(zones) if zones else None)

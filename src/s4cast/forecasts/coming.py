@@ -1,4 +1,4 @@
-"""The outlook: the last forecast of a hindcast, as it is issued for each site and for the region's mean."""
+"""The last forecast of a hindcast, as it is issued. Every number of a site comes from its one distribution."""
 
 from collections.abc import Sequence
 
@@ -20,35 +20,8 @@ def tercile_coordinate() -> xr.Variable:
     return variable("tercile", TERCILES, "category, relative to normal")
 
 
-def outlook(sites: Distributions, area: Distributions, amounts: Sequence[float] = ()) -> xr.Dataset:
-    """Issue the last forecast. Every number of a site, or of the region's mean, comes from its one distribution.
-
-    `amounts` are those whose chance of being passed is wanted.
-
-    Returns
-    -------
-    The variables that docs/results.md lists for an issued outlook, with the hindcast's leading dimensions first and
-    `site` last. Those of the region's mean begin `area_`.
-    """
-    issued = _issued(sites, amounts)
-    probability = issued["forecast_probability"]
-    mean = scores.mean(probability.values.astype(float), sites.region_areas, axis=-1)
-    dims = " ".join(map(str, probability.dims[:-1]))
-    variables = {"site_mean_probability": variable(dims, mean, "mean of the region's sites' tercile probabilities")}
-    return issued.assign(variables | area_outlook(area, amounts))
-
-
-def area_outlook(area: Distributions, amounts: Sequence[float] = ()) -> dict[str, xr.Variable]:
-    """The `area_` variables alone."""
-    variables = {}
-    for name, values in _issued(area, amounts).data_vars.variables.items():
-        of_area = values.isel(site=0)
-        of_area.attrs["long_name"] += ", of the region's mean"
-        variables[f"area_{str(name).removeprefix('forecast_')}"] = of_area
-    return variables
-
-
-def _issued(forecasts: Distributions, amounts: Sequence[float]) -> xr.Dataset:
+def coming_numbers(forecasts: Distributions, amounts: Sequence[float] = ()) -> xr.Dataset:
+    """With the hindcast's leading dimensions first, and `site` last. `amounts` are those whose chance is wanted."""
     hindcast = forecasts.hindcast
     sites = hindcast.observed.sizes["site"]
     shape = tuple(hindcast.rivals.values())
@@ -118,7 +91,7 @@ def _describe(
             "forecast_quantile": distribution.quantile(QUANTILES)[:, 0],
             "tercile_limits": np.concatenate([terciles.lower, terciles.upper]),
         }
-        if forecasts.hindcast.quantity == "rain":
+        if forecasts.hindcast.quantity.is_amount:
             # A record of anomalies has no floor at zero, and no percentage.
             is_amount = np.broadcast_to(distribution.floor, climate.normal.shape)[0] == 0
             numbers["forecast_percent_of_normal"] = np.where(is_amount, 100 * scores.ratio(value, normal), np.nan)

@@ -118,3 +118,12 @@ class OwnDistributions(Distributions):
         centres = hindcast.forecast.values[..., self.cases[cases], sites]
         spreads = hindcast.spread.values[..., self.cases[cases], sites]
         return [distribution_of(scales, centres[rival], spreads[rival], self.power) for rival in self.rivals], None
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    """A model's forecasts at each level. The `area` has one site, the region's mean, and `zones` has one for each."""
+
+    sites: Distributions
+    area: Distributions
+    zones: Distributions | None = None

@@ -1,15 +1,16 @@
 """The dated hindcast, in which every model ends."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from s4cast._months import Season, iso
+from s4cast._quantity import Quantity
 from s4cast.core.statistics import scores
-
-Scheme = Literal["real-time", "leave-one-out", "blocks"]
+from s4cast.results.summary import Dates, Scheme
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Hindcast:
         The years that make each target's normal and terciles. None if `observed` is already an anomaly from a
         climatology of the model's own.
     units, quantity
-        Those of `observed`. The quantity is "rain", "temperature" or "other".
+        Those of `observed`.
     spread : (..., target, site), optional
         The standard deviation of the error, for a model that knows its own.
     scales : (number, target, site), optional
@@ -51,15 +52,10 @@ class Hindcast:
     scheme: Scheme
     reference: np.ndarray | None
     units: str
-    quantity: str
+    quantity: Quantity
     spread: xr.DataArray | None = None
     scales: np.ndarray | None = None
     training: np.ndarray | None = None
-
-    @property
-    def can_be_negative(self) -> bool:
-        """Whether a record without negative values may yet have one."""
-        return self.quantity == "temperature"
 
     @property
     def targets(self) -> np.ndarray:
@@ -88,10 +84,10 @@ class Hindcast:
             known = self.targets != self.targets[:, None]
         return known if self.training is None else known & self.training
 
-    def dates(self) -> dict[str, Any]:
+    def dates(self) -> Dates:
         """When the last forecast is issued, for which months, and against which years; as saved in the summary."""
         last = int(self.targets[-1])
-        dates: dict[str, Any] = {
+        dates: Dates = {
             "season": str(Season(last % 12, self.length)),
             "year": last // 12,
             "first_month": iso(last - self.length + 1),
@@ -103,22 +99,26 @@ class Hindcast:
             dates["normal"] = [int(years[0]), int(years[-1])]
         return dates
 
-    def area_mean(self, areas: np.ndarray) -> "Hindcast":
-        """The hindcast of the region's mean, as one site. `areas` (site) are zero outside the region."""
-        inside = np.flatnonzero(areas)
-        forecast = np.empty((*self.forecast.shape[:-1], 1))
-        for target, maps in enumerate(np.moveaxis(self.forecast.values, -2, 0)):
-            forecast[..., target, 0] = scores.mean(maps[..., inside], areas[inside], axis=-1)
-        is_forecast = ~np.isnan(forecast).reshape(-1, self.targets.size).all(axis=0)
-        known_to_all = int(np.argmax(is_forecast)) if self.scheme == "real-time" else self.targets.size
-        observed = area_series(self.observed.values[:, inside], areas[inside], known_to_all)
-        one_site = {"site": slice(1)}
+    def means(self, each_areas: Iterable[np.ndarray]) -> "Hindcast":
+        """The hindcast of some means, each as one site. Each has its (site) weights, which are zero outside it."""
+        forecasts, observed = zip(*map(self._mean, each_areas), strict=True)
+        rivals = {dim: self.forecast[dim].values for dim in self.rivals}
         return replace(
             self,
-            forecast=self.forecast.isel(one_site).copy(data=forecast),
-            observed=self.observed.isel(one_site).copy(data=observed[:, None]),
+            forecast=by_target(np.stack(forecasts, axis=-1), self.targets, **rivals),
+            observed=by_target(np.stack(observed, axis=-1), self.targets),
             spread=None,
         )
+
+    def _mean(self, areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The forecast (..., target) and the observed (target) mean."""
+        inside = np.flatnonzero(areas)
+        forecast = np.empty(self.forecast.shape[:-1])
+        for target, maps in enumerate(np.moveaxis(self.forecast.values, -2, 0)):
+            forecast[..., target] = scores.mean(maps[..., inside], areas[inside], axis=-1)
+        is_forecast = ~np.isnan(forecast).reshape(-1, self.targets.size).all(axis=0)
+        known_to_all = int(np.argmax(is_forecast)) if self.scheme == "real-time" else self.targets.size
+        return forecast, area_series(self.observed.values[:, inside], areas[inside], known_to_all)
 
 
 def by_target(values: np.ndarray, targets: np.ndarray, **rivals: Any) -> xr.DataArray:

@@ -16,6 +16,7 @@ from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, Sites
 from s4cast.data.sources.library import checksum
 from s4cast.results.labelled import FORMAT, Result
+from s4cast.results.summary import About, Input, Summary
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def units_of(record: Record) -> str:
     return record.units if units.is_stated(record.units) else "1"
 
 
-def about(record: Record, place: Place = None) -> dict[str, Any]:
+def about(record: Record, place: Place = None) -> About:
     """What figures need to know of a source. A region's box is the one around it."""
     box = place if place is None or isinstance(place, Box) else place.extent
     return {
@@ -76,7 +77,7 @@ def region_name(record: Record, sites: Sites, place: Place) -> str:
     return (place.name or str(place)) if place else f"all {sites.noun}s"
 
 
-def input_line(item: Mapping[str, str]) -> str:
+def input_line(item: Input) -> str:
     return f"{item['key']}: {item['name']} sha256:{item['sha256']}"
 
 
@@ -95,7 +96,7 @@ def begin(
     for key, record in distinct.items():
         if (record.files or key) not in sums:
             sums[record.files or key] = checksum(record)
-    inputs = [
+    inputs: list[Input] = [
         {"key": key, "name": record.name, "variable": record.variable, "sha256": sums[record.files or id(record)]}
         for key, record in records.items()
     ]
@@ -114,7 +115,7 @@ def begin(
         "inputs": "\n".join(map(input_line, inputs)),
         "answers": to_toml(tables),
     }
-    summary = {
+    summary: Summary = {
         "format": FORMAT,
         "version": __version__,
         "model": answers.model,

@@ -6,6 +6,7 @@ from s4cast._errors import listing
 from s4cast.answers.boxes import Box
 from s4cast.data.records.sites import Place
 from s4cast.models.labels import Maps, input_line
+from s4cast.results.summary import Input
 
 # A note names a region or a zone that has data in less of its area than this.
 _NEARLY_ALL = 0.9
@@ -30,7 +31,7 @@ def add_region(maps: Maps, place: Place, role: str, has_data: np.ndarray) -> Non
         _add_data_shares(maps, place.name, *place.data_shares(maps.sites, has_data))
     if file := place.file:
         result.summary["region_is_own"] = True
-        item = {"key": f"{role}.region", "name": file.name, "variable": file.zone_field, "sha256": file.sha256}
+        item: Input = {"key": f"{role}.region", "name": file.name, "variable": file.zone_field, "sha256": file.sha256}
         result.summary["inputs"].append(item)
         result.attrs["inputs"] += "\n" + input_line(item)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from s4cast._errors import InputError
+from s4cast._quantity import quantity_in
 from s4cast._text import count
 from s4cast.answers.base import Probabilities
 from s4cast.data.records.record import Record
@@ -29,5 +30,5 @@ def check_signs(options: Probabilities, counts: np.ndarray, record: Record) -> N
                 f"{record.name} has many negative values, as anomalies do, so it has no root and no dry season. "
                 "Use totals, or remove probabilities.transform and probabilities.dry_threshold."
             )
-    elif negative and about(record)["quantity"] == "rain":
-        record.own_notes.append(f"{count(negative, 'rainfall value')} below zero, used as they are. Check the data.")
+    elif negative and quantity_in(about(record)).is_amount:
+        record.own_notes.append(f"{count(negative, 'value')} below zero, used as they are. Check the data.")

@@ -3,9 +3,10 @@
 import base64
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import Any
 
 import jinja2
+
+from s4cast.results.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -19,10 +20,16 @@ class Picture:
         return "data:image/png;base64," + base64.b64encode(self.png).decode()
 
 
-def render(summary: dict[str, Any], answers: str, pictures: list[Picture]) -> str:
+def render(summary: Summary, answers: str, pictures: list[Picture]) -> str:
     template = files("s4cast.plotting").joinpath("report.html.jinja").read_text(encoding="utf-8")
     # Escaping keeps users' titles and names as text.
     environment = jinja2.Environment(
         autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
     )
-    return environment.from_string(template).render(summary=summary, answers=answers, pictures=pictures)
+    # The monthly models and the scan have no grade.
+    is_doubtful = (
+        summary["confidence"] in ("none", "unmeasured") if "confidence" in summary else not summary["has_skill"]
+    )
+    return environment.from_string(template).render(
+        summary=summary, is_doubtful=is_doubtful, answers=answers, pictures=pictures
+    )

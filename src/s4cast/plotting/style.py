@@ -10,7 +10,9 @@ from matplotlib.colors import BoundaryNorm, Colormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from s4cast._quantity import OTHER, Quantity
 from s4cast._text import printable
+from s4cast.results.summary import Summary
 
 RC: dict[Any, Any] = {
     # Titles and names are the user's text, in which $ is a dollar sign.
@@ -47,6 +49,23 @@ MARKERS = "os^Dv<>"
 
 
 @dataclass(frozen=True)
+class Palette:
+    """The colours of a quantity: a scale through zero, and a colour and a scale each for below and above normal."""
+
+    diverging: str
+    low: str
+    high: str
+    low_shades: str
+    high_shades: str
+
+
+PALETTES = {
+    "wet": Palette("BrBG", ORANGE, GREEN, "YlOrBr", "BuGn"),
+    "warm": Palette("RdBu_r", BLUE, RED, "Blues", "OrRd"),
+}
+
+
+@dataclass(frozen=True)
 class Drawing:
     """A finished figure. `name` becomes its file name."""
 
@@ -75,15 +94,15 @@ def _reach(values: Any) -> float:
     return float(np.quantile(sizes, 0.995)) or 1.0 if sizes.size else 1.0
 
 
-def anomaly_scale(values: Any, quantity: str, label: str) -> Scale:
-    """Centred on zero: brown to green for rain, blue to red otherwise."""
+def anomaly_scale(values: Any, quantity: Quantity, label: str) -> Scale:
+    """Centred on zero."""
     reach = _reach(values)
     levels = MaxNLocator(12, symmetric=True, steps=[1, 2, 2.5, 5, 10]).tick_values(-reach, reach)
-    return _scale(np.asarray(levels), "BrBG" if quantity == "rain" else "RdBu_r", label, "both")
+    return _scale(np.asarray(levels), PALETTES[quantity.palette].diverging, label, "both")
 
 
-def correlation_scale(label: str = "Correlation", quantity: str = "other") -> Scale:
-    return _scale(np.linspace(-1, 1, 21), "BrBG" if quantity == "rain" else "RdBu_r", label, "neither")
+def correlation_scale(label: str = "Correlation", quantity: Quantity = OTHER) -> Scale:
+    return _scale(np.linspace(-1, 1, 21), PALETTES[quantity.palette].diverging, label, "neither")
 
 
 def size_scale(values: Any, label: str) -> Scale:
@@ -96,14 +115,14 @@ def with_units(label: str, units: str) -> str:
     return f"{label} ({units})" if units else label
 
 
-def heading(summary: dict[str, Any], subject: str, width: float = WIDTH) -> str:
+def heading(summary: Summary, subject: str, width: float = WIDTH) -> str:
     """The study's title, which says so if its data are synthetic, over what the figure shows."""
     lines = [line for text in (printable(summary["title"]), subject) for line in textwrap.wrap(text, int(width * 12.5))]
     return "\n".join(lines)
 
 
 def chart(
-    summary: dict[str, Any], subject: str, rows: int = 1, columns: int = 1, height: float = 2.6, **options: Any
+    summary: Summary, subject: str, rows: int = 1, columns: int = 1, height: float = 2.6, **options: Any
 ) -> tuple[Figure, np.ndarray]:
     """A figure of ordinary axes, as a flat array."""
     figure = Figure((WIDTH, 0.7 + rows * height), layout="constrained")

@@ -1,51 +1,86 @@
 """The outlooks that a result issues, in one form for every model and every release."""
 
-import json
 import tomllib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from s4cast._months import NAMES, Season, from_iso, parse_season
+from s4cast._months import Season, from_iso
+from s4cast._numbers import decimals_for
+from s4cast._quantity import Quantity, quantity_in
 from s4cast.answers.boxes import box
+from s4cast.results.migration import summary_of
+from s4cast.results.summary import About, Issue, Summary
+from s4cast.results.verdict import Verdict, verdict_of
 
-Summary = dict[str, Any]
-# Years before the forecast that make the normal of an MCA or a CCA.
-_TRAILING_YEARS = 30
 # Degrees by which a site may miss a box's edge.
 _SLACK = 1e-4
 
 
 @dataclass(frozen=True)
 class Issued:
-    """One outlook, as it was issued.
+    """One outlook, as it was issued. Months are counted as 12 × year + month.
 
-    Attributes
-    ----------
-    data
-        The result's data with this forecast selected. `site_rpss` is its skill at each site, where that was measured.
-        Results of the first release have no quantiles and no outlook of the region's mean.
-    source
-        The predictand's `variable`, `quantity` and `units`.
-    first_month, last_month, issue_month
-        Counted as 12 × year + month.
-    normal
-        The first and last year that the normal rests on.
-    has_skill
-        None where skill was not measured.
+    `data` are the result's, with this forecast selected. Those of version 1.0 have no quantiles, and no outlook of the
+    region's mean.
     """
 
     data: xr.Dataset
     summary: Summary
     answers: dict[str, Any]
-    source: dict[str, Any]
-    first_month: int
-    last_month: int
-    issue_month: int
-    normal: tuple[int, int]
-    has_skill: bool | None
+    issue: Issue
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return verdict_of(self.data, is_scored=bool(self.issue["scored_years"]))
+
+    @property
+    def source(self) -> About:
+        return self.summary["sources"]["predictand"]
+
+    @property
+    def source_key(self) -> str:
+        """The table of the answers that names the observations."""
+        return "predictand" if "predictand" in self.answers else "observations"
+
+    @property
+    def quantity(self) -> Quantity:
+        return quantity_in(self.source)
+
+    @property
+    def first_month(self) -> int:
+        return from_iso(self.issue["dates"]["first_month"])
+
+    @property
+    def last_month(self) -> int:
+        return from_iso(self.issue["dates"]["last_month"])
+
+    @property
+    def issue_month(self) -> int:
+        return from_iso(self.issue["dates"]["issued"])
+
+    @property
+    def normal(self) -> tuple[int, int]:
+        """The first and last year that the normal rests on. No other period is ever shown."""
+        dates = self.issue["dates"]
+        first, last = dates.get("normal_observed") or dates["normal"]
+        return first, last
+
+    @property
+    def interval(self) -> float:
+        """The prediction interval's coverage, in percent."""
+        return self.answers["probabilities"]["interval"]
+
+    @cached_property
+    def digits(self) -> int:
+        """The decimals of every amount that is shown: those that the forecast's spread calls for."""
+        width = np.ptp(self.data["area_interval"].values) if "area_interval" in self.data else np.nan
+        if np.isnan(width) and "forecast_interval" in self.data:
+            width = self.data["forecast_interval"].diff("bound").mean()
+        return decimals_for(width)
 
     @property
     def season(self) -> Season:
@@ -72,9 +107,13 @@ class Issued:
     def region(self) -> str:
         return str(self.summary.get("region", "all points"))
 
-    def is_no_better(self, score: str) -> bool:
-        """Whether that skill score was measured, and is no better than climatology's zero."""
-        return score in self.data and bool(self.data[score].sel(estimate="value") <= 0)
+    @property
+    def has_several_sites(self) -> bool:
+        return self.data["normal"].size > 1
+
+    @property
+    def site_noun(self) -> str:
+        return "station" if "station" in self.site_dims else "point"
 
     def repeats(self, other: "Issued") -> bool:
         """Whether both give the same probabilities for the same months at the same sites."""
@@ -102,49 +141,14 @@ class Issued:
         return areas
 
 
+def issues_of(data: xr.Dataset, summary: Summary) -> list[Issued]:
+    """Each forecast that a result stands by, also where it has only a past record and nothing yet to forecast."""
+    answers = tomllib.loads(data.attrs["answers"])
+    if "real_time_rpss" in data:
+        data = data.assign(site_rpss=data["real_time_rpss"])
+    return [Issued(data.sel(issue["select"]), summary, answers, issue) for issue in summary.get("issues", [])]
+
+
 def issued_outlooks(data: xr.Dataset, summary: Summary | None = None) -> list[Issued]:
     """None for a model without terciles or a study without a forecast; several for a correction with several leads."""
-    summary = summary or json.loads(data.attrs["summary"])
-    if "forecast_probability" not in data or summary.get("has_forecast") is False:
-        return []
-    answers = tomllib.loads(data.attrs["answers"])
-    if summary["model"] == "correction":
-        return [_of_correction(data, summary, answers, lead) for lead in data["lead"].values.tolist()]
-
-    if "selection" in data.dims:
-        data = data.sel(selection=summary["selection"], period=summary["period"])
-        if "real_time_rpss" in data:
-            data = data.sel(strategy=summary["strategy"]).rename(real_time_rpss="site_rpss")
-    source = summary["sources"]["predictand"]
-    if "outlook" in summary:
-        return [Issued(data, summary, answers, source, *_dates(summary["outlook"]), summary["has_skill"])]
-
-    # The first release saved no dates.
-    season = parse_season(summary["season"])
-    last_month = 12 * int(data["forecast_year"]) + season.last
-    first_month = last_month - season.length + 1
-    issue_month = last_month - int(data["lag"]) + 1
-    first_year, last_year = data["year"].values[-_TRAILING_YEARS:][[0, -1]].tolist()
-    dates = first_month, last_month, issue_month, (first_year, last_year)
-    return [Issued(data, summary, answers, source, *dates, summary["has_skill"])]
-
-
-def _dates(saved: Summary) -> tuple[int, int, int, tuple[int, int]]:
-    first, last = saved.get("normal_observed") or saved["normal"]
-    return from_iso(saved["first_month"]), from_iso(saved["last_month"]), from_iso(saved["issued"]), (first, last)
-
-
-def _of_correction(data: xr.Dataset, summary: Summary, answers: dict[str, Any], lead: int) -> Issued:
-    data = data.sel({"method": summary["recommended"], "lead": lead})
-    has_skill = lead in summary["skilful_leads"]
-    if "outlooks" in summary:
-        dates = _dates(next(each for each in summary["outlooks"] if each["lead"] == lead))
-        return Issued(data, summary, answers, summary["source"], *dates, has_skill)
-
-    start_year = int(data["forecast_year"])
-    issue_month = 12 * start_year + NAMES.index(summary["start_month"])
-    first_month = issue_month + lead - 1
-    last_month = first_month + parse_season(data["season"].item(), longest=12).length - 1
-    years = data["year"].values[data["observed_mean"].notnull().values] + last_month // 12 - start_year
-    dates = first_month, last_month, issue_month, (int(years[0]), int(years[-1]))
-    return Issued(data, summary, answers, summary["source"], *dates, has_skill)
+    return [issued for issued in issues_of(data, summary or summary_of(data)) if issued.issue["has_forecast"]]

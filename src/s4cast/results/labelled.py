@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast._text import printable
+from s4cast.results.summary import Summary
 
 FORMAT = 1
 
@@ -20,13 +21,13 @@ class Result:
     data
         The contents of results.nc. Read it again after an `add`: a reference taken before does not show the addition.
     summary
-        The contents of summary.json. A model fills in facts and numbers; `wording` adds the sentences and tables.
+        The contents of summary.json.
     attachments
         Further files by name: text, or another result that is written as NetCDF.
     """
 
-    def __init__(self, data: xr.Dataset | None = None, summary: dict[str, Any] | None = None) -> None:
-        self.summary = summary or {}
+    def __init__(self, data: xr.Dataset | None = None, summary: Summary | None = None) -> None:
+        self.summary: Summary = summary or {}
         self.attachments: dict[str, str | Result] = {}
         self._data = xr.Dataset() if data is None else data
         # Each addition to a Dataset aligns all that it holds, so additions wait here until the data are asked for.

@@ -6,14 +6,16 @@ from typing import Any
 
 import xarray as xr
 
+from s4cast._numbers import interval, number
 from s4cast._text import count, runs_of
 from s4cast.answers.correction import CorrectionAnswers
+from s4cast.results.issued import Issued, issues_of
 from s4cast.results.labelled import Result
-from s4cast.wording.issued.forecast import mean_of_sites, mean_over, regional_outlook, station_table
+from s4cast.results.summary import Summary, Table
+from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table, trust
 from s4cast.wording.issued.zones import describe_zones
-from s4cast.wording.numbers import interval, number, table
+from s4cast.wording.tables import table
 
-Summary = dict[str, Any]
 _CORRECTIONS = {
     "uncorrected": "the forecast with only its mean bias removed",
     "gridpoint": "gridpoint regression",
@@ -28,20 +30,23 @@ _STEADY = 0.8
 def describe(result: Result, answers: CorrectionAnswers) -> None:
     """Fill in the summary's verdict, findings and tables."""
     data, summary = result.data, result.summary
-    recommended = data.sel({"method": summary["recommended"]})
+    issues = issues_of(data, summary)
+    # The leads that some model has a forecast for.
+    outlooks = [each for each in issues if each.issue["has_forecast"] and each.data["forecast"].notnull().any()]
     advice = [_which_method(data, summary), _does_correcting_help(data, summary), *_better_reference(data, summary)]
-    outlooks = _outlooks(recommended, summary, answers)
-    summary["verdict"] = [*outlooks, *advice] if summary["has_skill"] else [*advice, *outlooks]
+    summary["verdict"] = [*(_outlooks(outlooks) or [trust(issues[0])]), *advice]
+    if summary["outlooks"] and not outlooks:
+        summary["verdict"].append("No model has a forecast from the last start, so there is no outlook.")
     if not summary["outlooks"]:
         summary["verdict"].append(
             "Every start has its observations, so there is no outlook. Add one with hindcasts.forecast."
         )
     summary["findings"] = _findings(data, summary, answers)
+    for first in outlooks[:1]:
+        summary["findings"] += [f"{first.period}: {line}" if len(issues) > 1 else line for line in mean_of_sites(first)]
     summary["notes"] += _models_in_use(data)
-    first_lead = recommended.isel(lead=0)
-    stations = station_table(first_lead, {"cross_validated_r": first_lead["skill_correlation"]})
-    summary["tables"] = [*_tables(data, summary["source"]["units"]), *stations]
-    describe_zones(summary, first_lead, first_lead.get("zone_rpss"), summary["source"]["units"])
+    summary["tables"] = [*_tables(data, summary["source"]["units"]), *station_table(issues[0])]
+    describe_zones(issues[0])
 
 
 def _rmse_against(gain: xr.DataArray, rival: str) -> str:
@@ -58,12 +63,10 @@ def _which_method(data: xr.Dataset, summary: Summary) -> str:
     name = _CORRECTIONS[summary["recommended"]]
     gain = _rmse_against(data["gain_over_climatology"], "climatology's")
     reason = _reason(summary)
-    if not summary["has_skill"]:
-        return f"No clear skill, so use climatology. The method shown is {name}. {reason} {gain}"
-    sentences = [f"Use {name}.", reason, gain]
+    sentences = [f"The method is {name}.", reason, gain]
     leads = summary["skilful_leads"]
-    if len(leads) < data.sizes["lead"]:
-        sentences.append(f"The gain is clear only at {_leads(leads)}.")
+    if 0 < len(leads) < data.sizes["lead"]:
+        sentences.append(f"That gain is clear only at {_leads(leads)}.")
     return " ".join(sentences)
 
 
@@ -106,31 +109,15 @@ def _better_reference(data: xr.Dataset, summary: Summary) -> list[str]:
     return [f"The {references.idxmin()} reference does better still. It needs no dynamical model."]
 
 
-def _issued(recommended: xr.Dataset, summary: Summary) -> list[dict[str, Any]]:
-    """The dates of the leads that some model has a forecast for."""
-    return [dates for dates in summary["outlooks"] if recommended["forecast"].sel(lead=dates["lead"]).notnull().any()]
-
-
-def _outlooks(recommended: xr.Dataset, summary: Summary, answers: CorrectionAnswers) -> list[str]:
+def _outlooks(outlooks: list[Issued]) -> list[str]:
     """Of the first, the middle and the last lead."""
-    issued = _issued(recommended, summary)
-    if not issued:
-        return ["No model has a forecast from the last start, so there is no outlook."] if summary["outlooks"] else []
-    opening = "The corrected outlook" if summary["has_skill"] else "For the record, the corrected outlook"
-    region = mean_over(summary["region"], _sites(recommended))
-    paragraphs: list[str] = []
-    already_over: list[str] = []
-    for position in sorted({0, len(issued) // 2, len(issued) - 1}):
-        dates = issued[position]
-        one_lead = recommended.sel(lead=dates["lead"])
-        paragraph, *already_over = regional_outlook(
-            one_lead, opening, region, summary["source"], dates, answers.probabilities.interval
-        )
-        if summary["has_skill"] and dates["lead"] not in summary["skilful_leads"]:
-            paragraph += " There is no clear skill at this lead."
-        paragraphs.append(paragraph)
+    if not outlooks:
+        return []
+    paragraphs = []
+    for position in sorted({0, len(outlooks) // 2, len(outlooks) - 1}):
+        paragraphs += forecast_and_trust(outlooks[position], "The corrected outlook")
     # Newer data are needed only once the last lead is over.
-    return [*paragraphs, *already_over]
+    return [*paragraphs, *already_over(outlooks[-1].last_month, outlooks[-1].period)]
 
 
 def _sites(data: xr.Dataset) -> int:
@@ -161,11 +148,6 @@ def _findings(data: xr.Dataset, summary: Summary, answers: CorrectionAnswers) ->
     )
     if _sites(data) > 1:
         lines.append(_truncation(data.isel(lead=0), is_chosen=not answers.correction.modes))
-        recommended = data.sel({"method": summary["recommended"]})
-        for dates in _issued(recommended, summary)[:1]:
-            noun = "station" if "station" in data.dims else "point"
-            for line in mean_of_sites(recommended.sel(lead=dates["lead"]), noun):
-                lines.append(f"{dates['season']} {dates['year']}: {line}" if data.sizes["lead"] > 1 else line)
     return lines
 
 
@@ -218,10 +200,10 @@ def _four_digits(value: float) -> str:
     return "n/a" if isnan(value) else f"{value:.4g}"
 
 
-def _tables(data: xr.Dataset, units: str) -> list[dict[str, Any]]:
+def _tables(data: xr.Dataset, units: str) -> list[Table]:
     corrections = {"method": list(_CORRECTIONS)}
 
-    def by_lead(title: str, scores: xr.DataArray, cell: Callable[[Any], str]) -> dict[str, Any]:
+    def by_lead(title: str, scores: xr.DataArray, cell: Callable[[Any], str]) -> Table:
         rows = []
         for lead in scores.transpose("lead", "method", ...):
             rows.append([f"{lead['lead'].item()} ({lead['season'].item()})", *map(cell, lead.values)])

@@ -1,17 +1,17 @@
 """A linear inverse model's result in words."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from s4cast._months import NAMES
+from s4cast._numbers import interval, number
 from s4cast._text import count
 from s4cast.answers.monthly import LimAnswers
 from s4cast.results.labelled import Result
+from s4cast.results.summary import Table
 from s4cast.wording import monthly
 from s4cast.wording.monthly_skill import describe_comparisons, gain_over
-from s4cast.wording.numbers import interval, number, table
+from s4cast.wording.tables import table
 
 _GAIN_LEAD = 9
 _QUADRATIC_LEAD = 12
@@ -105,7 +105,7 @@ def _describe_probabilities(result: Result) -> None:
         )
 
 
-def _probability_table(result: Result) -> dict[str, Any]:
+def _probability_table(result: Result) -> Table:
     leads = monthly.shown_leads(result)
     own = result.data.isel({"method": 0}).sel(lead=leads)
     rows = [
@@ -145,7 +145,7 @@ def _simulated_cycle(data: xr.Dataset, years: int) -> str:
     )
 
 
-def _eigenmode_table(data: xr.Dataset) -> dict[str, Any]:
+def _eigenmode_table(data: xr.Dataset) -> Table:
     rows = []
     for label in data["eigenmode"].values:
         mode = data.sel(eigenmode=label)

@@ -1,16 +1,16 @@
 """The self-memorization model's result in words."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
+from s4cast._numbers import number
 from s4cast._text import count
 from s4cast.answers.monthly import MemoryAnswers
 from s4cast.results.labelled import Result
+from s4cast.results.summary import Table
 from s4cast.wording import monthly
 from s4cast.wording.monthly_skill import describe_comparisons
-from s4cast.wording.numbers import number, table
+from s4cast.wording.tables import table
 
 # By the method with the highest correlation.
 _ADVICE = {
@@ -110,7 +110,7 @@ def _dynamics(data: xr.Dataset) -> str:
     return f"{found} Its Lyapunov exponents are {listed} a month."
 
 
-def _order_table(result: Result) -> dict[str, Any]:
+def _order_table(result: Result) -> Table:
     leads = monthly.shown_leads(result)
     headline = monthly.nearest_lead(result.data, result.summary, monthly.HEADLINE_LEAD)
     correlations = result.data["order_correlation"].sel(lead=leads).values
@@ -122,7 +122,7 @@ def _order_table(result: Result) -> dict[str, Any]:
     return table("Hindcast skill by the memory's order p, and by months ahead", columns, rows)
 
 
-def _cumulative_table(result: Result) -> dict[str, Any]:
+def _cumulative_table(result: Result) -> Table:
     leads = monthly.shown_leads(result)
     rows = []
     for name, how in (("cumulative_correlation", "along each forecast"), ("pooled_correlation", "pooled")):
@@ -133,7 +133,7 @@ def _cumulative_table(result: Result) -> dict[str, Any]:
     return table("Cumulative correlation, within so many months", ["Method", *map(str, leads)], rows)
 
 
-def _equilibrium_table(data: xr.Dataset) -> dict[str, Any]:
+def _equilibrium_table(data: xr.Dataset) -> Table:
     rows = []
     for root, growth in zip(data["equilibrium"].values, data["equilibrium_growth"].values, strict=True):
         rows.append([*root, number(growth, 3), "stable" if growth < 0 else "unstable"])

@@ -1,15 +1,15 @@
 """What both monthly models say: the forecast and what it is measured from, and the skill by lead."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
-from s4cast._months import NAMES, from_iso, iso, spoken
+from s4cast._months import NAMES, from_iso, spoken
+from s4cast._numbers import amount, interval, number
 from s4cast._text import count, runs_of
 from s4cast.results.labelled import Result
+from s4cast.results.summary import About, Summary, Table
 from s4cast.wording.issued.forecast import already_over
-from s4cast.wording.numbers import amount, interval, number, table
+from s4cast.wording.tables import table
 
 _SHOWN_LEADS = (3, 6, 9, 12, 18)
 _LEADS_IN_VERDICT = 4
@@ -26,23 +26,23 @@ def period(last: int, months: int) -> str:
     return f"{spoken(first)}–{spoken(last)}"
 
 
-def mean_months(source: dict[str, Any]) -> int:
+def mean_months(source: About) -> int:
     """The months in each value of the summary's `index`, or of one of its `fields`. Older results do not say."""
     return int(source.get("mean_months", 1))
 
 
-def subject(source: dict[str, Any]) -> str:
+def subject(source: About) -> str:
     """'Niño-3.4', or '3-month mean Niño-3.4'."""
     months = mean_months(source)
     return source["name"] if months == 1 else f"{months}-month mean {source['name']}"
 
 
-def nearest_lead(data: xr.Dataset, summary: dict[str, Any], wanted: int) -> int:
+def nearest_lead(data: xr.Dataset, summary: Summary, wanted: int) -> int:
     """The lead nearest to `wanted` whose mean holds no observed month, or else the longest that there is."""
     return min(max(wanted, mean_months(summary["index"])), data.sizes["lead"])
 
 
-def usual_leads(data: xr.Dataset, summary: dict[str, Any]) -> list[int]:
+def usual_leads(data: xr.Dataset, summary: Summary) -> list[int]:
     """A few leads for sentences, tables and figures."""
     longest = data.sizes["lead"]
     usual = [lead for lead in _SHOWN_LEADS if lead <= longest] or [longest]
@@ -129,11 +129,11 @@ def _value(result: Result, lead: int) -> str:
 def _periods_over(result: Result, leads: list[int]) -> list[str]:
     """A sentence if all, or some, of the periods that the verdict forecasts lie in the past."""
     start = from_iso(result.summary["start"])
-    over = [start + lead for lead in leads if already_over(iso(start + lead), "")]
+    over = [start + lead for lead in leads if already_over(start + lead, "")]
     if not over:
         return []
     if len(over) == len(leads):
-        return already_over(iso(over[-1]), f"The period to {spoken(over[-1])}")
+        return already_over(over[-1], f"The period to {spoken(over[-1])}")
     return [f"The months to {spoken(over[-1])} are already over. Newer data would give a later start."]
 
 
@@ -170,7 +170,7 @@ def _skill(result: Result, lead: int) -> str:
     return " ".join(sentences)
 
 
-def _start_notes(summary: dict[str, Any]) -> list[str]:
+def _start_notes(summary: Summary) -> list[str]:
     """Why the forecast does not start later, or starts from less than the usual data."""
     start = spoken(from_iso(summary["start"]))
     last_month = summary["months"][-1]
@@ -189,7 +189,7 @@ def _start_notes(summary: dict[str, Any]) -> list[str]:
     return notes
 
 
-def table_by_start(result: Result, score: str, title: str) -> dict[str, Any]:
+def table_by_start(result: Result, score: str, title: str) -> Table:
     """The model's `score` by the season and by the phase at the start."""
     leads = shown_leads(result)
     rows = []

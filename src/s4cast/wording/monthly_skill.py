@@ -1,11 +1,11 @@
 """What both monthly models say of their gain over the other methods, and of three-month means."""
 
-from typing import Any
-
+from s4cast._numbers import interval, number
 from s4cast._text import count
 from s4cast.results.labelled import Result
+from s4cast.results.summary import Table
 from s4cast.wording.monthly import shown_leads, subject
-from s4cast.wording.numbers import interval, number, table
+from s4cast.wording.tables import table
 
 
 def gain_over(result: Result, rival: str, lead: int) -> str:
@@ -38,7 +38,7 @@ def describe_comparisons(result: Result) -> None:
     )
 
 
-def _gain_table(result: Result) -> dict[str, Any]:
+def _gain_table(result: Result) -> Table:
     leads = shown_leads(result)
     rows = []
     for rival in result.data["index_correlation_gain"].sel(lead=leads):

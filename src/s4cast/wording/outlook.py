@@ -6,14 +6,16 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import from_iso, spoken
+from s4cast._numbers import interval, number
 from s4cast._text import count
 from s4cast.answers.outlook import OutlookAnswers
+from s4cast.results.issued import Issued, issues_of
 from s4cast.results.labelled import Result
-from s4cast.wording.issued.forecast import chance, mean_of_sites, mean_over, regional_outlook, station_table
+from s4cast.results.summary import Summary, Table
+from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table
 from s4cast.wording.issued.zones import describe_zones
-from s4cast.wording.numbers import decimals_for, interval, number, table
+from s4cast.wording.tables import table
 
-Summary = dict[str, Any]
 # Each driver as the subject of a sentence, and what it is.
 DRIVERS = {
     "ENSO": ("ENSO", "Niño-3.4 less the tropical mean"),
@@ -41,68 +43,32 @@ _SHOWN_QUANTILES = [0.1, 0.25, 0.5, 0.75, 0.9]
 
 
 def describe(result: Result, answers: OutlookAnswers) -> None:
-    data = result.data
     summary = result.summary
-    outlook = _outlook(data, summary, answers)
-    skill = _skill(data, summary)
-    summary["verdict"] = [*outlook, *skill] if _mean_has_skill(data, summary) else [*skill, *outlook]
-    summary["verdict"] += _dry_season(data, summary, answers) + _unusual_ocean(data, summary)
-    summary["findings"] = [_basis(summary), *_reasons(data, summary), _analogues(data, summary)]
-    summary["findings"] += _record(data, summary, answers)
-    if summary["coverage"]["size"] > 1:
-        summary["findings"] += mean_of_sites(data, summary["coverage"]["noun"])
+    (issued,) = issues_of(result.data, summary)
+    data = issued.data
+    summary["verdict"] = [
+        *forecast_and_trust(issued),
+        *_sources_of_skill(issued),
+        *already_over(issued.last_month, issued.period),
+    ]
+    summary["verdict"] += _cautions(issued) + _dry_season(issued) + _unusual_ocean(data, summary)
+    summary["findings"] = [_basis(summary), *_reasons(issued), _analogues(issued)]
+    summary["findings"] += _record(data, summary, answers) + mean_of_sites(issued)
     left_out = [f"{name} {_LEFT_OUT[why]}, and is left out." for name, why in summary["models_left_out"].items()]
-    summary["notes"] = left_out + summary["notes"] + _notes(data, summary)
-    summary["tables"] = _tables(data, summary) + station_table(data, {"RPSS": data["site_rpss"]})
-    describe_zones(summary, data, data.get("zone_rpss"), summary["sources"]["predictand"]["units"])
+    summary["notes"] = left_out + summary["notes"] + _notes(issued)
+    summary["tables"] = _tables(issued) + station_table(issued)
+    describe_zones(issued)
 
 
-def _amount(value: Any, data: xr.Dataset, summary: Summary, signed: bool = False) -> str:
-    """In the predictand's units, with the decimals that the forecast's spread calls for."""
-    digits = decimals_for(np.ptp(data["area_interval"].values))
-    return f"{number(value, digits, signed)} {summary['sources']['predictand']['units']}".strip()
-
-
-def _mean_has_skill(data: xr.Dataset, summary: Summary) -> bool:
-    is_no_better = bool(data["area_rpss"].sel(estimate="value") <= 0)
-    return summary["has_skill"] and not is_no_better
-
-
-def _outlook(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
-    opening = "The outlook" if _mean_has_skill(data, summary) else "For the record, the outlook"
-    region = mean_over(summary["region"], summary["coverage"]["size"])
-    source = summary["sources"]["predictand"]
-    first, *rest = regional_outlook(data, opening, region, source, summary["outlook"], answers.probabilities.interval)
-    for passed in data.get("area_exceedance", []):
-        if passed.notnull():
-            amount = f"{float(passed['amount']):g} {source['units']}".strip()
-            first += f" The chance of more than {amount} is {chance(passed)}."
-    return [first, *rest]
-
-
-def _skill(data: xr.Dataset, summary: Summary) -> list[str]:
-    if data["rpss"].isnull().all() and data["area_rpss"].isnull().all():
-        return ["No skill could be measured, so use climatology: too few years have terciles to score."]
-    first, last = summary["scored_years"]
-    how = "made from the past alone" if summary["validation"] == "real-time" else "that leave their own year out"
-    scores = f"RPSS {interval(data['rpss'])}"
-    if summary["coverage"]["size"] > 1:
-        scores += f" at the {summary['coverage']['noun']}s and {interval(data['area_rpss'])} for their mean"
-    if not summary["has_skill"]:
-        opening = "No skill was shown, so use climatology."
-    elif not _mean_has_skill(data, summary):
-        opening = "There is skill place by place, but none for the region's mean: go by the map."
-    elif data["rpss"].sel(estimate="lower") > 0:
-        opening = "There is skill."
-    else:
-        opening = "There is skill for the region's mean, but it is not clear place by place."
-    lines = [f"{opening} Over {first}–{last}, forecasts {how} have {scores}, with 90% intervals. Climatology has 0."]
-    lines += _sources_of_skill(data, summary)
+def _cautions(issued: Issued) -> list[str]:
+    """What may make this forecast worse than its scores."""
+    summary = issued.summary
+    lines = []
     last_trained = summary["trained_years"][1]
-    if summary["has_skill"] and summary["outlook"]["year"] - last_trained > STALE_YEARS:
+    if issued.year - last_trained > STALE_YEARS:
         lines.append(
-            f"Those forecasts knew the years just before them, and this one knows none after {last_trained}. "
-            "Expect less of the skill that slow change gave."
+            f"Past forecasts knew the years just before them, and this one knows none after {last_trained}. "
+            "Expect less of any skill that slow change gave."
         )
     if summary["validation"] != "real-time":
         lines.append(
@@ -112,7 +78,8 @@ def _skill(data: xr.Dataset, summary: Summary) -> list[str]:
     return lines
 
 
-def _sources_of_skill(data: xr.Dataset, summary: Summary) -> list[str]:
+def _sources_of_skill(issued: Issued) -> list[str]:
+    data = issued.data
     rpss = data["reference_rpss"].sel(estimate="value")
     lines = []
     models_help = "model_gain" in data and bool(data["model_gain"].sel(estimate="lower") > 0)
@@ -123,8 +90,8 @@ def _sources_of_skill(data: xr.Dataset, summary: Summary) -> list[str]:
             f"The dynamical models {judgement}. From the SST alone the RPSS is {alone} in the same years, "
             f"so they give {interval(data['model_gain'])}."
         )
-    if summary["has_skill"]:
-        if summary["has_ocean_skill"]:
+    if issued.verdict.sites.confidence in ("shown", "probable"):
+        if issued.summary["has_ocean_skill"]:
             judgement = "The ocean adds to the skill."
         elif models_help:
             judgement = "The observed SST adds nothing that is clear."
@@ -132,17 +99,17 @@ def _sources_of_skill(data: xr.Dataset, summary: Summary) -> list[str]:
             judgement = "The skill is not clearly the ocean's: it may come from a trend or slow change."
         without = number(rpss.sel(reference="without SST"))
         rival = "With neither SST nor models" if "model_gain" in data else "Without SST"
-        lines.append(f"{judgement} {rival} the RPSS is {without}. The SST adds {interval(data['ocean_gain'])}.")
+        lines.append(f"{judgement} {rival} the sites' RPSS is {without}. The SST adds {interval(data['ocean_gain'])}.")
     return lines
 
 
-def _dry_season(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
-    source = summary["sources"]["predictand"]
-    is_total = source["quantity"] == "rain" and source["units"] == "mm" and not source["is_anomaly"]
-    if not (is_total and data["area_normal"] < _DRY_MONTH * answers.season.length):
+def _dry_season(issued: Issued) -> list[str]:
+    normal = issued.data["area_normal"]
+    is_total = issued.quantity.is_amount and issued.quantity.units == "mm" and not issued.source["is_anomaly"]
+    if not (is_total and normal < _DRY_MONTH * issued.season.length):
         return []
     return [
-        f"{answers.season} is a dry season here: its normal is only {_amount(data['area_normal'], data, summary)}, "
+        f"{issued.season} is a dry season here: its normal is only {issued.quantity.write(normal, issued.digits)}, "
         "so wetter or drier means little. Check the season, or mask dry places with probabilities.dry_threshold."
     ]
 
@@ -174,33 +141,39 @@ def _basis(summary: Summary) -> str:
     return text
 
 
-def _reasons(data: xr.Dataset, summary: Summary) -> list[str]:
+def _reasons(issued: Issued) -> list[str]:
+    data = issued.data
     contribution = data["contribution"].dropna("driver")
     if not contribution.size:
         return []
     largest = contribution.sortby(-abs(contribution))[:3]
     notable = largest[abs(largest) >= NOTABLE_SHARE * np.ptp(data["area_interval"].values)]
-    parts = [f"{DRIVERS[each['driver'].item()][0]} ({_amount(each, data, summary, True)})" for each in notable]
+    parts = [
+        f"{DRIVERS[each['driver'].item()][0]} ({issued.quantity.write_change(each, issued.digits)})" for each in notable
+    ]
     lines = [
         f"The largest parts of the anomaly come from {_joined(parts)}." if parts else "No driver pulls far this year."
     ]
     if "sst_box" in data.dims and "Niño-3.4" in data["sst_box"]:
         nino = number(data["sst_box_anomaly"].sel(sst_box="Niño-3.4"), 1, signed=True)
-        first, last = summary["sst_baseline"]
+        first, last = issued.summary["sst_baseline"]
         lines[0] += f" Niño-3.4 is {nino} °C from its mean of {first}–{last}."
     return lines
 
 
-def _analogues(data: xr.Dataset, summary: Summary) -> str:
+def _analogues(issued: Issued) -> str:
     parts = []
-    for year, observed, tercile in _analogue_rows(data, summary):
+    for year, observed, tercile in _analogue_rows(issued):
         parts.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile} normal)")
     return f"The ocean was most like this year's before the seasons of {_joined(parts)}."
 
 
-def _analogue_rows(data: xr.Dataset, summary: Summary) -> list[list[Any]]:
-    columns = (data[f"analogue_{name}"].values.tolist() for name in ("year", "observed", "tercile"))
-    return [[year, _amount(value, data, summary), tercile] for year, value, tercile in zip(*columns, strict=True)]
+def _analogue_rows(issued: Issued) -> list[list[Any]]:
+    columns = (issued.data[f"analogue_{name}"].values.tolist() for name in ("year", "observed", "tercile"))
+    return [
+        [year, issued.quantity.write(value, issued.digits), tercile]
+        for year, value, tercile in zip(*columns, strict=True)
+    ]
 
 
 def _record(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
@@ -217,17 +190,15 @@ def _record(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list
     return lines
 
 
-def _notes(data: xr.Dataset, summary: Summary) -> list[str]:
+def _notes(issued: Issued) -> list[str]:
+    data = issued.data
+    summary = issued.summary
     notes = []
     coverage = summary["coverage"]
     if coverage["with_terciles"] < coverage["size"]:
-        notes.append(_without_terciles(data, summary))
-    dates = summary["outlook"]
-    if list(dates["normal"]) != list(dates["normal_observed"]):
-        (first, last), (start, end) = dates["normal"], dates["normal_observed"]
-        notes.append(f"The {first}–{last} normal rests on {start}–{end}, the years of it that the forecast can know.")
+        notes.append(_without_terciles(issued))
     source = summary["sources"]["predictand"]
-    if not source["units"] and source["quantity"] != "temperature":
+    if not source["units"] and not issued.quantity.can_be_negative:
         notes.append(
             "The predictand states no units, so a season is the mean of its months. "
             'If they are rainfall totals, set predictand.units = "mm" to get the season\'s total.'
@@ -243,10 +214,11 @@ def _notes(data: xr.Dataset, summary: Summary) -> list[str]:
     return notes
 
 
-def _without_terciles(data: xr.Dataset, summary: Summary) -> str:
-    coverage = summary["coverage"]
+def _without_terciles(issued: Issued) -> str:
+    data = issued.data
+    coverage = issued.summary["coverage"]
     with_normal = int((data["forecast_absolute"] + data["normal"]).count())
-    first, last = summary["outlook"]["normal"]
+    first, last = issued.normal
     reasons = {
         "empty, constant or too short to forecast": coverage["size"] - coverage["with_forecast"],
         f"short of years in {first}–{last} (forecast.normal can name others)": coverage["with_forecast"] - with_normal,
@@ -259,10 +231,17 @@ def _without_terciles(data: xr.Dataset, summary: Summary) -> str:
     )
 
 
-def _tables(data: xr.Dataset, summary: Summary) -> list[dict[str, Any]]:
+def _tables(issued: Issued) -> list[Table]:
+    data = issued.data
+    summary = issued.summary
     amounts = []
     for label, name in (("This forecast", "area_quantile"), ("The normal's years", "area_climatological_quantile")):
-        amounts.append([label, *(_amount(value, data, summary) for value in data[name].sel(quantile=_SHOWN_QUANTILES))])
+        amounts.append(
+            [
+                label,
+                *(issued.quantity.write(value, issued.digits) for value in data[name].sel(quantile=_SHOWN_QUANTILES)),
+            ]
+        )
     chances = [f"{1 - level:.0%}" for level in _SHOWN_QUANTILES]
 
     skill = [["This outlook", interval(data["rpss"]), interval(data["area_rpss"])]]
@@ -274,11 +253,11 @@ def _tables(data: xr.Dataset, summary: Summary) -> list[dict[str, Any]]:
     drivers = []
     for each in data["contribution"]:
         name = each["driver"].item()
-        drivers.append([name, _amount(each, data, summary, signed=True), DRIVERS[name][1]])
+        drivers.append([name, issued.quantity.write_change(each, issued.digits), DRIVERS[name][1]])
     by_site = f"At the {summary['coverage']['noun']}s"
     return [
         table("Amounts that the region's mean passes with each chance", ["", *chances], amounts),
         table(f"RPSS, {summary['validation']}, with 90% intervals", ["Forecast", by_site, "Of their mean"], skill),
         table("Each driver's part of the region's anomaly", ["Driver", "Part", "What it is"], drivers),
-        table("Analogue years", ["Year", "The region's mean", "Against the normal"], _analogue_rows(data, summary)),
+        table("Analogue years", ["Year", "The region's mean", "Against the normal"], _analogue_rows(issued)),
     ]

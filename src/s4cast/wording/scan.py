@@ -1,9 +1,10 @@
 """What a scan found, in words."""
 
+from s4cast._numbers import number
 from s4cast.answers.base import alpha
 from s4cast.answers.seasonal import SeasonalAnswers
 from s4cast.results.labelled import Result
-from s4cast.wording.numbers import number, table
+from s4cast.wording.tables import table
 
 _LISTED = 10
 

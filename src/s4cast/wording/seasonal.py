@@ -4,43 +4,43 @@ from typing import Any
 
 import xarray as xr
 
+from s4cast._numbers import amount, interval, number
 from s4cast._text import count, runs_of
 from s4cast.answers.seasonal import PreparedSource, SeasonalAnswers
+from s4cast.results.issued import issues_of
 from s4cast.results.labelled import Result
+from s4cast.results.summary import Summary, Table
 from s4cast.wording.issued.forecast import mean_of_sites, station_table
 from s4cast.wording.issued.zones import describe_zones
-from s4cast.wording.numbers import amount, interval, number, table
 from s4cast.wording.seasonal_verdict import verdict
+from s4cast.wording.tables import table
 
 
 def describe(result: Result, answers: SeasonalAnswers) -> None:
     summary = result.summary
     chosen = result.data.sel(selection=summary["selection"])
-    summary["verdict"] = verdict(chosen, summary, answers)
-    summary["findings"] = _findings(chosen, summary, answers)
+    (issued,) = issues_of(result.data, summary)
+    summary["verdict"] = verdict(issued, chosen, answers)
+    summary["findings"] = _findings(chosen, summary, answers) + mean_of_sites(issued)
     for role, source in (("predictand", answers.predictand), ("predictor", answers.predictor)):
         summary["notes"] += _notes(role, source, summary["coverage"][role])
     if summary["has_forecast"] and summary["errors_from"] == "cross-validation":
         summary["notes"].append("Probabilities rest on cross-validated errors, which flatter the SC forecast.")
 
     summary["tables"] = [_papers_table(result.data, summary["sources"]["predictand"]["units"])]
-    issued = chosen.sel(period=summary["period"])
-    skill = {"cross_validated_r": issued["skill_correlation"]}
     if "real_time_mean" in result.data:
         summary["tables"].append(_real_time_table(result.data, answers))
-        skill["real_time_r"] = issued["real_time_correlation"].sel(strategy=summary["strategy"])
     if "p_link" in result.data:
         summary["tables"].append(_chance_table(result.data))
-    summary["tables"] += station_table(issued, skill)
-    rpss = issued["zone_rpss"].sel(strategy=summary["strategy"]) if "zone_rpss" in issued else None
-    describe_zones(summary, issued, rpss, summary["sources"]["predictand"]["units"])
+    summary["tables"] += station_table(issued)
+    describe_zones(issued)
 
 
 def _fitted_periods(data: xr.Dataset) -> list[str]:
     return data["period"].values[data["mode_correlation"].notnull().any("mode").values].tolist()
 
 
-def _findings(data: xr.Dataset, summary: dict[str, Any], answers: SeasonalAnswers) -> list[str]:
+def _findings(data: xr.Dataset, summary: Summary, answers: SeasonalAnswers) -> list[str]:
     first, last = summary["years"]
     fitted = _fitted_periods(data)
     head = f"{first}–{last}, predictor {summary['selection']}"
@@ -74,9 +74,6 @@ def _findings(data: xr.Dataset, summary: dict[str, Any], answers: SeasonalAnswer
         if summary["period"] in fitted:
             signs.append(f"the mode explains {float(shares.sel(period=summary['period'])):.0%}")
         lines.append(f"Signs of confidence: {'; '.join(signs)}.")
-        coverage = summary["coverage"]["predictand"]
-        if coverage["size"] > 1:
-            lines += mean_of_sites(issued, coverage["noun"])
     return lines
 
 
@@ -101,7 +98,7 @@ def _notes(role: str, source: PreparedSource, coverage: dict[str, Any]) -> list[
     return notes
 
 
-def _papers_table(data: xr.Dataset, units: str) -> dict[str, Any]:
+def _papers_table(data: xr.Dataset, units: str) -> Table:
     shares = {"s/Σs": "covariance_fraction", "s²/Σs²": "squared_covariance_fraction", "Variance": "explained_variance"}
     shares = {heading: name for heading, name in shares.items() if name in data}
     data = data[[*shares.values(), "mode_correlation", "u", "area_correlation", "skill_field_p", "forecast_mean"]]
@@ -117,7 +114,7 @@ def _papers_table(data: xr.Dataset, units: str) -> dict[str, Any]:
     return table("The paper's analysis, cross-validated", columns, rows)
 
 
-def _real_time_table(data: xr.Dataset, answers: SeasonalAnswers) -> dict[str, Any]:
+def _real_time_table(data: xr.Dataset, answers: SeasonalAnswers) -> Table:
     scores = {
         "Area-mean r": "real_time_area_correlation",
         "RMSE skill": "real_time_area_rmse_skill",
@@ -142,7 +139,7 @@ def _real_time_table(data: xr.Dataset, answers: SeasonalAnswers) -> dict[str, An
     return table(title, ["Forecast", *scores, "Field p"], rows)
 
 
-def _chance_table(data: xr.Dataset) -> dict[str, Any]:
+def _chance_table(data: xr.Dataset) -> Table:
     tests = {"Link": "p_link", "Changes over time": "p_non_stationarity", "SC skill": "p_sc_skill"}
     rows = []
     for selection in data["selection"].values:

@@ -1,13 +1,13 @@
 """The verdict of an S4CAST study: the outlook, which forecast it is, and how far to trust it."""
 
-from typing import Any
-
 import xarray as xr
 
+from s4cast._numbers import interval, number
 from s4cast.answers.base import alpha
 from s4cast.answers.seasonal import SeasonalAnswers
-from s4cast.wording.issued.forecast import mean_over, regional_outlook
-from s4cast.wording.numbers import interval, number
+from s4cast.results.issued import Issued
+from s4cast.results.summary import Summary
+from s4cast.wording.issued.forecast import already_over, forecast_and_trust, trust
 
 _TRAINED_ON = {
     "SC": "the years of significant correlation (SC)",
@@ -16,41 +16,37 @@ _TRAINED_ON = {
 }
 
 
-def verdict(data: xr.Dataset, summary: dict[str, Any], answers: SeasonalAnswers) -> list[str]:
-    """From the data of the chosen selection. Lack of skill comes first; otherwise the outlook does."""
+def verdict(issued: Issued, selection: xr.Dataset, answers: SeasonalAnswers) -> list[str]:
+    """`selection` has the data of the chosen selection of lags, with every period."""
     season = answers.season
-    lag = int(data["lag"])
+    lag = int(selection["lag"])
     if lag < season.length:
         lines = [
             f"This is a study of the link, not a forecast: {season.earlier(lag)} overlaps {season}. The forecasts and "
             "real-time scores in its results use the predictor from within the season, and could not have been issued."
         ]
-    elif summary["has_skill"]:
-        lines = [*_outlook(data, summary, answers), _skill(data, summary, answers)]
+    elif issued.issue["has_forecast"]:
+        lines = [*forecast_and_trust(issued), _source_of_skill(issued, answers), *_training(issued, answers)]
+        lines += already_over(issued.last_month, issued.period)
     else:
-        lines = [_skill(data, summary, answers), *_outlook(data, summary, answers)]
-    return [*lines, _against_chance(data, answers)]
-
-
-def _outlook(data: xr.Dataset, summary: dict[str, Any], answers: SeasonalAnswers) -> list[str]:
-    dates = summary["outlook"]
-    if not summary["has_forecast"]:
-        needed = answers.season.earlier(answers.lags[0])
         which = "one of the two predictors" if answers.predictor.second else "the predictor"
-        return [f"No forecast for {dates['season']} {dates['year']}: {which} does not yet hold the {needed} before it."]
-    opening = "For the record, the outlook" if summary["has_skill"] is False else "The outlook"
-    issued = data.sel(period=summary["period"])
-    source = summary["sources"]["predictand"]
-    region = mean_over(summary["region"], summary["coverage"]["predictand"]["size"])
-    lines = regional_outlook(issued, opening, region, source, dates, answers.probabilities.interval)
-    lines.append(f"This forecast is trained on {_TRAINED_ON[summary['period']]}. {_reason(summary, answers)}")
-    if int(data["lag"]) != answers.lags[-1]:
-        absent = answers.season.earlier(answers.lags[answers.lags.index(int(data["lag"])) + 1])
+        needed = season.earlier(answers.lags[0])
+        absent = f"No forecast for {issued.period}: {which} does not yet hold the {needed} before it."
+        lines = [absent, trust(issued), _source_of_skill(issued, answers)]
+    return [*lines, _against_chance(selection, answers)]
+
+
+def _training(issued: Issued, answers: SeasonalAnswers) -> list[str]:
+    summary = issued.summary
+    lag = int(issued.data["lag"])
+    lines = [f"This forecast is trained on {_TRAINED_ON[summary['period']]}. {_reason(summary, answers)}"]
+    if lag != answers.lags[-1]:
+        absent = answers.season.earlier(answers.lags[answers.lags.index(lag) + 1])
         lines.append(f"It uses the predictor's {summary['selection']} alone, since {absent} has not arrived.")
     return lines
 
 
-def _reason(summary: dict[str, Any], answers: SeasonalAnswers) -> str:
+def _reason(summary: Summary, answers: SeasonalAnswers) -> str:
     """Why that period was chosen."""
     if len(answers.analysis.modes) > 1:
         return "A set of modes has no other periods."
@@ -63,29 +59,19 @@ def _reason(summary: dict[str, Any], answers: SeasonalAnswers) -> str:
     return "The link comes and goes, and the latest window points to those years."
 
 
-def _skill(data: xr.Dataset, summary: dict[str, Any], answers: SeasonalAnswers) -> str:
-    if summary["has_skill"] is None:
-        needs = f"it needs {summary['years_for_skill']} years"
-        cause = needs if answers.validation.real_time else "validation.real_time is off"
-        return f"Real-time skill was not measured ({cause}), so any forecast here is untested."
-    data = data.sel(strategy=summary["strategy"])
-    correlation = data["real_time_area_correlation"]
-    lower = data.sel(estimate="lower")
-    passes = [bool(lower[name] > 0) for name in ("real_time_area_correlation", "rpss")]
-    only_own_past = not summary["has_skill"] and any(passes)
-    if summary["has_skill"]:
-        is_clear = all(passes) and lower["real_time_area_rmse_skill"] > 0
-        opening = "There is real-time skill" if is_clear else "There is slight real-time skill"
-    else:
-        opening = "No real-time skill from the predictor" if only_own_past else "No real-time skill, so use climatology"
-    first, last = data["real_time_mean"].dropna("year")["year"].values[[0, -1]]
+def _source_of_skill(issued: Issued, answers: SeasonalAnswers) -> str:
+    """A pattern fitted to red noise forecasts as persistence does, so skill need not be the predictor's."""
+    if not issued.issue["scored_years"]:
+        if not answers.validation.real_time:
+            return "To measure it, turn validation.real_time on."
+        return f"Measuring it takes {issued.summary['years_for_skill']} years."
+    data = issued.data
     sentences = [
-        f"{opening}: over {first}–{last}, forecasts made from the past alone have r = {interval(correlation)} for the "
-        f"area mean and RPSS {interval(data['rpss'])}, with {answers.validation.significance:g}% intervals."
+        f"In real time the area mean has r = {interval(data['real_time_area_correlation'])}, and "
+        f"r = {interval(data['real_time_partial_correlation'])} beyond the predictand's own persistence and trend."
     ]
-    if only_own_past:
-        partial = interval(data["real_time_partial_correlation"])
-        sentences.append(f"Beyond the predictand's own persistence and trend, r = {partial}.")
+    if issued.verdict.confidence == "shown" and not issued.issue["has_skill"]:
+        sentences.append("So the skill is not clearly the predictor's.")
     return " ".join(sentences + _better_reference(data))
 
 

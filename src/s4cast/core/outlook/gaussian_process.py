@@ -1,10 +1,25 @@
-"""Gaussian-process regression in time space, averaged over its settings by their evidence.
+"""Gaussian-process regression between years, averaged over its settings by their evidence.
 
-Each principal component z of the predictand is taken to have the covariance σ²(λK + I) between years. K is a mixture of
-the drivers' covariances, and λ the ratio of signal to noise. Nothing is chosen: every mixture and every λ forecasts,
-and counts by its posterior probability.
+Each principal component z of the predictand, over n training years, is taken to be normal with the covariance σ²C:
 
-A covariance is (year, year), over the n training years and then the year forecast.
+    C = λK + I
+
+K is a mixture of the drivers' covariances, and λ the ratio of signal to noise. The year forecast has the covariances
+λk with those years, and the variance λκ + 1. Conditioning the joint normal distribution on z gives
+
+    (1)  its forecast            λ kᵀC⁻¹z
+    (2)  its error variance      σ² (1 + 1/n + λκ − λ² kᵀC⁻¹k), where 1/n is the error of the mean
+    (3)  year i's residual, when it is conditioned on all the others      (C⁻¹z)ᵢ / (C⁻¹)ᵢᵢ
+
+The density of z is greatest at
+
+    (4)  σ² = zᵀC⁻¹z / (n − 1), where the log evidence is −(n − 1)/2 × log σ² − ½ log |C| + a constant.
+
+With K = Q diag(s) Qᵀ, C⁻¹ = Q diag(1 / (1 + λs)) Qᵀ, so one eigendecomposition serves every λ. Nothing is chosen: every
+mixture and every λ forecasts, and counts by its posterior probability.
+
+A covariance is (year, year), over the training years and then the year forecast. The letters of `einsum` are m for
+mixture, l for λ, y for training year, d for direction (a column of Q), and c for component.
 """
 
 from dataclasses import dataclass
@@ -80,63 +95,63 @@ def mix(covariances: np.ndarray, usual_weights: np.ndarray) -> Mixtures:
 
 
 class Posterior:
-    """The mixtures, weighed against a predictand whose product ZZᵀ over the training years is `gram`.
-
-    Below, the axes are mixture, λ, and then direction or component.
-    """
+    """The mixtures, weighed against a predictand whose product ZZᵀ (year, year) over the training years is `gram`."""
 
     def __init__(self, mixtures: Mixtures, gram: np.ndarray) -> None:
         self.mixtures = mixtures
         years = len(gram)
         variances, components = np.linalg.eigh(gram)
         real = variances > 1e-9 * variances[-1]
-        self.variances = variances[real]
-        self.components = components[:, real]
-
+        self.variances = variances[real]  # (c)
+        self.components = components[:, real]  # z: (y, c)
         ratios = SIGNAL_RATIOS[:, None]
-        # (λK + I)⁻¹ is diagonal along K's eigenvectors.
-        self.inverse = 1 / (1 + ratios * mixtures.eigenvalues[:, None, :])
-        self.rotated = mixtures.eigenvectors.mT @ self.components
-        self.noise = self.inverse @ self.rotated**2 / (years - 1)
 
-        # The marginal likelihood, with the noise variance σ² at its best value.
-        log_likelihood = -(years - 1) / 2 * np.log(self.noise) + np.log(self.inverse).sum(axis=2, keepdims=True) / 2
+        self.damping = 1 / (1 + ratios * mixtures.eigenvalues[:, None, :])  # 1 / (1 + λs): (m, l, d)
+        self.rotated = _product("myd,yc->mdc", mixtures.eigenvectors, self.components)  # Qᵀz
+        self.noise = _product("mld,mdc->mlc", self.damping, self.rotated**2) / (years - 1)  # σ², by (4)
+        log_determinant = -np.log(self.damping).sum(axis=2, keepdims=True)
+        log_evidence = -(years - 1) / 2 * np.log(self.noise) - log_determinant / 2
+
         rate = _PRIOR_RATE * np.sqrt(variances[-1] / self.variances)
         log_prior = mixtures.log_prior[:, None, None] + _PRIOR_SHAPE * np.log(ratios) - rate * ratios
-        log_posterior = _TEMPERING * log_likelihood + log_prior
-        self.probability = np.exp(log_posterior - log_posterior.max(axis=(0, 1)))
-        self.probability /= self.probability.sum(axis=(0, 1))
+        log_posterior = _TEMPERING * log_evidence + log_prior
+        odds = np.exp(log_posterior - log_posterior.max(axis=(0, 1)))
+        self.probability = odds / odds.sum(axis=(0, 1))  # (m, l, c)
 
     def smoother(self) -> Smoother:
+        """Any site's years are a sum of the components, so their forecasts make weights on years."""
         mixtures = self.mixtures
         years = len(self.components)
         if not self.variances.size:
             return Smoother(np.zeros(years), np.zeros((years, years)), 1.0)
 
-        # Each candidate's forecast of each component is λkᵀ(λK + I)⁻¹z.
-        signal = SIGNAL_RATIOS[:, None] * mixtures.with_target[:, None, :]
-        candidates = (signal * self.inverse) @ self.rotated
+        signal = SIGNAL_RATIOS[:, None] * mixtures.with_target[:, None, :]  # λQᵀk: (m, l, d)
+        candidates = _product("mld,mdc->mlc", signal * self.damping, self.rotated)  # (1)
         forecast = self._average(candidates)
 
-        # A year's leave-one-out residual is (C⁻¹z)ᵢ / (C⁻¹)ᵢᵢ. Estimating the mean takes 1/n from the latter.
-        inverse = self.inverse.mT @ self.probability
-        residuals = (mixtures.eigenvectors @ (inverse * self.rotated)).sum(axis=0)
-        diagonal = (mixtures.eigenvectors**2 @ inverse).sum(axis=0) - 1 / years
-        left_out = self.components - residuals / diagonal
+        # (3), with C⁻¹ averaged over the candidates. Estimating the mean takes 1/n from its diagonal.
+        mean_damping = _product("mld,mlc->mdc", self.damping, self.probability)
+        solved = _product("myd,mdc->yc", mixtures.eigenvectors, mean_damping * self.rotated)
+        diagonal = _product("myd,mdc->yc", mixtures.eigenvectors**2, mean_damping) - 1 / years
+        left_out = self.components - solved / diagonal
 
-        # The error variance is σ² times what the training years leave unknown, plus the candidates' disagreement.
-        unknown = 1 + 1 / years + SIGNAL_RATIOS * mixtures.of_target[:, None] - (signal**2 * self.inverse).sum(axis=2)
+        # (2), plus the candidates' disagreement; against the error variance σ² / (C⁻¹)ᵢᵢ of a usual year.
+        explained = (signal**2 * self.damping).sum(axis=2)
+        unknown = 1 + 1 / years + SIGNAL_RATIOS * mixtures.of_target[:, None] - explained  # (m, l)
         this_year = self._average(unknown[:, :, None] * self.noise + (candidates - forecast) ** 2)
         usual_year = self._average(self.noise) * (1 / diagonal).mean(axis=0)
         widening = np.sqrt((this_year @ self.variances) / (usual_year @ self.variances))
         return Smoother(self.components @ forecast, left_out @ self.components.T, float(widening))
 
     def by_driver(self, covariances: np.ndarray, series: np.ndarray) -> np.ndarray:
-        """(driver, year): each driver's part of the fit to a `series` (training year), and last of its forecast."""
-        scaled_inverse = self.inverse.mT @ (SIGNAL_RATIOS[:, None] * self.probability)
-        by_mixture = self.mixtures.eigenvectors @ (scaled_inverse * self.rotated) @ (series @ self.components)
-        by_driver = self.mixtures.shares.T @ by_mixture
-        return np.einsum("dty,dy->dt", covariances[:, :, :-1], by_driver)
+        """(driver, year): each driver's part of the fit to a `series` (training year), and last of its forecast.
+
+        k is a sum over the drivers, so (1) is too. Below, r stands for driver and t for any year.
+        """
+        scaled_damping = _product("mld,mlc->mdc", self.damping, SIGNAL_RATIOS[:, None] * self.probability)
+        loadings = series @ self.components  # (c)
+        solved = _product("myd,mdc,c->my", self.mixtures.eigenvectors, scaled_damping * self.rotated, loadings)  # λC⁻¹z
+        return _product("rty,mr,my->rt", covariances[:, :, :-1], self.mixtures.shares, solved)
 
     def shares(self) -> np.ndarray:
         """(driver): the posterior mean of the mixtures, over the components by their variance."""
@@ -144,7 +159,13 @@ class Posterior:
         return by_mixture @ self.mixtures.shares
 
     def _average(self, candidates: np.ndarray) -> np.ndarray:
+        """(c), from (m, l, c)."""
         return (self.probability * candidates).sum(axis=(0, 1))
+
+
+def _product(axes: str, *arrays: np.ndarray) -> np.ndarray:
+    """`einsum`, by way of BLAS."""
+    return np.einsum(axes, *arrays, optimize=True)
 
 
 def least_squares(index: np.ndarray) -> Smoother:

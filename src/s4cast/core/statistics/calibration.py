@@ -3,6 +3,12 @@
     outcome = normal + drift + weight × signal + error
 
 The drift is where a trend has taken the climate since the reference years. The signal is the model's forecast anomaly.
+With s the signal and o the outcome, both as departures from normal + drift and in units of that baseline's error, and
+with sums over the cases that a forecast may know:
+
+    (1)  weight = (Σso + ½) / (Σs² + 1)          least squares, after an imagined year in which half of it came true
+    (2)  error² = Σ(o − weight × s)² / Σo²       relative to the baseline's
+
 Arrays are (case, site), and amounts are after the optional root.
 """
 
@@ -90,7 +96,8 @@ def baseline(
     slope, slope_error = trusted_trend(shaped, years, known & (np.abs(latest[:, None] - years) <= _TREND_YEARS))
     years_ahead = targets[:, None] - climate.mean_t
 
-    # A new year varies more about a sample's mean than the sample does: this is the variance of Student's t.
+    # A new year varies more about a sample's mean than the sample does: by 1 + 1/n for the mean's error, times
+    # (n − 1)/(n − 3), the variance of Student's t, times n/(n − 1), as `variance_y` divides by n.
     count = np.maximum(climate.count, 4)
     widening = (count + 1) / (count - 3)
     spread = np.sqrt(climate.variance_y * widening)
@@ -117,6 +124,7 @@ def signal_weight(sums: np.ndarray, known: np.ndarray) -> np.ndarray:
     """(case, group): the share of the signal, 0 to 1, that came true in the cases `known` (case, case) to each.
 
     A fitted pattern always holds some noise, and probabilities that took it at face value would be overconfident.
+    This is (1).
     """
     products, squares, area = sums
     products = known @ np.nan_to_num(ratio(products, area))
@@ -127,7 +135,7 @@ def signal_weight(sums: np.ndarray, known: np.ndarray) -> np.ndarray:
 def relative_error(signal: np.ndarray, outcome: np.ndarray, weight: np.ndarray, known: np.ndarray) -> np.ndarray:
     """The RMSE of the weighted signal over that of the baseline alone, in the cases `known` (forecast, case).
 
-    `weight` and the result are (forecast, site).
+    This is (2). `weight` and the result are (forecast, site).
     """
     valid = ~np.isnan(signal + outcome)
     signal = np.where(valid, signal, 0)
@@ -155,6 +163,7 @@ def climatological_line(ranked: np.ndarray, terciles: Terciles, power: float) ->
 
     def tail_slope(distance: np.ndarray, score: np.ndarray, share: np.ndarray) -> np.ndarray:
         observed = ratio(np.fmax(distance, 0).sum(axis=-1), np.maximum(count - _TAIL_FREEDOM, 1))
+        # A standard normal z has E max(z − score, 0) = φ(score) − score × P(z > score).
         normal = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi) - score * share
         return observed / normal
 

@@ -1,4 +1,12 @@
-"""Scores of three-category probability forecasts: RPSS, Brier, Heidke, ROC and reliability."""
+"""Scores of three-category probability forecasts. With pₖ the stated chance of category k, and oₖ 1 if it came:
+
+    Brier score of k   BSₖ = (pₖ − oₖ)²
+    RPS                Σₘ (Σₖ≤ₘ pₖ − Σₖ≤ₘ oₖ)² = BS_below + BS_above, as the p and the o each add up to 1
+    skill score        1 − Σ score / Σ climatology's score, summed over years and, by area, over sites
+    Heidke             (hits − hits by chance) / (1 − hits by chance), of the likeliest category
+
+The tests hold these, the ROC and the reliability to xskillscore's.
+"""
 
 from dataclasses import dataclass, fields
 
@@ -78,6 +86,13 @@ def _share_above(histogram: np.ndarray) -> np.ndarray:
     above = np.cumsum(histogram[:, ::-1], axis=1)
     above = np.pad(above, ((0, 0), (1, 0)))
     return ratio(above, above[:, -1:])
+
+
+def ranked_score(probability: np.ndarray, category: np.ndarray) -> np.ndarray:
+    """The RPS (case, point) of `probability` (case, category, point), for the `category` (case, point) that came."""
+    error_below = probability[:, BELOW] - (category == BELOW)
+    error_above = probability[:, ABOVE] - (category == ABOVE)
+    return error_below**2 + error_above**2
 
 
 def tally(

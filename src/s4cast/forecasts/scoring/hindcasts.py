@@ -1,6 +1,7 @@
 """How a hindcast's probabilities turned out."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast.core.statistics import scores
-from s4cast.core.statistics.probability_scores import Tally, tally
+from s4cast.core.statistics.probability_scores import Tally, ranked_score, tally
 from s4cast.core.statistics.terciles import TERCILES
 from s4cast.forecasts.coming import tercile_coordinate
 from s4cast.forecasts.distributions import Block, Distributions
@@ -22,42 +23,45 @@ def estimate_coordinate(alpha: float) -> xr.Variable:
     return variable("estimate", ESTIMATES, f"a score and its {1 - alpha:.0%} bootstrap interval")
 
 
-def verify(
-    forecasts: Distributions, alpha: float, seed: int, keep: bool = False, only: np.ndarray | None = None
-) -> xr.Dataset:
-    """Score the tercile probabilities that each forecast would have been issued with, pooled over the region.
-
-    Parameters
+@dataclass(frozen=True)
+class Scoring:
+    """
+    Attributes
     ----------
     alpha, seed
         Of the bootstrap intervals.
     only : (target) of bool, optional
         The targets to score, if not all that were forecast.
     keep
-        Also return the first rival's `hindcast_probability` (target, tercile, site), and each rival's area-weighted
-        sums `yearly_rps` and `yearly_climatology_rps` (target).
+        Whether each site's probabilities in each year are wanted too.
+    """
+
+    alpha: float
+    seed: int
+    only: np.ndarray | None = None
+    keep: bool = False
+
+
+def verify(forecasts: Distributions, scoring: Scoring) -> xr.Dataset:
+    """Score the tercile probabilities that each forecast would have been issued with, pooled over the region.
 
     Returns
     -------
-    With the hindcast's leading dimensions first: the variables of `pooled_scores`; `site_rpss` (site); and
-    `mean_probability` (target, tercile), the mean of the region's sites.
+    With the hindcast's leading dimensions first: the variables of `pooled_scores`; `site_rpss` (site);
+    `mean_probability` (target, tercile), the mean of the region's sites; and the area-weighted sums `yearly_rps` and
+    `yearly_climatology_rps` (target). If kept, the first rival's `hindcast_probability` (target, tercile, site).
     """
     hindcast = forecasts.hindcast
     areas = forecasts.region_areas
     shape = tuple(hindcast.rivals.values())
     targets, sites = hindcast.observed.shape
-    is_observed = ~np.isnan(hindcast.observed.values).all(axis=1)
-    scored = np.arange(forecasts.cases.size)
-    if not is_observed[-1] and scored.size > 1:
-        scored = scored[:-1]
+    scored = _past_cases(forecasts)
     rows = forecasts.cases[scored]
     site_rpss = np.empty((*shape, sites))
-    kept = np.full((targets, len(TERCILES), sites if keep else 0), np.nan, hindcast.forecast.dtype)
+    kept = np.full((targets, len(TERCILES), sites if scoring.keep else 0), np.nan, hindcast.forecast.dtype)
 
     def score(block: Block) -> tuple[np.ndarray, np.ndarray]:
-        category = block.terciles.categories(hindcast.observed.values[rows, block.sites])
-        if only is not None:
-            category[~only[rows]] = -1
+        category = _outcomes(forecasts, block, rows, scoring)
         climatology = block.terciles.climatology()
         tallies = np.empty(shape, object)
         totals = np.zeros((*shape, targets, len(TERCILES)))
@@ -67,7 +71,7 @@ def verify(
                 probability, category, areas[block.sites], climatology
             )
             totals[rival][rows] = np.nan_to_num(probability) @ areas[block.sites]
-            if keep and not any(rival):
+            if scoring.keep and not any(rival):
                 kept[rows, :, block.sites] = probability
         return tallies, totals
 
@@ -78,18 +82,84 @@ def verify(
         totals += more_totals
 
     by = " ".join(hindcast.rivals)
-    data = pooled_scores(tallies, by, alpha, seed)
+    data = pooled_scores(tallies, by, scoring.alpha, scoring.seed)
     data["site_rpss"] = variable(f"{by} site", site_rpss, "ranked probability skill score of each site")
     mean = scores.ratio(totals, totals.sum(axis=-1, keepdims=True))
     data["mean_probability"] = variable(f"{by} target tercile", mean, "mean of the sites' tercile probabilities")
-    if keep:
+    yearly = np.zeros((*shape, 2, targets))
+    yearly[..., rows] = np.reshape([sums.ranked for sums in tallies.flat], (*shape, 2, rows.size))
+    data["yearly_rps"] = variable(f"{by} target", yearly[..., 0, :], "ranked probability score")
+    data["yearly_climatology_rps"] = variable(f"{by} target", yearly[..., 1, :], "that of climatology")
+    if scoring.keep:
         data["hindcast_probability"] = variable("target tercile site", kept, "out-of-sample probabilities")
-        yearly = np.zeros((*shape, 2, targets))
-        yearly[..., rows] = np.reshape([sums.ranked for sums in tallies.flat], (*shape, 2, rows.size))
-        of_forecast, of_climatology = np.moveaxis(yearly, -2, 0)
-        data["yearly_rps"] = variable(f"{by} target", of_forecast, "ranked probability score")
-        data["yearly_climatology_rps"] = variable(f"{by} target", of_climatology, "that of climatology")
     return data
+
+
+def verify_each(means: Distributions, scoring: Scoring) -> xr.Dataset:
+    """Score each of a few sites on its own, with an interval. These are a region's mean, or its zones' means.
+
+    Returns
+    -------
+    With the hindcast's leading dimensions first and `site` last: `rpss` (estimate), `hindcast_probability` (target,
+    tercile), and `yearly_rps` and `yearly_climatology_rps` (target), which are zero in a year that is not scored.
+    """
+    hindcast = means.hindcast
+    shape = tuple(hindcast.rivals.values())
+    targets, sites = hindcast.observed.shape
+    scored = _past_cases(means)
+    rows = means.cases[scored]
+    probability = np.full((*shape, targets, len(TERCILES), sites), np.nan)
+    rps = np.zeros((*shape, targets, sites))
+    climatology_rps = np.zeros((*shape, targets, sites))
+
+    def score(block: Block) -> None:
+        category = _outcomes(means, block, rows, scoring)
+        for rival, distribution in block.distributions.items():
+            stated = distribution.tercile_probabilities(block.terciles)
+            valid = (category >= 0) & ~np.isnan(stated[:, 0])
+            probability[rival][rows, :, block.sites] = stated
+            rps[rival][rows, block.sites] = np.where(valid, ranked_score(stated, category), 0)
+            usual = ranked_score(block.terciles.climatology(), category)
+            climatology_rps[rival][rows, block.sites] = np.where(valid, usual, 0)
+
+    list(means.map(score, scored))
+    rpss = np.empty((*shape, len(ESTIMATES), sites))
+    for *rival, site in np.ndindex(*shape, sites):
+        own = (*rival, slice(None), site)
+        rpss[own] = gain_in_skill(rps[own], climatology_rps[own], climatology_rps[own], scoring)
+    by = " ".join(hindcast.rivals)
+    variables = {
+        "rpss": variable(f"{by} estimate site", rpss, "ranked probability skill score"),
+        "hindcast_probability": variable(f"{by} target tercile site", probability, "out-of-sample probabilities"),
+        "yearly_rps": variable(f"{by} target site", rps, "ranked probability score"),
+        "yearly_climatology_rps": variable(f"{by} target site", climatology_rps, "that of climatology"),
+    }
+    return xr.Dataset(variables)
+
+
+def gain_in_skill(rps: np.ndarray, rival_rps: np.ndarray, climatology_rps: np.ndarray, scoring: Scoring) -> np.ndarray:
+    """(estimate): Σ(rival's RPS − RPS) / Σ climatology's RPS, over (year). With climatology as rival, the RPSS."""
+    scored = climatology_rps > 0
+    if scored.sum() < _FEWEST_CASES:
+        return np.full(len(ESTIMATES), np.nan)
+    saved = (rival_rps - rps)[scored]
+    usual = climatology_rps[scored]
+    return scores.bootstrap(lambda counts: (saved @ counts) / (usual @ counts), saved.size, scoring.alpha, scoring.seed)
+
+
+def _past_cases(forecasts: Distributions) -> np.ndarray:
+    """Positions among the cases: all, but for a last one that is still to come."""
+    cases = np.arange(forecasts.cases.size)
+    is_to_come = np.isnan(forecasts.hindcast.observed.values[-1]).all()
+    return cases[:-1] if is_to_come and cases.size > 1 else cases
+
+
+def _outcomes(forecasts: Distributions, block: Block, rows: np.ndarray, scoring: Scoring) -> np.ndarray:
+    """(case, site): the tercile that came in each of the `rows`; −1 where it is not to be scored."""
+    category = block.terciles.categories(forecasts.hindcast.observed.values[rows, block.sites])
+    if scoring.only is not None:
+        category[~scoring.only[rows]] = -1
+    return category
 
 
 def pooled_scores(tallies: np.ndarray, dims: str, alpha: float, seed: int) -> xr.Dataset:

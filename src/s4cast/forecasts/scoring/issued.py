@@ -97,7 +97,7 @@ def _regional_mean(issued: Issued, observed: np.ndarray, areas: np.ndarray) -> f
     if inside.size and not inside.any():
         return 0.0
     mean = float(usual + scores.mean(observed - normal, areas))
-    is_amount = issued.source["quantity"] == "rain" and (inside >= 0).all()
+    is_amount = issued.quantity.is_amount and (inside >= 0).all()
     return max(mean, 0.0) if is_amount else mean
 
 

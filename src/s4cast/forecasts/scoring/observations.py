@@ -37,7 +37,7 @@ def open_observations(issued: Issued, library: Library, name: str | None, data_d
     data_dir_first
         Prefer a file of the same name in the data folder to the saved path.
     """
-    role = "observations" if issued.summary["model"] == "correction" else "predictand"
+    role = issued.source_key
     keys = {key: value for key, value in issued.answers[role].items() if key in Source.model_fields}
     keys["source"] = name or _located(keys["source"], library, data_dir_first)
     source = validate_table(Source, keys)
@@ -88,14 +88,13 @@ class Observations:
         """(year, site): the outlook's season, in its units; NaN where a month is missing."""
         issued, record = self.issued, self.record
         wanted = issued.data["normal"].attrs.get("units", "1")
-        is_rain = issued.source["quantity"] == "rain"
-        is_depth = is_rain and units.conversion(wanted, "mm") is not None
+        is_depth = issued.quantity.adds_up and units.conversion(wanted, "mm") is not None
         in_millimetres = is_depth and units.to_millimetres(record.units, 1) is not None
         (values,) = seasonal_values(record, [Seasons(issued.season, 0, years)], self.window, in_millimetres)
         values = self._at_sites(values)
 
         given = "mm" if in_millimetres else record.units
-        if issued.summary["model"] == "outlook" and wanted == "degC" and units.conversion(given, "K") == (1, 0):
+        if wanted == "degC" and units.conversion(given, "K") == (1, 0):
             # Anomalies in kelvin were issued as they are.
             return np.where(values > _COLDEST_KELVIN, values - 273.15, values)
         if units.is_stated(given) and wanted != "1":
@@ -127,7 +126,7 @@ def at_issued_sites(issued: Issued, record: Record) -> Observations:
     if "station" in issued.site_dims and record.sites.names is not None:
         window = cut(record.sites, None)
         return Observations(issued, record, window, _namesakes(data["station"].values.tolist(), record))
-    if issued.summary["model"] == "correction" and data["normal"].size == 1 and "lat" not in data.coords:
+    if "observations" in issued.answers and data["normal"].size == 1 and "lat" not in data.coords:
         return Observations(issued, record, cut(record.sites, box(issued.answers["observations"]["box"])), None)
     raise InputError(f"{record.name} ({record.sites}) does not have its sites. Give the data that it learnt from.")
 

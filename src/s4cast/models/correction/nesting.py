@@ -4,7 +4,7 @@ A year's calibration learns from how the other years' hindcasts turned out. Ordi
 among their training years, and were judged against normals that hold it. Here both are made again without it.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 
 import numpy as np
 
@@ -12,17 +12,16 @@ from s4cast.answers.base import Probabilities
 from s4cast.core.statistics import calibration, scores
 from s4cast.core.statistics.distribution import Distribution
 from s4cast.core.statistics.terciles import reference_mean
-from s4cast.forecasts.calibration import Calibration
-from s4cast.forecasts.distributions import ReferenceClimate
+from s4cast.forecasts.calibration import Calibration, calibrate
+from s4cast.forecasts.distributions import Forecasts, ReferenceClimate
 from s4cast.forecasts.hindcast import Hindcast
-from s4cast.forecasts.zones import ZoneMeans, with_data
 
 
 class NestedCalibration(Calibration):
     """The ordinary calibration of every method but the last. `learn` must be given each case of that one."""
 
-    def __init__(self, hindcast: Hindcast, options: Probabilities, areas: np.ndarray, inside: np.ndarray) -> None:
-        super().__init__(hindcast, options, areas, inside)
+    def __init__(self, hindcast: Hindcast, options: Probabilities, areas: np.ndarray, groups: np.ndarray) -> None:
+        super().__init__(hindcast, options, areas, groups)
         shape = (self.cases.size, areas.size)
         self._weighted_signal = np.full(shape, np.nan)
         self._error_ratio = np.full(shape, np.nan)
@@ -62,52 +61,33 @@ class NestedCalibration(Calibration):
         return distributions, drift
 
 
-class _Mean(NestedCalibration):
-    """Of the mean that has these `areas` (site) as weights."""
-
-    def __init__(self, hindcast: Hindcast, options: Probabilities, areas: np.ndarray) -> None:
-        super().__init__(hindcast.area_mean(areas), options, np.ones(1), np.ones(1, bool))
-        self._inside = np.flatnonzero(areas)
-        self._areas = areas[self._inside]
-
-    def learn_from_sites(self, target: int, cases: np.ndarray, anomalies: np.ndarray) -> None:
-        """`anomalies` (case, site) are those of the sites' `cases`, forecast without the year of `target`."""
-        if target in self.cases:
-            mean = scores.mean(anomalies[:, self._inside], self._areas, axis=1)
-            self.learn(int(np.searchsorted(self.cases, target)), mean[np.isin(cases, self.cases), None])
-
-
-def calibrate(
+def calibrate_nested(
     hindcast: Hindcast,
     options: Probabilities,
     areas: np.ndarray,
-    inside: np.ndarray | None = None,
-    *,
+    zone_areas: list[np.ndarray],
     forecasts_without: Callable[[int], np.ndarray],
-    zone_areas: Iterable[np.ndarray] = (),
-) -> tuple[Calibration, Calibration, ZoneMeans]:
+) -> Forecasts:
     """The calibration of the sites, of the region's mean and of each zone's, nested for the hindcast's last method.
 
     Parameters
     ----------
-    areas : (site)
-    inside : (site) of bool
-        The region; all sites by default.
+    areas, zone_areas
+        The region's and each zone's (site) weights.
     forecasts_without
         From a target's position to that method's forecasts (target, site), in absolute units, none of which was
         trained on that target or on its own.
-    zone_areas
-        Each zone's (site) weights.
     """
-    inside = np.ones(areas.size, bool) if inside is None else inside
-    sites = NestedCalibration(hindcast, options, areas, inside)
-    area = _Mean(hindcast, options, areas * inside)
-    zones = [_Mean(hindcast, options, own) if own is not None else None for own in with_data(hindcast, zone_areas)]
+    forecasts = calibrate(hindcast, options, areas, zone_areas=zone_areas, kind=NestedCalibration)
+    sites = forecasts.sites
+    assert isinstance(sites, NestedCalibration)
     for case, target in enumerate(sites.cases):
         others = np.arange(hindcast.targets.size) != target
         normals = reference_mean(hindcast.observed.values, sites.reference & others)
         anomalies = forecasts_without(int(target))[sites.cases] - normals
         sites.learn(case, anomalies)
-        for mean in filter(None, [area, *zones]):
-            mean.learn_from_sites(int(target), sites.cases, anomalies)
-    return sites, area, zones
+        for means, each_areas in ((forecasts.area, [areas]), (forecasts.zones, zone_areas)):
+            if isinstance(means, NestedCalibration) and target in means.cases:
+                of_means = np.column_stack([scores.mean(anomalies, own, axis=1) for own in each_areas])
+                means.learn(int(np.searchsorted(means.cases, target)), of_means[np.isin(sites.cases, means.cases)])
+    return forecasts

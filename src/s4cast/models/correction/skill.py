@@ -1,7 +1,5 @@
 """The scores of the single-valued forecasts, and the method that they recommend."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
@@ -12,6 +10,7 @@ from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts
 from s4cast.models.correction.validation import ValidatedLead
 from s4cast.models.labels import units_of
 from s4cast.results.labelled import Result, variable
+from s4cast.results.summary import Summary
 
 ALPHA = 0.1
 PATTERN_MODES = 3
@@ -141,7 +140,7 @@ def add_simulations(result: Result, simulations: int, seed: int) -> None:
     result.add("simulated_validation_bias", "true_correlation", bias, "leave-one-out correlation less the sample's own")
 
 
-def recommend(result: Result, units_differ: bool, seed: int) -> dict[str, Any]:
+def recommend(result: Result, units_differ: bool, seed: int) -> Summary:
     """Choose a correction, add its gains to the result, and return the summary's entries."""
     data = result.data
     best = _combined_unless_beaten(data, units_differ, seed)

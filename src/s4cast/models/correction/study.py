@@ -1,30 +1,27 @@
 """The statistical correction of dynamical forecasts (Tippett et al. 2005)."""
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from s4cast._months import NAMES
+from s4cast._quantity import quantity_in
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.core.statistics.terciles import other_years
-from s4cast.forecasts.coming import outlook
-from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
 from s4cast.forecasts.hindcast import Hindcast, by_target
-from s4cast.forecasts.scoring.hindcasts import verify
-from s4cast.forecasts.zones import zone_outlooks, zone_skill
+from s4cast.forecasts.issue import issue, publish
+from s4cast.forecasts.scoring.hindcasts import Scoring
 from s4cast.models.correction import skill
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts, load
-from s4cast.models.correction.nesting import calibrate
+from s4cast.models.correction.nesting import calibrate_nested
 from s4cast.models.correction.validation import ValidatedLead, validate
 from s4cast.models.labels import Maps, about, begin, region_name, units_of
 from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
 from s4cast.results.exports.text import csv_text
 from s4cast.results.labelled import Result
+from s4cast.results.summary import Dates, Issue, Summary
 
-# Saved results keep these positions. `calibrate` nests the last.
+# Saved results keep these positions. `calibrate_nested` nests the last.
 _ALL_METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "climatology", "persistence", "statistical", "combined")
 
 
@@ -34,7 +31,8 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
     validated = [validate(inputs, fields) for fields in runtime.track("Correcting", inputs.leads)]
     methods = [method for method in _ALL_METHODS if any(method in lead.forecasts for lead in validated)]
 
-    by_lead, dates = [], []
+    by_lead = []
+    dates: list[Dates] = []
     for fields, lead in zip(runtime.track("Verifying", inputs.leads), validated, strict=True):
         hindcast = _dated_hindcast(inputs, fields, lead, methods)
         parts = [
@@ -44,7 +42,7 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
             _verified_outlook(inputs, hindcast, lead),
         ]
         by_lead.append(xr.merge(parts, compat="equals", join="exact"))
-        dates.append({"lead": fields.number, **hindcast.dates()})
+        dates.append(hindcast.dates() | {"lead": fields.number})
 
     result = _begin(inputs, methods)
     every_lead = xr.concat(by_lead, "lead", data_vars="all", coords="minimal", compat="override", join="exact")
@@ -55,7 +53,8 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
     result.summary |= skill.recommend(result, inputs.units_differ, answers.seed)
     result.summary["mean_rmse"] = dict(zip(methods, result.data["mean_rmse"].values, strict=True))
     result.summary["outlooks"] = [] if inputs.coming is None else dates
-    _attach_files(result, result.summary["outlooks"])
+    _attach_means(result)
+    publish(result, [_issue(result.summary, each) for each in dates])
     return result
 
 
@@ -74,31 +73,31 @@ def _dated_hindcast(inputs: MatchedHindcasts, fields: LeadFields, lead: Validate
         scheme="leave-one-out",
         reference=other_years(~np.isnan(observed).all(axis=1)),
         units=units_of(inputs.observations),
-        quantity=about(inputs.observations)["quantity"],
+        quantity=quantity_in(about(inputs.observations)),
     )
 
 
 def _verified_outlook(inputs: MatchedHindcasts, hindcast: Hindcast, lead: ValidatedLead) -> xr.Dataset:
     """The scores of one lead's probabilities and, if there is a coming forecast, its outlook."""
-    seed = inputs.answers.seed
-    sites, area, zones = calibrate(
-        hindcast,
-        inputs.answers.probabilities,
-        inputs.sites.areas(),
-        forecasts_without=lead.combined_without,
-        zone_areas=inputs.sites.zone_areas(),
+    areas = inputs.sites.areas()
+    zone_areas = list(inputs.sites.zone_areas())
+    forecasts = calibrate_nested(hindcast, inputs.answers.probabilities, areas, zone_areas, lead.combined_without)
+    coming = None if inputs.coming is None else forecasts
+    data = issue(coming, forecasts, Scoring(skill.ALPHA, inputs.answers.seed))
+    # The result has the normal with or without an outlook.
+    return data.drop_dims("target").drop_vars("normal", errors="ignore")
+
+
+def _issue(summary: Summary, dates: Dates) -> Issue:
+    return Issue(
+        select={"method": summary["recommended"], "lead": dates["lead"]},
+        dates=dates,
+        has_forecast=bool(summary["outlooks"]),
+        has_skill=dates["lead"] in summary["skilful_leads"],
+        scheme="leave-one-out",
+        scored_years=dates["normal"],
+        level=100 * (1 - skill.ALPHA),
     )
-    data = verify(sites, skill.ALPHA, seed).drop_vars("mean_probability")
-    of_area = verify(area, skill.ALPHA, seed) if inputs.sites.size > 1 else data
-    data["area_rpss"] = of_area["rpss"].assign_attrs(long_name="ranked probability skill score of the region's mean")
-    if inputs.coming is not None:
-        # The result has the normal with or without an outlook.
-        data.update(outlook(sites, area).drop_vars("normal"))
-    if inputs.sites.zones:
-        data.update(zone_skill(zones, skill.ALPHA, seed))
-        if inputs.coming is not None:
-            data.update(zone_outlooks(zones))
-    return data
 
 
 def _begin(inputs: MatchedHindcasts, methods: list[str]) -> Result:
@@ -118,6 +117,7 @@ def _begin(inputs: MatchedHindcasts, methods: list[str]) -> Result:
     if inputs.coming is not None:
         result.add("forecast_year", "", inputs.years[inputs.coming], "year of the forecast's start")
     result.summary["source"] = about(inputs.observations, inputs.place)
+    result.summary["sources"] = {"predictand": result.summary["source"]}
     result.summary["region"] = region_name(inputs.observations, inputs.sites, inputs.place)
     result.summary["units_differ"] = inputs.units_differ
     result.summary["start_month"] = start_month
@@ -125,7 +125,7 @@ def _begin(inputs: MatchedHindcasts, methods: list[str]) -> Result:
     return result
 
 
-def _attach_files(result: Result, outlooks: Sequence[dict[str, Any]]) -> None:
+def _attach_means(result: Result) -> None:
     data, summary = result.data, result.summary
     means = data[["observed_mean", "hindcast_mean"]].stack(row=("lead", "year"))
     columns = {"lead": means["lead"].values, "start_year": means["year"].values}
@@ -133,13 +133,3 @@ def _attach_files(result: Result, outlooks: Sequence[dict[str, Any]]) -> None:
     for method in data["method"].values.tolist():
         columns[method] = means["hindcast_mean"].sel({"method": method}).values
     result.attachments["area-means.csv"] = csv_text(columns, summary["synthetic"])
-
-    recommended = data.sel({"method": summary["recommended"]})
-    for dates in outlooks:
-        lead = dates["lead"]
-        attach_cpt(result, recommended.sel(lead=lead), summary["source"], dates, f"forecast-lead-{lead}")
-    first_lead = recommended.isel(lead=0)
-    if "zone_rpss" in data:
-        attach_zones(result, first_lead, first_lead["zone_rpss"])
-    if "station" in data.dims:
-        attach_stations(result, first_lead, {"cross_validated_r": first_lead["skill_correlation"]})

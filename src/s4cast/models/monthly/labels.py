@@ -14,6 +14,7 @@ from s4cast.models.labels import Maps, about, begin, units_of
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import State
 from s4cast.results.labelled import Result
+from s4cast.results.summary import About
 
 _ENSO_PHASES = ("La Niña", "neutral", "El Niño")
 _OTHER_PHASES = ("low", "neutral", "high")
@@ -29,7 +30,7 @@ def units_of_mean(records: MonthlyRecords, record: Record) -> str:
     return units_of(record)
 
 
-def describe(records: MonthlyRecords, record: Record, box: Box | None = None) -> dict[str, Any]:
+def describe(records: MonthlyRecords, record: Record, box: Box | None = None) -> About:
     """What words and figures need to know of a source."""
     facts = about(record, box)
     facts["mean_months"] = records.months_spanned(record)
@@ -104,7 +105,7 @@ def begin_monthly(records: MonthlyRecords, state: State, leads: int, model_name:
         fields.append(describe(records, field.record, field.box) | {"name": field.name, "prefix": maps.prefix})
 
     is_relative = target.areas is not None and answers.fields[0].remove_domain_mean
-    about_index = {"name": target.name, "threshold": threshold, "domain_mean_removed": is_relative}
+    about_index: About = {"name": target.name, "threshold": threshold, "domain_mean_removed": is_relative}
     result.summary["index"] = describe(records, target.record) | about_index
     result.summary["fields"] = fields
     result.summary["months"] = [iso(first), iso(last)]

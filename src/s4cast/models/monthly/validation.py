@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from s4cast._quantity import quantity_in
 from s4cast.core.monthly.running_mean import backward_mean
 from s4cast.core.monthly.runs import MonthlyFold, recent_months
 from s4cast.forecasts.hindcast import Hindcast, by_target
@@ -146,7 +147,7 @@ def _dated(records: MonthlyRecords, index: xr.Dataset, lead: int) -> Hindcast:
         scheme="real-time" if records.answers.validation.scheme == "past" else "blocks",
         reference=None,
         units=units_of_mean(records, record),
-        quantity=describe(records, record)["quantity"],
+        quantity=quantity_in(describe(records, record)),
         spread=by_target(index["spread"].values[..., None], targets, method=methods),
     )
 

@@ -109,7 +109,7 @@ def _read_system(
         values = matcher.forecasts(steps, season.last - 12 * years_back, season.length)
         return values[rows].astype(predictand.observed.dtype)
 
-    if about(record)["quantity"] == predictand.quantity and _reaches(record.sites, predictand.sites):
+    if about(record)["quantity"] == predictand.quantity.kind and _reaches(record.sites, predictand.sites):
         values = on(predictand.sites)
         is_observed = ~np.isnan(predictand.observed[np.argmax(predictand.training)])
         # SST is a temperature too, but has no values over land.

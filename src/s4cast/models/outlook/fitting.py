@@ -80,14 +80,15 @@ class Fit:
     def forecast(self, tile: Tile, learnt: TrainingScores) -> np.ndarray:
         """(centre or spread, rival, point) of the normal score, from the tile's scores in the training years."""
         by_rival = [learnt.forecast(*each) for each in zip(self.smoothers, self.unexplained, strict=True)]
-        centre, spread = found = np.array(by_rival, tile.values.dtype).swapaxes(0, 1)
+        centre = np.array([each for each, _ in by_rival], tile.values.dtype)
+        spread = np.array([each for _, each in by_rival], tile.values.dtype)
         if self.combination is not None:
             models = standardised_models(tile.values[self.rows, FIRST_MODEL:])[-1]
             left_out = self.smoothers[0].leave_one_out @ learnt.learnt
             centre[0] += self.combination.shift(centre[0] - learnt.mean, left_out, models)
             # Where no model reaches, none narrows the forecast.
             spread[0] *= np.where(models.any(axis=0), self.combination.error_ratio, 1)
-        return found
+        return np.array([centre, spread])
 
 
 def fit(fold: Fold, tile: Tile, learnt: TrainingScores) -> Fit:

@@ -4,10 +4,11 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import xarray as xr
 
 from s4cast.core.outlook import drivers
 from s4cast.core.outlook.combination import standardised_models
-from s4cast.core.outlook.normal_scores import FEWEST_VALUES, PACKED_NUMBERS
+from s4cast.core.outlook.normal_scores import PACKED_NUMBERS
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
 from s4cast.data.records.outlook_timing import FEWEST_OUTLOOK_YEARS, Timing
@@ -34,7 +35,7 @@ class Hindcasts:
     sites, area
         Of the sites and of the region's mean, by `rival`.
     zones
-        Of each zone's mean, with the outlook alone; None for a zone without data.
+        Of each zone's mean, with the outlook alone.
     sample, sample_areas
         On a large grid `sites` has the outlook alone, and this even sample of them has its rivals too.
     scored : (row) of bool
@@ -47,7 +48,7 @@ class Hindcasts:
     sample: Hindcast | None
     sample_areas: np.ndarray
     area: Hindcast
-    zones: list[Hindcast | None]
+    zones: Hindcast | None
     scored: np.ndarray
     last_fold: Fold
     area_tile: Tile
@@ -60,7 +61,7 @@ def forecast_in_turn(
 ) -> Hindcasts:
     dated, targets, scored = _dated(predictand, ocean, systems, timing)
     known = dated.known()
-    scaling = Scaling(power, dated.can_be_negative)
+    scaling = Scaling(power, dated.quantity.can_be_negative)
     rivals = [OUTLOOK, *([SST_ALONE] if systems else []), WITHOUT_SST]
     if _has_nino(ocean, known):
         rivals.append(NINO_REGRESSION)
@@ -80,7 +81,7 @@ def forecast_in_turn(
         sample.add(fold, scaling)
         area.add(fold, scaling)
         own_fold = replace(fold, rivals=[OUTLOOK])
-        for zone in filter(None, zones):
+        for zone in (zone for zone in zones if zone.tile.points.size):
             zone.add(own_fold, scaling)
             # Only the region's forecast is explained, and a fit holds a year × year matrix.
             zone.fits.clear()
@@ -93,7 +94,7 @@ def forecast_in_turn(
         sample=sample.hindcast(dated) if stride > 1 else None,
         sample_areas=sample.areas,
         area=area.hindcast(dated),
-        zones=[None if zone is None else zone.hindcast(dated) for zone in zones],
+        zones=_side_by_side([zone.hindcast(dated) for zone in zones]) if zones else None,
         scored=scored,
         last_fold=fold,
         area_tile=area.tile,
@@ -207,13 +208,17 @@ def _patterns(systems: list[System], rows: np.ndarray) -> dict[str, np.ndarray]:
     return {drivers.DYNAMICAL: np.mean([drivers.of_some_years(*each) for each in maps], axis=0)}
 
 
-def _zone_mean(layers: list[np.ndarray], areas: np.ndarray, known_to_all: int) -> _Forecasts | None:
-    """None for a zone that has too few years to learn from."""
+def _zone_mean(layers: list[np.ndarray], areas: np.ndarray, known_to_all: int) -> _Forecasts:
     inside = np.flatnonzero(areas)
-    if np.count_nonzero(~np.isnan(layers[SEASON][:, inside]).all(axis=1)) < FEWEST_VALUES:
-        return None
     means = _area_means([layer[:, inside] for layer in layers], areas[inside], known_to_all)
     return _Forecasts(means, np.ones(1), [OUTLOOK])
+
+
+def _side_by_side(zones: list[Hindcast]) -> Hindcast:
+    joined: dict = {
+        name: xr.concat([getattr(zone, name) for zone in zones], "site") for name in ("forecast", "spread", "observed")
+    }
+    return replace(zones[0], scales=np.concatenate([np.asarray(zone.scales) for zone in zones], axis=-1), **joined)
 
 
 def _area_means(layers: list[np.ndarray], areas: np.ndarray, known_to_all: int) -> list[np.ndarray]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from s4cast._errors import InputError
+from s4cast._quantity import TEMPERATURE, Quantity, quantity_in
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.core.outlook.normal_scores import FEWEST_VALUES
 from s4cast.data import limits, units
@@ -52,7 +53,7 @@ class Predictand:
     in_normal: np.ndarray
     normal: tuple[int, int]
     units: str
-    quantity: str
+    quantity: Quantity
     is_anomaly: bool
 
 
@@ -76,15 +77,15 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
     limits.check(size, limits.STUDY_VALUES, "This outlook would hold {} values", way_out)
     limits.check_memory(_BYTES_A_VALUE * size, way_out)
 
-    quantity = about(record)["quantity"]
-    in_millimetres = quantity == "rain" and units.to_millimetres(record.units, 1) is not None
+    quantity = quantity_in(about(record))
+    in_millimetres = quantity.adds_up and units.to_millimetres(record.units, 1) is not None
     # The month after last year's season must be over when a forecast is issued.
     has_neighbours = record.timeline.span == 1 and season.length + timing.lead <= 10
     requests = [Seasons(season, shift, years) for shift in ((0, 1, -1) if has_neighbours else (0,))]
     observed, *neighbours = seasonal_values(record, requests, window, in_millimetres, precision(size))
     surrounding = neighbours.pop() + neighbours.pop() if has_neighbours else np.full_like(observed, np.nan)
     unit = "mm" if in_millimetres else units_of(record)
-    if quantity == "temperature" and units.conversion(unit, "K") == (1, 0):
+    if quantity.kind == TEMPERATURE.kind and units.conversion(unit, "K") == (1, 0):
         unit = "degC"
         observed[observed > _COLDEST_KELVIN] -= 273.15
 
@@ -121,7 +122,7 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
         normal=(first, last),
         units=unit,
         quantity=quantity,
-        is_anomaly=quantity == "rain" and are_anomalies(negative),
+        is_anomaly=quantity.is_amount and are_anomalies(negative),
     )
 
 

@@ -1,7 +1,5 @@
 """The outlook, from answers to a result."""
 
-from dataclasses import replace
-
 import numpy as np
 import xarray as xr
 
@@ -11,23 +9,21 @@ from s4cast.data import units
 from s4cast.data.records.outlook_timing import Timing, doubts_about, timing_of
 from s4cast.data.sources.freshness import newer_month_note
 from s4cast.data.titles import outlook_subject
-from s4cast.forecasts.coming import outlook
-from s4cast.forecasts.distributions import POWERS, OwnDistributions
-from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
-from s4cast.forecasts.hindcast import Hindcast
-from s4cast.forecasts.zones import zone_outlooks, zone_skill
+from s4cast.forecasts.distributions import POWERS
+from s4cast.forecasts.issue import publish
 from s4cast.models.labels import Maps, about, begin, region_name
 from s4cast.models.outlook.dynamical import DynamicalModels, read_models
 from s4cast.models.outlook.explanation import add_explanation
 from s4cast.models.outlook.fitting import OUTLOOK
 from s4cast.models.outlook.hindcasts import Hindcasts, forecast_in_turn
+from s4cast.models.outlook.issuing import ALPHA, add_outlook
 from s4cast.models.outlook.ocean import read_ocean
 from s4cast.models.outlook.predictand import Predictand, read_predictand
-from s4cast.models.outlook.skill import ALPHA, add_skill
 from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
 from s4cast.results.exports.text import csv_text
 from s4cast.results.labelled import Result
+from s4cast.results.summary import Issue
 
 
 def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
@@ -56,12 +52,13 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     result.label("year", years, "year of the season's last month")
     maps = Maps(result, predictand.sites)
     add_region(maps, place, "predictand", ~np.isnan(predictand.observed).all(axis=0))
-    advance = runtime.progress("Issuing and verifying", 2)
-    _add_outlook(maps, predictand, hindcasts, answers)
+    advance = runtime.progress("Issuing and verifying", 1)
+    add_outlook(maps, predictand, hindcasts, answers)
     advance(1)
-    add_skill(maps, predictand, hindcasts, answers.probabilities, answers.seed)
-    _add_zones(maps, hindcasts, answers)
-    advance(1)
+    assert hindcasts.area.spread is not None
+    spread = hindcasts.area.spread.sel(rival=OUTLOOK).isel(target=-1, site=0).item()
+    result.add("area_score_spread", "", spread, "spread of the region's forecast over climatology's")
+    result.add("forecast_year", "", timing.year, "year of the forecast season's last month")
     add_explanation(result, predictand, ocean, hindcasts)
     _summarise(result, predictand, hindcasts, answers, timing)
     _summarise_models(result, models, timing)
@@ -69,33 +66,22 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     result.summary["notes"] += newer_month_note(
         records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead
     )
-    _attach_files(result)
+    _attach_means(result)
+    publish(result, [_issue(result)])
     return result
 
 
-def _add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answers: OutlookAnswers) -> None:
-    sites = OwnDistributions(_issued(hindcasts.sites), answers.probabilities, predictand.areas)
-    area = OwnDistributions(_issued(hindcasts.area), answers.probabilities, np.ones(1))
-    maps.include(outlook(sites, area, answers.forecast.amounts))
-    assert area.hindcast.spread is not None
-    spread = area.hindcast.spread.isel(target=-1, site=0).item()
-    maps.result.add("area_score_spread", "", spread, "spread of the region's forecast over climatology's")
-    maps.result.add("forecast_year", "", predictand.years[-1], "year of the forecast season's last month")
-
-
-def _add_zones(maps: Maps, hindcasts: Hindcasts, answers: OutlookAnswers) -> None:
-    zones = []
-    for mean in hindcasts.zones:
-        zones.append(None if mean is None else OwnDistributions(_issued(mean), answers.probabilities, np.ones(1)))
-    maps.include(zone_outlooks(zones, answers.forecast.amounts))
-    maps.include(zone_skill(zones, ALPHA, answers.seed, only=hindcasts.scored))
-
-
-def _issued(hindcast: Hindcast) -> Hindcast:
-    """Without the rivals."""
-    assert hindcast.spread is not None
-    own = {"rival": OUTLOOK}
-    return replace(hindcast, forecast=hindcast.forecast.sel(own, drop=True), spread=hindcast.spread.sel(own, drop=True))
+def _issue(result: Result) -> Issue:
+    summary = result.summary
+    return Issue(
+        select={},
+        dates=summary["outlook"],
+        has_forecast=summary["has_forecast"],
+        has_skill=summary["has_skill"],
+        scheme=summary["validation"],
+        scored_years=summary["scored_years"],
+        level=100 * (1 - ALPHA),
+    )
 
 
 def _summarise(
@@ -114,13 +100,13 @@ def _summarise(
         "has_forecast": bool(data["forecast_absolute"].notnull().any()),
         "season": str(timing.season),
         "region": region_name(predictand.record, predictand.sites, predictand.place),
-        "years": data["year"].values[[0, -1]],
-        "trained_years": trained[[0, -1]],
-        "scored_years": scored[[0, -1]] if scored.size else [],
+        "years": data["year"].values[[0, -1]].tolist(),
+        "trained_years": trained[[0, -1]].tolist(),
+        "scored_years": scored[[0, -1]].tolist() if scored.size else [],
         "validation": hindcasts.sites.scheme,
         "lead": timing.lead,
         "last_sst_month": iso(timing.last_sst_month(timing.year)),
-        "outlook": dates | {"normal": predictand.normal, "normal_observed": dates["normal"]},
+        "outlook": dates | {"normal": list(predictand.normal), "normal_observed": dates["normal"]},
         "sources": {"predictand": source | {"is_anomaly": predictand.is_anomaly}},
         "coverage": {
             "noun": predictand.sites.noun,
@@ -129,11 +115,11 @@ def _summarise(
             "with_terciles": int(data["forecast_probability"].isel(tercile=0).count()),
             "is_placed": predictand.sites.is_placed,
         },
-        "rpss": data["rpss"],
-        "area_rpss": data["area_rpss"],
+        "rpss": data["rpss"].values.tolist(),
+        "area_rpss": data["area_rpss"].values.tolist(),
         "area_probability": _by_label(data["area_probability"]),
         "contribution": _by_label(data["contribution"]),
-        "analogue_years": data["analogue_year"],
+        "analogue_years": data["analogue_year"].values.tolist(),
     }
 
 
@@ -149,7 +135,7 @@ def _by_label(series: xr.DataArray) -> dict[str, float]:
     return dict(zip(series[series.dims[0]].values.tolist(), series.values.tolist(), strict=True))
 
 
-def _attach_files(result: Result) -> None:
+def _attach_means(result: Result) -> None:
     data = result.data
     summary = result.summary
     columns = {"year": data["year"], "observed": data["area_observed"], "forecast": data["area_hindcast"]}
@@ -159,8 +145,3 @@ def _attach_files(result: Result) -> None:
         columns[f"p_{tercile}"] = data["area_hindcast_probability"].sel(tercile=tercile)
     values = {name: column.values for name, column in columns.items()}
     result.attachments["area-means.csv"] = csv_text(values, summary["synthetic"])
-    attach_cpt(result, data, summary["sources"]["predictand"], summary["outlook"], "forecast")
-    if "zone_rpss" in data:
-        attach_zones(result, data, data["zone_rpss"])
-    if "station" in data.dims:
-        attach_stations(result, data, {"rpss": data["site_rpss"]})

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from s4cast._quantity import quantity_in
 from s4cast.core.forecast import STRATEGIES, Regression, before_filter, predict, regress, skip_to_last_year
 from s4cast.core.seasonal.chance import Procedure
 from s4cast.core.seasonal.preparation import Recipe
@@ -18,6 +19,7 @@ from s4cast.models.labels import about, units_of
 from s4cast.models.runtime import Runtime
 from s4cast.models.seasonal.inputs import SeasonalData, batches
 from s4cast.models.tiles import Tile, TileResult, gather, piecewise, precision
+from s4cast.results.summary import Dates
 
 # Fewer real-time years say nothing of skill, or of the size of the errors.
 FEWEST_SCORED = 10
@@ -57,7 +59,7 @@ class RealTime:
         """(selection, forecast): the name of the period that the regime strategy trained on."""
         return np.array([[PERIODS[each.regime] if each else "none" for each in row] for row in self.regressions])
 
-    def dates(self, lag: int) -> dict:
+    def dates(self, lag: int) -> Dates:
         """Those of the coming forecast, from a selection whose shortest lag is `lag`."""
         return replace(self.hindcast, lead=lag - self.hindcast.length).dates()
 
@@ -96,7 +98,7 @@ def forecast_in_turn(inputs: SeasonalData, procedures: Sequence[Procedure], test
         scheme="real-time",
         reference=trailing_years(targets.size),
         units=units_of(field.record),
-        quantity=about(field.record)["quantity"],
+        quantity=quantity_in(about(field.record)),
     )
     return RealTime(past, regressions, hindcast, found.maps.pop("coming"), found)
 

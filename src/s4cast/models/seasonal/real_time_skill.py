@@ -6,10 +6,7 @@ from s4cast.core.forecast import STRATEGIES
 from s4cast.core.significance import Test
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.terciles import reference_mean, trailing_years
-from s4cast.forecasts.calibration import calibrate
-from s4cast.forecasts.scoring.hindcasts import verify
 from s4cast.forecasts.scoring.series import area_scores, with_intervals
-from s4cast.forecasts.zones import calibrate_zones, zone_skill
 from s4cast.models.correlation_maps import add_correlation, by_year, mean_where_present
 from s4cast.models.labels import Maps
 from s4cast.models.seasonal.inputs import SeasonalData
@@ -24,7 +21,6 @@ def add_real_time_skill(maps: Maps, inputs: SeasonalData, forecasts: RealTime, t
     units = forecasts.hindcast.units
     skill = forecasts.skill
     hindcast = forecasts.hindcast.forecast.isel(target=slice(-1)).values
-    result.label("strategy", STRATEGIES, "which years each real-time forecast trains on")
     maps.add("real_time_hindcast", f"{_BY} year", hindcast, "anomaly forecast from the past alone", units)
     maps.add("real_time_observed", "year", skill.maps["observed"], "unfiltered anomaly from the 30 years before", units)
     maps.add("real_time_rmse_skill", _BY, skill.maps["rmse_skill"], "real-time RMSE skill score against climatology")
@@ -33,24 +29,7 @@ def add_real_time_skill(maps: Maps, inputs: SeasonalData, forecasts: RealTime, t
     regimes = np.full((len(inputs.selections), len(inputs.years)), "none")
     regimes[:, forecasts.past] = forecasts.regimes()[:, :-1]
     result.add("real_time_regime", "selection year", regimes, "the period that the regime strategy trained on")
-    _add_probability_scores(maps, inputs, forecasts, test)
     _add_area_mean_scores(maps, inputs, forecasts, hindcast, test)
-
-
-def _add_probability_scores(maps: Maps, inputs: SeasonalData, forecasts: RealTime, test: Test) -> None:
-    sites, area = calibrate(forecasts.hindcast, inputs.answers.probabilities, maps.sites.areas(), inputs.in_region)
-    of_sites = verify(sites, test.alpha, test.seed).isel(target=slice(-1))
-    names = {"target": "year", "site_rpss": "real_time_rpss", "mean_probability": "real_time_probability"}
-    maps.include(of_sites.rename(names))
-    of_area = verify(area, test.alpha, test.seed).isel(target=slice(-1))
-    rpss = of_area["rpss"].values
-    probability = of_area["mean_probability"].values
-    maps.result.add("area_rpss", f"{_BY} estimate", rpss, "ranked probability skill score of the region's mean")
-    long_name = "real-time tercile probabilities of the region's mean"
-    maps.result.add("real_time_area_probability", f"{_BY} year tercile", probability, long_name)
-    if maps.sites.zones:
-        zones = calibrate_zones(forecasts.hindcast, inputs.answers.probabilities, maps.sites.zone_areas())
-        maps.include(zone_skill(zones, test.alpha, test.seed))
 
 
 def _add_area_mean_scores(

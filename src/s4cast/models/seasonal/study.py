@@ -70,7 +70,7 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
 
     # The same analysis year by year, from the past alone. Its last step is the coming season's forecast.
     forecasts = forecast_in_turn(inputs, procedures, test, runtime)
-    add_outlook(maps, inputs, forecasts)
+    add_outlook(maps, inputs, forecasts, test)
     if forecasts.past.size:
         add_real_time_skill(maps, inputs, forecasts, test)
     if answers.validation.surrogates:

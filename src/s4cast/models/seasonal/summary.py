@@ -1,12 +1,11 @@
 """The facts and headline numbers of a seasonal study, and the files that go beside results.nc."""
 
-from dataclasses import asdict
 from typing import Any
 
 import xarray as xr
 
 from s4cast.core.seasonal.preparation import Products
-from s4cast.forecasts.exports import attach_cpt, attach_stations, attach_zones
+from s4cast.forecasts.issue import publish
 from s4cast.models.labels import about
 from s4cast.models.seasonal.choice import Choice, choose
 from s4cast.models.seasonal.inputs import Field, SeasonalData
@@ -14,6 +13,7 @@ from s4cast.models.seasonal.patterns import NAMES
 from s4cast.models.seasonal.real_time import FEWEST_SCORED, RealTime
 from s4cast.results.exports.text import csv_text
 from s4cast.results.labelled import Result
+from s4cast.results.summary import Issue
 
 _CHANCES = ("p_link", "p_sc_skill", "p_non_stationarity")
 _BY_PERIOD = ("squared_covariance_fraction", "covariance_fraction", "area_correlation", "area_rmse", "forecast_mean")
@@ -28,7 +28,13 @@ def summarise(
     choice = choose(result.data, answers)
     fields = (inputs.predictand, *inputs.predictors)
     predictor_size = sum(field.window.sites.size for field in inputs.predictors) * len(answers.lags)
-    result.summary |= asdict(choice) | {
+    result.summary |= {
+        "selection": choice.selection,
+        "period": choice.period,
+        "strategy": choice.strategy,
+        "has_forecast": choice.has_forecast,
+        "has_skill": choice.has_skill,
+        "link_changes": choice.link_changes,
         "years": [inputs.years[0], inputs.years[-1]],
         "season": str(answers.season),
         "region": inputs.region_name,
@@ -44,7 +50,8 @@ def summarise(
         },
         "selections": {name: _headlines(result.data.sel(selection=name)) for name in inputs.selections},
     }
-    _attach(result, choice)
+    result.attachments["area-means.csv"] = csv_text(_area_means(result.data), result.summary["synthetic"])
+    publish(result, [_issue(result, choice, answers.validation.significance)])
 
 
 def _coverage(field: Field, products: Products, size: int, years: range) -> dict[str, Any]:
@@ -70,20 +77,22 @@ def _headlines(data: xr.Dataset) -> dict[str, Any]:
     return numbers
 
 
-def _attach(result: Result, choice: Choice) -> None:
-    result.attachments["area-means.csv"] = csv_text(_area_means(result.data), result.summary["synthetic"])
-    issued = result.data.sel(selection=choice.selection, period=choice.period)
-    if choice.has_forecast:
-        attach_cpt(result, issued, result.summary["sources"]["predictand"], result.summary["outlook"], "forecast")
-    if "zone_probability" in issued:
-        attach_zones(
-            result, issued, issued["zone_rpss"].sel(strategy=choice.strategy) if "zone_rpss" in issued else None
-        )
-    if "station" in issued.dims:
-        skill = {"cross_validated_r": issued["skill_correlation"]}
-        if "real_time_correlation" in issued:
-            skill["real_time_r"] = issued["real_time_correlation"].sel(strategy=choice.strategy)
-        attach_stations(result, issued, skill)
+def _issue(result: Result, choice: Choice, level: float) -> Issue:
+    select: dict[str, str | int] = {"selection": choice.selection, "period": choice.period}
+    if "strategy" in result.data.dims:
+        select["strategy"] = choice.strategy
+    scored_years = []
+    if choice.has_skill is not None:
+        scored_years = result.data.sel(select)["real_time_mean"].dropna("year")["year"].values[[0, -1]].tolist()
+    return Issue(
+        select=select,
+        dates=result.summary["outlook"],
+        has_forecast=choice.has_forecast,
+        has_skill=choice.has_skill,
+        scheme="real-time",
+        scored_years=scored_years,
+        level=level,
+    )
 
 
 def _area_means(data: xr.Dataset) -> dict[str, Any]:

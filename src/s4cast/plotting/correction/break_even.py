@@ -1,12 +1,11 @@
 """The simulated figures of Tippett et al. (2005), for a study's own number of years."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 from matplotlib.colors import BoundaryNorm
 
 from s4cast.plotting.style import BLUE, INK, Drawing, chart, zero_line
+from s4cast.results.summary import Summary
 
 _PLANES = {
     "gain": "Expected gain",
@@ -19,7 +18,7 @@ _PLANES = {
 _MOST_DOTS = 400
 
 
-def simulated_gains(data: xr.Dataset, summary: dict[str, Any]) -> Drawing:
+def simulated_gains(data: xr.Dataset, summary: Summary) -> Drawing:
     """Figures 1 and 2: what gridpoint regression gains, by correlation and spread ratio."""
     years = int(data.sample_size)
     ratio = data.true_ratio.values
@@ -56,7 +55,7 @@ def simulated_gains(data: xr.Dataset, summary: dict[str, Any]) -> Drawing:
     return Drawing("worth", caption, figure)
 
 
-def validation_bias(data: xr.Dataset, summary: dict[str, Any]) -> Drawing:
+def validation_bias(data: xr.Dataset, summary: Summary) -> Drawing:
     """Figure 3."""
     title = f"The bias of leave-one-out correlation with {int(data.sample_size)} years"
     figure, (axes,) = chart(summary, title, height=2)

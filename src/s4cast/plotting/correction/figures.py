@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from s4cast._quantity import quantity_in
 from s4cast.plotting.correction.break_even import simulated_gains, validation_bias
 from s4cast.plotting.correction.maps import maps
 from s4cast.plotting.issued.probabilities import tercile_bars, verification
 from s4cast.plotting.style import BLUE, GREY, INK, Drawing, chart, legend_below, line_look, with_units, zero_line
-
-Summary = dict[str, Any]
+from s4cast.results.issued import issues_of
+from s4cast.results.summary import Summary
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
@@ -22,17 +23,17 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
     is_index = first_lead.normal.size == 1
     if "forecast" in data and (is_index or ("area_probability" in data and leads.size > 1)):
         yield _outlook_by_lead(data, summary, is_index)
-    for lead in leads:
+    for lead, issued in zip(leads, issues_of(data, summary), strict=True):
         if not is_index:
             suffix = f"-lead-{lead}" if leads.size > 1 else ""
-            for drawing in maps(data.sel(lead=lead), summary):
+            for drawing in maps(data.sel(lead=lead), issued):
                 yield replace(drawing, name=drawing.name + suffix, in_report=lead in (leads[0], leads[-1]))
         if lead == leads[0]:
             yield _skill_by_lead(data, summary)
     yield _series(first_lead, summary)
     method = summary["recommended"]
     subject = f"Cross-validated probabilities: {method}, {first_lead.season.item()}"
-    yield verification(summary, first_lead.sel({"method": method}), subject, summary["source"]["quantity"])
+    yield verification(summary, first_lead.sel({"method": method}), subject, quantity_in(summary["source"]))
     if "simulated_gain" in data:
         yield simulated_gains(data, summary)
         yield validation_bias(data, summary)
@@ -66,7 +67,7 @@ def _outlook_by_lead(data: xr.Dataset, summary: Summary, is_index: bool) -> Draw
     top.set_ylabel(with_units("Anomaly", summary["source"]["units"]))
     zero_line(top)
     percent = 100 * probability.transpose("tercile", "lead").values
-    tercile_bars(bottom, percent, summary["source"]["quantity"], upright=True)
+    tercile_bars(bottom, percent, quantity_in(summary["source"]), upright=True)
     bottom.set_xticks(places, data.season.values)
     legend_below(figure, top, bottom, columns=6)
     return Drawing("outlook", "The issued value at each lead, with its interval and its tercile probabilities.", figure)

@@ -8,20 +8,22 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.colors import BoundaryNorm
 
+from s4cast._quantity import OTHER, quantity_in
 from s4cast.plotting import style
 from s4cast.plotting.issued.probabilities import tercile_map
 from s4cast.plotting.issued.zones import zone_maps
 from s4cast.plotting.maps.panels import side_by_side
 from s4cast.plotting.maps.views import view_of
 from s4cast.plotting.style import Drawing, with_units
+from s4cast.results.issued import Issued
 
-Summary = dict[str, Any]
 _CORRECTIONS = ["gridpoint", "cca", "cca+", "combined"]
 _MODES_SHOWN = 2
 
 
-def maps(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
-    """`data` has one lead selected."""
+def maps(data: xr.Dataset, issued: Issued) -> Iterator[Drawing]:
+    """`data` has one lead selected, and `issued` is its recommended method."""
+    summary = issued.summary
     source = summary["source"]
     view = view_of(data.skill_rmse)
     when = f"{data.season.item()}, lead {int(data.lead)}"
@@ -33,20 +35,19 @@ def maps(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
     # Results of the first release have no `combined`.
     corrections = [name for name in _CORRECTIONS if name in data["method"]]
     method = summary["recommended"]
-    issued = data.sel({"method": method})
     subject = ""
     if "forecast" in data and data.forecast.notnull().any():
         subject = f"Outlook from {summary['start_month']} {int(data.forecast_year)}: {when}, {method}"
-        yield tercile_map(summary, issued, subject, source["quantity"])
+        yield tercile_map(issued, subject)
         forecasts = data.forecast.sel({"method": ["uncorrected", *corrections]})
-        scale = style.anomaly_scale(forecasts, source["quantity"], anomaly_label)
+        scale = style.anomaly_scale(forecasts, quantity_in(source), anomaly_label)
         caption = "The forecast under each correction, before it is calibrated."
         yield Drawing("forecast", caption, figure("Forecast", _by_method(forecasts), scale))
-    yield from zone_maps(summary, issued, issued.get("zone_rpss"), subject, source["quantity"])
+    yield from zone_maps(issued, subject)
 
     uncorrected = data.skill_rmse.sel({"method": "uncorrected"}, drop=True)
     fall = 100 * (1 - data.skill_rmse.sel({"method": corrections}) / uncorrected)
-    scale = style.anomaly_scale(fall, "other", "Fall in RMSE from the uncorrected forecast (%)")
+    scale = style.anomaly_scale(fall, OTHER, "Fall in RMSE from the uncorrected forecast (%)")
     caption = "Red: the correction lowers the cross-validated RMSE. Blue: it does harm."
     yield Drawing("improvement", caption, figure("Where correcting helps", _by_method(fall), scale))
 
@@ -64,7 +65,7 @@ def maps(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
 
     system = data.isel(system=data.system_used.values.argmax() if "system_used" in data else 0)
     if layers := _patterns(system, summary["units_differ"]):
-        scale = style.anomaly_scale(np.array(list(layers.values())), source["quantity"], anomaly_label)
+        scale = style.anomaly_scale(np.array(list(layers.values())), quantity_in(source), anomaly_label)
         caption = (
             f"CCA replaces the forecast pattern of {system.system.item()} with the observed one. "
             "Each is for one standard deviation."

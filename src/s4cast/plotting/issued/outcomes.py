@@ -12,6 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from s4cast._months import spoken
+from s4cast._numbers import number
+from s4cast._quantity import Quantity, quantity_in
 from s4cast._text import printable
 from s4cast.plotting.fonts import families_for
 from s4cast.plotting.issued.probabilities import tercile_bars
@@ -22,7 +24,6 @@ from s4cast.plotting.maps.views import BarView, view_of
 from s4cast.plotting.style import BLUE, INK, RC, SKY, chart, legend_below, zero_line
 from s4cast.results.outcome import Outcome, RunningRecord
 from s4cast.wording.issued.outcomes import as_csv
-from s4cast.wording.numbers import number
 
 _CAME = ("Came below normal", "Came near normal", "Came above normal")
 _MOST_LABELS = 40
@@ -51,7 +52,7 @@ def _said_and_happened(outcome: Outcome) -> Figure:
     assert outcome.category is not None and outcome.of_sites is not None
     issued = outcome.issued
     data = with_boundaries(issued.data, issued.summary)
-    quantity = issued.source["quantity"]
+    quantity = quantity_in(issued.source)
     category = outcome.category.values
     subject = f"{issued.period}, as issued in {spoken(issued.issue_month)}: RPSS {number(outcome.of_sites.rpss)}"
     view = view_of(data["forecast_probability"])
@@ -65,7 +66,7 @@ def _said_and_happened(outcome: Outcome) -> Figure:
     panels = Panels(issued.summary, subject, rows, columns, foot=KEY_HEIGHT + 0.65)
     said, happened = panels.axes.flat
     said.set_title("What was said")
-    add_key(panels.figure, quantity, TercileWords(), paint_terciles(view, said, data, quantity), view.is_grid)
+    add_key(panels.figure, quantity, TercileWords(), paint_terciles(view, said, issued), view.is_grid)
 
     happened.set_title("What happened")
     palette = to_rgba_array(tercile_colours(quantity))
@@ -78,7 +79,9 @@ def _said_and_happened(outcome: Outcome) -> Figure:
     return panels.figure
 
 
-def _bars_with_outcomes(axes: Any, probability: np.ndarray, category: np.ndarray, quantity: str, upright: bool) -> None:
+def _bars_with_outcomes(
+    axes: Any, probability: np.ndarray, category: np.ndarray, quantity: Quantity, upright: bool
+) -> None:
     """Stacked (tercile, case) probabilities, with a star in the `category` (case) that came."""
     percent = 100 * probability
     tercile_bars(axes, percent, quantity, upright)
@@ -112,7 +115,7 @@ def _record(record: RunningRecord) -> Figure:
         if outcome.of_mean:
             probability[:, place] = outcome.issued.data["area_probability"]
             category[place] = outcome.of_mean.observed_shares.argmax()
-    _bars_with_outcomes(bottom, probability, category, latest.source["quantity"], upright=True)
+    _bars_with_outcomes(bottom, probability, category, quantity_in(latest.source), upright=True)
     bottom.set_title("The outlook of the region's mean")
     every = 1 + len(outcomes) // _MOST_LABELS
     labels = [outcome.issued.period for outcome in outcomes]

@@ -7,46 +7,38 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from s4cast._numbers import percentages
+from s4cast._quantity import Quantity
 from s4cast.plotting.issued.terciles import KEY_HEIGHT, TercileWords, add_key, paint_terciles, tercile_colours
 from s4cast.plotting.maps.boundaries import with_boundaries
 from s4cast.plotting.maps.panels import Panels
 from s4cast.plotting.maps.views import BarView, MapView, view_of
 from s4cast.plotting.style import GREY, INK, MARKERS, Drawing, chart, legend_below
-from s4cast.wording.numbers import percentages
+from s4cast.results.issued import Issued
+from s4cast.results.summary import Summary
 
 _NAMES = ("Below normal", "Near normal", "Above normal")
+_GRADES = {
+    "shown": "Skill is shown",
+    "probable": "Skill is not proven",
+    "none": "Past forecasts of the region's mean had no skill",
+    "unmeasured": "Skill was not measured",
+}
 
 
-def tercile_figure(
-    issued: xr.Dataset,
-    summary: dict[str, Any],
-    quantity: str,
-    words: TercileWords,
-    without_skill: Any = None,
-    size: tuple[float, float] = (5.0, 5.0),
-) -> Figure | None:
+def tercile_figure(issued: Issued, words: TercileWords, size: tuple[float, float] = (5.0, 5.0)) -> Figure | None:
     """The tercile map and its key, with no text but `words` and the zones' names. Draw it within the style's `RC`.
 
     It is clipped to the region, and the user's own boundaries replace ours.
 
-    Parameters
-    ----------
-    issued
-        The data of results.nc, attributes included, with one forecast selected.
-    quantity
-        "rain", "temperature" or "other", which chooses the colours.
-    without_skill : (*sites) of bool, optional
-        Sites to hatch instead of colouring.
-    size
-        The width of the figure and its greatest height, in inches.
+    `size` is the width of the figure and its greatest height, in inches.
 
     Returns
     -------
     None where the sites make no map: they have no coordinates, or there is one station. Otherwise the figure's first
     axes are the map, in degrees north, and in degrees east of its view's `centre`.
     """
-    issued = with_boundaries(issued, summary)
-    view = view_of(issued["forecast_probability"].transpose("tercile", ...))
+    view = view_of(with_boundaries(issued.data, issued.summary)["forecast_probability"].transpose("tercile", ...))
     if isinstance(view, BarView):
         return None
     view = replace(view, compass=words.compass)
@@ -58,49 +50,50 @@ def tercile_figure(
     figure = Figure((width, height))
     left = max(view.margin, (width - map_width) / 2)
     axes = view.axes(figure, (left / width, foot / height, map_width / width, map_height / height), first=True)
-    _fill_map(view, axes, issued, quantity, words, without_skill)
+    _fill_map(view, axes, issued, words)
     return figure
 
 
-def _fill_map(
-    view: MapView, axes: Any, issued: xr.Dataset, quantity: str, words: TercileWords, without_skill: Any = None
-) -> None:
-    blank = paint_terciles(view, axes, issued, quantity, without_skill)
-    add_key(axes.figure, quantity, words, blank, view.is_grid)
+def _fill_map(view: MapView, axes: Any, issued: Issued, words: TercileWords) -> None:
+    add_key(axes.figure, issued.quantity, words, paint_terciles(view, axes, issued), view.is_grid)
     if view.region is not None and len(view.region.zones) > 1:
         view.region.label(axes, view.centre, {name: [words.zones.get(name, name)] for name in view.region.zones})
 
 
-def tercile_map(summary: dict[str, Any], issued: xr.Dataset, subject: str, quantity: str) -> Drawing:
-    """The report's tercile map, beside the outlook of the region's mean. `issued` has one forecast selected."""
-    probability = issued["forecast_probability"]
+def tercile_map(issued: Issued, subject: str) -> Drawing:
+    """The report's tercile map, beside the outlook of the region's mean."""
+    data = issued.data
+    summary = issued.summary
+    quantity = issued.quantity
+    probability = data["forecast_probability"]
     view = view_of(probability)
-    if summary.get("has_skill") is False:
-        subject += ". No skill was shown"
+    subject += f". {_GRADES[issued.verdict.confidence]}"
     if isinstance(view, BarView):
         panels = Panels(summary, subject, 1, [view])
         tercile_bars(panels.axes[0, 0], 100 * probability.values, quantity, upright=False)
         legend_below(panels.figure, panels.axes[0, 0])
         return Drawing("terciles", "The probability of each tercile. Climatology gives each a third.", panels.figure)
     panels = Panels(summary, subject, 1, [view], right=1.15, foot=KEY_HEIGHT + 0.3)
-    _fill_map(view, panels.axes[0, 0], issued, quantity, TercileWords())
+    _fill_map(view, panels.axes[0, 0], issued, TercileWords())
     sentences = ["The favoured tercile and its probability. White: none reaches 38%, against climatology's third."]
-    if (abs(issued.get("climatological_probability", xr.DataArray(1 / 3)) - 1 / 3) > 0.02).any():
+    if issued.verdict.lost_sites.any():
+        sentences.append("Where a place is marked, its own past forecasts did no better than climatology.")
+    if (abs(data.get("climatological_probability", xr.DataArray(1 / 3)) - 1 / 3) > 0.02).any():
         sentences.append("Where dry years tie, the shade is that of a third plus the excess over climatology.")
     # The results of the first release lack the outlook of the region's mean.
-    if "area_probability" in issued and issued["area_probability"].notnull().all():
-        _forum_box(panels, issued["area_probability"].values, quantity, "Region's\nmean")
+    if "area_probability" in data and data["area_probability"].notnull().all():
+        _forum_box(panels, data["area_probability"].values, quantity, "Region's\nmean")
         sentences.append(f"The stack is the outlook of the mean over {summary.get('region', 'the map')}.")
     elif probability.notnull().any():
         weights = np.cos(np.radians(view.lat))[:, None] if view.is_grid else 1.0
-        if "region_share" in issued:
-            weights = weights * issued["region_share"].values
+        if "region_share" in data:
+            weights = weights * data["region_share"].values
         _forum_box(panels, np.nansum((probability.values * weights).reshape(3, -1), axis=1), quantity, "Average\npoint")
         sentences.append("The stack is the mean of the probabilities on the map.")
     return Drawing("terciles", " ".join(sentences), panels.figure)
 
 
-def tercile_bars(axes: Any, percent: np.ndarray, quantity: str, upright: bool) -> None:
+def tercile_bars(axes: Any, percent: np.ndarray, quantity: Quantity, upright: bool) -> None:
     """Stacked bars from (tercile, case). Each bar's labels add up to 100."""
     percent = np.nan_to_num(percent)
     bases = percent.cumsum(axis=0) - percent
@@ -116,7 +109,7 @@ def tercile_bars(axes: Any, percent: np.ndarray, quantity: str, upright: bool) -
     axes.set(**{f"{side}lim": (0, 100), f"{side}label": "Probability (%)"})
 
 
-def _forum_box(panels: Panels, probability: np.ndarray, quantity: str, title: str) -> None:
+def _forum_box(panels: Panels, probability: np.ndarray, quantity: Quantity, title: str) -> None:
     """Above over near over below, as outlook forums print them."""
     left, bottom = panels.lefts[0] + panels.widths[0] + 0.55, panels.foot + panels.height / 2 - 0.45
     axes = panels.figure.add_axes(panels.place(left, bottom, 0.45, 0.9), xlim=(0, 1), ylim=(-0.5, 2.5), xticks=[])
@@ -130,7 +123,7 @@ def _forum_box(panels: Panels, probability: np.ndarray, quantity: str, title: st
         )
 
 
-def verification(summary: dict[str, Any], data: xr.Dataset, subject: str, quantity: str) -> Drawing:
+def verification(summary: Summary, data: xr.Dataset, subject: str, quantity: Quantity) -> Drawing:
     figure, (reliability, sharpness, roc) = chart(summary, subject, 1, 3, height=2.75)
     for index, (label, colour) in enumerate(zip(_NAMES, tercile_colours(quantity), strict=True)):
         tercile = data.isel(tercile=index)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import xarray as xr
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap
@@ -13,8 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from s4cast._quantity import Quantity
 from s4cast.plotting.maps.views import MapView
-from s4cast.plotting.style import BLUE, GREEN, GREY, INK, NO_DATA, ORANGE, PURPLE, RED
+from s4cast.plotting.style import GREY, INK, NO_DATA, PALETTES, PURPLE
+from s4cast.results.issued import Issued
 
 LEVELS = np.array([38, 45, 50, 60, 70, 100])
 # Inches at the foot of a figure that `add_key` fills.
@@ -36,25 +37,26 @@ class TercileWords:
     above: str = "Above normal (%)"
     no_lean: str = "No clear lean"
     too_dry: str = "Too dry"
-    no_skill: str = "No skill"
+    no_skill: str = "No past skill"
     no_data: str = "No data"
     compass: str = "NSEW"
     zones: Mapping[str, str] = field(default_factory=dict)
 
 
-def tercile_colours(quantity: str) -> tuple[str, str, str]:
+def tercile_colours(quantity: Quantity) -> tuple[str, str, str]:
     """Of below, near and above normal. None is grey, which stands for no data."""
-    return (ORANGE, PURPLE, GREEN) if quantity == "rain" else (BLUE, PURPLE, RED)
+    palette = PALETTES[quantity.palette]
+    return palette.low, PURPLE, palette.high
 
 
-def _shades(quantity: str) -> np.ndarray:
+def _shades(quantity: Quantity) -> np.ndarray:
     """(tercile, level, RGBA)."""
-    below, above = ("YlOrBr", "BuGn") if quantity == "rain" else ("Blues", "OrRd")
+    palette = PALETTES[quantity.palette]
     depths = np.linspace(0.35, 0.92, LEVELS.size - 1)
-    return np.array([colormaps[below](depths), _NEAR(depths), colormaps[above](depths)])
+    return np.array([colormaps[palette.low_shades](depths), _NEAR(depths), colormaps[palette.high_shades](depths)])
 
 
-def lean_colours(probability: np.ndarray, climatology: np.ndarray | float, quantity: str) -> np.ndarray:
+def lean_colours(probability: np.ndarray, climatology: np.ndarray | float, quantity: Quantity) -> np.ndarray:
     """The colour of the tercile whose chance is raised most above climatology's: white for none, clear for no forecast.
 
     Where dry years tie, climatology is not a third each. The shade is then that of a third plus the excess.
@@ -75,38 +77,34 @@ def lean_colours(probability: np.ndarray, climatology: np.ndarray | float, quant
     return colours
 
 
-def paint_terciles(
-    view: MapView, axes: Any, issued: xr.Dataset, quantity: str, without_skill: Any = None
-) -> dict[str, np.ndarray]:
-    """Paint one forecast. Returns the sites that have no colour, by the name of their `TercileWords`."""
-    probability = issued["forecast_probability"].transpose("tercile", ...).values
-    # Results of the first release have neither the climatology nor, for every model, the normal.
-    climatology = issued.get("climatological_probability")
+def paint_terciles(view: MapView, axes: Any, issued: Issued) -> dict[str, np.ndarray]:
+    """Paint one forecast. Returns the sites that are marked or blank, by the name of their `TercileWords`."""
+    data = issued.data
+    probability = data["forecast_probability"].transpose("tercile", ...).values
+    # Results of the first release lack the climatology.
+    climatology = data.get("climatological_probability")
     usual = 1 / 3 if climatology is None else climatology.transpose("tercile", ...).values
-    colours = lean_colours(probability, usual, quantity)
+    colours = lean_colours(probability, usual, issued.quantity)
     has_forecast = ~np.isnan(probability[0])
     # A site with an amount and a normal, yet without terciles, is too dry. One without a normal only lacks years.
-    has_amount = has_forecast
-    if "forecast_absolute" in issued and "normal" in issued:
-        has_amount = (issued["forecast_absolute"] + issued["normal"]).notnull().values
-    inside = issued["region_share"].values > 0 if "region_share" in issued else np.ones(has_forecast.shape, bool)
-    too_dry = has_amount & ~has_forecast & (quantity == "rain")
-    no_skill = has_forecast & (False if without_skill is None else np.asarray(without_skill, bool))
+    has_amount = (data["forecast_absolute"] + data["normal"]).notnull().values
+    inside = data["region_share"].values > 0 if "region_share" in data else np.ones(has_forecast.shape, bool)
+    too_dry = has_amount & ~has_forecast & issued.quantity.is_amount
     blank = {
-        "no_lean": (colours == 1).all(axis=-1) & ~no_skill,
+        "no_lean": (colours == 1).all(axis=-1),
         "too_dry": too_dry,
-        "no_skill": no_skill,
+        "no_skill": has_forecast & issued.verdict.lost_sites.values,
         # Stations without data are not drawn.
         "no_data": inside & ~has_forecast & ~too_dry & view.is_grid,
     }
-    colours[too_dry | no_skill] = 1 if view.is_grid else 0
+    colours[too_dry] = 1 if view.is_grid else 0
     view.paint(axes, colours)
     for name, (hatch, marker) in _MARKS.items():
         view.hatch(axes, blank[name], hatch, marker)
     return blank
 
 
-def add_key(figure: Figure, quantity: str, words: TercileWords, blank: Mapping[str, Any], is_grid: bool) -> None:
+def add_key(figure: Figure, quantity: Quantity, words: TercileWords, blank: Mapping[str, Any], is_grid: bool) -> None:
     """Three colour bars at the foot of a figure, over the meaning of each kind of `blank` site that it has."""
     width, height = figure.get_size_inches()
     pitch = min(1.75, (width - 0.1) / 3)

@@ -7,55 +7,59 @@ import numpy as np
 import xarray as xr
 from matplotlib.patches import PathPatch
 
+from s4cast._numbers import number, percentages
+from s4cast._quantity import OTHER
 from s4cast.plotting.issued.terciles import KEY_HEIGHT, TercileWords, add_key, lean_colours
 from s4cast.plotting.maps.panels import Panels
 from s4cast.plotting.maps.views import MapView, view_of
 from s4cast.plotting.style import NO_DATA, Drawing, anomaly_scale
-from s4cast.wording.numbers import number, percentages
+from s4cast.results.issued import Issued
 
 # A zone is coloured if this share of its area has data.
 _MOSTLY = 0.5
 
 
-def zone_maps(
-    summary: dict[str, Any], issued: xr.Dataset, rpss: xr.DataArray | None, subject: str, quantity: str
-) -> Iterator[Drawing]:
-    """`issued` has one forecast selected, and `rpss` is its (zone, estimate) skill, if it was scored."""
-    if "zone" not in issued.dims:
+def zone_maps(issued: Issued, subject: str) -> Iterator[Drawing]:
+    data = issued.data
+    if "zone" not in data.dims:
         return
-    view = view_of(issued["region_share"], whole_region=True)
+    view = view_of(data["region_share"], whole_region=True)
     if not isinstance(view, MapView):
         return
-    if "zone_probability" in issued and issued["zone_probability"].notnull().any():
-        yield _outlooks(summary, issued, view, subject, quantity)
-    if rpss is not None and rpss.notnull().any():
-        yield _skill(summary, issued, rpss, view)
+    if "zone_probability" in data and data["zone_probability"].notnull().any():
+        yield _outlooks(issued, view, subject)
+    if any(skill.confidence != "unmeasured" for skill in issued.verdict.zones.values()):
+        yield _skill(issued, view)
 
 
-def _outlooks(summary: dict[str, Any], issued: xr.Dataset, view: MapView, subject: str, quantity: str) -> Drawing:
-    probability = issued["zone_probability"].transpose("tercile", "zone").values
-    climatology = issued["zone_climatological_probability"].transpose("tercile", "zone").values
+def _outlooks(issued: Issued, view: MapView, subject: str) -> Drawing:
+    quantity = issued.quantity
+    probability = issued.data["zone_probability"].transpose("tercile", "zone").values
+    climatology = issued.data["zone_climatological_probability"].transpose("tercile", "zone").values
     colours = lean_colours(probability, climatology, quantity)
     has_terciles = ~np.isnan(probability[0])
     numbers = [" / ".join(map(str, percentages(each))) if np.isfinite(each).all() else "" for each in probability.T]
-    subject += ", by zone. No skill was shown overall" if summary.get("has_skill") is False else ", by zone"
-    panels = Panels(summary, subject, 1, [view], foot=KEY_HEIGHT + 0.3)
-    _fill(view, panels.axes[0, 0], issued, colours, numbers)
+    for zone, skill in enumerate(issued.verdict.zones.values()):
+        numbers[zone] += " †" if skill.confidence == "none" else ""
+    panels = Panels(issued.summary, f"{subject}, by zone", 1, [view], foot=KEY_HEIGHT + 0.3)
+    _fill(view, panels.axes[0, 0], issued.data, colours, numbers)
     blank = {"no_lean": (colours == 1).all(axis=-1), "no_data": ~has_terciles}
     add_key(panels.figure, quantity, TercileWords(no_data="No data, or too dry"), blank, is_grid=True)
     caption = "The outlook of each zone's mean, with the chances of below / near / above normal in percent."
+    if any("†" in text for text in numbers):
+        caption += " †: past forecasts did no better than climatology."
     return Drawing("zones", caption, panels.figure)
 
 
-def _skill(summary: dict[str, Any], issued: xr.Dataset, rpss: xr.DataArray, view: MapView) -> Drawing:
-    value = rpss.sel(estimate="value").values
-    is_clear = rpss.sel(estimate="lower").values > 0
-    scale = anomaly_scale(value, "other", "RPSS")
+def _skill(issued: Issued, view: MapView) -> Drawing:
+    value = np.array([skill.rpss for skill in issued.verdict.zones.values()])
+    is_clear = [skill.confidence == "shown" for skill in issued.verdict.zones.values()]
+    scale = anomaly_scale(value, OTHER, "RPSS")
     colours = scale.colours(scale.norm(np.nan_to_num(value)))
     colours[np.isnan(value)] = 0
     numbers = [f"{number(each)}{'*' if clear else ''}" for each, clear in zip(value, is_clear, strict=True)]
-    panels = Panels(summary, "Skill of each zone's mean", 1, [view])
-    _fill(view, panels.axes[0, 0], issued, colours, numbers)
+    panels = Panels(issued.summary, "Skill of each zone's mean", 1, [view])
+    _fill(view, panels.axes[0, 0], issued.data, colours, numbers)
     panels.colour_bar(scale)
     caption = "Above zero, past probabilities beat climatology. A star: the score's whole interval is above zero."
     return Drawing("zone-skill", caption, panels.figure)

@@ -7,10 +7,11 @@ import xarray as xr
 from matplotlib import colormaps
 
 from s4cast._months import NAMES
+from s4cast._quantity import OTHER
 from s4cast.plotting import style
 from s4cast.plotting.maps.panels import side_by_side
 from s4cast.plotting.maps.views import view_of
-from s4cast.plotting.monthly.forecast import Summary, anomaly_maps, field_maps, month_axis
+from s4cast.plotting.monthly.forecast import anomaly_maps, field_maps, month_axis
 from s4cast.plotting.style import (
     BLUE,
     GREY,
@@ -23,6 +24,7 @@ from s4cast.plotting.style import (
     with_units,
     zero_line,
 )
+from s4cast.results.summary import Summary
 
 
 def eigenmode_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
@@ -131,7 +133,7 @@ def tau_test_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
             for origin in data.origin.values
         }
         scale = style.anomaly_scale(
-            data.tau_map, "other", with_units("Autocovariance", field["units"] and f"{field['units']} squared")
+            data.tau_map, OTHER, with_units("Autocovariance", field["units"] and f"{field['units']} squared")
         )
         figure = side_by_side(summary, "Tau test", view_of(data.tau_map), layers, scale, across=2)
         yield Drawing("tau-test-maps", "Local autocovariance of the full observed field, and of the model.", figure)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 
+from s4cast._quantity import OTHER
 from s4cast.plotting import style
 from s4cast.plotting.lim.diagnostics import eigenmode_figures, growth_figures, tau_test_figures
 from s4cast.plotting.lim.modes import mode_figures
@@ -14,7 +15,7 @@ from s4cast.plotting.lim.probabilities import probability_figures
 from s4cast.plotting.maps.panels import side_by_side
 from s4cast.plotting.maps.views import view_of
 from s4cast.plotting.monthly import forecast as monthly
-from s4cast.plotting.monthly.forecast import Summary, month_axis, period_axis
+from s4cast.plotting.monthly.forecast import month_axis, period_axis
 from s4cast.plotting.monthly.skill import shown_map_leads, skill_figures, target_month_figures
 from s4cast.plotting.style import (
     BLUE,
@@ -23,6 +24,7 @@ from s4cast.plotting.style import (
     chart,
     legend_below,
 )
+from s4cast.results.summary import Summary
 from s4cast.wording.lim import contrasts
 
 
@@ -54,7 +56,7 @@ def _gains(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
             for lead in leads
         }
         if layers:
-            scale = style.anomaly_scale(np.array(list(layers.values())), "other", "Change in correlation")
+            scale = style.anomaly_scale(np.array(list(layers.values())), OTHER, "Change in correlation")
             figure = side_by_side(
                 summary, "What each feature of the model adds", view_of(skill), layers, scale, across=len(leads)
             )

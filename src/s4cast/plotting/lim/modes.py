@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import NAMES
-from s4cast.plotting.monthly.forecast import Summary, index_label, month_axis, months_of, period_axis
+from s4cast.plotting.monthly.forecast import index_label, month_axis, months_of, period_axis
 from s4cast.plotting.style import (
     BLUE,
     GREY,
@@ -20,6 +20,7 @@ from s4cast.plotting.style import (
     with_units,
     zero_line,
 )
+from s4cast.results.summary import Summary
 
 
 def mode_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:

@@ -14,6 +14,7 @@ from shapely.ops import polylabel
 
 from s4cast.plotting.maps.outlines import path_of
 from s4cast.plotting.style import INK
+from s4cast.results.summary import Summary
 
 _ATTRIBUTE = "boundaries"
 _LONGEST_NAME = 24
@@ -86,7 +87,7 @@ def _parsed(geojson: str, is_own: bool) -> Boundaries:
     return Boundaries(zones, is_own)
 
 
-def with_boundaries(data: xr.Dataset, summary: Mapping[str, Any]) -> xr.Dataset:
+def with_boundaries(data: xr.Dataset, summary: Summary) -> xr.Dataset:
     """A result whose latitudes carry its region, so that the map of any one variable can show it."""
     if "region_geojson" not in data.attrs:
         return data

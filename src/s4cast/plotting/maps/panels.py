@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from s4cast.plotting.maps.views import BarView, SiteView, View
 from s4cast.plotting.style import WIDTH, Scale, heading
+from s4cast.results.summary import Summary
 
 _ROW_GAP, _RIGHT, _BETWEEN, _FOOT = 0.52, 0.25, 0.4, 0.85
 
@@ -18,7 +19,7 @@ class Panels:
 
     def __init__(
         self,
-        summary: dict[str, Any],
+        summary: Summary,
         subject: str,
         rows: int,
         columns: Sequence[View],
@@ -67,7 +68,7 @@ class Panels:
 
 
 def side_by_side(
-    summary: dict[str, Any],
+    summary: Summary,
     subject: str,
     view: SiteView,
     layers: dict[str, Any],

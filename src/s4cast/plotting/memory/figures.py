@@ -7,9 +7,10 @@ import xarray as xr
 
 from s4cast.plotting.memory.skill import paper_figures
 from s4cast.plotting.monthly import forecast as monthly
-from s4cast.plotting.monthly.forecast import Summary, dating, months_of, of_means
+from s4cast.plotting.monthly.forecast import dating, months_of, of_means
 from s4cast.plotting.monthly.skill import skill_figures
 from s4cast.plotting.style import BLUE, INK, Drawing, chart, legend_below, line_look, whole_ticks, with_units, zero_line
+from s4cast.results.summary import Summary
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:

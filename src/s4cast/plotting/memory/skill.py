@@ -5,13 +5,15 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from s4cast._numbers import number
+from s4cast._quantity import quantity_in
 from s4cast.plotting import style
 from s4cast.plotting.maps.panels import side_by_side
 from s4cast.plotting.maps.views import view_of
-from s4cast.plotting.monthly.forecast import Summary, months_of, of_means
+from s4cast.plotting.monthly.forecast import months_of, of_means
 from s4cast.plotting.style import GREY, Drawing, chart, legend_below, line_look, whole_ticks, with_units, zero_line
+from s4cast.results.summary import Summary
 from s4cast.wording.monthly import mean_months, period, usual_leads
-from s4cast.wording.numbers import number
 
 
 def paper_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
@@ -69,7 +71,7 @@ def _events(data: xr.Dataset, summary: Summary) -> Drawing:
         else:
             layers[f"{when}, hindcast (r = {number(event.event_correlation)})"] = event.event_forecast
     label = with_units(field["name"], field["units"])
-    scale = style.anomaly_scale(np.array(list(layers.values())), field["quantity"], label)
+    scale = style.anomaly_scale(np.array(list(layers.values())), quantity_in(field), label)
     title = of_means(field, f"Past events, and their hindcasts at lead {summary['event_lead']}")
     figure = side_by_side(summary, title, view_of(data.event_observed), layers, scale, across=2)
     caption = (

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import NAMES, from_iso, spoken
+from s4cast._quantity import quantity_in
 from s4cast.plotting import style
 from s4cast.plotting.maps.panels import side_by_side
 from s4cast.plotting.maps.views import view_of
@@ -21,9 +22,9 @@ from s4cast.plotting.style import (
     with_units,
     zero_line,
 )
+from s4cast.results.summary import About, Summary
 from s4cast.wording.monthly import mean_months, period
 
-Summary = dict[str, Any]
 _HISTORY_MONTHS = 24
 SHOWN_MEMBERS = 30
 
@@ -37,7 +38,7 @@ def index_label(summary: Summary) -> str:
     return with_units(summary["index"]["name"], summary["index"]["units"])
 
 
-def of_means(source: dict[str, Any], text: str) -> str:
+def of_means(source: About, text: str) -> str:
     """A title, which says so if the `source` is shown as a running mean."""
     months = mean_months(source)
     return text if months == 1 else f"{text}, {months}-month means"
@@ -59,18 +60,16 @@ def period_axis(axes: Any) -> None:
     axes.minorticks_off()
 
 
-def field_maps(data: xr.Dataset, summary: Summary, name: str) -> Iterator[tuple[dict[str, Any], str, xr.DataArray]]:
+def field_maps(data: xr.Dataset, summary: Summary, name: str) -> Iterator[tuple[About, str, xr.DataArray]]:
     """For each field: its description, a suffix for the file name, and its variable `name`."""
     for number, field in enumerate(summary["fields"], 1):
         suffix = f"-field-{number}" if number > 1 else ""
         yield field, suffix, data[field["prefix"] + name]
 
 
-def anomaly_maps(
-    summary: Summary, field: dict[str, Any], title: str, layers: dict[str, Any], units: str | None = None
-) -> Any:
+def anomaly_maps(summary: Summary, field: About, title: str, layers: dict[str, Any], units: str | None = None) -> Any:
     label = with_units(field["name"], field["units"] if units is None else units)
-    scale = style.anomaly_scale(np.array(list(layers.values())), field["quantity"], label)
+    scale = style.anomaly_scale(np.array(list(layers.values())), quantity_in(field), label)
     return side_by_side(summary, title, view_of(next(iter(layers.values()))), layers, scale)
 
 

@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import NAMES
+from s4cast._quantity import OTHER
 from s4cast.plotting import style
 from s4cast.plotting.maps.panels import side_by_side
 from s4cast.plotting.maps.views import view_of
-from s4cast.plotting.monthly.forecast import Summary, dating, field_maps, index_label, months_of, of_means
+from s4cast.plotting.monthly.forecast import dating, field_maps, index_label, months_of, of_means
 from s4cast.plotting.style import (
     BLUE,
     GREY,
@@ -22,6 +23,7 @@ from s4cast.plotting.style import (
     whole_ticks,
     zero_line,
 )
+from s4cast.results.summary import Summary
 from s4cast.wording.lim import contrasts
 from s4cast.wording.monthly import HEADLINE_LEAD, mean_months, nearest_lead, subject
 
@@ -119,7 +121,7 @@ def target_month_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing
     title = of_means(summary["index"], "Correlation by the month that is forecast")
     figure, axes = chart(summary, title, 1, 1 + len(gains), height=3.1, sharey=True)
     correlation = style.correlation_scale()
-    change = style.anomaly_scale(np.array(list(gains.values())), "other", "Change in correlation")
+    change = style.anomaly_scale(np.array(list(gains.values())), OTHER, "Change in correlation")
     mesh = _month_by_lead(axes[0], methods[0], skill[methods[0]], correlation)
     figure.colorbar(mesh, ax=axes[0], label=correlation.label, ticks=np.linspace(-1, 1, 5), location="bottom")
     for each, (name, gain) in zip(axes[1:], gains.items(), strict=True):

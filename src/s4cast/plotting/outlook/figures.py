@@ -7,22 +7,24 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import from_iso, spoken
+from s4cast._quantity import OTHER, quantity_in
 from s4cast.plotting import style
 from s4cast.plotting.issued.probabilities import tercile_map, verification
 from s4cast.plotting.issued.zones import zone_maps
 from s4cast.plotting.maps.panels import Panels, side_by_side
 from s4cast.plotting.maps.views import MapView, view_of, year_axis
-from s4cast.plotting.style import BLUE, GREEN, GREY, INK, ORANGE, RED, SKY, Drawing, chart, legend_below, with_units
-
-Summary = dict[str, Any]
+from s4cast.plotting.style import BLUE, GREY, INK, ORANGE, RED, SKY, Drawing, chart, legend_below, with_units
+from s4cast.results.issued import issues_of
+from s4cast.results.summary import Summary
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
-    quantity = summary["sources"]["predictand"]["quantity"]
+    (issued,) = issues_of(data, summary)
+    quantity = issued.quantity
     subject = f"Outlook for {_target(summary)}, against {_normal(summary)}"
     if data["forecast_probability"].notnull().any():
-        yield tercile_map(summary, data, subject, quantity)
-    yield from zone_maps(summary, data, data.get("zone_rpss"), subject, quantity)
+        yield tercile_map(issued, subject)
+    yield from zone_maps(issued, subject)
     if data["forecast_anomaly"].notnull().any() and summary["coverage"]["size"] > 1:
         yield _amounts(data, summary)
     if data["area_quantile"].notnull().all():
@@ -52,7 +54,7 @@ def _normal(summary: Summary) -> str:
 
 def _amount_label(summary: Summary) -> str:
     source = summary["sources"]["predictand"]
-    words = {"rain": "rainfall", "temperature": "temperature"}.get(source["quantity"], source["variable"])
+    words = quantity_in(source).noun or source["variable"]
     return with_units(f"{summary['season']} {words}{' anomaly' if source['is_anomaly'] else ''}", source["units"])
 
 
@@ -60,7 +62,7 @@ def _amounts(data: xr.Dataset, summary: Summary) -> Drawing:
     source = summary["sources"]["predictand"]
     view = view_of(data["forecast_anomaly"])
     layer, label = data["forecast_anomaly"], with_units("Expected anomaly", source["units"])
-    scale = style.anomaly_scale(layer, source["quantity"], label)
+    scale = style.anomaly_scale(layer, quantity_in(source), label)
     figure = side_by_side(summary, f"{_target(summary)}, against {_normal(summary)}", view, {"": layer}, scale)
     return Drawing("forecast", "The mean of each forecast distribution, less the normal.", figure)
 
@@ -94,8 +96,8 @@ def _drivers(data: xr.Dataset, summary: Summary) -> Drawing:
     )
     names = [*data["driver"].values.tolist(), "All together"]
     parts = np.append(data["contribution"].values, data["area_anomaly"].values)
-    lower, higher = (ORANGE, GREEN) if source["quantity"] == "rain" else (BLUE, RED)
-    colours = [higher if part > 0 else lower for part in parts[:-1]]
+    palette = style.PALETTES[quantity_in(source).palette]
+    colours = [palette.high if part > 0 else palette.low for part in parts[:-1]]
     axes.barh(names, parts, color=[*colours, INK])
     axes.axvline(0, color=GREY, linewidth=0.5)
     axes.invert_yaxis()
@@ -115,7 +117,7 @@ def _sst(data: xr.Dataset, summary: Summary) -> Drawing:
     axes = panels.axes[0, 0]
     axes.set_title(f"Contours every {step:g} °C: solid red is warm, dashed blue is cool")
     scale = style.correlation_scale(
-        f"Correlation of past years' SST with the region's {summary['season']}", source["quantity"]
+        f"Correlation of past years' SST with the region's {summary['season']}", quantity_in(source)
     )
     view.draw(axes, data["sst_correlation"], scale)
     if isinstance(view, MapView):
@@ -180,6 +182,6 @@ def _rivals(data: xr.Dataset, summary: Summary) -> Drawing:
 
 def _skill_map(data: xr.Dataset, summary: Summary) -> Drawing:
     rpss = data["site_rpss"]
-    scale = style.anomaly_scale(rpss, "other", "RPSS")
+    scale = style.anomaly_scale(rpss, OTHER, "RPSS")
     figure = side_by_side(summary, f"Skill at each {summary['coverage']['noun']}", view_of(rpss), {"": rpss}, scale)
     return Drawing("skill", "Above zero, past probabilities beat climatology. Single places are noisy.", figure)

@@ -8,9 +8,10 @@ import xarray as xr
 
 from s4cast.answers.base import alpha
 from s4cast.plotting.style import Drawing, chart, correlation_scale
+from s4cast.results.summary import Summary
 
 
-def drawings(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> Iterator[Drawing]:
+def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     skill, level, scale = (
         data.real_time_area_correlation.values,
         answers["validation"]["significance"],

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from s4cast._quantity import OTHER, quantity_in
 from s4cast.plotting import style
 from s4cast.plotting.issued.probabilities import tercile_map, verification
 from s4cast.plotting.issued.zones import zone_maps
@@ -14,28 +15,28 @@ from s4cast.plotting.maps.panels import DOTS, side_by_side
 from s4cast.plotting.maps.views import view_of, year_axis
 from s4cast.plotting.seasonal.teleconnection import Selection, paper_figures
 from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
+from s4cast.results.issued import Issued, issues_of
+from s4cast.results.summary import Summary
 
 
-def drawings(data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> Iterator[Drawing]:
+def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     """The verdict's selection goes into the report; the others are saved with their seasons in the file name."""
     for name in sorted(map(str, data.selection.values), key=lambda name: name != summary["selection"]):
         study = Selection(data.sel(selection=name), summary, answers)
         if name == summary["selection"]:
-            yield from _operational(study)
+            yield from _operational(study, *issues_of(data, summary))
             yield from paper_figures(study)
         else:
             others = (*_forecast_maps(study), *paper_figures(study))
             yield from (replace(drawing, name=f"{drawing.name}-{name}", in_report=False) for drawing in others)
 
 
-def _operational(study: Selection) -> Iterator[Drawing]:
-    data, summary, quantity = study.data, study.summary, study.predictand["quantity"]
-    issued = data.sel(period=summary["period"])
+def _operational(study: Selection, issued: Issued) -> Iterator[Drawing]:
+    data, summary, quantity = study.data, study.summary, quantity_in(study.predictand)
     subject = f"Outlook for {summary['season']} {int(data.forecast_year)}, {summary['period']} forecast"
-    if issued.forecast_probability.notnull().any():
-        yield tercile_map(summary, issued, subject, quantity)
-    rpss = issued.zone_rpss.sel(strategy=summary["strategy"]) if "zone_rpss" in issued else None
-    yield from zone_maps(summary, issued, rpss, subject, quantity)
+    if issued.data.forecast_probability.notnull().any():
+        yield tercile_map(issued, subject)
+    yield from zone_maps(issued, subject)
     yield from _forecast_maps(study)
     if "real_time_mean" in data and data.real_time_mean.notnull().any():
         strategies = [
@@ -54,10 +55,10 @@ def _forecast_maps(study: Selection) -> Iterator[Drawing]:
     layers = {}
     for name in ("SC", "EP", "NSC"):
         if (layer := forecast.sel(period=name)).notnull().any():
-            layers[f"{name} (issued)" if name == study.summary["period"] else name] = layer
+            layers[f"{name} (chosen)" if name == study.summary["period"] else name] = layer
     if layers:
         scale = style.anomaly_scale(
-            forecast, study.predictand["quantity"], with_units("Anomaly", study.predictand["units"])
+            forecast, quantity_in(study.predictand), with_units("Anomaly", study.predictand["units"])
         )
         subject = f"Forecast for {study.summary['season']} {int(study.data.forecast_year)} from {study.name}"
         figure = side_by_side(study.summary, subject, view_of(forecast), layers, scale)
@@ -100,7 +101,7 @@ def _real_time_maps(study: Selection, data: xr.Dataset) -> Iterator[Drawing]:
     yield Drawing("real-time-correlation", f"Correlation of real-time forecasts with observations. {DOTS}", figure)
     own = data.sel(strategy=study.summary["strategy"])
     layers = {"RPSS": own.real_time_rpss, "RMSE skill score": own.real_time_rmse_skill}
-    scale = style.anomaly_scale(np.array(list(layers.values())), "other", "Skill score")
+    scale = style.anomaly_scale(np.array(list(layers.values())), OTHER, "Skill score")
     figure = side_by_side(study.summary, f"Real-time skill scores, {own.strategy.item()} strategy", view, layers, scale)
     yield Drawing(
         "real-time-scores", "Above zero, the forecasts beat climatology: as probabilities (RPSS) and as values.", figure

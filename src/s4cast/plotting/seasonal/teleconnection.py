@@ -7,16 +7,18 @@ import numpy as np
 import xarray as xr
 from matplotlib.collections import PolyCollection
 
+from s4cast._quantity import quantity_in
 from s4cast.plotting import style
 from s4cast.plotting.maps.panels import DOTS, Panels, mark_significant, side_by_side
 from s4cast.plotting.maps.views import BarView, MapView, SeriesView, SiteView, view_of, year_axis
 from s4cast.plotting.style import BLUE, GREEN, INK, RED, SKY, Drawing, chart, legend_below, with_units
+from s4cast.results.summary import About, Summary
 
 
 class Selection:
     """The results of one predictor selection, with the settings that figures quote."""
 
-    def __init__(self, data: xr.Dataset, summary: dict[str, Any], answers: dict[str, Any]) -> None:
+    def __init__(self, data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> None:
         self.data, self.summary, self.answers = data, summary, answers
         self.name, self.years = str(data.selection.item()), data.year.values
         self.periods = [name for name in ("SC", "EP", "NSC") if data.mode_correlation.sel(period=name).notnull().any()]
@@ -93,8 +95,8 @@ def _coefficients(study: Selection, mode: int, suffix: str) -> Drawing:
 
 def _patterns(study: Selection, mode: int, suffix: str) -> Iterator[Drawing]:
     sources = study.summary["sources"]
-    roles = [role for role in ("predictor", "second_predictor", "predictand") if role in sources]
-    boxes = {role: [sources[role]["box"]] if sources[role]["box"] else [] for role in roles}
+    roles: list[str] = [role for role in ("predictor", "second_predictor", "predictand") if role in sources]
+    boxes = {role: [box] if (box := sources[role]["box"]) else [] for role in roles}
     whole = {role: view_of(study.data[f"{role}_regression"], boxes[role]) for role in roles}
     mapped = {role: view for role, view in whole.items() if isinstance(view, MapView)}
     tested = f"White is not significant at {study.level:g}%; dots also pass with the false discovery rate controlled."
@@ -117,10 +119,10 @@ def _patterns(study: Selection, mode: int, suffix: str) -> Iterator[Drawing]:
         yield Drawing(f"regression-detail{suffix}", f"The regression maps around the boxes. {tested}", figure)
 
 
-def _pattern_scale(source: dict[str, Any], kind: str, values: np.ndarray) -> style.Scale:
+def _pattern_scale(source: About, kind: str, values: np.ndarray) -> style.Scale:
     if kind == "correlation":
-        return style.correlation_scale(quantity=source["quantity"])
-    return style.anomaly_scale(values, source["quantity"], with_units(source["variable"][:40], source["units"]))
+        return style.correlation_scale(quantity=quantity_in(source))
+    return style.anomaly_scale(values, quantity_in(source), with_units(source["variable"][:40], source["units"]))
 
 
 def _pattern_bars(study: Selection, mode: int, kind: str, role: str, view: SiteView) -> Any:

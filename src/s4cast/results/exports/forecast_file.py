@@ -1,4 +1,4 @@
-"""forecast.nc: the issued outlook as plain CF NetCDF, with a variable for each quantity, for cdo, GDAL and GIS."""
+"""forecast.nc: the issued outlook as plain CF NetCDF, with a variable for each number, for cdo, GDAL and GIS."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import iso
-from s4cast.results.issued import Issued, issued_outlooks
-from s4cast.results.labelled import Result
+from s4cast.results.issued import Issued
 
 FORECAST = "forecast.nc"
 # Each variable: the one in results.nc that it comes from, the part of that, and its long name.
-_QUANTITIES: dict[str, tuple[str, dict[str, Any], str]] = {
+_FIELDS: dict[str, tuple[str, dict[str, Any], str]] = {
     "probability_below": ("forecast_probability", {"tercile": "below"}, "probability of below normal"),
     "probability_near": ("forecast_probability", {"tercile": "near"}, "probability of near normal"),
     "probability_above": ("forecast_probability", {"tercile": "above"}, "probability of above normal"),
@@ -40,13 +39,8 @@ _WGS84 = {
 }
 
 
-def attach_forecast(result: Result) -> None:
-    """Add forecast.nc to a result that issues an outlook. A correction has a time for each lead."""
-    if outlooks := issued_outlooks(result.data, result.summary):
-        result.attachments[FORECAST] = Result(_dataset(outlooks))
-
-
-def _dataset(outlooks: Sequence[Issued]) -> xr.Dataset:
+def forecast_dataset(outlooks: Sequence[Issued]) -> xr.Dataset:
+    """With a time for each outlook."""
     first = outlooks[0]
     by_time = [_fields(issued) for issued in outlooks]
     variables = {name: xr.Variable.concat([fields[name] for fields in by_time], "time") for name in by_time[0]}
@@ -65,11 +59,10 @@ def _dataset(outlooks: Sequence[Issued]) -> xr.Dataset:
 
 
 def _fields(issued: Issued) -> dict[str, xr.Variable]:
-    interval = issued.answers["probabilities"]["interval"]
     fields = {}
-    for name, (saved, part, long_name) in _QUANTITIES.items():
+    for name, (saved, part, long_name) in _FIELDS.items():
         if saved in issued.data:
-            fields[name] = _field(issued.data[saved].sel(part), long_name.format(interval=interval))
+            fields[name] = _field(issued.data[saved].sel(part), long_name.format(interval=issued.interval))
     for chance in issued.data.get("forecast_exceedance", []):
         amount = np.format_float_positional(float(chance["amount"]), trim="-")
         name = "probability_over_" + amount.replace("-", "minus_").replace(".", "_")
@@ -102,7 +95,10 @@ def _attributes(outlooks: Sequence[Issued]) -> dict[str, str]:
         "predictand": first.source["variable"],
         "issued": iso(first.issue_month),
         "normal_years": " ".join(dict.fromkeys("{}-{}".format(*issued.normal) for issued in outlooks)),
-        "has_skill": " ".join({True: "yes", False: "no", None: "unknown"}[issued.has_skill] for issued in outlooks),
+        "has_skill": " ".join(
+            {True: "yes", False: "no", None: "unknown"}[issued.issue["has_skill"]] for issued in outlooks
+        ),
+        "confidence": " ".join(issued.verdict.confidence for issued in outlooks),
     }
     if issuer := first.answers.get("issuer"):
         attrs["institution"] = issuer

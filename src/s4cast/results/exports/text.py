@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast._text import printable
+from s4cast.results.summary import Dates
 
 _MISSING = -9999
 
@@ -35,23 +36,11 @@ def csv_text(columns: Mapping[str, Any], synthetic: bool = False) -> str:
 
 
 def _word(text: str) -> str:
-    return re.sub(r"[\s,=]+", "_", printable(text).strip()).lstrip("_+-@") or "unnamed"
+    """CPT parts its tags by commas and =, and IRI's reader takes # for the start of a comment."""
+    return re.sub(r"[\s,=]+", "_", printable(text).strip().replace("#", " ")).lstrip("_+-@") or "unnamed"
 
 
-def station_columns(issued: xr.Dataset, skill: Mapping[str, xr.DataArray]) -> dict[str, Any]:
-    """A row for each station: where it is, its `skill`, and the outlook in `issued` if there is one."""
-    columns = {name: issued[name] for name in ("station", "lat", "lon") if name in issued.coords} | dict(skill)
-    if "forecast_absolute" in issued and issued["forecast_absolute"].notnull().any():
-        columns["forecast_anomaly"] = issued["forecast_anomaly"]
-        columns["forecast"] = issued["forecast_absolute"]
-        for bound in issued["bound"].values:
-            columns[str(bound)] = issued["forecast_interval"].sel(bound=bound)
-        for tercile in issued["tercile"].values:
-            columns[f"p_{tercile}"] = issued["forecast_probability"].sel(tercile=tercile)
-    return {name: column.values.tolist() for name, column in columns.items()}
-
-
-def cpt_text(forecast: xr.DataArray, name: str, units: str, dates: Mapping[str, Any]) -> str:
+def cpt_text(forecast: xr.DataArray, name: str, units: str, dates: Dates) -> str:
     """One forecast field, or its three tercile probabilities, in CPT's format.
 
     `dates` has the `first_month` and `last_month` forecast, and the month `issued`, each as "1997-12".

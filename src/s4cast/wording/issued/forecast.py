@@ -1,26 +1,33 @@
 """An issued outlook in words, for every model."""
 
 import datetime
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from s4cast._months import from_iso
-from s4cast.results.exports.text import station_columns
-from s4cast.wording.numbers import decimals_for, number, percentages, table
+from s4cast._numbers import interval, percentages
+from s4cast.results.exports.issued import station_columns
+from s4cast.results.issued import Issued
+from s4cast.results.summary import Table
+from s4cast.wording.tables import table
 
 # The likeliest tercile must pass its climatological chance by this much to be called a lean: 38% against a third.
 CLEAR_LEAN = 0.38 - 1 / 3
 # In standard deviations.
-_NOTABLE_DRIFT = 0.1
+NOTABLE_DRIFT = 0.1
 _MOST_LISTED = 200
 _EXTREMES = {0: "under 1%", 100: "over 99%"}
-_LEANS = {
-    "rain": ("drier than", "near", "wetter than"),
-    "temperature": ("cooler than", "near", "warmer than"),
-    "other": ("below", "near", "above"),
+_GRADES = {
+    "shown": "Skill is shown: past forecasts beat climatology by more than luck would.",
+    "probable": "Skill is probable, but not proven: past forecasts' gain over climatology could be luck.",
+    "none": "Past forecasts did no better than climatology, so give this one little weight.",
+    "unmeasured": "Skill was not measured, so this forecast is untested.",
+}
+_AT_THE_SITES = {
+    "shown": "Place by place, skill is shown.",
+    "probable": "Place by place, skill is probable but not proven.",
+    "none": "Place by place, they did no better than climatology.",
+    "unmeasured": "Place by place, skill was not measured.",
 }
 
 
@@ -35,78 +42,86 @@ def chance(probability: Any) -> str:
     return _EXTREMES.get(percent, f"{percent}%")
 
 
-def lean(probability: Any, climatology: Any, quantity: str) -> str:
-    """'leans drier than normal (45% below, 33% near, 22% above)'."""
+def favoured(probability: Any, climatology: Any) -> int | None:
+    """The tercile whose chance is raised most above climatology's, if that is enough to be called a lean."""
     excess = np.asarray(probability) - np.asarray(climatology)
-    if excess.max() < CLEAR_LEAN:
-        return f"has no clear lean ({shares(probability)})"
-    return f"leans {_LEANS[quantity][int(excess.argmax())]} normal ({shares(probability)})"
+    return int(excess.argmax()) if excess.max() >= CLEAR_LEAN else None
 
 
-def mean_over(region: str, sites: int) -> str:
-    """What a regional outlook is of."""
-    return region if sites == 1 else f"the mean over {region}"
+def forecast_and_trust(issued: Issued, opening: str = "The outlook") -> list[str]:
+    """The forecast leads, unless past ones lost to climatology."""
+    forecast = regional_outlook(issued, opening)
+    return [trust(issued), forecast] if issued.verdict.confidence == "none" else [forecast, trust(issued)]
 
 
-def regional_outlook(
-    issued: xr.Dataset, opening: str, region: str, source: Mapping[str, Any], dates: Mapping[str, Any], coverage: float
-) -> list[str]:
-    """The outlook of the region's mean.
+def trust(issued: Issued) -> str:
+    """The verdict's grade, and the scores that it rests on."""
+    verdict = issued.verdict
+    sentences = [_GRADES[verdict.confidence]]
+    if verdict.confidence == verdict.sites.confidence == "unmeasured":
+        return sentences[0]
+    first, last = issued.issue["scored_years"]
+    how = "made from the past alone" if issued.issue["scheme"] == "real-time" else "that leave their own year out"
+    scores = f"RPSS {interval(verdict.region.estimate)}"
+    if issued.has_several_sites:
+        scores += f" for the region's mean and {interval(verdict.sites.estimate)} at the {issued.site_noun}s"
+    level = issued.issue["level"]
+    sentences.append(
+        f"Over {first}–{last}, forecasts {how} have {scores}, with {level:g}% intervals. Climatology has 0."
+    )
+    if issued.has_several_sites and verdict.sites.confidence != verdict.confidence:
+        sentences.append(_AT_THE_SITES[verdict.sites.confidence])
+    return " ".join(sentences)
 
-    Parameters
-    ----------
-    issued
-        The result's data, with one forecast selected.
-    opening
-        Such as "The outlook".
-    region
-        What the outlook is of, such as "the mean over Sahel".
-    source, dates
-        The predictand's `quantity` and `units`, and the forecast's dates, from the summary.
-    coverage
-        That of `area_interval`, in percent.
-    """
-    subject = f"{opening} for {dates['season']} {dates['year']}, for {region},"
-    probability = issued["area_probability"]
-    climatology = issued["area_climatological_probability"]
+
+def regional_outlook(issued: Issued, opening: str = "The outlook") -> str:
+    """The outlook of the region's mean."""
+    data = issued.data
+    region = f"the mean over {issued.region}" if issued.has_several_sites else issued.region
+    subject = f"{opening} for {issued.period}, for {region},"
+    probability = data["area_probability"]
+    climatology = data["area_climatological_probability"]
     if probability.isnull().any():
         sentences = [f"{subject} has no terciles: it is too dry, or too many of the normal's years are missing."]
     else:
-        sentences = [f"{subject} {lean(probability, climatology, source['quantity'])}."]
+        tercile = favoured(probability, climatology)
+        lean = "has no clear lean" if tercile is None else f"leans {issued.quantity.sides[tercile].name.lower()}"
+        sentences = [f"{subject} {lean} ({shares(probability)})."]
         if abs(climatology - 1 / 3).max() > 0.02:
             sentences.append(f"Many years tie, as dry ones do, so climatology itself is {shares(climatology)}.")
-    if issued["area_interval"].notnull().all():
-        sentences.append(expected_amount(issued, source["units"], dates, coverage))
-    if "area_drift" in issued and abs(issued["area_drift"]) > _NOTABLE_DRIFT:
-        side = "above" if issued["area_drift"] > 0 else "below"
+    if data["area_interval"].notnull().all():
+        sentences += _expected_amount(issued)
+    if "area_drift" in data and abs(data["area_drift"]) > NOTABLE_DRIFT:
+        side = "above" if data["area_drift"] > 0 else "below"
         sentences.append(f"A trend is part of this: recent years have run {side} normal.")
-    return [" ".join(sentences), *already_over(dates["last_month"], f"{dates['season']} {dates['year']}")]
+    for passed in data.get("area_exceedance", []):
+        if passed.notnull():
+            amount = f"{float(passed['amount']):g} {issued.quantity.units}".strip()
+            sentences.append(f"The chance of more than {amount} is {chance(passed)}.")
+    return " ".join(sentences)
 
 
-def expected_amount(issued: xr.Dataset, units: str, dates: Mapping[str, Any], coverage: float) -> str:
-    lower, upper = issued["area_interval"].values
-    digits = decimals_for(upper - lower)
-
-    def shown(value: Any, signed: bool = False) -> str:
-        return f"{number(value, digits, signed)} {units}".strip()
-
-    first, last = dates["normal"]
-    percent = float(issued.get("area_percent_of_normal", np.nan))
-    share = f"That is {percent:.0f}% of normal. " if np.isfinite(percent) else ""
-    return (
-        f"The expected value is {shown(issued['area_absolute'])}, an anomaly of "
-        f"{shown(issued['area_anomaly'], signed=True)} from the {first}–{last} normal. "
-        f"{share}The {coverage:g}% interval is {number(lower, digits)} to {shown(upper)}."
-    )
+def _expected_amount(issued: Issued) -> list[str]:
+    data = issued.data
+    quantity = issued.quantity
+    first, last = issued.normal
+    value = quantity.write(data["area_absolute"], issued.digits)
+    anomaly = quantity.write_change(data["area_anomaly"], issued.digits)
+    sentences = [f"The expected value is {value}, an anomaly of {anomaly} from the {first}–{last} normal."]
+    percent = float(data.get("area_percent_of_normal", np.nan))
+    if np.isfinite(percent):
+        sentences.append(f"That is {percent:.0f}% of normal.")
+    lower, upper = data["area_interval"].values
+    return [*sentences, f"The {issued.interval:g}% interval is {quantity.write_range(lower, upper, issued.digits)}."]
 
 
-def mean_of_sites(issued: xr.Dataset, noun: str) -> list[str]:
+def mean_of_sites(issued: Issued) -> list[str]:
     """Tells the mean of the sites' own outlooks from the outlook of their mean."""
-    probability = issued["site_mean_probability"]
-    if probability.isnull().any():
+    probability = issued.data["site_mean_probability"]
+    if probability.isnull().any() or not issued.has_several_sites:
         return []
     return [
-        f"Taken one by one, the region's {noun}s have on average {shares(probability)}. "
+        f"Taken one by one, the region's {issued.site_noun}s have on average {shares(probability)}. "
         f"The verdict gives the probabilities of their mean instead, in which local noise cancels."
     ]
 
@@ -116,17 +131,17 @@ def is_over(last_month: int) -> bool:
     return last_month < today.year * 12 + today.month - 1
 
 
-def already_over(last_month: str, period: str) -> list[str]:
-    """A sentence if the `period` forecast, which ends in `last_month` ("1997-12"), lies in the past."""
-    if not is_over(from_iso(last_month)):
+def already_over(last_month: int, period: str) -> list[str]:
+    """A sentence if the `period` forecast, which ends in `last_month`, lies in the past."""
+    if not is_over(last_month):
         return []
     return [f"{period} is already over, so this is a forecast of the past. A forecast of the future needs newer data."]
 
 
-def station_table(issued: xr.Dataset, skill: Mapping[str, xr.DataArray]) -> list[dict[str, Any]]:
+def station_table(issued: Issued) -> list[Table]:
     """Skill and outlook by station, unless there are very many."""
-    if not 0 < issued.sizes.get("station", 0) <= _MOST_LISTED:
+    if not 0 < issued.data.sizes.get("station", 0) <= _MOST_LISTED:
         return []
-    columns = station_columns(issued, skill)
+    columns = station_columns(issued)
     shown = {name.replace("_", " "): values for name, values in columns.items() if name not in ("lat", "lon")}
     return [table("By station", list(shown), list(zip(*shown.values(), strict=True)))]

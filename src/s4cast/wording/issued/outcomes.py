@@ -7,11 +7,11 @@ import numpy as np
 
 from s4cast._errors import listing
 from s4cast._months import iso, spoken
+from s4cast._numbers import number
 from s4cast._text import count
 from s4cast.results.exports.text import csv_text
 from s4cast.results.outcome import Outcome, RunningRecord
 from s4cast.wording.issued.forecast import is_over, shares
-from s4cast.wording.numbers import decimals_for, number
 
 
 def heading_of(outcome: Outcome) -> str:
@@ -28,8 +28,8 @@ def sentences_of(outcome: Outcome, refresh: str) -> list[str]:
         lines.append("No site has both probabilities and a whole observed season, so nothing is scored.")
     else:
         lines += _of_sites(outcome)
-    if outcome.issued.has_skill is False:
-        lines.append("It was issued with the warning that no skill was shown.")
+    if outcome.issued.verdict.confidence == "none":
+        lines.append("Before it, past forecasts had done no better than climatology.")
     return lines + outcome.notes
 
 
@@ -47,20 +47,19 @@ def _of_mean(outcome: Outcome) -> list[str]:
     data = issued.data
     if np.isnan(outcome.mean):
         return []
-    digits = decimals_for(data["forecast_interval"].diff("bound").mean())
 
     def shown(value: Any) -> str:
-        return f"{number(value, digits)} {issued.source['units']}".strip()
+        return issued.quantity.write(value, issued.digits)
 
     subject = "The region's mean" if data["normal"].size > 1 else "The season"
     if outcome.of_mean is None:
         return [f"{subject} was {shown(outcome.mean)}. No probabilities were issued for it as a whole."]
     lower, upper = data["area_interval"].values
+    likely = issued.quantity.write_range(lower, upper, issued.digits)
     return [
         f"{subject} was {shown(outcome.mean)}: {outcome.mean_tercile} normal. "
         f"The outlook gave {shares(data['area_probability'])}.",
-        f"It expected {shown(data['area_absolute'])}, within {number(lower, digits)} to {shown(upper)}. "
-        f"The normal is {shown(data['area_normal'])}.",
+        f"It expected {shown(data['area_absolute'])}, within {likely}. The normal is {shown(data['area_normal'])}.",
     ]
 
 
@@ -73,10 +72,9 @@ def _of_sites(outcome: Outcome) -> list[str]:
         return [skill]
     is_grid = "lat" in issued.site_dims
     noun, whole = ("point", "the area") if is_grid else ("station", "them")
-    interval = issued.answers["probabilities"]["interval"]
     lines = [
         f"At {count(score.sites, noun)}, the likeliest tercile came in {score.hits:.0%} of {whole}, "
-        f"and the {interval:g}% interval held in {outcome.coverage:.0%}. {skill}"
+        f"and the {issued.interval:g}% interval held in {outcome.coverage:.0%}. {skill}"
     ]
     if unobserved := outcome.sites_issued - score.sites:
         lines.append(f"Left out for want of a whole observed season: {count(unobserved, noun)}.")
@@ -124,6 +122,7 @@ def _facts(outcome: Outcome) -> dict[str, Any]:
         "rpss": _rounded(score.rpss) if score else None,
         "hits": _rounded(score.hits) if score else None,
         "coverage": _rounded(outcome.coverage),
+        "confidence": issued.verdict.confidence,
     }
 
 

@@ -1,6 +1,5 @@
 """Numbers as they are shown."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -49,12 +48,3 @@ def percentages(probabilities: Any) -> list[int]:
     order = np.lexsort((off_centre, np.round(whole - exact, 6)))
     whole[order[: 100 - whole.sum()]] += 1
     return whole.tolist()
-
-
-def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> dict[str, Any]:
-    """A table for the report, with every cell as text."""
-    return {"title": title, "columns": list(columns), "rows": [[_cell(value) for value in row] for row in rows]}
-
-
-def _cell(value: Any) -> str:
-    return str(value) if isinstance(value, str | int | np.integer) else number(value)

@@ -1,0 +1,104 @@
+"""The outlook as it is issued, and how its past forecasts turned out beside those of its rivals."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from s4cast.answers.outlook import OutlookAnswers
+from s4cast.core.statistics import scores
+from s4cast.forecasts.distributions import Block, Distributions, Forecasts, OwnDistributions
+from s4cast.forecasts.hindcast import Hindcast
+from s4cast.forecasts.issue import issue
+from s4cast.forecasts.scoring.hindcasts import Scoring, gain_in_skill, verify, verify_each
+from s4cast.forecasts.scoring.series import with_intervals
+from s4cast.models.labels import Maps
+from s4cast.models.outlook.fitting import OUTLOOK, SST_ALONE, WITHOUT_SST
+from s4cast.models.outlook.hindcasts import Hindcasts
+from s4cast.models.outlook.predictand import Predictand
+from s4cast.results.labelled import Result
+
+ALPHA = 0.1
+_BY_YEAR = ["hindcast_probability", "area_hindcast_probability"]
+
+
+def add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answers: OutlookAnswers) -> None:
+    """Issue the coming forecast, and score the past ones beside their rivals."""
+    options = answers.probabilities
+    scoring = Scoring(ALPHA, answers.seed, only=hindcasts.scored, keep=True)
+
+    def distributions(hindcast: Hindcast, areas: np.ndarray | None = None) -> OwnDistributions:
+        return OwnDistributions(hindcast, options, np.ones(hindcast.observed.sizes["site"]) if areas is None else areas)
+
+    zones = None if hindcasts.zones is None else distributions(_alone(hindcasts.zones))
+    coming = Forecasts(
+        distributions(_alone(hindcasts.sites), predictand.areas), distributions(_alone(hindcasts.area)), zones
+    )
+    issued = issue(coming, coming, scoring, answers.forecast.amounts)
+
+    rows = np.flatnonzero(predictand.analysed)
+    analysed = slice(rows[0], rows[-1] + 1)
+    maps.include(issued.drop_dims("target"))
+    maps.include(issued[_BY_YEAR].isel(target=analysed).rename(target="year"))
+    maps.add("observed", "year", predictand.observed[analysed], "the observed season", predictand.units)
+    _add_area_series(maps.result, coming.area, analysed, hindcasts.scored, answers.seed)
+
+    rivals = hindcasts.area.forecast["rival"].values.tolist()
+    maps.result.label("reference", ["climatology", *rivals[1:]], "reference forecast")
+    sample = distributions(hindcasts.sample or hindcasts.sites, hindcasts.sample_areas)
+    of_sites = verify(sample, replace(scoring, keep=False)).assign_coords(rival=rivals)
+    of_area = verify_each(distributions(hindcasts.area), scoring).isel(site=0).assign_coords(rival=rivals)
+    _add_rivals(maps.result, of_sites, scoring, "", "the sites")
+    _add_rivals(maps.result, of_area, scoring, "area_", "the region's mean")
+
+
+def _alone(hindcast: Hindcast) -> Hindcast:
+    """Without the rivals."""
+    assert hindcast.spread is not None
+    own = {"rival": OUTLOOK}
+    return replace(hindcast, forecast=hindcast.forecast.sel(own, drop=True), spread=hindcast.spread.sel(own, drop=True))
+
+
+def _add_rivals(result: Result, verified: xr.Dataset, scoring: Scoring, prefix: str, whose: str) -> None:
+    rpss = np.vstack([np.zeros(verified.sizes["estimate"]), verified["rpss"].drop_sel(rival=OUTLOOK).values])
+    result.add(f"{prefix}reference_rpss", "reference estimate", rpss, f"RPSS of each reference, for {whose}")
+
+    def gain(rival: str, over: str) -> np.ndarray:
+        rps = verified["yearly_rps"]
+        climatology = verified["yearly_climatology_rps"].sel(rival=rival).values
+        return gain_in_skill(rps.sel(rival=rival).values, rps.sel(rival=over).values, climatology, scoring)
+
+    has_models = SST_ALONE in verified["rival"]
+    of_ocean = gain(SST_ALONE if has_models else OUTLOOK, WITHOUT_SST)
+    result.add(f"{prefix}ocean_gain", "estimate", of_ocean, f"what the SST adds to the RPSS, for {whose}")
+    if has_models:
+        long_name = f"what the dynamical models add to that, for {whose}"
+        result.add(f"{prefix}model_gain", "estimate", gain(OUTLOOK, SST_ALONE), long_name)
+
+
+def _add_area_series(result: Result, area: Distributions, analysed: slice, only: np.ndarray, seed: int) -> None:
+    """The past forecasts of the region's mean as amounts, and how often their intervals held."""
+    tail = (1 - area.options.interval / 100) / 2
+
+    def amounts(block: Block) -> np.ndarray:
+        distribution = block.distributions[()]
+        layers = [distribution.mean(), distribution.quantile(tail), distribution.quantile(1 - tail)]
+        return np.array([*layers, block.climate.normal])[..., 0]
+
+    observed = area.hindcast.observed.values[:, 0].astype(float)
+    series = np.full((4, observed.size), np.nan)
+    (series[:, area.cases],) = area.map(amounts, np.arange(area.cases.size))
+    value, lower, upper, normal = series[:, analysed]
+    observed = observed[analysed]
+    scored = only[analysed] & ~np.isnan(value + observed)
+    held = ((lower <= observed) & (observed <= upper))[scored]
+    correlation = with_intervals(scores.correlation, (value - normal)[scored], (observed - normal)[scored], ALPHA, seed)
+
+    units = area.hindcast.units
+    interval = np.column_stack([lower, upper])
+    result.add("area_observed", "year", observed, "the region's mean, as observed", units)
+    result.add("area_hindcast", "year", value, "out-of-sample forecast of the region's mean", units)
+    result.add("area_hindcast_interval", "year bound", interval, "prediction interval of area_hindcast", units)
+    result.add("area_hindcast_normal", "year", normal, "the mean of each forecast's reference years", units)
+    result.add("area_coverage", "", held.mean() if held.size else np.nan, "share of years inside their interval")
+    result.add("area_correlation", "estimate", correlation, "correlation of forecast and observed anomalies")

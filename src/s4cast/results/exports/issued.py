@@ -1,0 +1,72 @@
+"""The files of an issued outlook: forecast.nc, CPT's, and the tables of stations and zones."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from s4cast.results.exports.forecast_file import FORECAST, forecast_dataset
+from s4cast.results.exports.text import cpt_text, csv_text
+from s4cast.results.issued import Issued
+from s4cast.results.labelled import Result
+
+_CORRELATIONS = {"cross_validated_r": "skill_correlation", "real_time_r": "real_time_correlation"}
+
+
+def files_of(issues: Sequence[Issued]) -> dict[str, str | Result]:
+    """By name. The tables are of the first of the `issues`."""
+    files: dict[str, str | Result] = {}
+    if outlooks := [issued for issued in issues if issued.issue["has_forecast"]]:
+        files[FORECAST] = Result(forecast_dataset(outlooks))
+    for issued in outlooks:
+        files |= _cpt_files(issued)
+    first = issues[0]
+    if "station" in first.data.dims:
+        files["stations.csv"] = csv_text(station_columns(first), first.summary["synthetic"])
+    if "zone_probability" in first.data or "zone_rpss" in first.data:
+        files["zones.csv"] = csv_text(_zone_columns(first), first.summary["synthetic"])
+    return files
+
+
+def _cpt_files(issued: Issued) -> dict[str, str]:
+    dates = issued.issue["dates"]
+    stem = f"cpt/forecast-lead-{dates['lead']}" if "lead" in dates else "cpt/forecast"
+    name = issued.source["variable"] + ("_synthetic" if issued.summary["synthetic"] else "")
+    units = issued.source["units"].replace("°", "deg")
+    return {
+        f"{stem}-values.tsv": cpt_text(issued.data["forecast_absolute"], name, units, dates),
+        f"{stem}-probabilities.tsv": cpt_text(100 * issued.data["forecast_probability"], name, "%", dates),
+    }
+
+
+def station_columns(issued: Issued) -> dict[str, Any]:
+    """A row for each station: where it is, its skill, and its outlook if there is one."""
+    data = issued.data
+    columns = {name: data[name] for name in ("station", "lat", "lon") if name in data.coords}
+    correlations = {heading: data[name] for heading, name in _CORRELATIONS.items() if name in data}
+    columns |= correlations or {"rpss": data["site_rpss"]}
+    if "forecast_absolute" in data and data["forecast_absolute"].notnull().any():
+        columns["forecast_anomaly"] = data["forecast_anomaly"]
+        columns["forecast"] = data["forecast_absolute"]
+        for bound in data["bound"].values:
+            columns[str(bound)] = data["forecast_interval"].sel(bound=bound)
+        for tercile in data["tercile"].values:
+            columns[f"p_{tercile}"] = data["forecast_probability"].sel(tercile=tercile)
+    return {name: column.values.tolist() for name, column in columns.items()}
+
+
+def _zone_columns(issued: Issued) -> dict[str, Any]:
+    data = issued.data
+    columns = {"zone": data["zone"].values}
+    if "zone_probability" in data:
+        for tercile in data["tercile"].values:
+            columns[f"p_{tercile}"] = data["zone_probability"].sel(tercile=tercile).values
+        columns["forecast"] = data["zone_absolute"].values
+        columns["normal"] = data["zone_normal"].values
+        for bound in data["bound"].values:
+            columns[str(bound)] = data["zone_interval"].sel(bound=bound).values
+    if "zone_rpss" in data:
+        columns["rpss"] = data["zone_rpss"].sel(estimate="value").values
+        for bound in ("lower", "upper"):
+            columns[f"rpss_{bound}"] = data["zone_rpss"].sel(estimate=bound).values
+    if "zone_data_share" in data:
+        columns["data_share"] = data["zone_data_share"].values
+    return columns | {"confidence": [skill.confidence for skill in issued.verdict.zones.values()]}
