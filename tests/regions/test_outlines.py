@@ -5,6 +5,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pycountry
 import pyproj
 import pytest
 import shapefile
@@ -15,6 +16,7 @@ from hypothesis import strategies as st
 from region_files import geojson
 from shapely.geometry import mapping
 
+from s4cast._atlas import towns
 from s4cast._errors import InputError
 from s4cast.data.records.sites import Sites, cut
 from s4cast.data.regions import country_names
@@ -48,6 +50,10 @@ def square_kilometres(sites):
         ("404", "KE"),
         ("Kenya, Ouganda et Tanzanie", "KE UG TZ"),
         ("Trinidad and Tobago and Guyana", "TT GY"),
+        ("Korea (the Democratic People's Republic of)", "KP"),
+        ("Congo, The Democratic Republic of the, Congo, Tanzania, United Republic of", "CD CG TZ"),
+        ("Bolivia (Plurinational State of) and Fédération de Russie", "BO RU"),
+        ("Holy See (the); Falkland Islands (the) [Malvinas]", "VA FK"),
         (("Mali", "ML", "Niger"), "ML NE"),
     ],
 )
@@ -64,7 +70,7 @@ def test_no_name_in_any_language_leads_to_another_country():
 
 
 @pytest.mark.parametrize(
-    ("typed", "said"), [("Kenia, Ugandda", "Did you mean Uganda"), ("Réunion", "no separate outline")]
+    ("typed", "said"), [("Kenia, Ugandda", "Did you mean Uganda"), ("Canary Islands", "no separate outline")]
 )
 def test_an_unknown_country_is_refused_with_a_way_out(typed, said):
     with pytest.raises(InputError, match=said):
@@ -80,6 +86,45 @@ def test_the_weights_add_up_to_the_countrys_area(country, official):
     assert square_kilometres(sites) == pytest.approx(official, rel=0.05)
     assert np.allclose(np.diff(sites.lon), 2.5)
     assert sites.lon.size < 9
+
+
+def test_every_iso_3166_name_has_an_outline_of_its_own():
+    for country in pycountry.countries:
+        for _, name in [pair for pair in country if pair[0] != "flag"]:
+            assert country_names.codes_in(name) == [country.alpha_2], name
+        assert country.alpha_2 in {*country_names.shapes_by_code(), *country_names.PARTS}
+    for code in (*country_names.PARTS, "BV", "GI", "TV", "UM"):
+        assert region(code).shape.area > 0, code
+
+
+AIRFIELDS = {
+    "Maldives": {"Hanimaadhoo": (6.74, 73.17), "Malé": (4.19, 73.53), "Kadhdhoo": (1.86, 73.52), "Gan": (-0.69, 73.16)},
+    "Seychelles": {"Mahé": (-4.67, 55.52), "Praslin": (-4.32, 55.69), "Bird Island": (-3.72, 55.21)},
+    "Cook Islands": {"Rarotonga": (-21.2, -159.81), "Aitutaki": (-18.83, -159.76), "Penrhyn": (-9.01, -158.03)},
+    "Tuvalu": {"Funafuti": (-8.53, 179.2)},
+    "Réunion": {"Gillot": (-20.89, 55.51)},
+    "Saint Lucia": {"Vigie": (14.02, -60.99)},
+    "Martinique": {"Le Lamentin": (14.59, -61.0)},
+    "Singapore": {"Changi": (1.35, 103.99)},
+    "": {"Senai": (1.64, 103.67), "Minicoy": (8.3, 73.05), "Unplaced": (np.nan, np.nan)},
+}
+
+
+@pytest.mark.parametrize("country", [country for country in AIRFIELDS if country])
+def test_an_island_state_has_all_its_stations_and_none_of_its_neighbours(country):
+    places = {name: place for own in AIRFIELDS.values() for name, place in own.items()}
+    stations = Sites(*np.array(list(places.values())).T, tuple(places))
+    assert cut(stations, region(country)).sites.names == tuple(AIRFIELDS[country])
+
+
+def test_the_maldives_reach_across_the_equator():
+    extent = region("Maldives").extent
+    assert (extent.south, extent.north) == pytest.approx((-0.7, 7.1), abs=0.1)
+
+
+def test_towns_come_largest_first_and_lie_in_their_country():
+    mali = region("Mali").shape
+    assert next(town.name for town in towns() if shapely.contains_xy(mali, town.lon, town.lat)) == "Bamako"
 
 
 def test_a_country_inside_another_is_a_hole_in_it():

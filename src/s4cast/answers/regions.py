@@ -24,7 +24,7 @@ def _region(given: Any) -> Any:
     items = given if isinstance(given, list | tuple) else [given]
     names = [f"{item:03}" if type(item) is int else item for item in items]
     if not names or not all(isinstance(name, str) and name.strip() for name in names):
-        raise ValueError('Give a country, as "Mali"; several, as ["Kenya", "Uganda"]; or a shapefile or GeoJSON file.')
+        raise ValueError('Give a country, as "Mali"; several, as ["Kenya", "Uganda"]; or a boundary file.')
     if len(names) > 1 and any(map(is_region_file, names)):
         raise ValueError("Give countries, or one file. To use several files' polygons, save them as one file.")
     return names[0] if len(names) == 1 else tuple(names)
@@ -35,10 +35,11 @@ class BoxedSource(Source):
 
 
 class RegionalSource(BoxedSource):
-    """`zone_field` is the attribute of a region's file that names its zones."""
+    """`zone_field` is the attribute of a region's file that names its zones, and `layer` is one of its layers."""
 
     region: Annotated[str | tuple[str, ...] | None, BeforeValidator(_region)] = None
     zone_field: str | None = None
+    layer: str | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -53,6 +54,9 @@ class RegionalSource(BoxedSource):
     def _one_place(self) -> Self:
         if self.region and self.box:
             raise ValueError("There is both a region and a box. Remove one of them.")
-        if self.zone_field and not (isinstance(self.region, str) and is_region_file(self.region)):
+        is_file = isinstance(self.region, str) and is_region_file(self.region)
+        if self.zone_field and not is_file:
             raise ValueError("zone_field names an attribute of a region's file. Remove it, or set region to a file.")
+        if self.layer and not is_file:
+            raise ValueError("layer names a layer of a region's file. Remove it, or set region to a file.")
         return self

@@ -66,7 +66,7 @@ def download_region(names: list[str], given: str, data_dir: Path | None) -> None
     box = cutout.padded(place if isinstance(place, Box) else place.extent)
     for entry in entries:
         assert entry.maps is not None
-        name = f"{entry.name}-{slug(place.name or given)}"
+        name = f"{entry.name}-{slug((place.name or given) if isinstance(place, Box) else place.local_name)}"
         folder = library.data_dir / entry.role / name
         months = len(cutout.missing_months(entry.maps, folder))
         size = max(cutout.megabytes(entry.maps, box, months), 1)

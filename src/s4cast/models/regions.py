@@ -28,7 +28,7 @@ def add_region(maps: Maps, place: Place, role: str, has_data: np.ndarray) -> Non
     result.attrs["region_geojson"] = place.geojson()
     result.summary["notes"] += dict.fromkeys(place.notes)
     if maps.sites.is_grid and maps.sites.share is not None:
-        _add_data_shares(maps, place.name, *place.data_shares(maps.sites, has_data))
+        _add_data_shares(maps, place.local_name, *place.data_shares(maps.sites, has_data))
     if file := place.file:
         result.summary["region_is_own"] = True
         item: Input = {"key": f"{role}.region", "name": file.name, "variable": file.zone_field, "sha256": file.sha256}

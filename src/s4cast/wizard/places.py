@@ -2,18 +2,21 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from s4cast._errors import InputError, listing, suggestion
+from s4cast._errors import AmbiguousError, InputError, listing, suggestion
 from s4cast._text import count, fold, match
-from s4cast.answers.boxes import NAMED
+from s4cast.answers.boxes import NAMED, Box
 from s4cast.answers.regions import ALSO_COUNTRIES, RegionalSource, is_region_file
 from s4cast.answers.validation import validate_table
 from s4cast.data.records.sites import Place, cut
 from s4cast.data.regions.country_names import country_names
-from s4cast.wizard.questions import box_question, points_with_data, settle_box
+from s4cast.wizard.questions import ask_about, box_question, points_with_data, settle_box
 from s4cast.wizard.session import Session
+
+_OF_A_FILE = ("zone_field", "layer")
 
 
 def place_at(session: Session, role: str) -> Place:
@@ -37,7 +40,7 @@ def ask_place(
 ) -> None:
     """Set the `role`'s box or its region. India and Indonesia are the named boxes, unless `countries_first`."""
     if not session.record(role).sites.is_placed:
-        for key in ("box", "region", "zone_field"):
+        for key in ("box", "region", "zone_field", "layer"):
             session.set(f"{role}.{key}", None)
         return
     of_box = box_question(session, f"{role}.box", text, help, boxes, role, fresh)
@@ -49,23 +52,35 @@ def ask_place(
         typed = typed.strip("'\"")
         if typed != current and _is_box(typed, countries_first):
             return of_box.parse(typed)
-        _check_region(session, role, typed, session.get(f"{role}.zone_field") if typed == current else None)
+        zone_field, layer = (session.get(f"{role}.{key}") if typed == current else None for key in _OF_A_FILE)
+        # The layer is asked for next.
+        with suppress(AmbiguousError):
+            _check_region(session, role, typed, zone_field, layer)
         return typed
 
     question = replace(
         of_box,
-        help=f"{of_box.help} Or type countries, as Kenya, Uganda, or the path of a shapefile or GeoJSON file.",
+        help=f"{of_box.help} Or type countries, as Kenya, Uganda, or the path of a boundary file, such as a shapefile.",
         default=str(current or of_box.default),
         parse=parse,
         completions=list(dict.fromkeys([*of_box.completions, *country_names()])),
     )
     answer = session.prompter.ask(question)
     if answer != current:
-        session.set(f"{role}.zone_field", None)
+        for key in _OF_A_FILE:
+            session.set(f"{role}.{key}", None)
     if isinstance(answer, str):
         session.set(f"{role}.box", None)
         session.set(f"{role}.region", answer)
-        _describe(session, role)
+        try:
+            _settle_layer(session, role, answer)
+        except InputError as mistake:
+            session.prompter.reject(mistake)
+            session.set(f"{role}.layer", None)
+            session.set(f"{role}.region", None)
+            ask_place(session, role, text, help, boxes, fresh, countries_first)
+        else:
+            _describe(session, role)
     else:
         session.set(f"{role}.region", None)
         settle_box(session, f"{role}.box", role, of_box, answer)
@@ -79,10 +94,18 @@ def _is_box(typed: str, countries_first: bool) -> bool:
     return fold(typed) == "all" or bool(re.search(r"\d", typed))
 
 
-def _check_region(session: Session, role: str, typed: str, zone_field: str | None) -> None:
+def _settle_layer(session: Session, role: str, typed: str) -> None:
+    while True:
+        try:
+            return _check_region(session, role, typed, *(session.get(f"{role}.{key}") for key in _OF_A_FILE))
+        except AmbiguousError as unclear:
+            ask_about(session, role, unclear)
+
+
+def _check_region(session: Session, role: str, typed: str, zone_field: str | None, layer: str | None) -> None:
     record = session.record(role)
     try:
-        region = session.library.region(typed, zone_field)
+        region = session.library.region(typed, zone_field, layer)
     except InputError:
         near = "" if is_region_file(typed) else suggestion(typed, [*NAMED, *country_names()])
         if near and near == suggestion(typed, NAMED):
@@ -102,4 +125,6 @@ def _describe(session: Session, role: str) -> None:
     line = f"{place}: {count(sites.size_inside, sites.noun)}"
     if sites.zones:
         line += f", in {len(sites.zones)} zones ({listing((zone.name for zone in sites.zones), 6)})"
+        if not isinstance(place, Box | None) and place.file and place.file.zone_field:
+            line += f", named by {place.file.zone_field}"
     session.prompter.tell(line)

@@ -1,5 +1,6 @@
 """Countries by name, in English, French, Spanish or Portuguese, or by ISO 3166 code. No geometry is imported here."""
 
+import gettext
 import re
 from functools import cache
 
@@ -8,7 +9,7 @@ from babel.core import get_global
 
 from s4cast._atlas import Country, atlas
 from s4cast._errors import InputError, suggestion
-from s4cast._text import fold
+from s4cast._text import fold, words
 
 _LOCALES = ("en", "fr", "es", "pt", "pt_PT")
 # Natural Earth draws these apart, without a code. ISO 3166 counts the first two with a neighbour.
@@ -30,20 +31,36 @@ _OTHER_NAMES = {
     "CG": ("Republic of the Congo", "Republic of Congo", "République du Congo", "República del Congo"),
     "CI": ("Ivory Coast", "Costa de Marfil"),
     "CZ": ("Czech Republic", "République tchèque", "República Checa"),
+    "FK": ("Falkland Islands [Malvinas]",),
     "GB": ("Great Britain",),
     "LA": ("Lao PDR",),
     "MM": ("Burma", "Birmanie", "Birmania", "Mianmar"),
     "SZ": ("Swaziland", "Suazilandia"),
     "TL": ("East Timor", "Timor Oriental"),
     "TZ": ("United Republic of Tanzania",),
+    "VA": ("Holy See", "Saint-Siège", "Santa Sede"),
 }
+# Natural Earth draws these as parts of another shape: its name, and the west, south, east and north around them.
+PARTS = {
+    "BQ": ("Netherlands", (-69, 11, -62, 18)),
+    "CC": ("Indian Ocean Ter.", (96, -13, 98, -11)),
+    "CX": ("Indian Ocean Ter.", (105, -11, 106, -10)),
+    "GF": ("France", (-55, 1, -51, 7)),
+    "GP": ("France", (-62, 15.5, -60, 17)),
+    "MQ": ("France", (-62, 14, -60, 15.2)),
+    "RE": ("France", (55, -22, 56, -20)),
+    "SJ": ("Norway", (-10, 70.5, -7, 72), (5, 74, 35, 81)),
+    "TK": ("New Zealand", (-173, -10, -171, -8)),
+    "YT": ("France", (44, -14, 46, -12)),
+}
+_SMALL_WORDS = {"the", "of", "and", "de", "du", "des", "d", "del", "da", "do", "la", "le", "les", "l", "el", "et"}
 _AND = {"and", "et", "y", "e"}
 
 
 def _key(name: str) -> str:
     """So that 'St. Kitts & Nevis' is 'Saint Kitts and Nevis', and 'The Gambia' is 'Gambia'."""
     name = re.sub(r"(?i)\bst\b(?=\W+\w)", "saint", name.replace("&", " and "))
-    return fold(re.sub(r"(?i)\bthe\s", "", name))
+    return fold(re.sub(r"(?i)\bthe\s|\(the\)", "", name))
 
 
 @cache
@@ -78,29 +95,56 @@ def _codes_by_key() -> dict[str, str]:
     return codes | {_key(name): code for name, code in _names().items()}
 
 
+def _loose_key(name: str) -> tuple[str, ...]:
+    """So that 'Korea, Republic of' is 'Korea (the Republic of)' and 'Republic of Korea'."""
+    return tuple(sorted(word for word in words(name) if word not in _SMALL_WORDS))
+
+
+@cache
+def _iso_codes() -> dict[tuple[str, ...], str]:
+    """By the `_loose_key` of ISO 3166's short and full names."""
+    import pycountry
+
+    codes: dict[tuple[str, ...], str] = {}
+    for locale in _LOCALES:
+        translated = gettext.translation("iso3166-1", pycountry.LOCALES_DIR, [locale], fallback=True).gettext
+        for country in pycountry.countries:
+            for kind, name in country:
+                if kind.endswith("name"):
+                    codes.setdefault(_loose_key(translated(name)), country.alpha_2)
+    return codes
+
+
+def _code(name: str) -> str | None:
+    return _codes_by_key().get(_key(name)) or _iso_codes().get(_loose_key(name))
+
+
 def english_name(code: str) -> str:
     return str(Locale("en").territories.get(code, code))
 
 
 def country_names() -> list[str]:
     """The English name of every country that has an outline."""
-    return sorted(map(english_name, shapes_by_code()))
+    return sorted(map(english_name, [*shapes_by_code(), *PARTS]))
 
 
 def codes_in(text: str) -> list[str]:
     """Of one name, or of several, as in 'Kenya, Uganda and Tanzania'."""
-    if code := _codes_by_key().get(_key(text)):
+    if code := _code(text):
         return [code]
     parts = [part for part in re.split(r"[,;+]", text) if part.strip()]
     if len(parts) > 1:
-        return [code for part in parts for code in codes_in(part)]
-    words = text.split()
-    for place, word in enumerate(words[:-1]):
-        before = " ".join(words[:place])
-        if word.lower() in _AND and (not before or _key(before) in _codes_by_key()):
+        # A name may have a comma of its own, as 'Congo, Democratic Republic of the' has.
+        taken = next((taken for taken in (3, 2) if _code(" ".join(parts[:taken]))), 1)
+        rest = ",".join(parts[taken:])
+        return codes_in(" ".join(parts[:taken])) + (codes_in(rest) if rest else [])
+    typed = text.split()
+    for place, word in enumerate(typed[:-1]):
+        before = " ".join(typed[:place])
+        if word.lower() in _AND and (not before or _code(before)):
             first = codes_in(before) if before else []
-            return first + codes_in(" ".join(words[place + 1 :]))
+            return first + codes_in(" ".join(typed[place + 1 :]))
     raise InputError(
         f'"{text.strip()}" is not a country.{suggestion(text.strip(), _names())} Give a name in English, French, '
-        "Spanish or Portuguese, or an ISO code. For a province or a basin, give its shapefile or GeoJSON file."
+        "Spanish or Portuguese, or an ISO code. For a province or a basin, give its boundary file."
     )

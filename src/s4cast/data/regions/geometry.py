@@ -14,6 +14,7 @@ Shape: TypeAlias = shapely.Geometry
 _SLIVER = 1e-9
 # Degrees. An edge this short stays straight when latitude is replaced by its sine.
 _SHORT_EDGE = 0.1
+_EDGES_AT_ONCE = 16
 
 
 def polygons_in(shape: Shape) -> list[shapely.Polygon]:
@@ -51,6 +52,35 @@ def extent_of(shape: Shape, margin: float = 0) -> Box:
     if width >= 360:
         return Box(west=-180, east=180, south=south, north=north)
     return Box(west=(west + 180) % 360 - 180, east=(west + width + 180) % 360 - 180, south=south, north=north)
+
+
+def rough_extent(shape: Shape) -> Box:
+    """To a tenth of a degree, for people to read."""
+    box = extent_of(shape)
+    west, south = np.floor(np.round([10 * box.west, 10 * box.south], 6)) / 10
+    east, north = np.ceil(np.round([10 * box.east, 10 * box.north], 6)) / 10
+    return Box(west=west, east=east, south=south, north=north)
+
+
+def crossings(polygon: shapely.Polygon, enough: int) -> int:
+    """How often its edges cross. Counting stops soon after `enough`."""
+    rings = [shapely.get_coordinates(ring) for ring in shapely.get_rings(polygon)]
+    ends = np.concatenate([np.stack([ring[:-1], ring[1:]], axis=1) for ring in rings])  # (edge, end, 2)
+    edges = shapely.linestrings(ends[(ends[:, 0] != ends[:, 1]).any(axis=1)])
+    tree = shapely.STRtree(edges)
+    meetings = 0
+    for start in range(0, edges.size, _EDGES_AT_ONCE):
+        some = edges[start : start + _EDGES_AT_ONCE]
+        # Each crossing is found from both of its edges.
+        meetings += tree.query(some, "crosses").shape[1]
+        if meetings > 2 * enough + 1:
+            break
+    return meetings // 2
+
+
+def vertices_needed(polygons: list[shapely.Polygon]) -> float:
+    """The fewest that `equal_area` would give them."""
+    return float(shapely.length(polygons).sum() / _SHORT_EDGE)
 
 
 def equal_area(shape: Shape) -> Shape:

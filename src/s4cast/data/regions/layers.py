@@ -1,144 +1,153 @@
-"""Shapefiles and GeoJSON files, read as they are: shapes in the file's own projection, with their attributes."""
+"""A layer of a boundary file, read through pyogrio: shapes in the file's own projection, with their attributes."""
 
 import codecs
-import io
-import json
-import struct
+import hashlib
+import re
+import tempfile
 import warnings
-import zipfile
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import shapefile
-from shapely import get_coordinates
-from shapely.errors import ShapelyError
-from shapely.geometry import shape
+import pyogrio
+import pyogrio.raw
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
 
-from s4cast._errors import InputError, listing
+from s4cast._errors import InputError
 from s4cast._text import decode
-from s4cast.data.regions.geometry import Shape
+from s4cast.data import limits
+from s4cast.data.regions.geometry import Shape, polygons_in
+from s4cast.data.regions.packing import SAVE_AGAIN, SIMPLIFY, Parts, chosen_layer, read_parts
+from s4cast.data.regions.screening import Copy, check_vertices, screened_copy
 
-_PARTS = (".shp", ".dbf", ".prj", ".cpg")
-_SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
-_LARGEST = 500_000_000
-_DAMAGE = (
-    OverflowError,
-    ShapelyError,
-    ValueError,
-    TypeError,
-    LookupError,
-    AttributeError,
-    RecursionError,
-    struct.error,
-)
-_SAVE_AGAIN = "Open it in a GIS program, such as QGIS, and export it as a shapefile or as GeoJSON."
+MOST_SHAPES = 100_000
+# The name of all of a KML file's folders together.
+_EVERY_FOLDER = "all"
+# What GDAL adds to every KML shape, of how and when it is drawn.
+_KML_STYLE = {"timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
+# A .dbf's 30th byte names its code page. Programs write these three when they know none.
+_NO_CODE_PAGE = (0x00, 0x03, 0x57)
+_GDAL = {"SHAPE_RESTORE_SHX": True, "OGR_GEOJSON_MAX_OBJ_SIZE": 0}
+
+Row = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Layer:
-    """`crs` is the projection as the file states it, if it does. `content` is every byte that was read."""
+    """A row without a shape has None. `crs` is the projection as the file states it, if it does."""
 
-    shapes: list[Shape]
-    attributes: list[dict[str, Any]]
+    shapes: list[Shape | None]
+    attributes: list[Row]
     crs: str | None
-    content: bytes
+    sha256: str
+    notes: list[str]
 
 
-def read_layer(path: Path) -> Layer:
-    """A GeoJSON file, any part of a shapefile, or a zip that holds one of either."""
+def read_layer(path: Path, wanted: str | None = None) -> Layer:
+    """`wanted` is needed only where several layers hold polygons."""
+    parts, member = read_parts(path, wanted)
+    notes: list[str] = []
+    with tempfile.TemporaryDirectory(prefix="s4cast-") as folder, _gdal(path.name):
+        copy = screened_copy(parts, Path(folder), path.name)
+        shapes, rows, crs = [], [], None
+        for layer in _layers_to_read(copy, member, wanted, path.name):
+            own_shapes, own_rows, crs = _read(copy, layer, path.name)
+            shapes += own_shapes
+            rows += own_rows
+        if copy.format == "shapefile":
+            rows = _decoded(rows, parts, copy, path.name, notes)
+    check_vertices(int(shapely.get_num_coordinates(np.array(shapes, object)).sum()), path.name)
+    if not np.isfinite(shapely.get_coordinates(np.array(shapes, object))).all():
+        raise InputError(f"{path.name} is damaged: a corner's position is not a number. {SAVE_AGAIN}")
+    checksum = hashlib.sha256(b"".join(parts.get(part, b"") for part in ("", ".shp", ".dbf", ".prj", ".cpg")))
+    return Layer(shapes, rows, crs if copy.format == "GeoPackage" else copy.crs, checksum.hexdigest(), notes)
+
+
+@contextmanager
+def _gdal(name: str) -> Iterator[None]:
+    """GDAL with our settings and its failures in our words. It warns of what it mends, such as a ring's direction."""
+    before = {option: pyogrio.get_gdal_config_option(option) for option in _GDAL}
+    pyogrio.set_gdal_config_options(_GDAL)
     try:
-        if zipfile.is_zipfile(path):
-            parts = _unzipped(path)
-        elif path.suffix.lower() in (*_PARTS, ".shx"):
-            beside = [file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower()]
-            parts = {file.suffix.lower(): file.read_bytes() for file in beside if file.suffix.lower() in _PARTS}
-        else:
-            parts = {".json": path.read_bytes()}
-    except OSError as failure:
-        raise InputError(f"Cannot read {path}: {failure.strerror}. Check the path and its permissions.") from None
-    try:
-        return _geojson(parts[".json"], path.name) if ".json" in parts else _shapefile(parts, path.name)
+        with warnings.catch_warnings(action="ignore"):
+            yield
     except InputError:
         raise
-    except (*_DAMAGE, shapefile.ShapefileException, shapefile.GeoJSON_Error):
-        raise InputError(f"{path.name} is damaged, or is not a shapefile or GeoJSON. {_SAVE_AGAIN}") from None
+    except (DataSourceError, DataLayerError, shapely.errors.ShapelyError, NotImplementedError, ValueError):
+        raise InputError(f"{name} is damaged. {SAVE_AGAIN}") from None
+    finally:
+        pyogrio.set_gdal_config_options(before)
 
 
-def _unzipped(path: Path) -> dict[str, bytes]:
+def _layers_to_read(copy: Copy, member: str, wanted: str | None, name: str) -> list[str]:
+    kinds = {layer: kind or "" for layer, kind in pyogrio.list_layers(copy.source)}
+    if copy.format in ("shapefile", "GeoJSON"):
+        return list(kinds)
+    layers = [layer for layer, kind in kinds.items() if kind and not re.search("Point|LineString", kind)]
+    if len(layers) > 1:
+        layers = [layer for layer in layers if "Polygon" in kinds[layer] or _has_polygons(copy, layer, name)]
+    if not layers or (len(layers) == 1 and wanted == member):
+        return layers
+    choices = {layer: [layer] for layer in layers}
+    if copy.format == "KML" and len(layers) > 1:
+        choices.setdefault(_EVERY_FOLDER, layers)
+    if member:
+        choices = {f"{member}: {label}": own for label, own in choices.items()}
+    return choices[chosen_layer(list(choices), None if wanted == member else wanted, name)]
+
+
+def _has_polygons(copy: Copy, layer: str, name: str) -> bool:
+    return any(map(polygons_in, _read(copy, layer, name)[0]))
+
+
+def _read(copy: Copy, layer: str, name: str) -> tuple[list[Shape | None], list[Row], str | None]:
+    """A shapefile's text comes as Latin-1, which is a character for each byte."""
+    options = {"shapefile": {"encoding": "ISO-8859-1"}, "GeoJSON": {"DATE_AS_STRING": "YES"}}.get(copy.format, {})
+    about, _, packed, columns = pyogrio.raw.read(
+        copy.source, layer=layer, force_2d=True, datetime_as_string=True, **options
+    )
+    limits.check(len(packed), MOST_SHAPES, f"{name} has {{}} shapes", SIMPLIFY)
+    hidden = _KML_STYLE if copy.format == "KML" else set()
+    table = {field: column for field, column in zip(about["fields"], columns, strict=True) if field not in hidden}
+    return list(shapely.from_wkb(packed, on_invalid="fix")), _rows(table, len(packed)), about["crs"]
+
+
+def _rows(table: dict[str, np.ndarray], size: int) -> list[Row]:
+    columns = {field: column.tolist() for field, column in table.items()}
+    return [{field: column[row] for field, column in columns.items()} for row in range(size)]
+
+
+def _decoded(rows: list[Row], parts: Parts, copy: Copy, name: str, notes: list[str]) -> list[Row]:
+    """A shapefile's text: as UTF-8 if all of it is, else in the code page stated, else each name as best it can be."""
+    texts = {text for row in rows for pair in row.items() for text in pair if isinstance(text, str)}
+    raw = {text: text.encode("latin-1") for text in texts if not text.isascii()}
+    guesses = {text: decode(own, name) for text, own in raw.items()}
+    meanings = {text: meaning for text, (meaning, _) in guesses.items()}
+    if guessed := sorted(meaning for meaning, encoding in guesses.values() if encoding):
+        if code_page := _code_page(parts.get(".cpg", b"")):
+            meanings = {text: own.decode(code_page, errors="replace") for text, own in raw.items()}
+        elif parts[".dbf"][29] not in _NO_CODE_PAGE:
+            about, _, _, columns = pyogrio.raw.read(copy.source, read_geometry=False, datetime_as_string=True)
+            return _rows(dict(zip(about["fields"], columns, strict=True)), len(rows))
+        else:
+            notes.append(
+                f'{name} does not state the encoding of text such as "{guessed[0]}", so it was read as Western '
+                "European. If that is garbled, put the code page, such as 1251, in a .cpg file beside the .shp."
+            )
+    return [{meanings.get(field, field): meanings.get(value, value) for field, value in row.items()} for row in rows]
+
+
+def _code_page(stated: bytes) -> str | None:
+    """Python's name for what a .cpg states, as 'ANSI 1251' or '88595'. None for UTF-8, or for what is not known."""
+    text = re.sub(r"(?i)^(ANSI|OEM)\s*", "", stated.decode("ascii", errors="ignore").strip())
+    text = re.sub(r"^(?:8859-?|2859)(\d+)$", r"iso8859-\1", text)
     try:
-        with zipfile.ZipFile(path) as archive:
-            members = {Path(name.lower()): name for name in archive.namelist() if not Path(name).name.startswith(".")}
-            layers = [member for member in members if member.suffix == ".shp"]
-            layers = layers or [member for member in members if member.suffix in (".json", ".geojson")]
-            if not layers:
-                raise InputError(f"{path.name} holds no shapefile or GeoJSON. {_SAVE_AGAIN}")
-            if len(layers) > 1:
-                names = listing(members[layer] for layer in layers)
-                raise InputError(f"{path.name} holds several layers: {names}. Unpack it, and give the one you mean.")
-            wanted = {".json": layers[0]}
-            if layers[0].suffix == ".shp":
-                wanted = {suffix: layers[0].with_suffix(suffix) for suffix in _PARTS}
-            found = {suffix: members[member] for suffix, member in wanted.items() if member in members}
-            if sum(archive.getinfo(name).file_size for name in found.values()) > _LARGEST:
-                raise InputError(f"{path.name} unpacks to over 500 MB. Save your region's polygons alone.")
-            return {suffix: archive.read(name) for suffix, name in found.items()}
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError):
-        raise InputError(f"{path.name} is damaged, or has a password. Unpack it, and give the file inside.") from None
-
-
-def _geojson(raw: bytes, name: str) -> Layer:
-    if not raw.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
-        raise InputError(f"{name} is not a shapefile or GeoJSON. {_SAVE_AGAIN}")
-    document = json.loads(decode(raw, name)[0])
-    if document["type"] == "FeatureCollection":
-        features = document["features"]
-    else:
-        features = [document if document["type"] == "Feature" else {"geometry": document}]
-    features = [feature for feature in features if feature.get("geometry")]
-    with np.errstate(invalid="ignore"):
-        shapes = [shape(feature["geometry"]) for feature in features]
-    if not np.isfinite(get_coordinates(shapes)).all():
-        raise InputError(f"{name} is damaged: a corner's position is not a number. {_SAVE_AGAIN}")
-    attributes = [dict(feature.get("properties") or {}) for feature in features]
-    # GeoJSON from before 2016 may name its projection, and GIS programs still write that.
-    stated = (document.get("crs") or {}).get("properties", {})
-    crs = f"EPSG:{stated['code']}" if "code" in stated else stated.get("name")
-    return Layer(shapes, attributes, crs, raw)
-
-
-def _shapefile(parts: dict[str, bytes], name: str) -> Layer:
-    if ".shp" not in parts:
-        raise InputError(f"There is no .shp file beside {name}. Keep a shapefile's .shp, .dbf and .prj together.")
-    main = parts[".shp"]
-    # The header has the file's length, in 16-bit words.
-    if not main.startswith(_SHAPEFILE_MARK) or len(main) < 2 * int.from_bytes(main[24:28], "big"):
-        raise InputError(f"{name} is cut short, or is not a shapefile. Copy it again.")
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        outlines = shapefile.Reader(shp=io.BytesIO(main)).shapes()
-        rows = _rows(parts) if ".dbf" in parts else [{} for _ in outlines]
-    shapes, attributes = [], []
-    for outline, row in zip(outlines, rows, strict=True):
-        if outline.shapeType != shapefile.NULL and row is not None:
-            shapes.append(shape(outline))
-            attributes.append(row)
-    crs = parts.get(".prj", b"").decode("utf-8-sig", errors="replace").strip() or None
-    return Layer(shapes, attributes, crs, b"".join(parts.get(suffix, b"") for suffix in _PARTS))
-
-
-def _rows(parts: dict[str, bytes]) -> list[Any]:
-    """The attributes of each shape, None for a deleted one: in the encoding stated, else UTF-8, else Windows'."""
-
-    def read(encoding: str, errors: str) -> list[Any]:
-        reader = shapefile.Reader(dbf=io.BytesIO(parts[".dbf"]), encoding=encoding, encodingErrors=errors)
-        records = [reader.record(number) for number in range(reader.numRecords or 0)]
-        return [None if record is None else record.as_dict() for record in records]
-
-    stated = parts.get(".cpg", b"").decode("ascii", errors="ignore").strip().removeprefix("ANSI ")
-    try:
-        return read(codecs.lookup(stated or "utf-8").name, "strict")
-    except (LookupError, UnicodeDecodeError, shapefile.ShapefileException):
-        return read("cp1252", "replace")
+        codec = codecs.lookup(f"cp{text}" if text.isdecimal() else text).name
+        b"a".decode(codec)
+    except (LookupError, ValueError):
+        return None
+    return None if codec == "utf-8" else codec

@@ -1,56 +1,102 @@
 """A user's own boundaries: from a file's shapes to named zones in longitude and latitude."""
 
-import hashlib
-import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyproj
 import shapely
 
 from s4cast._errors import InputError, listing
-from s4cast._text import count, fold, match, printable
-from s4cast.data.regions.geometry import Shape, on_the_globe, polygons_in
+from s4cast._text import count
+from s4cast.data.regions.countries import country_that_is, in_words
+from s4cast.data.regions.geometry import Shape, crossings, on_the_globe, polygons_in, rough_extent, vertices_needed
 from s4cast.data.regions.layers import Layer, read_layer
+from s4cast.data.regions.packing import SIMPLIFY
 from s4cast.data.regions.region import Outline, Region, RegionFile
+from s4cast.data.regions.screening import MOST_VERTICES
+from s4cast.data.regions.zone_names import Table, chosen_field, clusters, likely_field, table_of, zones_of
 
 MOST_ZONES = 1000
-# Attributes that hold names, as NAME_1 (GADM), ADM1_FR (OCHA), shapeName (geoBoundaries) and NM_MUN (IBGE) do.
-_NAME_LIKE = re.compile(r"name|^nom|^nm|^adm\d(en|fr|es|pt)$|^zon[ae]|^regi|^distri|^provin|^label|^libel")
+MOST_CROSSINGS = 2000
+# A region is called after its zones if it has no more than these.
+_ZONES_IN_A_NAME = 3
 # An edge that spans more degrees of longitude than this takes the short way, across the date line.
 _JUMP = 270
 
 
-def region_of_file(path: Path, zone_field: str | None) -> Region:
-    layer = read_layer(path)
+def region_of_file(path: Path, zone_field: str | None, layer_name: str | None = None) -> Region:
+    layer = read_layer(path, layer_name)
     rows = [row for row, shape in enumerate(layer.shapes) if polygons_in(shape)]
     if not rows:
         raise InputError(f"{path.name} holds no polygons. Give a file of areas, not one of points or lines.")
-    notes = []
+    notes = list(layer.notes)
     if len(rows) < len(layer.shapes):
         notes.append(f"{path.name}: left out {count(len(layer.shapes) - len(rows), 'shape')} without an area.")
     shapes = _in_degrees([layer.shapes[row] for row in rows], layer, path.name)
-    attributes = [{str(key): _text(value) for key, value in layer.attributes[row].items()} for row in rows]
-    field = _chosen_field(attributes, zone_field, path.name) if zone_field else _likely_field(attributes)
-
-    polygons: dict[str, list[shapely.Polygon]] = {}
-    for name, shape in zip(_zone_names(attributes, field, bool(zone_field)), shapes, strict=True):
-        polygons.setdefault(name, []).extend(map(_without_jumps, polygons_in(shape)))
-    if len(polygons) > MOST_ZONES:
+    shapes = [shapely.MultiPolygon(list(map(_without_jumps, polygons_in(shape)))) for shape in shapes]
+    table = table_of([layer.attributes[row] for row in rows])
+    field = chosen_field(table, zone_field, path.name) if zone_field else likely_field(table)
+    zones = zones_of(table, field, bool(zone_field), shapes)
+    if len(zones) > MOST_ZONES:
         raise InputError(
-            f"{path.name} has {len(polygons):,} zones, and a study takes {MOST_ZONES:,}. Set zone_field to an "
+            f"{path.name} has {len(zones):,} zones, and a study takes {MOST_ZONES:,}. Set zone_field to an "
             "attribute that groups them, or save fewer."
         )
-    if len(polygons) == 1 and not field:
-        polygons = {path.stem: next(iter(polygons.values()))}
+    polygons = {name: list(shapely.get_parts([shapes[row] for row in own])) for name, own in zones.items()}
+    _check_tangles(polygons, path.name)
     outlines = tuple(Outline(name, on_the_globe(own)) for name, own in polygons.items())
     if flat := [outline.name for outline in outlines if outline.shape.is_empty]:
         raise InputError(f"In {path.name}, the outline of {listing(flat)} encloses no area. Mend it, or remove it.")
-    if len(outlines) > 1 and field and not zone_field and len(attributes[0]) > 1:
-        notes.append(f"{path.name}: the zones are named by {field}. Set zone_field for another attribute.")
-    name = outlines[0].name if len(outlines) == 1 else printable(path.stem)
-    return Region(name, outlines, RegionFile(path.name, field, hashlib.sha256(layer.content).hexdigest()), notes)
+    if len(zones) > 1:
+        notes += [f"{path.name}: {note}" for note in _naming_notes(zones, table, field, bool(zone_field), shapes)]
+    name = _public_name(outlines, table.get(field, []))
+    return Region(name, outlines, RegionFile(path.name, field, layer.sha256), notes)
+
+
+def _public_name(outlines: tuple[Outline, ...], given: list[str]) -> str | None:
+    """Its one zone's name, the country that it fills, or its few zones' names. A file's name is not for the public."""
+    names = [outline.name for outline in outlines]
+    are_words = all(name in given and sum(map(str.isalpha, name)) > max(1, len(name) / 2) for name in names)
+    if are_words and len(names) == 1:
+        return names[0]
+    if country := country_that_is([outline.shape for outline in outlines]):
+        return country
+    return in_words(names) if are_words and len(names) <= _ZONES_IN_A_NAME else None
+
+
+def _naming_notes(
+    zones: dict[str, list[int]], table: Table, field: str, is_chosen: bool, shapes: list[Shape]
+) -> list[str]:
+    if is_chosen:
+        scattered = [name for name, rows in zones.items() if len(clusters(rows, shapes)) > 1]
+        note = f"shapes far apart have the same {field}, and so are one zone: {listing(scattered, 5)}."
+        return [note] if scattered else []
+    others = [other for other in table if other != field]
+    choice = f" Set zone_field for another attribute: {listing(others, 8)}." if others else ""
+    if not field:
+        return [f"no attribute names the zones, so they are numbered in the file's order.{choice}"]
+    notes = [f"the zones are named by {field}.{choice}"]
+    renamed = {name: rows for name, rows in zones.items() if table[field][rows[0]] not in ("", name)}
+    if places := [f"{name} is in {rough_extent(shapes[rows[0]])}" for name, rows in renamed.items()]:
+        notes.append(f'namesakes are kept apart: {listing(places, 3)}. To join them, set zone_field = "{field}".')
+    if joined := [name for name, rows in zones.items() if len(rows) > 1]:
+        notes.append(f"neighbouring shapes of one name are one zone: {listing(joined, 5)}.")
+    return notes
+
+
+def _check_tangles(zones: dict[str, list[shapely.Polygon]], name: str) -> None:
+    if sum(map(vertices_needed, zones.values())) > MOST_VERTICES:
+        raise InputError(f"The outlines in {name} are too long and winding to lay on a grid. {SIMPLIFY}")
+    # The time that mending a polygon takes grows about as the square of its crossings.
+    effort = 0
+    for zone, polygons in zones.items():
+        for polygon in polygons:
+            effort += 0 if polygon.is_valid else crossings(polygon, MOST_CROSSINGS) ** 2
+            if effort > MOST_CROSSINGS**2:
+                raise InputError(
+                    f"In {name}, the outline of {zone} crosses itself too often to be mended. Its corners may be out "
+                    "of order: check it in a GIS program, such as QGIS."
+                )
 
 
 def _in_degrees(shapes: list[Shape], layer: Layer, name: str) -> list[Shape]:
@@ -65,7 +111,9 @@ def _in_degrees(shapes: list[Shape], layer: Layer, name: str) -> list[Shape]:
         if crs.is_projected:
             # An edge that is straight in the projection is curved in longitude and latitude.
             west, south, east, north = shapely.total_bounds(shapes)
-            shapes = shapely.segmentize(shapes, max(east - west, north - south, 1) / 200)
+            longest = max(east - west, north - south, 1) / 200
+            if shapely.length(shapes).sum() / longest < MOST_VERTICES:
+                shapes = shapely.segmentize(shapes, longest)
         shapes = shapely.transform(shapes, lambda points: np.column_stack(transformer.transform(*points.T)))
     lon, lat = shapely.get_coordinates(shapes).T
     if not ((np.abs(lon) <= 360.001) & (np.abs(lat) <= 90.001)).all():
@@ -86,48 +134,3 @@ def _without_jumps(polygon: shapely.Polygon) -> shapely.Polygon:
     for ring in rings:
         ring[:, 0] %= 360
     return shapely.Polygon(rings[0], rings[1:])
-
-
-def _text(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
-    return "" if value is None else " ".join(printable(str(value)).split())[:100]
-
-
-def _fields(attributes: list[dict[str, str]]) -> list[str]:
-    return list(dict.fromkeys(key for row in attributes for key in row))
-
-
-def _chosen_field(attributes: list[dict[str, str]], wanted: str, name: str) -> str:
-    fields = _fields(attributes)
-    if field := match(wanted, fields):
-        return field
-    way_out = f"Set zone_field to one of: {listing(fields, 30)}." if fields else "It has none: remove zone_field."
-    raise InputError(f'{name} has no attribute "{wanted}". {way_out}')
-
-
-def _likely_field(attributes: list[dict[str, str]]) -> str:
-    """The attribute that tells most shapes apart: one that is headed like a name, else any that holds words."""
-    values = {field: {row.get(field, "") for row in attributes} - {""} for field in _fields(attributes)}
-    named = [field for field, own in values.items() if own and _NAME_LIKE.search(fold(field))]
-    worded = [field for field, own in values.items() if own and all(re.search(r"[^\W\d]{2}", text) for text in own)]
-    distinct = [field for field in worded if len(values[field]) == len(attributes) > 1]
-    candidates = [field for field in named if field in worded] or named or distinct
-    return max(candidates, key=lambda field: len(values[field]), default="")
-
-
-def _zone_names(attributes: list[dict[str, str]], field: str, is_chosen: bool) -> list[str]:
-    """A name for each shape. Shapes of one name are one zone.
-
-    Unless the user chose the attribute, namesakes that differ in other words, such as their province, are kept apart.
-    """
-    names = []
-    namesakes: dict[str, list[list[str]]] = {}
-    for number, row in enumerate(attributes, 1):
-        name = row.get(field) or f"Zone {number}"
-        words = [] if is_chosen else [text for text in row.values() if re.search(r"[^\W\d]{2}", text)]
-        known = namesakes.setdefault(name, [])
-        if words not in known:
-            known.append(words)
-        names.append(f"{name} ({known.index(words) + 1})" if known.index(words) else name)
-    return names

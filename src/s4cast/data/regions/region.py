@@ -1,8 +1,10 @@
 """A region, and the sites of a source that lie in it."""
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import shapely
@@ -10,10 +12,10 @@ from shapely.geometry import mapping
 from shapely.geometry.polygon import orient
 
 from s4cast._errors import InputError
-from s4cast._text import count
+from s4cast._text import count, printable
 from s4cast.answers.boxes import Box
 from s4cast.data.records.sites import Sites, Window, Zone, cut
-from s4cast.data.regions.geometry import Shape, cell_shares, equal_area, extent_of, polygons_in
+from s4cast.data.regions.geometry import Shape, cell_shares, equal_area, extent_of, polygons_in, rough_extent
 
 # A saved outline strays by at most this share of the region's size, unless it would then have too many points.
 _DETAIL = 1 / 2000
@@ -24,11 +26,20 @@ _NEAR = 0.1
 
 @dataclass(frozen=True)
 class Outline:
-    """One zone. `iso` is a country's two-letter code."""
+    """One zone. `iso` is a country's two-letter code.
+
+    An island state has `waters`, in which a station is its own: no map shows every islet, or every atoll's rim.
+    """
 
     name: str
     shape: Shape
     iso: str | None = None
+    waters: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
+
+    def holds(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+        """Which of these stations are its own."""
+        inside = shapely.intersects_xy(self.shape, lon, lat)
+        return inside | self.waters(lon, lat) if self.waters else inside
 
 
 @dataclass(frozen=True)
@@ -42,9 +53,12 @@ class RegionFile:
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """One outline or several. `notes` are the assumptions made so far; cutting a source may add to them."""
+    """One outline or several. `notes` are the assumptions made so far; cutting a source may add to them.
 
-    name: str
+    `name` is fit for a title. A region without one is called by its extent.
+    """
+
+    name: str | None
     outlines: tuple[Outline, ...]
     file: RegionFile | None = None
     notes: list[str] = field(default_factory=list)
@@ -53,7 +67,15 @@ class Region:
     _unit_areas: dict[Sites, float] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        return self.name
+        return self.name or str(rough_extent(self.shape))
+
+    @property
+    def local_name(self) -> str:
+        """For notes and folders: a file goes by its own name, unless it holds one named zone."""
+        if self.file is None:
+            return str(self)
+        is_one_named_zone = len(self.outlines) == 1 and self.file.zone_field
+        return self.outlines[0].name if is_one_named_zone else printable(Path(self.file.name).stem)
 
     @cached_property
     def shape(self) -> Shape:
@@ -70,8 +92,9 @@ class Region:
         if sites not in self._windows:
             window = self._cells(sites) if sites.is_grid else self._stations(sites)
             if window is None:
+                called = self.file.name if self.file else self.name
                 raise InputError(
-                    f"No {role} {sites.noun} lies in {self} ({self.extent}): they lie in {sites.extent()}. "
+                    f"No {role} {sites.noun} lies in {called} ({self.extent}): they lie in {sites.extent()}. "
                     f"Change {role}.region, or use a source that covers it."
                 )
             self._windows[sites] = window
@@ -95,10 +118,17 @@ class Region:
 
     def _stations(self, sites: Sites) -> Window | None:
         lon = (sites.lon + 180) % 360 - 180
-        inside = shapely.intersects_xy(self.shape, lon, sites.lat)
+        on_land = shapely.intersects_xy(self.shape, lon, sites.lat)
+        offshore = [outline.waters(lon, sites.lat) for outline in self.outlines if outline.waters]
+        inside = np.any([on_land, *offshore], axis=0)
         rows = np.flatnonzero(inside)
         if not rows.size:
             return None
+        if on_islets := np.count_nonzero(inside & ~on_land):
+            self.notes.append(
+                f"Counted, though off our outline of {self}: {count(int(on_islets), 'station')} within about 100 km, "
+                "and nearer to it than to any other country."
+            )
         outside = ~inside & np.isfinite(lon + sites.lat)
         near = np.count_nonzero(shapely.dwithin(self.shape, shapely.points(lon[outside], sites.lat[outside]), _NEAR))
         if near and self.file is None:
@@ -108,7 +138,7 @@ class Region:
             )
         zones = []
         for outline in self._zones:
-            own = shapely.intersects_xy(outline.shape, lon[rows], sites.lat[rows])
+            own = outline.holds(lon[rows], sites.lat[rows])
             zones.append(Zone.of(outline.name, own.astype(float)))
         assert sites.names is not None
         names = tuple(sites.names[row] for row in rows)

@@ -46,7 +46,7 @@ class Library:
     refresh: Callable[[Entry, Path, str], bool] | None = None
     _offered: set[str] = field(default_factory=set)
     _open: dict[str, Record] = field(default_factory=dict)
-    _regions: dict[tuple[Any, str | None], "Region"] = field(default_factory=dict)
+    _regions: dict[tuple[Any, ...], "Region"] = field(default_factory=dict)
 
     @property
     def folders(self) -> list[Path]:
@@ -90,19 +90,21 @@ class Library:
         if not isinstance(source, RegionalSource) or source.region is None:
             return source.box
         try:
-            return self.region(source.region, source.zone_field)
+            return self.region(source.region, source.zone_field, source.layer)
+        except AmbiguousError as unclear:
+            raise AmbiguousError(unclear.cause, unclear.key, unclear.choices, role) from None
         except InputError as mistake:
             raise InputError(f"{role}.region: {mistake}" if role else str(mistake)) from None
 
-    def region(self, names: str | tuple[str, ...], zone_field: str | None = None) -> "Region":
+    def region(self, names: str | tuple[str, ...], zone_field: str | None = None, layer: str | None = None) -> "Region":
         """Countries, or a file that is looked for as a source is."""
-        key = (names, zone_field)
+        key = (names, zone_field, layer)
         if key in self._regions:
             return self._regions[key]
         if isinstance(names, str) and is_region_file(names):
             from s4cast.data.regions.own import region_of_file
 
-            self._regions[key] = region_of_file(self._region_file(names), zone_field)
+            self._regions[key] = region_of_file(self._region_file(names), zone_field, layer)
         else:
             from s4cast.data.regions.countries import region_of_countries
 
@@ -115,7 +117,7 @@ class Library:
                 return folder / _path_of(name)
         raise InputError(
             f'Cannot find the file "{name}" in {self.beside.resolve()} or in the data folder {self.data_dir}. '
-            "Give the path of a .shp, .geojson or .zip file."
+            "Give the path of a .shp, .gpkg, .geojson, .topojson, .kml or .zip file."
         )
 
     def find(self, name: str) -> list[Path]:
