@@ -42,13 +42,23 @@ def _names(given: Any) -> Any:
 def _fill_values(given: Any) -> Any:
     if _choice(given) == "none":
         return "none"
+    return [_fill_value(item) for item in (given.split(", ") if isinstance(given, str) else _several(given))]
+
+
+def _fill_value(given: Any) -> float | str:
     try:
-        values = [float(item) for item in (given.split(", ") if isinstance(given, str) else _several(given))]
+        if math.isfinite(float(given)):
+            return float(given)
     except (TypeError, ValueError, OverflowError):
-        values = [math.nan]
-    if not all(map(math.isfinite, values)):
-        raise ValueError('Give the numbers that stand for missing, as [-9, 999], or "none".')
-    return values
+        if isinstance(given, str) and given.strip():
+            return given.strip()
+    raise ValueError('Give the numbers or words that stand for missing, as [-9, "NULO"], or "none".')
+
+
+def _factor(scale: float) -> float:
+    if not 1e-12 <= scale <= 1e12:
+        raise ValueError(f"{scale:g} is no factor between units. Give one above zero, such as 0.1 for tenths.")
+    return scale
 
 
 def _two_years(given: Any) -> Any:
@@ -83,15 +93,25 @@ def alpha(level: float) -> float:
     return round(1 - level / 100, 12)
 
 
+class ColumnNames(Table):
+    """Which columns of a table are what, by their headings or their numbers. Those not named are guessed."""
+
+    time: Annotated[str | tuple[str, ...] | None, BeforeValidator(_names)] = None
+    station: Annotated[str | None, BeforeValidator(_names)] = None
+    value: Annotated[str | None, BeforeValidator(_names)] = None
+
+
 class Source(Table):
     """Where data come from. Every key but `source` settles something that a file leaves open."""
 
     source: Annotated[str, Field(min_length=1)]
     variable: Annotated[str | tuple[str, ...] | None, BeforeValidator(_names)] = None
+    columns: ColumnNames = Field(default_factory=ColumnNames)
     level: float | None = None
     select: dict[str, str | float] = {}
     units: str | None = None
-    missing: Annotated[tuple[float, ...] | Literal["none"], BeforeValidator(_fill_values)] = ()
+    scale: Annotated[float, AfterValidator(_factor)] | None = None
+    missing: Annotated[tuple[float | str, ...] | Literal["none"], BeforeValidator(_fill_values)] = ()
     accumulation: Annotated[Literal["step", "hour", "3-hours", "since-midnight", "none"] | None, AnyCase] = None
     across: Annotated[Literal["time", "stations"] | None, AnyCase] = None
     covers: LongSeasonName | None = None
@@ -105,7 +125,16 @@ class Source(Table):
 
     @property
     def fill_values(self) -> tuple[float, ...]:
-        return () if self.missing == "none" else self.missing
+        return tuple(item for item in self.missing if isinstance(item, float))
+
+    @property
+    def fill_words(self) -> tuple[str, ...]:
+        return () if self.missing == "none" else tuple(item for item in self.missing if isinstance(item, str))
+
+    @property
+    def trusts_numbers(self) -> bool:
+        """Whether numbers that look like codes for missing are said to be real."""
+        return self.missing == "none" or "none" in self.fill_words
 
     def reading(self) -> "Source":
         """Only the keys that decide how the source is read, so that equal readings compare equal."""

@@ -33,3 +33,5 @@ def inspect(
     show(facts["name"] + f" ({facts['files']} files)" * (facts["files"] > 1))
     for line in describe(facts):
         show(f"  {line}", " " * 12)
+    if facts["columns"]:
+        show("  If wrong  --set columns.time=NAME, or columns.station, columns.value, units, scale, missing", " " * 12)

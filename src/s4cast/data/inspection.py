@@ -10,6 +10,7 @@ from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.answers.files import with_key
 from s4cast.answers.validation import validate_table
+from s4cast.data.records.climate import typical
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import cut
 from s4cast.data.sources.library import Library
@@ -27,7 +28,7 @@ def inspect_source(library: Library, source: Source) -> dict[str, Any]:
         try:
             return facts_of(library.open(source)) | {"choices": choices}
         except AmbiguousError as unclear:
-            if unclear.key.partition(".")[0] not in ("variable", "level", "select", "sheet"):
+            if unclear.key.partition(".")[0] not in ("variable", "level", "select", "sheet", "columns"):
                 raise
             choices.append({"key": unclear.key, "values": list(unclear.choices), "shown": unclear.choices[0]})
             source = settled(source, unclear.key, unclear.choices[0])
@@ -56,6 +57,8 @@ def facts_of(record: Record) -> dict[str, Any]:
         "points": record.sites.size,
         "stations": list(record.sites.names or []),
         "first_mean": float(np.nanmean(first)),
+        "typical": typical(record),
+        "columns": segment.columns,
         "synthetic": record.synthetic,
         "assumptions": record.notes,
     }
@@ -66,13 +69,21 @@ def describe(facts: dict[str, Any]) -> list[str]:
     about.append(facts["units"] or "no units stated")
     step = "month" if facts["months_per_step"] == 1 else "step"
     lead = f", forecasts at lead {facts['lead']}" if facts["lead"] else ""
-    names = f": {listing(facts['stations'], 4)}" if len(facts["stations"]) > 1 else ""
+    is_named = facts["stations"] and facts["stations"] not in (
+        [facts["variable"]],
+        facts["columns"].get("value", [])[:1],
+    )
+    names = f": {listing(facts['stations'], 4)}" if is_named else ""
     lines = [
         f"Variable  {facts['variable']} ({'; '.join(about)})" + (", synthetic data" if facts["synthetic"] else ""),
         f"Period    {facts['period']} ({count(facts['steps'], step)}{lead})",
         f"Where     {facts['sites']}{names}",
-        f"Check     the first step's valid values average {facts['first_mean']:.6g}",
     ]
+    if taken := [f"{part}: {listing(headings, 4)}" for part, headings in facts["columns"].items() if headings]:
+        lines.append(f"Columns   {'; '.join(taken)}")
+    if facts["typical"]:
+        lines.append(f"Typical   {facts['typical']}")
+    lines.append(f"Check     the first step's valid values average {facts['first_mean']:.6g}")
     for note in facts["assumptions"]:
         lines.append(f"Left out  {note}" if "left out" in note else f"Assumed   {note}")
     for choice in facts.get("choices", []):

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from s4cast._text import words
-from s4cast.data.units import conversion
+from s4cast.data.units import DAY_OF_YEAR, conversion
 
 RAIN, TEMPERATURE = "rain", "temperature"
 # Whole words, so that a station called Rainham or Windhoek stays a station.
@@ -22,6 +22,16 @@ _PATTERNS = {
     "flow": r"discharge|streamflow|runoff|caudal|vazao",
 }
 _KINDS_OF_TEMPERATURE = {"highest": r"t?max\w*|tx|tmx|tasmax", "lowest": r"t?min(?!as)\w*|tn|tmn|tasmin"}
+_EVENT = re.compile(
+    r"\b(onset|cessation|withdrawal|sos|eos)\b"
+    r"|\b(start|end|debut|fin|inicio|fim)( of| the| de| des| la| las| da| das)* "
+    r"(rains?|rainy|season|saison|pluies|lluvias|chuvas)\b|\b(rains?|season) (start|end)\b"
+)
+
+
+def names_an_event(text: str) -> bool:
+    """Whether a heading is that of a yearly date, such as the start of the rains."""
+    return bool(_EVENT.search(" ".join(words(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text[:200])))))
 
 
 @lru_cache(maxsize=4096)
@@ -50,4 +60,6 @@ def quantity_of(variable: str, long_name: str, units: str) -> str | None:
     """By the units where those are degrees, else by the names."""
     if conversion(units, "degC") is not None:
         return TEMPERATURE
+    if units == DAY_OF_YEAR:
+        return "date"
     return quantity_named(variable) or quantity_named(long_name)

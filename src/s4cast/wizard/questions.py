@@ -19,11 +19,13 @@ from s4cast.data.records.sites import Window, cut
 from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.sources.demo import DEMO_SOURCES
 from s4cast.data.sources.files import data_files
-from s4cast.wizard.prompts import Question
+from s4cast.wizard.prompts import Question, TerminalPrompter
+from s4cast.wizard.reading import is_corrected
 from s4cast.wizard.session import Session, Step, setting
 
 _MOST_LISTED = 15
 _SAMPLE_VALUES = 3_000_000
+_AS_STATIONS = "all as stations"
 # For the keys that a file may leave open: the question, and what those choices mean that do not explain themselves.
 _READINGS = {
     "accumulation": (
@@ -36,6 +38,8 @@ _READINGS = {
         },
     ),
     "across": ("What runs across the columns?", {"time": "they follow each other through the year or the month"}),
+    "columns.time": ("Which column has the dates?", {}),
+    "columns.station": ("Which column names the stations?", {}),
     "missing": ("Which value means missing?", {"none": "the values are real"}),
     "variable": ("Which variable?", {"all": "every column, as stations or indices"}),
     "select.start_month": ("Which start month?", {"each": "every month is the first of its own forecast"}),
@@ -112,12 +116,36 @@ def ask_source(
                 session.set(f"{role}.{key}", None)
         session.set(f"{role}.source", name)
         try:
-            prompter.tell("\n".join(describe(facts_of(_settle(session, role, opened)))))
+            record = _shown(session, role, opened)
+            # Piped scripts rely on the order of the questions.
+            if isinstance(prompter, TerminalPrompter):
+                _let_correct(session, role, record, opened)
         except InputError as mistake:
             prompter.reject(mistake)
             session.tables = before
         else:
             return True
+
+
+def _shown(session: Session, role: str, opened: Callable[[Session, str], Record]) -> Record:
+    record = _settle(session, role, opened)
+    # Answers that are only being checked again are not shown, and a description takes some reading.
+    if not session.prompter.replaying:
+        session.prompter.tell("\n".join(describe(facts_of(record))))
+    return record
+
+
+def _let_correct(session: Session, role: str, record: Record, opened: Callable[[Session, str], Record]) -> None:
+    """A correction that fails is undone, and the earlier ones are kept."""
+    while record.segments[0].headings:
+        before = session.tables
+        if not is_corrected(session, role, record.segments[0]):
+            return
+        try:
+            record = _shown(session, role, opened)
+        except InputError as mistake:
+            session.prompter.reject(mistake)
+            session.tables = before
 
 
 def _settle(session: Session, role: str, opened: Callable[[Session, str], Record]) -> Record:
@@ -134,7 +162,14 @@ def ask_about(session: Session, role: str, unclear: AmbiguousError) -> None:
     usual = f"Which {unclear.key.removeprefix('select.').replace('_', ' ')}?"
     text, meanings = _READINGS.get(unclear.key, (usual, {}))
     menu = {choice: f"{choice}: {meanings[choice]}" if choice in meanings else choice for choice in unclear.choices}
-    session.set(f"{role}.{unclear.key}", session.prompter.choose(text, unclear.cause, menu, ""))
+    heading = unclear.key.removeprefix("select.")
+    if "columns.station" in unclear.cause:
+        menu[_AS_STATIONS] = "all of them, as stations"
+    answer = session.prompter.choose(text, unclear.cause, menu, "")
+    if answer == _AS_STATIONS:
+        session.set(f"{role}.columns.station", heading)
+    else:
+        session.set(f"{role}.{unclear.key}", answer)
 
 
 def roles_in(session: Session, key: str) -> list[str]:
@@ -156,7 +191,7 @@ def ask_list(session: Session, key: str, ask_one: Callable[[Session, str], bool]
 
 def show_source(session: Session, role: str) -> str:
     """With its variable, and what else has no line of its own in the summary."""
-    details = [session.get(f"{role}.variable"), session.get(f"{role}.forecast")]
+    details = [session.get(f"{role}.variable") or session.get(f"{role}.columns.value"), session.get(f"{role}.forecast")]
     if role.startswith(("fields", "indices", "predictor.second")):
         details += [
             box_at(session, f"{role}.box"),

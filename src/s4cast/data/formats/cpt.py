@@ -7,7 +7,7 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
-from s4cast.data.formats.tables.numbers import number
+from s4cast.data.formats.tables.numbers import number, without_words
 from s4cast.data.quantities import quantity_of
 from s4cast.data.records.choice import choose_variables, pick_lead
 from s4cast.data.records.fills import clean_table
@@ -25,7 +25,9 @@ class _Block:
     line: int
     tags: dict[str, str]
     header: list[str] = field(default_factory=list)
+    header_line: int = 0
     extra: dict[str, list[str]] = field(default_factory=dict)
+    extra_lines: dict[str, int] = field(default_factory=dict)
     labels: list[str] = field(default_factory=list)
     values: list[list[float]] = field(default_factory=list)
 
@@ -35,7 +37,7 @@ def is_cpt(text: str) -> bool:
 
 
 def read_cpt(text: str, name: str, source: Source, notes: list[str]) -> ArraySegment:
-    blocks = _blocks(text, name)
+    blocks = _blocks(text, name, source.fill_words)
     variables = list(dict.fromkeys(_variable(block) for block in blocks))
     gridded = blocks[0].tags.get("row") == "Y"
     by_column = not gridded and len(variables) == 1 and source.variable not in (None, variables[0])
@@ -48,7 +50,7 @@ def read_cpt(text: str, name: str, source: Source, notes: list[str]) -> ArraySeg
     if any(block.header != first.header or (gridded and block.labels != first.labels) for block in blocks):
         raise InputError(f"The blocks of {name} are not all on the same points. Split it into one file for each.")
     if gridded:
-        sites = Sites(_floats(first.labels, name, first.line), _floats(first.header, name, first.line))
+        sites = Sites(_floats(first.labels, name, first.line), _floats(first.header, name, first.header_line))
         if not ((np.abs(sites.lat) <= 90).all() and (np.abs(sites.lon) <= 360).all()):
             raise InputError(
                 f"{name}, line {first.line}, begins a grid that is not on latitudes and longitudes. Mend its labels."
@@ -80,7 +82,7 @@ def _variable(block: _Block) -> str:
     return block.tags.get("field", "values") + (f" category {block.tags['C']}" if "C" in block.tags else "")
 
 
-def _blocks(text: str, name: str) -> list[_Block]:
+def _blocks(text: str, name: str, fill_words: tuple[str, ...]) -> list[_Block]:
     blocks: list[_Block] = []
     for line, content in enumerate(text.split("\n"), 1):
         content = content.replace('"', "")
@@ -90,7 +92,7 @@ def _blocks(text: str, name: str) -> list[_Block]:
             # A tag holds until a later block gives it again.
             blocks.append(_Block(line, (blocks[-1].tags if blocks else {}) | tags))
         elif blocks and any(cells) and not tags:
-            _add_row(blocks[-1], cells, name, line)
+            _add_row(blocks[-1], without_words(cells, fill_words) if blocks[-1].header else cells, name, line)
     if not blocks:
         raise InputError(f"{name} has no line with cpt:nrow and cpt:ncol. Save it from CPT in the version 10 format.")
     for block in blocks:
@@ -106,12 +108,15 @@ def _blocks(text: str, name: str) -> list[_Block]:
 def _add_row(block: _Block, cells: list[str], name: str, line: int) -> None:
     width = len(block.header)
     if not width:
-        block.header = [cell for cell in cells if cell]
+        block.header, block.header_line = [cell for cell in cells if cell], line
     elif cells[0].startswith("cpt:"):
         block.extra[cells[0][4:].lower()] = (cells[1:] + [""] * width)[:width]
+        block.extra_lines[cells[0][4:].lower()] = line
     elif len(cells) <= width or any(cells[width + 1 :]):
         raise InputError(f"{name}, line {line}, does not have {width} values. The file may be truncated or edited.")
     else:
+        if block.tags.get("row") == "Y":
+            _floats(cells[:1], name, line)
         block.labels.append(cells[0])
         block.values.append(_floats(cells[1 : width + 1], name, line).tolist())
 
@@ -130,7 +135,7 @@ def _stations(block: _Block, columns: list[int], name: str) -> Sites:
     names = tuple(block.header[column] for column in columns)
     if "x" not in block.extra or "y" not in block.extra:
         return Sites.unplaced(names)
-    lat, lon = (_floats(block.extra[axis], name, block.line)[columns] for axis in "yx")
+    lat, lon = (_floats(block.extra[axis], name, block.extra_lines[axis])[columns] for axis in "yx")
     known = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
     return Sites(np.where(known, lat, np.nan), np.where(known, lon, np.nan), names)
 

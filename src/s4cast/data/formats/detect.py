@@ -35,6 +35,7 @@ def read_file(file: Path | Location, source: Source, named: Stamps | None = None
     path, name = location.on_disk(), location.name
     head = b"" if path.is_dir() else head_of(path)
     if kind := _gridded_kind(path, head):
+        source = _without_columns(source, name)
         if kind == "GRIB":
             return read_grib(location, source, named)
         return read_gridded(GriddedFile(location, kind), name, source, named)
@@ -51,6 +52,7 @@ def read_file(file: Path | Location, source: Source, named: Stamps | None = None
 def _read_text_or_workbook(location: Location, head: bytes, source: Source, named: Stamps | None) -> Segment:
     # Imported here, so that a study of grids does not wait for them.
     from s4cast.data.formats.cpt import is_cpt, read_cpt
+    from s4cast.data.formats.tables.noaa import as_rows, is_fixed_width
     from s4cast.data.formats.tables.table import read_table
     from s4cast.data.formats.tables.text import sheet_of_text
     from s4cast.data.formats.tables.workbooks import sheet_of_workbook
@@ -63,12 +65,19 @@ def _read_text_or_workbook(location: Location, head: bytes, source: Source, name
         raise damaged(location)
     text = _text_of(path, name, source, notes)
     if is_grads(text):
-        return read_gridded(GriddedFile(location, "GrADS"), name, source, named)
+        return read_gridded(GriddedFile(location, "GrADS"), name, _without_columns(source, name), named)
     if is_cpt(text):
-        return read_cpt(text, name, source, notes)
-    sheet = sheet_of_text(text, name, notes)
+        return read_cpt(text, name, _without_columns(source, name), notes)
+    sheet = sheet_of_text(as_rows(text, name) if is_fixed_width(text) else text, name, notes)
     del text  # It may be a third of the memory that a large table needs.
     return read_table(sheet, name, source, notes, named)
+
+
+def _without_columns(source: Source, name: str) -> Source:
+    """Of a file that names its own axes, only the values can be chosen."""
+    if source.columns.time or source.columns.station:
+        raise InputError(f"{name} is no table, and says itself where its times and stations are. Remove columns.")
+    return source.model_copy(update={"variable": source.columns.value or source.variable})
 
 
 def _gridded_kind(path: Path, head: bytes) -> str | None:

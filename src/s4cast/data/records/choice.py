@@ -46,8 +46,12 @@ def choose_variables(
 
 
 def likeliest_first(names: Sequence[str]) -> list[str]:
-    """Rain, temperature and the like before the rest, and otherwise in the file's order."""
-    return sorted(names, key=lambda name: quantity(name, "", "") == "other" and quantity_named(name) != RAIN)
+    """Rain, temperature and yield before the rest, and otherwise in the file's order."""
+
+    def is_likely(name: str) -> bool:
+        return quantity(name, "", "") != "other" or quantity_named(name) == RAIN or fold(name) == "yield"
+
+    return sorted(names, key=is_likely, reverse=True)
 
 
 def pick_lead(leads: list[int], name: str, source: Source) -> int:

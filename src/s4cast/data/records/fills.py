@@ -36,6 +36,9 @@ class Spread:
     def is_like_rain(self) -> bool:
         return self.least >= 0 and self.deviation > 0.5 * self.mean
 
+    def times(self, scale: float) -> "Spread":
+        return Spread(self.mean * scale, self.deviation * scale, self.least * scale, self.greatest * scale)
+
 
 @dataclass(frozen=True, eq=False)
 class ValueCounts:
@@ -100,12 +103,12 @@ def find_fills(
         Where a value looks like a fill but could be real, and `source.missing` says nothing.
     """
     marks = np.array([*source.fill_values, *known], float)
-    if source.missing != "none":
+    if not source.trusts_numbers:
         beyond = _beyond_all_others(tally.without(marks), quantity)
         marks = np.union1d(marks, beyond)
     marks = np.union1d(marks, _far_outside(tally.without(marks)))
     spikes = _spikes(tally.without(marks), quantity)
-    if spikes and source.missing != "none":
+    if spikes and not source.trusts_numbers:
         listed = ", ".join(f"{spike:g}" for spike in spikes)
         times = sum(tally.count_of(spike) for spike in spikes)
         cause = (
@@ -113,10 +116,16 @@ def find_fills(
         )
         # 0 K is impossible, but 0 °C is only unlikely.
         possible = spikes == [0] and tally.values[1] < _COLDEST_KELVIN
-        if not source.missing and not possible:
-            raise AmbiguousError(cause, "missing", [listed, "none"])
+        if not source.fill_values and not possible:
+            raise AmbiguousError(cause, "missing", [with_missing(source, listed), with_missing(source, "none")])
         notes.append(f"{cause} It is read as data; add it to missing if it is not.")
     return marks
+
+
+def with_missing(source: Source, *more: str) -> str:
+    """An answer for `missing` that keeps what it says already."""
+    said = ["none"] if source.missing == "none" else [*source.fill_words, *(f"{x:.10g}" for x in source.fill_values)]
+    return ", ".join([*said, *more])
 
 
 def _far_outside(tally: ValueCounts) -> np.ndarray:

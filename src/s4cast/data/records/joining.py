@@ -11,6 +11,7 @@ from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.records.choice import likeliest_first
+from s4cast.data.records.climate import doubts_about_rain
 from s4cast.data.records.many_tables import join_tables
 from s4cast.data.records.rainfall import settle_units
 from s4cast.data.records.record import Record
@@ -35,11 +36,14 @@ def join(name: str, segments: list[Segment], source: Source, files: tuple[Path, 
     segments = join_tables(name, segments)
     for segment in segments[1:]:
         _check_agreement(segments[0], segment)
+    notes: list[str] = []
+    if source.scale is not None:
+        segments = [segment.times(source.scale) for segment in segments]
+        notes.append(f"Its numbers are multiplied by {source.scale:g}, as the answers say.")
     timeline = build_timeline(segments, source, name)
     if not timeline.months.size:
         raise InputError(f"{name} has no time steps. Fetch or write it again.")
     limits.check(np.ptp(timeline.months) // 12, limits.YEARS, f"{name} spans {{}} years", "Check its dates, or cut it.")
-    notes: list[str] = []
     units, timeline = settle_units(segments[0], timeline, source, notes)
     steps = timeline.months if timeline.shares is None else np.unique(timeline.shares.month)
     record = Record(name, source, segments, timeline, steps, units, files, notes)
@@ -52,6 +56,7 @@ def join(name: str, segments: list[Segment], source: Source, files: tuple[Path, 
         notes.append(f"{count(steps.size - kept.size, 'empty step')} at the ends left out.")
     record = replace(record, steps=kept)
     _note_absent_months(record)
+    notes += doubts_about_rain(record)
     return record
 
 

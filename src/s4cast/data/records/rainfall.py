@@ -14,7 +14,7 @@ from s4cast.data.quantities import RAIN, quantity_of
 from s4cast.data.records.segment import Segment
 from s4cast.data.records.short_steps import Shares
 from s4cast.data.records.timeline import Timeline
-from s4cast.data.units import conversion, is_stated, quantity
+from s4cast.data.units import conversion, is_passing_water, is_stated, quantity
 
 _PER_STEP = re.compile(r"(?i)(.*?) ?(?:/|per ) ?\(?(?:de[ck]ad\w*|pentads?|week|\d+[ -]?(?:d|days?|h|hrs?|hours?))\)?")
 # In mm/day. No observed season averages more over a region, nor any forecast one; no point of a forecast reaches the
@@ -56,9 +56,8 @@ def _of_long_steps(segment: Segment, timeline: Timeline, stated: str, notes: lis
                 'Its metres are read as m/day, as ERA5\'s monthly means are. If they are totals, set units = "m".'
             )
             return "m/day"
-        notes.append(
-            'Its metres are read as totals, being too many for ERA5\'s daily means. If not, set units = "m/day".'
-        )
+        way_out = ' If not, set units = "m/day".' if mean < _WETTEST / 1000 else ""
+        notes.append(f"Its metres are read as totals, being too many for ERA5's daily means.{way_out}")
     if conversion(stated, "mm/day") != (1, 0):
         return stated
     is_forecast = segment.stamps.lead is not None
@@ -67,10 +66,8 @@ def _of_long_steps(segment: Segment, timeline: Timeline, stated: str, notes: lis
     else:
         too_wet = mean > _WETTEST and timeline.span != 1
     if too_wet:
-        notes.append(
-            f"It says {stated}, but averages {mean:.0f}: the values are read as totals in mm. "
-            'If they are rates, set units = "mm/day".'
-        )
+        way_out = ' If they are rates, set units = "mm/day".' if mean < _WETTEST else ""
+        notes.append(f"It says {stated}, but averages {mean:.0f}: the values are read as totals in mm.{way_out}")
         return "mm"
     if segment.producer == "PyCPT" and is_forecast and mean > _DOUBTFUL:
         cause = f"{segment.name} says {stated} and averages {mean:.0f}; PyCPT says so of seasonal totals too."
@@ -90,6 +87,8 @@ def _of_short_steps(
         accumulation = _without_units(segment, shares, notes)
     elif accumulation is None and conversion(depth, "mm") is not None and _is_rain(segment, depth):
         accumulation = "step" if per_step else _recognised(segment, timeline, shares, notes)
+    elif accumulation is None and is_passing_water(segment.variable, segment.long_name, depth):
+        accumulation = "step"
     if source.accumulation is None and shares.spacing >= 1 and _is_rain(segment, depth):
         _refuse_running_totals(segment)
     if accumulation in (None, "none"):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 
 import numpy as np
 
@@ -78,6 +78,11 @@ class Stamps:
         """`day`, or zeros where there is none."""
         return np.zeros(self.month.size) if self.day is None else self.day
 
+    @property
+    def dates(self) -> np.ndarray:
+        """(step,) datetime64: the day of each, in the Gregorian calendar."""
+        return (self.month - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]") + self.days.astype(int)
+
     def take(self, steps: np.ndarray) -> "Stamps":
         return replace(self, month=self.month[steps], day=None if self.day is None else self.day[steps])
 
@@ -91,7 +96,10 @@ def days_in(months: np.ndarray) -> np.ndarray:
 
 @dataclass(eq=False, kw_only=True)
 class Segment:
-    """One variable of one file. `producer` is "ECMWF" or "PyCPT" where their habits bear on its units."""
+    """One variable of one file. `producer` is "ECMWF" or "PyCPT" where their habits bear on its units.
+
+    A table has `headings`, and `columns` lists those that were taken for its "time", "station" and "value".
+    """
 
     name: str
     variable: str
@@ -103,6 +111,8 @@ class Segment:
     producer: str = ""
     spread: Spread = field(default_factory=Spread)
     notes: list[str] = field(default_factory=list)
+    headings: list[str] = field(default_factory=list)
+    columns: dict[str, list[str]] = field(default_factory=dict)
 
     @property
     def is_table(self) -> bool:
@@ -116,6 +126,23 @@ class Segment:
         """One step on the file's own grid, where that is not `sites`."""
         return None
 
+    def times(self, scale: float) -> "Segment":
+        """With every value multiplied."""
+        shared = {each.name: getattr(self, each.name) for each in fields(Segment)}
+        shared["spread"] = self.spread.times(scale)
+        return _ScaledSegment(**shared, stored=self, scale=scale)
+
+
+@dataclass(eq=False, kw_only=True)
+class _ScaledSegment(Segment):
+    stored: Segment
+    scale: float
+
+    @contextmanager
+    def open(self) -> Iterator[Reader]:
+        with self.stored.open() as read:
+            yield lambda steps, rows, columns: read(steps, rows, columns) * self.scale
+
 
 @dataclass(eq=False, kw_only=True)
 class ArraySegment(Segment):
@@ -126,3 +153,7 @@ class ArraySegment(Segment):
     @contextmanager
     def open(self) -> Iterator[Reader]:
         yield lambda steps, rows, columns: self.values[np.ix_(steps, rows, columns)].astype(float, copy=False)
+
+    def times(self, scale: float) -> "ArraySegment":
+        # Dividing by 10 gives the very number that 0.3 is read as; multiplying by 0.1 does not.
+        return replace(self, values=self.values / (1 / scale), spread=self.spread.times(scale))

@@ -11,9 +11,10 @@ from s4cast._text import fold
 from s4cast.answers.base import Source
 from s4cast.data.formats.dates import is_full_date, is_year
 from s4cast.data.formats.tables import headings
-from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
+from s4cast.data.formats.tables.heading_units import without_units
 from s4cast.data.formats.tables.numbers import number
+from s4cast.data.formats.tables.roles import Columns
 from s4cast.data.quantities import quantity_named
 from s4cast.data.records.choice import choose_variables
 
@@ -69,7 +70,7 @@ def _named(frame: Frame, columns: Columns, name: str, source: Source, notes: lis
         return Across.of_months(months)
     families: dict[str, dict[int, tuple[int, int]]] = {}
     for index in columns.values:
-        parts = re.findall(r"[^\W\d_]+|[0-9]+", headings.without_units(frame.headings[index])[0])
+        parts = re.findall(r"[^\W\d_]+|[0-9]+", without_units(frame.headings[index])[0])
         named = [month for part in parts if (month := month_of_name(part)) is not None]
         if len(named) == 1:
             rest = " ".join(part for part in parts if not part.isdecimal() and month_of_name(part) is None)
@@ -83,7 +84,7 @@ def _named(frame: Frame, columns: Columns, name: str, source: Source, notes: lis
             return Across(sorted(found, key=found.__getitem__))
         if len({month for month, _ in found.values()}) == len(found):
             return Across.of_months({index: month for index, (month, _) in found.items()}, rest)
-    readings = {index: season_readings(headings.without_units(frame.headings[index])[0]) for index in columns.values}
+    readings = {index: season_readings(without_units(frame.headings[index])[0]) for index in columns.values}
     seasons = {index: each[0] for index, each in readings.items() if len(each) == 1 and 2 < each[0].length < 12}
     others = len(columns.values) - len(seasons)
     if len({season.length for season in seasons.values()}) == 1 and others <= (2 if len(seasons) > 1 else 1):
@@ -99,7 +100,7 @@ def _numbered(frame: Frame, columns: Columns, unit: str, name: str, source: Sour
     """Headings such as 1 to 36, or Dia1 to Dia31."""
     families: dict[str, dict[int, int]] = {}
     for index in sorted(columns.values + columns.texts):
-        if found := re.fullmatch(r"(\D*)(\d{1,3})(?:\.0)?(\D*)", headings.without_units(frame.headings[index])[0]):
+        if found := re.fullmatch(r"(\D*)(\d{1,3})(?:\.0)?(\D*)", without_units(frame.headings[index])[0]):
             families.setdefault(fold(found[1] + found[3]), {})[index] = int(found[2])
     counts = _IN_A_YEAR if unit == "year" else _IN_A_MONTH
     whole = {

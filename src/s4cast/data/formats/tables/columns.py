@@ -1,90 +1,51 @@
 """The part that each column of a table plays: by its heading, and else by what it holds."""
 
 import re
-from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 from s4cast._errors import InputError
-from s4cast._text import words
+from s4cast._text import fold, words
 from s4cast.data.formats.dates import is_date, is_full_date, is_year
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.frame import Frame
+from s4cast.data.formats.tables.heading_units import without_units
 from s4cast.data.formats.tables.numbers import is_missing, is_number
+from s4cast.data.formats.tables.roles import Columns, mostly
+from s4cast.data.formats.tables.stated import Stated
 
 _MEASURED = re.compile(r"-?\d{1,4}[.,]\d*[1-9]\d*")
+_YEAR = {"year", "yr", "annee", "ano"}
+_CODE = re.compile(r"(id|code?|codigo)( [a-z]+)+|([a-z]+ )+(id|code?|codigo)")
+# What R-Instat and others work out from a date, or give beside it.
+_OF_THE_CALENDAR = re.compile(
+    r"s (doy|year|month)|(leap|planting|sowing|harvest) (year|month)|week(day)?( \w+)?|quarter"
+)
 
 
 class UndatedError(InputError):
     pass
 
 
-@dataclass
-class Columns:
-    """The columns of a frame, by their places.
-
-    Attributes
-    ----------
-    roles : dict
-        The column of each role of `headings` that the table has, other than those that name stations.
-    naming : list
-        The columns that name stations.
-    values, texts : list
-        The other columns of numbers, and those of words.
-    """
-
-    roles: dict[str, int] = field(default_factory=dict)
-    naming: list[int] = field(default_factory=list)
-    values: list[int] = field(default_factory=list)
-    texts: list[int] = field(default_factory=list)
-
-    @property
-    def times(self) -> list[int]:
-        return [self.roles[kind] for kind in headings.TIME_ROLES if kind in self.roles]
-
-    @property
-    def places(self) -> list[int]:
-        return [self.roles[kind] for kind in ("lat", "lon") if kind in self.roles]
-
-    @property
-    def dated(self) -> int:
-        """The column that has the year."""
-        return self.roles["year"] if "year" in self.roles else self.roles["date"]
-
-    @property
-    def is_long(self) -> bool:
-        """Whether rows say which station they are of."""
-        return bool(self.naming or self.places)
-
-    def give(self, role: str, index: int) -> None:
-        """Let a column play `role`, and nothing else."""
-        self.drop(index)
-        self.roles[role] = index
-
-    def drop(self, index: int) -> None:
-        self.roles = {kind: other for kind, other in self.roles.items() if other != index}
-        for group in (self.naming, self.values, self.texts):
-            if index in group:
-                group.remove(index)
-
-
-def columns_of(frame: Frame, name: str) -> Columns:
+def columns_of(frame: Frame, name: str, stated: Stated) -> Columns:
     """What headings and samples show. `unheaded.complete` goes on from there, once rows that are not data are gone."""
     columns = Columns()
+    dates = []
     samples = [frame.body.sample(index) for index in range(len(frame.headings))]
     for index, (heading, sample) in enumerate(zip(frame.headings, samples, strict=True)):
-        kind = _role(heading, sample, columns)
+        kind = frame.roles[index] if index in frame.roles else _role(heading, sample, columns)
         if kind in headings.NAMING_ROLES:
             columns.naming += [index] if sample else []
         elif kind is None:
-            distinct = [cell for cell in set(sample) if not is_missing(cell)]
-            has_figures = not distinct or any(re.search(r"\d", cell) for cell in distinct)
-            numeric = has_figures and (not distinct or mostly(sample, is_number, 0.5))
-            (columns.values if numeric else columns.texts).append(index)
+            (columns.values if _holds_numbers(sample) else columns.texts).append(index)
         elif kind != "ignored" and kind not in columns.roles:
             columns.roles[kind] = index
+        dates += [index] if kind == "date" and sample else []
+    if len(dates) > 1:
+        columns.roles["date"] = _running_date(frame, dates, columns.naming)
+    stated.impose(columns)
     if not {"year", "date"} & set(columns.roles):
         _find_dates(frame, columns, samples, name)
+    _set_aside_codes(frame, columns, samples)
     for index in [*columns.values, *columns.texts]:
         # pandas and R write row numbers under no heading, and Earth Engine the date a second time.
         if not frame.headings[index] or _is_second_date(samples[index]) or not (frame.headed or samples[index]):
@@ -92,16 +53,33 @@ def columns_of(frame: Frame, name: str) -> Columns:
     if not columns.values:
         # In a record of cyclones, the count is the value.
         columns.values = [index for index, heading in enumerate(frame.headings) if words(heading)[-1:] == ["count"]]
+    stated.impose(columns)
     return columns
 
 
-def mostly(sample: list[str], test: Callable[[str], object], share: float = 0.6) -> bool:
-    failing = 0
-    for cell, times in Counter(sample).items():
-        failing += 0 if test(cell) else times
-        if failing > (1 - share) * len(sample):
-            return False
-    return bool(sample)
+def _holds_numbers(sample: list[str]) -> bool:
+    distinct = [cell for cell in set(sample) if not is_missing(cell)]
+    if not any(re.search(r"\d", cell) for cell in distinct):
+        return not distinct
+    # One word among numbers stands for missing, however often it comes.
+    return mostly(sample, is_number, 0.5) or sum(map(is_number, distinct)) == len(distinct) - 1 > 2
+
+
+def _running_date(frame: Frame, dates: list[int], naming: list[int]) -> int:
+    """The first column of dates that changes within a station, as the date of its installation does not."""
+    stations = frame.body.groups(naming).max()
+    return next((index for index in dates if frame.body.groups([*naming, index]).max() > stations), dates[0])
+
+
+def _set_aside_codes(frame: Frame, columns: Columns, samples: list[list[str]]) -> None:
+    """Whole numbers under 'Area Code' or 'basin_id' measure nothing, though they may name stations."""
+    for index in list(columns.values):
+        heading = " ".join(words(without_units(frame.headings[index])[0]))
+        is_code = bool(_CODE.fullmatch(heading))
+        is_suspect = len(columns.values) > 1 and (is_code or _OF_THE_CALENDAR.fullmatch(heading))
+        if is_suspect and mostly(samples[index], re.compile(r"\d+([.,]0+)?").fullmatch, 0.9):
+            columns.drop(index)
+            columns.texts += [index] if is_code else []
 
 
 def _role(heading: str, sample: list[str], columns: Columns) -> str | None:
@@ -134,7 +112,12 @@ def _find_dates(frame: Frame, columns: Columns, samples: list[list[str]], name: 
     """CPT's older files and IRI's CDT head their dates ID or STN; other files use words that we do not know."""
     first = next((index for index, sample in enumerate(samples) if sample), 0)
     candidates = sorted({first, *columns.values, *columns.texts})
+    # A crop belongs to the year of its harvest.
+    harvest = [
+        index for index in candidates if re.search("harvest|recolte|cosecha|colheita", fold(frame.headings[index]))
+    ]
     tests: list[tuple[str, list[int], Callable[[str], bool]]] = [
+        ("year", [index for index in harvest if _YEAR & set(words(frame.headings[index]))], is_year),
         ("year", [first], is_year),
         ("date", candidates, is_full_date),
         ("year", candidates, is_year),
@@ -146,7 +129,7 @@ def _find_dates(frame: Frame, columns: Columns, samples: list[list[str]], name: 
             columns.give(kind, index)
             break
     else:
-        raise UndatedError(f"{name} has no date or year column. Head one of them date or year.")
+        raise UndatedError(f"{name} has no date or year column. Name it with columns.time.")
     if not frame.headed:
         # Without a header, numbers before the dates say which station it is, or else are a day and a month.
         for other in [other for other in columns.values if other < index]:

@@ -8,19 +8,24 @@ import numpy as np
 
 from s4cast._errors import InputError, listing
 from s4cast._months import NAMES
+from s4cast._text import fold, match
+from s4cast.answers.base import Source
 from s4cast.data.formats.dates import is_date
 from s4cast.data.formats.tables import headings
+from s4cast.data.formats.tables.alignment import lined_up, with_units_joined
 from s4cast.data.formats.tables.header import (
     ROWS_ABOVE,
     has_dates_across,
     is_header,
     is_row_of_data,
+    lines_of_keys,
     role_of_row,
     without_trailing_words,
 )
-from s4cast.data.formats.tables.numbers import is_number, number
-from s4cast.data.formats.tables.sheet import Sheet
-from s4cast.data.records.choice import AbsentError
+from s4cast.data.formats.tables.heading_units import without_units
+from s4cast.data.formats.tables.numbers import is_number, number, without_words
+from s4cast.data.formats.tables.sheet import Column, Sheet
+from s4cast.data.records.choice import AbsentError, find_name
 
 # A spreadsheet's errors, such as #N/A, begin like comments.
 _COMMENT = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$)")
@@ -39,8 +44,14 @@ class Frame:
         The lines before the header, and the comments.
     title : str
         Of one table among several.
-    variable, units, missing
+    variable, units, missing, decimal
         What its producer is known to mean.
+    elements : dict
+        Of a producer of many elements, by their folded names: the units as written, and the codes for missing.
+    roles : dict
+        Those of columns whose headings mislead, by their places. None stands for values.
+    added : int
+        How many of the first columns are not the file's own.
     """
 
     headings: list[str]
@@ -52,15 +63,40 @@ class Frame:
     variable: str = ""
     units: str = ""
     missing: tuple[float, ...] = ()
+    decimal: str = ""
+    elements: dict[str, tuple[str, tuple[float, ...]]] = field(default_factory=dict)
+    roles: dict[int, str | None] = field(default_factory=dict)
+    added: int = 0
+
+    def place_of(self, wanted: str, name: str, noun: str = "column") -> int:
+        """A column may be asked for by its heading, with or without its units, or by its number."""
+        for names in (self.headings, [without_units(heading)[0] for heading in self.headings]):
+            if found := match(wanted, names):
+                return names.index(found)
+        number = fold(wanted).removeprefix("column")
+        if number.isdecimal() and 0 < int(number[:9]) <= len(self.headings) - self.added:
+            return int(number) - 1 + self.added
+        return self.headings.index(find_name(wanted, self.headings, name, noun))
+
+    def prepend(self, heading: str, column: Column) -> None:
+        """Put a new column before the others."""
+        codes = np.hstack([np.zeros((len(self.body), 1), np.int32), self.body.codes])
+        self.body = replace(self.body, codes=codes, widths=self.body.widths + 1).with_column(0, column)
+        self.headings = [heading, *self.headings]
+        self.above = {kind: ["", *cells] for kind, cells in self.above.items()}
+        self.roles = {index + 1: role for index, role in self.roles.items()}
+        self.added += 1
 
 
-def frames_of(sheet: Sheet, name: str, dated_by_name: bool, notes: list[str]) -> list[Frame]:
+def frames_of(sheet: Sheet, name: str, source: Source, dated_by_name: bool, notes: list[str]) -> list[Frame]:
     """The tables of a sheet. Only blank-separated index files have more than one."""
     sheet = sheet.take(np.count_nonzero(sheet.codes, axis=1) > 0)
     is_comment = sheet.column(0).each(_COMMENT.match, bool)
     comments = sheet.take(is_comment)
     sheet = sheet.take(~is_comment)
-    frames = _frames(sheet, comments, name, dated_by_name, notes)
+    frames = _frames(sheet, comments, name, source, dated_by_name, notes)
+    for frame in frames:
+        frame.body = replace(frame.body, texts=without_words(frame.body.texts, source.fill_words))
     first_line = frames[0].body.lines[0]
     if (within := comments.lines[comments.lines > first_line]).size:
         notes.append(f"In {name}, the comments on line {listing(within, 5)} are left out.")
@@ -70,11 +106,17 @@ def frames_of(sheet: Sheet, name: str, dated_by_name: bool, notes: list[str]) ->
     return frames
 
 
-def _frames(sheet: Sheet, comments: Sheet, name: str, dated_by_name: bool, notes: list[str]) -> list[Frame]:
+def _frames(
+    sheet: Sheet, comments: Sheet, name: str, source: Source, dated_by_name: bool, notes: list[str]
+) -> list[Frame]:
     if psl := _psl_frame(sheet):
         return [psl]
     candidates = range(min(len(sheet) - 1, _LONGEST_PREAMBLE))
-    start = next((index for index in candidates if is_header(sheet, index, dated_by_name)), None)
+    start = _named_header(sheet, candidates, source)
+    if start is None and (keys := lines_of_keys(sheet, _LONGEST_PREAMBLE)):
+        return [_headerless(sheet.take(slice(keys, None)), comments, name)]
+    if start is None:
+        start = next((index for index in candidates if is_header(sheet, index, dated_by_name)), None)
     if start is None:
         frame = _headerless(sheet, comments, name)
         _note_data_above(sheet.take(sheet.lines < frame.body.lines[0]), name, notes)
@@ -87,12 +129,22 @@ def _frames(sheet: Sheet, comments: Sheet, name: str, dated_by_name: bool, notes
     ]
     if sheet.delimiter:
         below = sheet.take(slice(start + 1, None))
-        return [_frame(header, below.take(~np.isin(below.lines, sheet.lines[repeats])), name, notes)]
+        return [_frame(header, below.take(~np.isin(below.lines, sheet.lines[repeats])), name, source, notes)]
     frames = []
     for first, stop in zip([start, *repeats], [*repeats, len(sheet)], strict=True):
-        frames.append(_frame(header, sheet.take(slice(first + 1, stop)), name, notes))
+        frames.append(_frame(header, sheet.take(slice(first + 1, stop)), name, source, notes))
         frames[-1].title = " ".join(sheet.row(first - 1)) if first and repeats else ""
     return frames
+
+
+def _named_header(sheet: Sheet, candidates: range, source: Source) -> int | None:
+    """The first row that has every heading of `columns`, if they are two or more."""
+    time, station, value = source.columns.time, source.columns.station, source.columns.value
+    names = [*([time] if isinstance(time, str) else time or ()), station, value]
+    wanted = {fold(name) for name in names if name and not name.isdecimal()} - {"none"}
+    if len(wanted) < 2:
+        return None
+    return next((index for index in candidates if wanted <= set(map(fold, sheet.row(index)))), None)
 
 
 def _note_data_above(titles: Sheet, name: str, notes: list[str]) -> None:
@@ -124,8 +176,9 @@ def _psl_frame(sheet: Sheet) -> Frame | None:
     return None
 
 
-def _frame(header: list[str], body: Sheet, name: str, notes: list[str]) -> Frame:
-    if len(body) and has_dates_across(header, body.row(0)):
+def _frame(header: list[str], body: Sheet, name: str, source: Source, notes: list[str]) -> Frame:
+    header = header if body.delimiter else with_units_joined(header)
+    if len(body) and source.across != "stations" and has_dates_across(header, body.row(0)):
         header, body = _turned(header, body, name, notes)
     while header and not header[-1] and not body.codes[:, len(header) - 1].any():
         header = header[:-1]
@@ -142,6 +195,8 @@ def _frame(header: list[str], body: Sheet, name: str, notes: list[str]) -> Frame
     frame.body = _without_lines_of_words(body.take(slice(first, None)), name, notes)
     if not len(frame.body):
         raise AbsentError(f"{name} has a header but no dated rows under it. Check that the file is whole.")
+    if body.delimiter:
+        frame.headings, frame.body = lined_up(frame.headings, frame.above, frame.body, name, notes)
     return frame
 
 
@@ -195,7 +250,7 @@ def _headerless(sheet: Sheet, comments: Sheet, name: str) -> Frame:
         only_a_header = len(head) == 1 and any(headings.role(cell) in headings.TIME_ROLES for cell in sheet.row(0))
         raise (AbsentError if only_a_header else InputError)(
             f"No table with dates was found in {name}. A table needs a date column, year and month columns, "
-            "or a year column and one column a month."
+            "or a year column and one column a month. If it has them, name its columns with the key columns."
         )
     widths = Counter(len(head[index]) for index in dated)
     width = max(widths, key=lambda each: (widths[each], each))
@@ -208,4 +263,9 @@ def _headerless(sheet: Sheet, comments: Sheet, name: str) -> Frame:
         cells = cells[1:] if sheet.delimiter is None and not cells[0] else cells
         if len(cells) == width and any(headings.role(cell) in headings.TIME_ROLES for cell in cells):
             return Frame(cells, body)
+    # Some rows may end in a flag.
+    flags = [body.text_of(code) for code in np.unique(body.codes[:, width:]).tolist() if code]
+    if sheet.delimiter and flags and all(map(str.isalpha, flags)):
+        width = body.codes.shape[1]
+        body = replace(body, widths=np.where(body.widths < min(widths), body.widths, width))
     return Frame([f"column {number + 1}" for number in range(width)], body, headed=False)

@@ -2,8 +2,11 @@
 
 import re
 
-from s4cast.data.formats.dates import is_date
+import numpy as np
+
+from s4cast.data.formats.dates import is_date, is_full_date
 from s4cast.data.formats.tables import headings
+from s4cast.data.formats.tables.heading_units import known_units
 from s4cast.data.formats.tables.numbers import is_number
 from s4cast.data.formats.tables.sheet import Sheet
 
@@ -61,7 +64,33 @@ def has_dates_across(cells: list[str], below: list[str]) -> bool:
     # Rainfall in tenths of a millimetre has four figures too, but not in order.
     years = [int(cell) for cell in dates if cell.isdecimal()]
     in_order = years in (sorted(years), sorted(years, reverse=True))
-    return in_order and not (is_date(cells[0]) and is_date(below[0]))
+    # Where dates run down, those across are the codes of stations.
+    heads_dates = is_date(cells[0]) or headings.role(cells[0]) in ("date", "year") or _is_day(below[0])
+    return in_order and not (heads_dates and is_date(below[0]))
+
+
+def _is_day(cell: str) -> bool:
+    return is_full_date(cell) and len(re.findall(r"\w+", cell)) > 2
+
+
+def lines_of_keys(sheet: Sheet, longest: int) -> int:
+    """How many rows of keys and values, such as 'station,name,Brook', stand directly above a table with no header."""
+    rows = []
+    for index in range(min(len(sheet), longest)):
+        if is_full_date((cells := sheet.row(index))[0]):
+            break
+        rows.append([cell for cell in cells if cell])
+    else:
+        return 0
+    width = max(np.count_nonzero(sheet.codes[index : index + 5], axis=1))
+    if not sheet.delimiter or len(rows) < 2 or not all(2 <= len(row) <= 3 for row in rows[-3:]) or width > 3:
+        return 0
+    dated = [any(map(is_full_date, row[1:])) for row in rows]
+    has_header = any(
+        headings.role(row[0]) in headings.TIME_ROLES and not has_date for row, has_date in zip(rows, dated, strict=True)
+    )
+    is_keyed = any(dated) or sum(len(row) > width for row in rows) > 1
+    return index if is_keyed and not has_header else 0
 
 
 def role_of_row(cells: list[str], dated: int | None) -> str | None:
@@ -73,7 +102,7 @@ def role_of_row(cells: list[str], dated: int | None) -> str | None:
             return None
         if (kind := headings.role(label.rpartition("/")[2])) in ROWS_ABOVE:
             return kind
-    has_units = any(headings.known_units(cell) for cell in cells if cell)
+    has_units = any(known_units(cell) for cell in cells if cell)
     return (
         "units" if has_units and not any(is_date(cell) or re.fullmatch(r"[-\d.,]+", cell) for cell in cells) else None
     )

@@ -5,15 +5,15 @@ from functools import lru_cache
 
 from s4cast._months import month_of_name
 from s4cast._text import fold, words
+from s4cast.data.formats.tables.heading_units import without_units
 from s4cast.data.quantities import quantity_named
-from s4cast.data.units import conversion
 
 _ROLES = {
     "year": "year yr yyyy yy an annee ano anio anno jahr tahun mwaka год",
-    "month": "month mon mo mm mois mes meses mese monat bulan mwezi месяц",
-    "day": "day dd dy jour dia giorno tag tanggal siku день",
-    "hour": "hour hh heure hora horautc",
-    "doy": "doy dayofyear yday julianday",
+    "month": "month monthval monthabbr monthname mon mo mm mois mes meses mese monat bulan mwezi месяц",
+    "day": "day dayinmonth dayofmonth dd dy jour dia giorno tag tanggal siku день",
+    "hour": "hour hh hhmm heure hora horautc",
+    "doy": "doy doy366 dayofyear yday julianday",
     "dekad": "dekad dekade decad decade decada decadia dek dekadal decena decendio",
     "pentad": "pentad pentade pentada",
     "date": "date time datetime timestamp fecha data datum yyyymm yyyymmdd yearmonth period periode periodo validtime",
@@ -21,13 +21,15 @@ _ROLES = {
     "station": "station stationname name site location estacion estacao nom nombre nome poste posto city ville ciudad "
     "cidade gauge",
     "region": "region subdivision district municipio province county state country",
-    "id": "id stationid stn code stationcode wmo wmoid codigo stationnumber stationno recordedfrom",
+    "id": "id stationid stn code stationcode wmo wmoid codigo stationnumber stationno recordedfrom fnid",
     "lat": "lat latitude latitud",
     "lon": "lon long longitude longitud lng",
     "element": "element elem parameter param variable datatype describedby elemento parametre parametro",
     "units": "unit unite unidad unidade",
+    "days": "periodoverwhichrainfallwasmeasured periodoverwhichrainfallwasmeasureddays",
     "ignored": "elev elevation alt altitude altitud numberofrecords productcode systemindex geo obslevel unnamed0 "
-    "fid objectid rowid sno slno srno serial provisional",
+    "fid objectid rowid sno slno srno serial provisional daysofaccumulationofmaximumtemperature "
+    "daysofaccumulationofminimumtemperature",
 }
 _BY_HEADING = {heading: role for role, headings in _ROLES.items() for heading in headings.split()}
 # A heading with one of these words in it is about the values, and holds none.
@@ -42,24 +44,6 @@ TIME_ROLES = ("year", "month", "day", "hour", "doy", "dekad", "pentad", "date", 
 NAMING_ROLES = ("station", "id", "region")
 _SUMMARIES = {"total", "totals", "average", "mean", "avg", "annual", "moyenne", "promedio", "sum", "somme"}
 _TOTALS = _SUMMARIES | {"ann", "anual", "annuel", "media", "suma", "soma", "cumul", "tot"}
-_UNITS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-_TENTHS = re.compile(r"(?i)(?:0[.,]1|1/10|tenths(?: of)?(?: an?)?) ?(.+)")
-
-
-def without_units(heading: str) -> tuple[str, str]:
-    """('rain', 'mm') for 'rain (mm)'."""
-    found = _UNITS.search(heading, max(0, len(heading) - 60))
-    return (heading[: found.start()], found[1].strip()) if found and found.start() else (heading, "")
-
-
-def known_units(text: str) -> tuple[str, float] | None:
-    """Units of rain or temperature, and the factor to them: ('mm', 0.1) for '0.1 mm'."""
-    text = text.strip("()[] ").replace("º", "°")
-    tenths = _TENTHS.fullmatch(text)
-    units = tenths[1] if tenths else text
-    if any(conversion(units, common) for common in ("mm", "mm/day", "degC")) or re.fullmatch(r"mm ?/ ?\w+", units):
-        return units, 0.1 if tenths else 1
-    return None
 
 
 @lru_cache(maxsize=4096)

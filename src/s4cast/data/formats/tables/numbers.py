@@ -7,7 +7,6 @@ from functools import lru_cache
 import numpy as np
 
 from s4cast._errors import AmbiguousError
-from s4cast.answers.base import Source
 
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nd", "n/d", "s/d", "s/i", "m", "missing", "?", "."}
 # The Met Office and others put these after a value that is estimated or provisional.
@@ -18,10 +17,10 @@ _POINT = re.compile(r"[-+−]?\d*(,\d{3})*\.\d+([eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 
 
-def decimal_mark(cells: Iterable[str], delimiter: str | None, source: Source, file: str) -> str:
+def decimal_mark(cells: Iterable[str], delimiter: str | None, stated: str | None, file: str) -> str:
     """'.' or ','. A cell like 1,234 or 1.234 proves nothing by itself."""
-    if source.decimal:
-        return "." if source.decimal == "point" else ","
+    if stated:
+        return "." if stated == "point" else ","
     distinct = {cell.replace(" ", "").rstrip(FLAGS) for cell in cells}
     unclear = sorted(cell for cell in distinct if _GROUPED.fullmatch(cell))
     clear = distinct.difference(unclear)
@@ -59,6 +58,12 @@ def number(cell: str, mark: str) -> float | None:
 
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING or not cell.strip("-–—*")
+
+
+def without_words(cells: list[str], fill_words: tuple[str, ...]) -> list[str]:
+    """With NA in place of the user's own words for missing, in any case."""
+    known = {word.casefold() for word in fill_words}
+    return ["NA" if cell.casefold() in known else cell for cell in cells] if known else cells
 
 
 @lru_cache(maxsize=2**16)

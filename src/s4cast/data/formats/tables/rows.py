@@ -9,15 +9,14 @@ from s4cast._text import fold, match
 from s4cast.answers.base import Source
 from s4cast.data.formats.dates import is_date
 from s4cast.data.formats.tables import headings
-from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.producers import CLIMSOFT_ELEMENTS, is_climsoft
+from s4cast.data.formats.tables.roles import Columns
 from s4cast.data.formats.tables.sheet import Column
 from s4cast.data.records.choice import AbsentError, find_name, likeliest_first
 
 _LONGEST_FOOTER = 30
 _FIGURES = re.compile(r"[\d., ]+|\d{4}-\d\d-\d\d")
-_MOST_KINDS = 60
 
 
 def keep_dated(frame: Frame, columns: Columns, name: str, notes: list[str]) -> None:
@@ -80,7 +79,7 @@ def check_widths(frame: Frame, name: str, notes: list[str]) -> None:
 def keep_selected(frame: Frame, columns: Columns, source: Source, name: str) -> None:
     """Keep the rows that have the value that `select` asks for in a column."""
     for heading, wanted in source.select.items():
-        index = frame.headings.index(find_name(heading, frame.headings, name, "column"))
+        index = frame.place_of(heading, name)
         _keep(frame, index, wanted if isinstance(wanted, str) else f"{wanted:.10g}", name)
         if index in columns.values or index in columns.texts:
             columns.drop(index)
@@ -117,28 +116,14 @@ def keep_one_element(frame: Frame, columns: Columns, source: Source, name: str) 
         source = source.model_copy(update={"variable": None})
     elements = _kinds(frame.body.column(index))
     if len(elements) > 1:
-        raise _which_kind(frame, index, name, "")
+        raise which_kind(frame, index, name, "")
     frame.variable = elements[0]
     if is_climsoft(frame):
         frame.variable, frame.units = CLIMSOFT_ELEMENTS.get(elements[0], (f"element {elements[0]}", ""))
     return source
 
 
-def ask_why_repeated(frame: Frame, columns: Columns, used: list[int], name: str) -> None:
-    """Where a station's times come again and again, a column that is not used may tell the rows apart."""
-    keys = [*columns.times, *columns.naming, *columns.places]
-    others = [index for index in range(len(frame.headings)) if index not in {*keys, *used} and frame.headings[index]]
-    if not others:
-        return
-    body = frame.body
-    if body.groups(keys).max() + 1 > 0.9 * len(body):
-        return
-    for index in others:
-        if len(set(body.sample(index))) <= _MOST_KINDS and body.groups([*keys, index]).max() + 1 == len(body):
-            raise _which_kind(frame, index, name, ' If they are stations, head that column "station".')
-
-
-def _which_kind(frame: Frame, index: int, name: str, advice: str) -> AmbiguousError:
+def which_kind(frame: Frame, index: int, name: str, advice: str) -> AmbiguousError:
     heading, kinds = frame.headings[index], _kinds(frame.body.column(index))
     cause = f"{name} has rows of several kinds under {heading}.{advice}"
     if is_climsoft(frame):

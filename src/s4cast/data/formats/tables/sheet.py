@@ -38,6 +38,11 @@ class Column:
     texts: list[str]
     places: np.ndarray
 
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> "Column":
+        place = {cell: index for index, cell in enumerate(dict.fromkeys(cells))}
+        return cls(list(place), np.array([place[cell] for cell in cells], int))
+
     def each(self, function: Callable[[str], Any], dtype: type = float) -> np.ndarray:
         """`function` of the cell of every row."""
         return np.array(list(map(function, self.texts)), dtype)[self.places]
@@ -126,6 +131,18 @@ class Sheet:
         if isinstance(rows, np.ndarray) and rows.dtype == bool and rows.all():
             return self
         return replace(self, codes=self.codes[rows], lines=self.lines[rows], widths=self.widths[rows])
+
+    def with_column(self, index: int, column: Column) -> "Sheet":
+        """With other cells in one column."""
+        codes = self.codes.copy(order="F")
+        own = np.where(list(map(bool, column.texts)), len(self.texts) + np.arange(len(column.texts)), 0)
+        codes[:, index] = own[column.places]
+        return replace(self, codes=codes, texts=self.texts + column.texts)
+
+    def blanked(self, index: int, rows: np.ndarray) -> "Sheet":
+        codes = self.codes.copy(order="F")
+        codes[rows, index] = 0
+        return replace(self, codes=codes)
 
     def groups(self, columns: Sequence[int]) -> np.ndarray:
         """(row,): one number, from 0, for all the rows that agree in some columns."""

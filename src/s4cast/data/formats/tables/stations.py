@@ -8,9 +8,9 @@ from s4cast._errors import InputError, listing
 from s4cast._text import fold
 from s4cast.answers.boxes import latitude, longitude
 from s4cast.data.formats.tables import headings
-from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.producers import place_in_title
+from s4cast.data.formats.tables.roles import Columns
 from s4cast.data.formats.tables.sheet import Column, groups_of
 from s4cast.data.records.network import Mention, one_spelling, stations_of
 from s4cast.data.records.sites import Sites

@@ -1,5 +1,6 @@
 """The stamps of a table: one a row or, where time also runs across, one a cell, row by row."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,17 +10,25 @@ from s4cast._months import Season, month_of_name, season_readings
 from s4cast.answers.base import Source
 from s4cast.data.formats.dates import LAST_HOUR, hour_of, is_year, split_year, stamps_of_text, with_centuries
 from s4cast.data.formats.tables.across import Across
-from s4cast.data.formats.tables.columns import Columns
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.numbers import whole_number
-from s4cast.data.records.segment import Stamps
+from s4cast.data.formats.tables.roles import Columns
+from s4cast.data.records.segment import Stamps, days_in
 
 
 def stamps_of_table(
-    frame: Frame, columns: Columns, across: Across | None, name: str, source: Source, notes: list[str]
+    frame: Frame,
+    columns: Columns,
+    across: Across | None,
+    given: np.ndarray,
+    name: str,
+    source: Source,
+    notes: list[str],
 ) -> Stamps:
+    """`given` (row, column of values) is False where a cell is missing."""
+    in_row = np.logical_or.reduce(given, axis=1)
     if across is None:
-        return _of_rows(frame, columns, name, source, notes)
+        return _of_rows(frame, columns, in_row, name, source, notes)
     width = len(across.columns)
     if across.seasons:
         ends = _ends_across(across.seasons, _year_of(frame, columns, source), name, notes)
@@ -27,8 +36,10 @@ def stamps_of_table(
         if "day" in columns.roles:
             return Stamps(months, np.repeat(_whole_numbers(frame, columns.roles["day"], name, 31) - 1.0, width))
         return Stamps(months, span=across.seasons[0].length)
-    rows = _of_rows(frame, columns, name, source, notes)
+    rows = _of_rows(frame, columns, in_row, name, source, notes)
     months, numbers = np.repeat(rows.month, width), np.tile(np.arange(width) + 1, rows.month.size)
+    if rows.year_only and width == 366:
+        return _of_days_of_year(rows, months // 12, numbers, given.ravel(), False, notes)
     if rows.year_only:
         return Stamps.of_parts_of_year(months // 12, numbers, width)
     if width not in (3, 6, 31):
@@ -39,7 +50,7 @@ def stamps_of_table(
     return Stamps.of_parts_of_month(months, numbers, width)
 
 
-def _of_rows(frame: Frame, columns: Columns, name: str, source: Source, notes: list[str]) -> Stamps:
+def _of_rows(frame: Frame, columns: Columns, given: np.ndarray, name: str, source: Source, notes: list[str]) -> Stamps:
     roles = columns.roles
     if "season" in roles and "year" in roles and "month" not in roles:
         return _with_a_season_column(frame, columns, name, source, notes)
@@ -52,7 +63,7 @@ def _of_rows(frame: Frame, columns: Columns, name: str, source: Source, notes: l
         stamps = Stamps.of_years(_years(frame, columns, name, notes))
     part = next((kind for kind in ("day", "doy", "dekad", "pentad") if kind in roles), None)
     if part and not stamps.days.any():
-        stamps = _divided(stamps, frame, part, roles[part], name)
+        stamps = _divided(stamps, frame, part, roles[part], given, name, notes)
     if "hour" in roles and stamps.day is not None and not (stamps.day % 1).any():
         stamps = replace(stamps, day=stamps.day + frame.body.column(roles["hour"]).each(_hour) / 24)
     return stamps
@@ -66,6 +77,9 @@ def _dates_say_most(frame: Frame, columns: Columns) -> bool:
     if "year" not in columns.roles:
         return not all(map(is_year, dates))
     others = [index for index in columns.times if index != columns.roles["date"]]
+    if "doy" in columns.roles and "day" not in columns.roles and len(dates) == frame.body.groups(others).max() + 1:
+        # A day of the year may be counted in several ways, and an ISO date in one.
+        return all(re.fullmatch(r"\d{4}\D.{3,}", date) for date in dates)
     return len(others) == 1 or len(dates) > frame.body.groups(others).max() + 1
 
 
@@ -81,7 +95,9 @@ def _of_dates(frame: Frame, index: int, name: str, source: Source, notes: list[s
         raise
 
 
-def _divided(stamps: Stamps, frame: Frame, part: str, index: int, name: str) -> Stamps:
+def _divided(
+    stamps: Stamps, frame: Frame, part: str, index: int, given: np.ndarray, name: str, notes: list[str]
+) -> Stamps:
     """Rows that also give a day, a dekad or a pentad, counted within their month or within their year."""
     in_a_month, in_a_year = {"day": (31, 366), "doy": (0, 366), "dekad": (3, 36), "pentad": (6, 73)}[part]
     within_month = part == "day" and not stamps.year_only
@@ -90,9 +106,29 @@ def _divided(stamps: Stamps, frame: Frame, part: str, index: int, name: str) -> 
         return Stamps.of_parts_of_month(stamps.month, numbers, in_a_month)
     if numbers.max() <= in_a_month:
         raise InputError(f"{name} gives each row's year and {part}, but not its month. Head a column month.")
+    if in_a_year == 366:
+        return _of_days_of_year(stamps, stamps.month // 12, numbers, given, "366" in frame.headings[index], notes)
     return Stamps.of_parts_of_year(
         stamps.month // 12, numbers, 72 if part == "pentad" and numbers.max() == 72 else in_a_year
     )
+
+
+def _of_days_of_year(
+    rows: Stamps, years: np.ndarray, days: np.ndarray, given: np.ndarray, says_so: bool, notes: list[str]
+) -> Stamps:
+    """R-Instat gives every year 366 days, so that 1 March is always day 61, and a common year has no day 60."""
+    is_common = days_in(years * 12 + 1) == 28
+    plain = Stamps.of_parts_of_year(years, days, 366)
+    shifted = Stamps.of_parts_of_year(years, days - (is_common & (days > 60)), 366)
+    years_with = {day: np.unique(years[is_common & given & (days == day)]).size for day in (59, 60, 61, 366)}
+    skips_a_day = years_with[366] > 0 or min(years_with[59], years_with[61]) > 1
+    months_show_it = not rows.year_only and (shifted.month == rows.month).all() and (plain.month != rows.month).any()
+    if years_with[60] or not (says_so or skips_a_day or months_show_it):
+        return plain
+    notes.append("Its years have 366 days, as R-Instat counts them: 1 March is always day 61.")
+    # An empty day 60 of a common year is 29 February, which does not exist.
+    absent = is_common & (days == 60)
+    return Stamps(shifted.month - absent, np.where(absent, 28.0, shifted.days))
 
 
 def _hour(cell: str) -> float:

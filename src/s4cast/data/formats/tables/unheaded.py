@@ -5,10 +5,11 @@ import re
 import numpy as np
 
 from s4cast._months import month_of_name, season_readings
+from s4cast._text import fold
 from s4cast.data.formats.tables import headings
-from s4cast.data.formats.tables.columns import Columns, mostly
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.numbers import whole_number
+from s4cast.data.formats.tables.roles import Columns, mostly
 from s4cast.data.quantities import quantity_named
 
 # What a column of whole numbers counts, by the unit of time above it and its own largest number.
@@ -101,5 +102,6 @@ def _unheaded_names(frame: Frame, columns: Columns) -> int | None:
         best = max(distinct, key=distinct.__getitem__)
         return best if distinct[best] > times else None
     if len(columns.values) == 1 or len(headings.month_columns(frame.headings)) > 2:
-        return next((index for index in columns.texts if len(body.column(index).texts) == 1), None)
+        texts = {index: body.column(index).texts for index in columns.texts}
+        return next((index for index, cells in texts.items() if len(cells) == 1 and fold(cells[0])), None)
     return None
