@@ -34,13 +34,18 @@ class Quantity:
     noun, heading
         Its name in a sentence, empty if the variable's own must serve; and the heading of its bulletin.
     palette
-        "wet" runs from brown to green, and "warm" from blue to red.
+        "wet" runs from brown to green, "dry" from green to brown, "warm" from blue to red, and "plain" from purple to
+        orange.
     adds_up
         Whether a season is the sum of its steps, unless those are rates. Otherwise it is their mean.
     is_amount
         Whether it counts up from zero, and so has a percent of normal and may be too little for terciles.
     can_be_negative
         Whether a record without negative values may yet have one.
+    remembers
+        Whether its own latest months tell of its next ones, as a river's do.
+    has_own_trend
+        Whether it drifts for reasons other than climate, as a harvest does, and is judged against that trend.
     """
 
     kind: str
@@ -48,10 +53,12 @@ class Quantity:
     heading: str
     low: Side
     high: Side
-    palette: Literal["wet", "warm"]
+    palette: Literal["wet", "dry", "warm", "plain"]
     adds_up: bool = False
     is_amount: bool = False
     can_be_negative: bool = False
+    remembers: bool = False
+    has_own_trend: bool = False
     units: str = ""
 
     @property
@@ -96,7 +103,69 @@ OTHER = Quantity(
     Side(N_("Above normal"), N_("a season above normal"), N_("higher values")),
     "warm",
 )
-KINDS = {quantity.kind: quantity for quantity in (RAIN, TEMPERATURE, OTHER)}
+FLOW = Quantity(
+    "flow",
+    "flow",
+    N_("River flow outlook"),
+    Side(N_("Lower than normal"), N_("lower flows than normal"), N_("less water")),
+    Side(N_("Higher than normal"), N_("higher flows than normal"), N_("more water")),
+    "wet",
+    is_amount=True,
+    remembers=True,
+)
+VOLUME = Quantity(
+    "volume",
+    "water volume",
+    N_("Water outlook"),
+    Side(N_("Less than normal"), N_("less water than normal"), N_("less water")),
+    Side(N_("More than normal"), N_("more water than normal"), N_("more water")),
+    "wet",
+    adds_up=True,
+    is_amount=True,
+    remembers=True,
+)
+RUNOFF = replace(VOLUME, kind="runoff", noun="runoff", heading=N_("Runoff outlook"))
+YIELD = Quantity(
+    "yield",
+    "yield",
+    N_("Harvest outlook"),
+    Side(N_("Poorer than normal"), N_("a poorer harvest than normal"), N_("a poorer harvest")),
+    Side(N_("Better than normal"), N_("a better harvest than normal"), N_("a better harvest")),
+    "wet",
+    is_amount=True,
+    has_own_trend=True,
+)
+COUNT = Quantity(
+    "count",
+    "",
+    OTHER.heading,
+    Side(N_("Fewer than normal"), N_("a lower count than normal"), N_("a lower count")),
+    Side(N_("More numerous than normal"), N_("a higher count than normal"), N_("a higher count")),
+    "plain",
+    adds_up=True,
+)
+DATE = Quantity(
+    "date",
+    "",
+    OTHER.heading,
+    Side(N_("Earlier than usual"), N_("an earlier date than usual"), N_("an earlier date")),
+    Side(N_("Later than usual"), N_("a later date than usual"), N_("a later date")),
+    "plain",
+    can_be_negative=True,
+)
+DROUGHT_INDEX = Quantity(
+    "drought-index",
+    "",
+    N_("Drought outlook"),
+    replace(RAIN.low, pull=N_("a drier season")),
+    replace(RAIN.high, pull=N_("a wetter season")),
+    "wet",
+    can_be_negative=True,
+)
+KINDS = {
+    quantity.kind: quantity
+    for quantity in (RAIN, TEMPERATURE, OTHER, FLOW, VOLUME, RUNOFF, YIELD, COUNT, DATE, DROUGHT_INDEX)
+}
 
 
 def quantity_in(source: Mapping[str, Any]) -> Quantity:

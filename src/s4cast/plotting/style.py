@@ -61,6 +61,8 @@ class Palette:
 
 PALETTES = {
     "wet": Palette("BrBG", ORANGE, GREEN, "YlOrBr", "BuGn"),
+    "dry": Palette("BrBG_r", GREEN, ORANGE, "BuGn", "YlOrBr"),
+    "plain": Palette("PuOr_r", PURPLE, ORANGE, "RdPu", "Oranges"),
     "warm": Palette("RdBu_r", BLUE, RED, "Blues", "OrRd"),
 }
 
