@@ -56,7 +56,7 @@ def page_of(issued, language="en"):
 
 
 def numbers_in(page):
-    return json.loads(re.search(r'<script id="numbers"[^>]*>(.*?)</script>', page)[1])
+    return json.loads(re.search(r'<script class="numbers"[^>]*>(.*?)</script>', page)[1])
 
 
 def fields(message):
@@ -191,10 +191,10 @@ def open_page(browser, page, width):
 
 def chances_of(browser, typed):
     """This season's and the usual one, in percent."""
-    field = browser.find_element("id", "amount")
+    field = browser.find_element("class name", "amount")
     field.clear()
     field.send_keys(typed)
-    return [int(text) for text in re.findall(r"(\d+)\s?%", browser.find_element("id", "answer").text)]
+    return [int(text) for text in re.findall(r"(\d+)\s?%", browser.find_element("class name", "answer").text)]
 
 
 def test_a_reader_chooses_a_place_and_types_an_amount(browser, outlook):
@@ -205,7 +205,7 @@ def test_a_reader_chooses_a_place_and_types_an_amount(browser, outlook):
     assert chances_of(browser, "612,5")[0] == pytest.approx(100 * outlook.data["area_exceedance"].item(), abs=1.5)
     curve = browser.find_element("css selector", "polyline.forecast").get_attribute("points")
 
-    menu = Select(browser.find_element("id", "place"))
+    menu = Select(browser.find_element("class name", "place"))
     menu.select_by_visible_text("15°N; 3,75°O")
     cell = outlook.data.sel(lat=15, lon=-3.75)
     assert browser.find_element("css selector", "polyline.forecast").get_attribute("points") != curve
@@ -214,10 +214,12 @@ def test_a_reader_chooses_a_place_and_types_an_amount(browser, outlook):
     above = 100 * cell["forecast_probability"].sel(tercile="above").item()
     assert chances_of(browser, f"{upper:.2f}") == pytest.approx([above, 33], abs=0.6)
     assert chances_of(browser, "9.000") == [1, 1] and chances_of(browser, "0") == [99, 99]
-    assert chances_of(browser, "muito") == [] and "Digite um número" in browser.find_element("id", "answer").text
+    assert (
+        chances_of(browser, "muito") == [] and "Digite um número" in browser.find_element("class name", "answer").text
+    )
 
     # The map's top left corner is its north-west.
-    picture = browser.find_element("css selector", "#map img")
+    picture = browser.find_element("css selector", ".map img")
     browser.execute_script("arguments[0].scrollIntoView()", picture)
     corner = (5 - picture.size["width"] // 2, 5 - picture.size["height"] // 2)
     ActionChains(browser).move_to_element_with_offset(picture, *corner).click().perform()

@@ -1,6 +1,5 @@
 """The bulletin's page: one file that needs no network."""
 
-from importlib.resources import files
 from typing import Any
 
 import jinja2
@@ -19,23 +18,37 @@ from s4cast.results.issued import Issued
 BULLETIN = "bulletin.html"
 # Rows of the table, besides the region's, that one printed page has room for.
 _PRINTED_ROWS = 12
+# Escaping keeps users' titles and names as text.
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("s4cast.bulletin"),
+    autoescape=True,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    undefined=jinja2.StrictUndefined,
+)
+_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 def render_bulletin(issued: Issued) -> str:
     language = Language(issued.answers.get("language", "en"))
     places = places_of(issued, language)
     wording = Wording(issued, language, places[0])
+    return _TEMPLATES.get_template("bulletin.html.jinja").render(
+        language=language,
+        title=f"{wording.heading} · {wording.region.name} · {wording.period}",
+        pages=[_page(wording, places)],
+    )
+
+
+def _page(wording: Wording, places: list[Place]) -> str:
+    """One outlook's sheet. Every section of `templates/page.html.jinja` sees these names."""
+    issued = wording.issued
+    language = wording.language
     zones = [place for place in places if place.kind == "zone"]
     stations = [place for place in places if place.kind == "station"]
     listed = zones or (stations if len(stations) <= _PRINTED_ROWS else [])
     picture = map_of(wording)
-
-    # Escaping keeps users' titles and names as text.
-    environment = jinja2.Environment(
-        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
-    return environment.from_string(_resource("bulletin.html.jinja")).render(
+    return _TEMPLATES.get_template("page.html.jinja").render(
         _=language.gettext,
         language=language,
         issued=issued,
@@ -53,13 +66,7 @@ def render_bulletin(issued: Issued) -> str:
         places=places,
         cell_step=cell_step(issued),
         numbers=_for_script(wording, places) | {"frame": picture.frame if picture else None},
-        style=_resource("bulletin.css"),
-        script=_resource("bulletin.js"),
     )
-
-
-def _resource(name: str) -> str:
-    return files("s4cast.bulletin").joinpath(name).read_text(encoding="utf-8")
 
 
 def _rpss(issued: Issued, language: Language) -> str:
