@@ -287,3 +287,22 @@ def test_a_folder_of_the_first_release_loses_its_results_and_nothing_else(model)
     folder.write_folder(result("new"), OUT, overwrite=True)
     assert set(files()) == {*mine, "answers.toml", "results.nc", "summary.json", "s4cast-files.json"}
     assert mine.items() <= files().items()
+
+
+@pytest.mark.parametrize("model", ["outlook-models", "outlook-zones"])
+def test_a_folder_that_lost_its_manifest_is_still_known_whole(model):
+    shutil.copytree(FIRST_RELEASE / model, OUT)
+    shutil.copytree(FIRST_RELEASE / model, OUT / "also/ASO")
+    (OUT / "s4cast-files.json").unlink()
+    put(OUT / "figures/drivers.png", b"\x89PNG Software Matplotlib")
+    put(OUT / "figures/mine.png", b"\x89PNG Software Matplotlib")
+    folder.write_folder(result("new", "area-means.csv"), OUT, overwrite=True)
+    ours = {"answers.toml", "results.nc", "summary.json", "s4cast-files.json", "area-means.csv"}
+    assert set(files()) == ours | {"figures/mine.png"}
+
+
+def test_without_a_manifest_a_table_of_the_users_is_found_in_the_way_before_the_work():
+    shutil.copytree(FIRST_RELEASE / "mca", OUT)
+    put(OUT / "area-means.csv")
+    with pytest.raises(s4cast.InputError, match=r"area-means\.csv would be replaced"):
+        folder.check_target(OUT, overwrite=True)

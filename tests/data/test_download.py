@@ -182,16 +182,22 @@ def test_a_range_other_than_the_one_asked_for_is_not_spliced_in(server, offset):
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
-def test_a_certificate_failure_is_named_and_not_retried(server, monkeypatch):
+@pytest.mark.parametrize("words", [("ersst-v5",), ("chirps", "--region", "Rwanda")])
+def test_a_certificate_failure_is_named_and_the_users_own_certificate_mends_it(server, monkeypatch, words):
+    pytest.importorskip("rasterio")
     making = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout key.pem -out certificate.pem"
+    making += " -addext subjectAltName=IP:127.0.0.1"
     subprocess.run(making.split(), check=True, capture_output=True)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     context.load_cert_chain("certificate.pem", "key.pem")
-    with ThreadingHTTPServer(("127.0.0.1", 0), BaseHTTPRequestHandler) as secure:
+    refusing = type("Refusing", (BaseHTTPRequestHandler,), {"do_GET": lambda self: self.send_error(403)})
+    with ThreadingHTTPServer(("127.0.0.1", 0), refusing) as secure:
         secure.socket = context.wrap_socket(secure.socket, server_side=True)
-        threading.Thread(target=secure.handle_request, daemon=True).start()
         monkeypatch.setenv("S4CAST_MIRROR", f"https://127.0.0.1:{secure.server_port}")
-        assert "certificate" in command("data", "download", "ersst-v5").err
+        for said in ("certificate", "(403)"):
+            threading.Thread(target=secure.handle_request, daemon=True).start()
+            assert said in command("data", "download", *words).err
+            monkeypatch.setenv("REQUESTS_CA_BUNDLE", "certificate.pem")
     assert server.waits == []
 
 
@@ -219,3 +225,38 @@ def test_the_size_is_shown_in_the_list_and_before_a_download(server, monkeypatch
     assert "about 1.2 GB" in command(typed="mca\nersst-v5\nn\n").out
     server.absent = "sst"
     assert "about 1.2 GB" in command("data", "download", "ersst-v5").out
+
+
+@pytest.mark.parametrize("faults", [[404], [500] * download.ATTEMPTS])
+def test_a_second_address_is_tried_where_the_first_gives_nothing(server, faults):
+    server.faults = list(faults)
+    assert command("data", "download", "gpcc-2.5").status == 0
+    assert Path("data_files/predictand/gpcc-2.5.nc").read_bytes() == server.body
+    file = "/Datasets/gpcc/full_v2020/precip.mon.total.2.5x2.5.v2020.nc"
+    assert [path for path, _ in server.requests] == [file] * len(faults) + [f"/thredds/fileServer{file}"]
+    assert command("inspect", "gpcc-2.5").status == 0
+
+
+@pytest.mark.parametrize("faults", [[403], [429] * download.ATTEMPTS, [0.5] + [500] * (download.ATTEMPTS - 1)])
+def test_no_second_address_is_tried_after_a_refusal_or_at_the_cost_of_what_has_come(server, faults):
+    server.faults = list(faults)
+    assert command("data", "download", "ersst-v5").status == 2
+    assert len(server.requests) == len(faults)
+
+
+def test_a_copy_of_an_earlier_gpcc_goes_on_working(server):
+    Path("data_files/predictand").mkdir(parents=True)
+    world()[1].to_netcdf("data_files/predictand/gpcc.nc")
+    assert command("run", study_files(), "--set", "predictand.source=gpcc", "--download").status == 0
+    assert server.requests == []
+
+
+def test_bytes_that_another_program_adds_to_the_part_are_noticed(server):
+    intrusions = [b"other bytes"]
+
+    def intrude(*_):
+        with TARGET.with_name("ersst-v5.nc.part").open("ab") as part:
+            part.write(intrusions.pop() if intrusions else b"")
+
+    download.download(CATALOGUE["ersst-v5"], TARGET, intrude)
+    assert TARGET.read_bytes() == server.body

@@ -1,4 +1,4 @@
-"""Records that grow: their layouts, refreshing them, and one region of CHIRPS. The server is on loopback."""
+"""Records that grow: their layouts, and refreshing them. The server is on loopback."""
 
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -11,7 +11,7 @@ from outlook_worlds import FIRST, linked, rainfall
 from support import command, everything, mirror, months, opened
 
 from s4cast._months import from_iso, parse_season
-from s4cast.data.sources import cutout, freshness
+from s4cast.data.sources import freshness
 from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.units import quantity
 
@@ -20,34 +20,24 @@ YEAR = FIRST + 22
 
 @pytest.fixture
 def served(monkeypatch):
-    """`files` by the end of their address, and the `bytes` sent so far. Ranges are honoured."""
+    """`files` by the end of their address, and the `bytes` sent so far."""
     state = SimpleNamespace(files={}, bytes=0)
 
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
-            whole = next((body for name, body in state.files.items() if self.path.endswith(name)), None)
-            body = whole or b""
-            is_range = whole and "Range" in self.headers
-            self.send_response(206 if is_range else 200 if whole else 404)
-            if is_range:
-                first, last = map(int, self.headers["Range"][6:].split("-"))
-                body = whole[first : last + 1]
-                self.send_header("Content-Range", f"bytes {first}-{first + len(body) - 1}/{len(whole)}")
+            body = next((body for name, body in state.files.items() if self.path.endswith(name)), b"")
+            self.send_response(200 if body else 404)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
-            if self.command == "GET":
-                state.bytes += len(body)
-                self.wfile.write(body)
-
-        do_HEAD = do_GET
+            state.bytes += len(body)
+            self.wfile.write(body)
 
     with mirror(Handler, monkeypatch):
         yield state
 
 
 def last_month_is(monkeypatch, month):
-    for module in (freshness, cutout):
-        monkeypatch.setattr(module, "last_complete_month", lambda: from_iso(month))
+    monkeypatch.setattr(freshness, "last_complete_month", lambda: from_iso(month))
 
 
 @pytest.mark.parametrize(
@@ -107,31 +97,3 @@ def test_a_record_in_psls_layout_is_read_by_its_name(name, variable, units, epoc
     assert quantity(record.variable, record.long_name, record.units) == kind
     assert record.period == "Jan 1979 to Dec 1980"
     np.testing.assert_array_equal(everything(record), values[:, ::-1].reshape(24, -1))
-
-
-@pytest.mark.parametrize(("place", "name"), [("Rwanda", "rwanda"), ("175E 175W 20S 15S", "175e-175w-20s-15s")])
-def test_one_region_of_chirps_comes_without_the_rest_and_goes_on_after_a_break(served, monkeypatch, place, name):
-    rasterio = pytest.importorskip("rasterio")
-    monkeypatch.setattr(cutout, "PAUSE", 0)
-    last_month_is(monkeypatch, "1981-06")
-    globe = np.random.default_rng(0).uniform(0, 300, (480, 1440)).astype(np.float32)
-    globe[::7] = -9999
-    layout = {"width": 1440, "height": 480, "count": 1, "dtype": "float32", "crs": "EPSG:4326", "blocksize": 128}
-    with rasterio.open("a.cog", "w", "COG", transform=rasterio.Affine(0.25, 0, -180, 0, -0.25, 60), **layout) as image:
-        image.write(globe, 1)
-    body = Path("a.cog").read_bytes()
-    words = ("data", "download", "chirps", "--region", place)
-    served.files = {f"cogs/chirps-v3.0.1981.{month:02}.cog": body for month in (1, 3, 4)}
-    assert "Could not fetch Feb 1981" in command(*words).err
-    assert not Path(f"data_files/predictand/chirps-{name}").exists()
-    served.files["cogs/chirps-v3.0.1981.02.cog"] = body
-    served.bytes = 0
-    assert "Added 3 months" in command(*words).out
-    assert served.bytes < len(body)
-
-    record = opened(f"data_files/predictand/chirps-{name}")
-    assert (record.period, record.units) == ("Jan 1981 to Apr 1981", "mm/month")
-    rows = ((60 - record.sites.lat) * 4).astype(int)
-    columns = ((record.sites.lon + 180) % 360 * 4).astype(int)
-    expected = globe[np.ix_(rows, columns)].ravel()
-    np.testing.assert_array_equal(everything(record)[-1], np.where(expected < 0, np.nan, expected))

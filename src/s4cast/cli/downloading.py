@@ -1,5 +1,7 @@
 """`s4cast data`, and the offer to download what a study lacks."""
 
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,6 +16,7 @@ from s4cast.data.sources.catalogue import CATALOGUE, Entry, entry_of
 from s4cast.data.sources.library import Library, data_folder
 
 if TYPE_CHECKING:
+    from s4cast.data.sources.cutout import Cost
     from s4cast.wizard.prompts import Prompter
 
 
@@ -30,11 +33,13 @@ def list_catalogue(data_dir: Path | None) -> None:
 
 def _size(entry: Entry) -> str:
     """Empty where it is not known."""
-    if entry.megabytes is None:
-        return ""
-    if entry.megabytes >= 1000:
-        return f"{entry.megabytes / 1000:.1f} GB"
-    return f"{entry.megabytes:.0f} MB" if entry.megabytes >= 1 else f"{entry.megabytes * 1000:.0f} kB"
+    return "" if entry.megabytes is None else _amount(entry.megabytes)
+
+
+def _amount(megabytes: float) -> str:
+    if megabytes >= 1000:
+        return f"{megabytes / 1000:.1f} GB"
+    return f"{megabytes:.0f} MB" if megabytes >= 1 else f"{megabytes * 1000:.0f} kB"
 
 
 def _name_and_size(entry: Entry) -> str:
@@ -68,13 +73,25 @@ def download_region(names: list[str], given: str, data_dir: Path | None) -> None
         assert entry.maps is not None
         name = f"{entry.name}-{slug((place.name or given) if isinstance(place, Box) else place.local_name)}"
         folder = library.data_dir / entry.role / name
-        months = len(cutout.missing_months(entry.maps, folder))
-        size = max(cutout.megabytes(entry.maps, box, months), 1)
-        show(f"Looking for {count(months, 'month')} of {entry.name} in {box}: about {size:,.0f} MB of values.")
-        show("The server sends whole tiles, so more than that is transferred.")
-        with stages() as progress:
-            arrived = cutout.download_cutout(entry.maps, box, folder, partial(progress(name, months), 1))
+        with ExitStack() as display:
+            arrived = cutout.download_cutout(entry.maps, box, folder, partial(_begin, display, entry, box))
         show(f'Added {count(arrived, "month")} to {folder}. Use it as source = "{name}".')
+
+
+def _begin(display: ExitStack, entry: Entry, box: Box, cost: "Cost") -> Callable[[int], None]:
+    """Say what a region costs, and start its progress bar."""
+    show(f"Fetching up to {count(cost.months, 'month')} of {entry.name} in {box}.")
+    show(
+        f"The server sends whole tiles: about {_amount(cost.megabytes)} will be transferred, in "
+        f"{count(cost.requests, 'request')}. At one a second, that takes at least {_duration(cost.seconds)}, "
+        f"and about {_duration(cost.seconds + 8 * cost.megabytes)} on a line of 1 Mbit/s."
+    )
+    show("Ctrl-C stops it, and the same command goes on from there.")
+    return display.enter_context(stages())(entry.name, cost.months)
+
+
+def _duration(seconds: float) -> str:
+    return f"{seconds / 3600:.1f} hours" if seconds >= 7200 else count(max(round(seconds / 60), 1), "minute")
 
 
 def fetch(entry: Entry, target: Path, refresh: bool = False) -> bool:

@@ -7,6 +7,9 @@ from s4cast._errors import InputError, listing, suggestion
 
 _PSL = "https://downloads.psl.noaa.gov/Datasets"
 
+# PSL serves the same files through THREDDS.
+_PSL_THREDDS = "https://psl.noaa.gov/thredds/fileServer/Datasets"
+
 
 def _mirrored(address: str) -> str:
     """The producer's address, or the same path on the server that S4CAST_MIRROR names."""
@@ -20,7 +23,6 @@ class MonthlyMaps:
 
     address: str
     first_month: str
-    degrees: float
 
     def url(self, month: int) -> str:
         return _mirrored(self.address.format(year=month // 12, month=month % 12 + 1))
@@ -56,6 +58,11 @@ class Entry:
 
     def url(self, year: int | None = None) -> str:
         return _mirrored(self.address.format(year=year))
+
+    def second_url(self, year: int | None = None) -> str | None:
+        """Another public address of the same file, if one is known."""
+        second = self.address.replace(_PSL, _PSL_THREDDS)
+        return _mirrored(second.format(year=year)) if second != self.address else None
 
 
 _CHIRPS = "https://data.chc.ucsb.edu/products/CHIRPS/v3.0/monthly"
@@ -109,7 +116,7 @@ _ENTRIES = (
         "predictand",
         grows=True,
         megabytes=8900,
-        maps=MonthlyMaps(f"{_CHIRPS}/global/cogs/chirps-v3.0.{{year}}.{{month:02}}.cog", "1981-01", 0.05),
+        maps=MonthlyMaps(f"{_CHIRPS}/global/cogs/chirps-v3.0.{{year}}.{{month:02}}.cog", "1981-01"),
     ),
     Entry(
         "ghcn-cams",

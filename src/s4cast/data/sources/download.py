@@ -13,24 +13,43 @@ from s4cast.data.formats.detect import read_file
 from s4cast.data.records.joining import join
 from s4cast.data.records.record import Record
 from s4cast.data.sources.catalogue import Entry
-from s4cast.data.sources.transfer import NotThereError, Reply, Report, Transfer, TryAgainError
+from s4cast.data.sources.transfer import NotThereError, Reply, Report, Transfer, TryAgainError, UnavailableError
+from s4cast.data.sources.turns import sole_use
 
 # Tries in a row that may bring no new bytes, and the seconds before the first retry.
 ATTEMPTS = 5
 PAUSE = 1.0
-LONGEST_WAIT_SECONDS = 120
 
 
 def download(entry: Entry, target: Path, report: Report, refresh: bool = False) -> bool:
     """Bring a data set to `target`. Returns whether anything new came."""
-    target.parent.mkdir(parents=True, exist_ok=True)
-    receipts = target.with_name(f".{target.name}.json")
-    if entry.first_year is None or target.is_file():
-        if entry.first_year is not None and refresh:
-            raise InputError(f"{target} is one file, but {entry.name} comes as one a year. Move it away to refresh.")
-        return (refresh or not target.exists()) and _fetch(Transfer(entry.url(), target), receipts, report)
     if target.exists() and not refresh:
         return False
+    with sole_use(target):
+        return _download(entry, target, report, refresh)
+
+
+def _download(entry: Entry, target: Path, report: Report, refresh: bool) -> bool:
+    # It may have come while this process waited for its turn.
+    if target.exists() and not refresh:
+        return False
+    receipts = target.with_name(f".{target.name}.json")
+
+    def fetch(path: Path, year: int | None = None) -> bool:
+        try:
+            return _fetch(Transfer(entry.url(year), path), receipts, report)
+        except UnavailableError as failure:
+            if (second := entry.second_url(year)) is None:
+                raise
+            try:
+                return _fetch(Transfer(second, path), receipts, report)
+            except UnavailableError:
+                raise type(failure)(f"{failure} Its second address, {second}, failed too.") from None
+
+    if entry.first_year is None or target.is_file():
+        if entry.first_year is not None:
+            raise InputError(f"{target} is one file, but {entry.name} comes as one a year. Move it away to refresh.")
+        return fetch(target)
     folder = target if target.exists() else target.with_name(target.name + ".part")
     folder.mkdir(exist_ok=True)
     changed = False
@@ -40,7 +59,7 @@ def download(entry: Entry, target: Path, report: Report, refresh: bool = False) 
         path = folder / entry.url(year).rsplit("/", 1)[1]
         try:
             if not path.exists() or path.name == newest:
-                changed |= _fetch(Transfer(entry.url(year), path), receipts, report)
+                changed |= fetch(path, year)
         except NotThereError:
             # This year's file appears some weeks into the year.
             if year < this_year:
@@ -83,6 +102,7 @@ def _fetch(transfer: Transfer, receipts: Path, report: Report) -> bool:
 def _with_retries(transfer: Transfer, held: dict[str, str], report: Report) -> Reply:
     failures = 0
     furthest = 0
+    at_first = transfer.size
     unconfirmed = None
     while True:
         try:
@@ -102,13 +122,10 @@ def _with_retries(transfer: Transfer, held: dict[str, str], report: Report) -> R
         except TryAgainError as failure:
             failures = 1 if transfer.size > furthest else failures + 1
             furthest = max(transfer.size, furthest)
-            if failure.wait > LONGEST_WAIT_SECONDS:
-                raise InputError(
-                    f"The server of {transfer.url} is busy, and asks for a wait of {failure.wait / 60:.0f} minutes. "
-                    f"Run the command again then, or {transfer.by_hand}."
-                ) from None
             if failures >= ATTEMPTS:
-                raise InputError(
+                # Another address would start from the first byte, and a busy server's wish holds for both.
+                kind = InputError if transfer.size > at_first or failure.wait else UnavailableError
+                raise kind(
                     f"Could not download {transfer.url} in {ATTEMPTS} tries: {failure}. Run the command again to go on "
                     f"from where it stopped, or {transfer.by_hand}."
                 ) from None

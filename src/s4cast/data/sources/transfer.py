@@ -2,8 +2,10 @@
 
 import datetime
 import json
+import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from enum import Enum, auto
@@ -15,7 +17,10 @@ from s4cast._errors import InputError
 
 Report = Callable[[str, int, int | None], None]
 """(file name, bytes so far, bytes in all)."""
-_SILENT_SECONDS = 60
+SILENT_SECONDS = 60
+LONGEST_WAIT_SECONDS = 120
+# For a server that says "too many requests", and not for how long.
+_COOLING_SECONDS = 60
 # The headers that tell which version a reply holds, and those that ask whether there is a newer one.
 _VALIDATORS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
 
@@ -27,7 +32,11 @@ class Reply(Enum):
     PERHAPS_WHOLE = auto()
 
 
-class NotThereError(InputError):
+class UnavailableError(InputError):
+    """This address gives nothing, but another may."""
+
+
+class NotThereError(UnavailableError):
     pass
 
 
@@ -37,6 +46,41 @@ class TryAgainError(Exception):
     def __init__(self, cause: str, wait: float = 0) -> None:
         super().__init__(cause)
         self.wait = wait
+
+
+@contextmanager
+def connection_to(url: str, way_out: str) -> Iterator[None]:
+    """Turns the failures of `requests` into ours. `way_out` reads like 'fetch the file another way'."""
+    try:
+        yield
+    except requests.RequestException as failure:
+        if isinstance(failure, requests.exceptions.SSLError) and "certificate" in str(failure).lower():
+            raise InputError(
+                f"The certificate of {url} could not be verified. Check this machine's date. If your network "
+                f"inspects HTTPS, set REQUESTS_CA_BUNDLE to its certificate file. Or {way_out}."
+            ) from None
+        raise TryAgainError("the connection failed") from None
+
+
+def check_status(reply: requests.Response, url: str, way_out: str) -> None:
+    """Pass only a reply that holds data. A server that refuses, or asks for a long wait, is not asked again."""
+    status = reply.status_code
+    if status in (200, 206):
+        return
+    if status in (404, 410):
+        raise NotThereError(f"The server answered {status} for {url}; the data set may have moved. You can {way_out}.")
+    if status in (401, 403):
+        raise InputError(
+            f"The server refused {url} ({status}), so nothing more was asked of it. It may have blocked this network "
+            f"for a while. Run the command again in some hours to go on from where it stopped, or {way_out}."
+        )
+    wait = _seconds(reply.headers.get("Retry-After", "")) or (_COOLING_SECONDS if status == 429 else 0)
+    if wait > LONGEST_WAIT_SECONDS:
+        raise InputError(
+            f"The server of {url} is busy, and asks for a wait of {wait / 60:.0f} minutes. "
+            f"Run the command again then, or {way_out}."
+        )
+    raise TryAgainError(f"the server answered {status}", wait)
 
 
 @dataclass(frozen=True)
@@ -79,15 +123,8 @@ class Transfer:
 
     def request(self, held: Mapping[str, str], report: Report) -> Reply:
         """`held` has the validators that the server sent with `target`, if those are known."""
-        try:
+        with connection_to(self.url, self.by_hand):
             return self._request(held, report)
-        except requests.RequestException as failure:
-            if isinstance(failure, requests.exceptions.SSLError) and "certificate" in str(failure).lower():
-                raise InputError(
-                    f"The certificate of {self.url} could not be verified. Check this machine's date. If your network "
-                    f"inspects HTTPS, set REQUESTS_CA_BUNDLE to its certificate file. Or {self.by_hand}."
-                ) from None
-            raise TryAgainError("the connection failed") from None
 
     def _request(self, held: Mapping[str, str], report: Report) -> Reply:
         headers = {"Accept-Encoding": "identity"}
@@ -98,40 +135,37 @@ class Transfer:
             headers |= {"Range": f"bytes={start}-", "If-Range": resumable}
         else:
             headers |= {asking: held[name] for name, asking in _VALIDATORS.items() if name in held}
-        with requests.get(self.url, headers=headers, stream=True, timeout=_SILENT_SECONDS) as reply:
+        with requests.get(self.url, headers=headers, stream=True, timeout=SILENT_SECONDS) as reply:
             if reply.status_code == 304 and held and not start:
                 return Reply.NOTHING_NEWER
             if reply.status_code == 416 and start and reply.headers.get("Content-Range") == f"bytes */{start}":
                 return Reply.WHOLE
-            self._check_status(reply)
+            if reply.status_code == 416:
+                self.discard()
+            check_status(reply, self.url, self.by_hand)
             total = self._continued(reply, start) if reply.status_code == 206 else self._begun(reply)
             done = self.size
             with self.part.open("ab") as file:
                 for chunk in reply.iter_content(1 << 14):
                     done += file.write(chunk)
                     report(self.target.name, done, total)
+                file.flush()
+                # So that a power cut after the renaming finds it whole.
+                with suppress(OSError):
+                    os.fsync(file.fileno())
+        if self.size != done or (total is not None and done > total):
+            self.discard()
+            raise TryAgainError(f"{self.part.name} has not the length that it should; another program may be using it")
         if total is None:
             return Reply.PERHAPS_WHOLE
         if done != total:
             raise TryAgainError(f"the server sent {done:,} of {total:,} bytes")
         return Reply.WHOLE
 
-    def _check_status(self, reply: requests.Response) -> None:
-        status = reply.status_code
-        if status in (401, 403, 404, 410):
-            raise NotThereError(
-                f"The server answered {status} for {self.url}; the data set may have moved. "
-                f"Fetch it from its producer and save it as {self.target}."
-            )
-        if status == 416:
-            self.discard()
-        if status not in (200, 206):
-            raise TryAgainError(f"the server answered {status}", _seconds(reply.headers.get("Retry-After", "")))
-
     def _begun(self, reply: requests.Response) -> int | None:
         """Make ready for a reply that starts at the first byte. Returns the size of the file, if that is given."""
         self.discard()
-        self._version_file.write_text(json.dumps(_validators(reply)), encoding="utf-8")
+        self._version_file.write_text(json.dumps(validators(reply)), encoding="utf-8")
         length = reply.headers.get("Content-Length", "")
         is_packed = reply.headers.get("Content-Encoding", "identity") != "identity"
         return int(length) if length.isdecimal() and not is_packed else None
@@ -140,7 +174,7 @@ class Transfer:
         """Make ready for a reply that holds a range. Returns the size of the whole file, if that is given."""
         sent = re.fullmatch(r"bytes (\d+)-\d+/(\d+|\*)", reply.headers.get("Content-Range", "").strip())
         version = self.version()
-        is_same_file = all(version.get(name, value) == value for name, value in _validators(reply).items())
+        is_same_file = all(version.get(name, value) == value for name, value in validators(reply).items())
         if sent and int(sent[1]) == 0:
             self._begun(reply)
         elif not sent or int(sent[1]) != start or not is_same_file:
@@ -149,7 +183,7 @@ class Transfer:
         return None if sent[2] == "*" else int(sent[2])
 
 
-def _validators(reply: requests.Response) -> dict[str, str]:
+def validators(reply: requests.Response) -> dict[str, str]:
     return {name: reply.headers[name] for name in _VALIDATORS if name in reply.headers}
 
 

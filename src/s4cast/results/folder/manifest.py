@@ -13,30 +13,36 @@ MANIFEST = "s4cast-files.json"
 Manifest = dict[str, str]
 """The SHA-256 of each file as it was written, by its path within the folder."""
 
-# The first release kept no manifest, so its files are known by their name together with a mark in their first or last
-# bytes. This is a description of that release: new files are never added to it.
-_FIRST_FIGURES = (
+# The first release kept no manifest, and a later one can be lost. Our files are then known by their name together with
+# a mark in their first or last bytes.
+_FIGURES = (
     "amplification|break-even|cca-patterns|chance|coefficients|components|correlation|eigenmode-pattern|eigenmodes|eofs|"
     "forecast|gains|hindcast-series|improvement|memory|optimals|outlook|plume|real-time-correlation|real-time-scores|"
     "real-time-series|regression|regression-detail|rmse|roc|sampling|scan|simulation|skill|skill-by-(month|season|phase)|"
     "stationarity|tau-test|tau-test-maps|terciles|validation-bias|verification|worth|"
+    "cumulative-skill|drivers|eigenmode-alone|events|exceedance|optimal-correlations|past-ensembles|past-forecasts|"
+    "reliability|rivals|skill-by-(order|target-month)|sst|stability|variance-budget|zone-skill|zones|"
     "(correlation|rmse|rmse-skill|skill)-maps|(correlation|regression)-(predictand|predictor|second_predictor)"
 )
-_FIRST_SUFFIXES = r"(-(mode|lead|field)-\d+)*(-[JFMASOND][A-Za-z+]*)?"
-_FIRST_RELEASE = {
+_SUFFIXES = r"(-(mode|lead|field)-\d+)*(-[JFMASOND][A-Za-z+]*)?"
+_MARKS = {
     r"results\.nc": rb"\A\x89HDF",
     r"summary\.json": rb'"verdict":',
     r"answers\.toml": rb"(?m)^format = 1\r?$",
     r"best\.toml": rb"(?m)^format = 1\r?$",
-    r"hindcasts\.nc": rb"s4cast",
-    r"area-means\.csv": rb"\A(year,observed_filtered,|lead,start_year,observed,)",
-    r"stations\.csv": rb"\Astation,(lat,lon,)?cross_validated_r\b",
+    r"(hindcasts|forecast)\.nc": rb"s4cast",
+    r"area-means\.csv": rb"\A(year,observed(_filtered|,forecast),|lead,start_year,observed,)",
+    r"stations\.csv": rb"\Astation,[^\n]*\b(cross_validated_r|p_below|rpss)\b",
+    r"zones\.csv": rb"\A(lead,)?zone,[^\n]*\b(p_below|rpss)\b",
     r"forecast\.csv": rb"\Alead,month,anomaly\b",
     r"skill\.csv": rb"\A(lead,correlation |basin,lag,real_time_r,)",
     r"cpt/forecast(-lead-\d+)?-(values|probabilities)\.tsv": rb"\Axmlns:cpt=",
     r"report\.html": rb"<footer>Made with s4cast ",
-    rf"figures/({_FIRST_FIGURES}){_FIRST_SUFFIXES}\.(png|pdf|svg)": rb"Matplotlib",
+    r"bulletin\.html": rb"s4cast",
+    rf"figures/({_FIGURES}){_SUFFIXES}\.(png|pdf|svg)": rb"Matplotlib",
 }
+# The tables that a model always writes. The others write area-means.csv.
+_TABLES = {"lim": ("forecast.csv", "skill.csv"), "memory": ("forecast.csv", "skill.csv"), "scan": ("skill.csv",)}
 _MARKED_BYTES = 1 << 17
 
 
@@ -47,7 +53,7 @@ def checksum(path: Path) -> str:
 
 def read(folder: Path) -> Manifest:
     """Empty for a folder that holds no results."""
-    return listed(folder) or _of_first_release(folder)
+    return listed(folder) or _recognised(folder)
 
 
 def listed(folder: Path) -> Manifest:
@@ -66,18 +72,29 @@ def write(folder: Path, manifest: Manifest) -> None:
 
 def is_usual_name(name: str) -> bool:
     """Whether results often have a file of this name."""
-    return any(re.fullmatch(pattern, name) for pattern in _FIRST_RELEASE)
+    return any(re.fullmatch(pattern, name) for pattern in _MARKS)
 
 
-def _of_first_release(folder: Path) -> Manifest:
+def tables_of_a_rerun(folder: Path) -> tuple[str, ...]:
+    """Those that the model of a folder without a manifest would write again."""
+    model = None if listed(folder) else _model_in(folder)
+    return _TABLES.get(model, ("area-means.csv",)) if model else ()
+
+
+def _recognised(folder: Path) -> Manifest:
     model = _model_in(folder)
     if model is None:
         return {}
     manifest = {}
     for path in (*folder.glob("*"), *folder.glob("cpt/*"), *folder.glob("figures/*")):
         name = path.relative_to(folder).as_posix()
-        if path.is_file() and _is_first_release(name, path, model):
+        if path.is_file() and _is_ours(name, path, model):
             manifest[name] = checksum(path)
+    for further in folder.glob("also/*"):
+        if further.is_dir() and not further.is_symlink():
+            manifest |= {f"also/{further.name}/{name}": digest for name, digest in read(further).items()}
+            if listed(further):
+                manifest[f"also/{further.name}/{MANIFEST}"] = checksum(further / MANIFEST)
     # People edit the saved answers, and results.nc tells what they were.
     answers = _attributes(folder).get("answers")
     if answers and "answers.toml" in manifest:
@@ -85,10 +102,10 @@ def _of_first_release(folder: Path) -> Manifest:
     return manifest
 
 
-def _is_first_release(name: str, path: Path, model: str) -> bool:
+def _is_ours(name: str, path: Path, model: str) -> bool:
     if (name == "best.toml" and model != "scan") or (name == "hindcasts.nc" and model != "lim"):
         return False
-    for pattern, mark in _FIRST_RELEASE.items():
+    for pattern, mark in _MARKS.items():
         if re.fullmatch(pattern, name):
             return re.search(mark, _both_ends(path)) is not None
     return False

@@ -41,7 +41,8 @@ def check_target(folder: Path, overwrite: bool, inputs: Collection[Path] = ()) -
     for path in inputs:
         if path.suffix != ".toml" and path.parent == folder.resolve() and manifest.is_usual_name(path.name):
             raise _input_in_the_way(folder / path.name)
-    _check_room(folder, (RESULTS, _SUMMARY, _ANSWERS), manifest.read(folder), overwrite)
+    names = (RESULTS, _SUMMARY, _ANSWERS, *manifest.tables_of_a_rerun(folder))
+    _check_room(folder, names, manifest.read(folder), overwrite)
 
 
 def _input_in_the_way(path: Path) -> TakenError:
