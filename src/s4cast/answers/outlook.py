@@ -10,6 +10,7 @@ from s4cast.answers.correction import Hindcasts
 from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.regions import RegionalSource
 from s4cast.answers.seasonal import Forecast
+from s4cast.answers.trigger import Trigger, check_amount
 
 LONGEST_LEAD = 11
 
@@ -30,7 +31,7 @@ class OutlookAnalysis(Table):
 
 
 def _ascending(amounts: tuple[float, ...]) -> tuple[float, ...]:
-    return tuple(sorted(set(amounts)))
+    return tuple(sorted(set(map(check_amount, amounts))))
 
 
 class OutlookForecast(Forecast):
@@ -50,6 +51,7 @@ class OutlookAnswers(IssuingStudy):
     analysis: OutlookAnalysis = Field(default_factory=OutlookAnalysis)
     forecast: OutlookForecast = Field(default_factory=OutlookForecast)
     probabilities: Probabilities = Field(default_factory=Probabilities)
+    trigger: Trigger | None = None
 
     @property
     def season(self) -> Season:

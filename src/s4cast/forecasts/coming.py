@@ -36,6 +36,7 @@ def coming_numbers(forecasts: Distributions, amounts: Sequence[float] = ()) -> x
         "forecast_interval": (f"{by} bound", f"{forecasts.options.interval:g}% prediction interval", units),
         "forecast_quantile": (f"{by} quantile", "quantiles of the forecast", units),
         "forecast_exceedance": (f"{by} amount", "probability of more than this amount", "1"),
+        "forecast_less_than": (f"{by} amount", "probability of less than this amount", "1"),
         "forecast_drift": (by, "part of the outlook due to a trend, in standard deviations", "1"),
         "tercile_limits": (f"{by} bound", "limits of the near-normal category", units),
         "normal": ("", "mean of the reference years", units),
@@ -97,6 +98,9 @@ def _describe(
             numbers["forecast_percent_of_normal"] = np.where(is_amount, 100 * scores.ratio(value, normal), np.nan)
         if amounts:
             numbers["forecast_exceedance"] = np.concatenate([1 - distribution.at_most(amount) for amount in amounts])
+            # The two add up to one, except at a floor: a season without rain is neither less nor more than zero.
+            just_under = np.nextafter(amounts, -np.inf)
+            numbers["forecast_less_than"] = np.concatenate([distribution.at_most(amount) for amount in just_under])
         if block.drift is not None:
             numbers["forecast_drift"] = np.where(np.isnan(value), np.nan, block.drift[0])
         by_rival.append(numbers)

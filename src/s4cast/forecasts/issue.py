@@ -7,10 +7,12 @@ from collections.abc import Callable, Sequence
 
 import xarray as xr
 
+from s4cast.answers.trigger import Trigger
 from s4cast.core.statistics import scores
 from s4cast.forecasts.coming import coming_numbers
-from s4cast.forecasts.distributions import Distributions, Forecasts
+from s4cast.forecasts.distributions import Forecasts
 from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
+from s4cast.forecasts.triggers import event_numbers, outcome_coordinate, trigger_numbers
 from s4cast.results.exports.issued import files_of
 from s4cast.results.issued import issues_of
 from s4cast.results.labelled import Result, variable
@@ -18,7 +20,11 @@ from s4cast.results.summary import Issue
 
 
 def issue(
-    coming: Forecasts | None, past: Forecasts | None, scoring: Scoring, amounts: Sequence[float] = ()
+    coming: Forecasts | None,
+    past: Forecasts | None,
+    scoring: Scoring,
+    amounts: Sequence[float] = (),
+    trigger: Trigger | None = None,
 ) -> xr.Dataset:
     """
     Parameters
@@ -29,23 +35,30 @@ def issue(
         Those to score, if any. They are the same, unless a model names its rivals differently in the past.
     amounts
         Those whose chance of being passed is wanted.
+    trigger
+        For a model without rivals, whose `coming` and `past` forecasts have the same targets.
 
     Returns
     -------
     The variables of `coming_numbers` and of `verify`, for the sites. Those of `coming_numbers` and of `verify_each`
-    begin `area_` for the region's mean, and `zone_` for each zone's.
+    begin `area_` for the region's mean, and `zone_` for each zone's. A trigger adds `event_numbers` for the sites, and
+    `trigger_numbers` for those means.
     """
     data = xr.Dataset()
     if coming is not None:
         data.update(coming_numbers(coming.sites, amounts))
-        data.update(_of_means(coming, lambda means: coming_numbers(means, amounts)))
+        data.update(_of_means(lambda means: coming_numbers(means, amounts), coming))
         probability = data["forecast_probability"]
         mean = scores.mean(probability.values.astype(float), coming.sites.region_areas, axis=-1)
         dims = " ".join(map(str, probability.dims[:-1]))
         data["site_mean_probability"] = variable(dims, mean, "mean of the region's sites' tercile probabilities")
     if past is not None:
         data.update(verify(past.sites, scoring))
-        data.update(_of_means(past, lambda means: verify_each(means, scoring)))
+        data.update(_of_means(lambda means: verify_each(means, scoring), past))
+    if trigger is not None and coming is not None and past is not None:
+        data.update(event_numbers(coming.sites, past.sites, trigger))
+        data.update(_of_means(lambda now, before: trigger_numbers(now, before, trigger, scoring.only), coming, past))
+        data = data.rename(area_trigger_count="trigger_count").assign_coords(outcome=outcome_coordinate())
     return data
 
 
@@ -60,10 +73,11 @@ def publish(result: Result, issues: list[Issue]) -> None:
     result.attachments |= files_of(issued)
 
 
-def _of_means(forecasts: Forecasts, describe: Callable[[Distributions], xr.Dataset]) -> dict[str, xr.Variable]:
-    twins = _twins(describe(forecasts.area).isel(site=0), "area_", "the region's mean")
-    if forecasts.zones is not None:
-        twins |= _twins(describe(forecasts.zones).rename(site="zone"), "zone_", "each zone's mean")
+def _of_means(describe: Callable[..., xr.Dataset], *forecasts: Forecasts) -> dict[str, xr.Variable]:
+    """`describe` takes the `Distributions` of some means, from each of the `forecasts`."""
+    twins = _twins(describe(*(each.area for each in forecasts)).isel(site=0), "area_", "the region's mean")
+    if forecasts[0].zones is not None:
+        twins |= _twins(describe(*(each.zones for each in forecasts)).rename(site="zone"), "zone_", "each zone's mean")
     return twins
 
 

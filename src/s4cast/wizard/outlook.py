@@ -7,6 +7,7 @@ from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
 from s4cast.answers.boxes import LAND_REGIONS
 from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
+from s4cast.answers.trigger import check_amount
 from s4cast.data import units
 from s4cast.data.records.outlook_timing import (
     FEWEST_OUTLOOK_YEARS,
@@ -200,11 +201,11 @@ def _amounts(session: Session) -> None:
     def parse(typed: str) -> list[float]:
         words = re.sub(r"(?i),|mm|°?C\b", " ", typed).split()
         try:
-            return [] if typed.lower() == "none" else [float(word) for word in words]
+            return [] if typed.lower() == "none" else [check_amount(float(word)) for word in words]
         except ValueError:
             raise InputError('Type amounts with blanks between them, as 300 500, or "none".') from None
 
-    help = 'The outlook gives the chance of passing each. Rainfall is the season\'s total in mm. Or "none".'
+    help = 'The outlook gives the chances of more and of less. Rainfall is the season\'s total in mm. Or "none".'
     amounts = session.prompter.ask(Question("Amounts", help, _show_amounts(session), parse))
     session.set("forecast.amounts", amounts or None)
 

@@ -13,6 +13,7 @@ from s4cast.results.issued import Issued, issues_of
 from s4cast.results.labelled import Result
 from s4cast.results.summary import Summary, Table
 from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table
+from s4cast.wording.issued.trigger import describe_trigger
 from s4cast.wording.issued.zones import describe_zones
 from s4cast.wording.tables import table
 
@@ -58,6 +59,7 @@ def describe(result: Result, answers: OutlookAnswers) -> None:
     summary["notes"] = left_out + summary["notes"] + _notes(issued)
     summary["tables"] = _tables(issued) + station_table(issued)
     describe_zones(issued)
+    describe_trigger(issued)
 
 
 def _cautions(issued: Issued) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast.answers.outlook import OutlookAnswers
+from s4cast.answers.trigger import parse_event
 from s4cast.core.statistics import scores
 from s4cast.forecasts.distributions import Block, Distributions, Forecasts, OwnDistributions
 from s4cast.forecasts.hindcast import Hindcast
@@ -34,12 +35,15 @@ def add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answer
     coming = Forecasts(
         distributions(_alone(hindcasts.sites), predictand.areas), distributions(_alone(hindcasts.area)), zones
     )
-    issued = issue(coming, coming, scoring, answers.forecast.amounts)
+    if answers.trigger:
+        parse_event(answers.trigger.event).check_suits(predictand.quantity, predictand.is_anomaly)
+    issued = issue(coming, coming, scoring, answers.forecast.amounts, answers.trigger)
 
     rows = np.flatnonzero(predictand.analysed)
     analysed = slice(rows[0], rows[-1] + 1)
     maps.include(issued.drop_dims("target"))
-    maps.include(issued[_BY_YEAR].isel(target=analysed).rename(target="year"))
+    of_trigger = [name for name in map(str, issued) if "hindcast_event" in name or "hindcast_trigger" in name]
+    maps.include(issued[_BY_YEAR + of_trigger].isel(target=analysed).rename(target="year"))
     maps.add("observed", "year", predictand.observed[analysed], "the observed season", predictand.units)
     _add_area_series(maps.result, coming.area, analysed, hindcasts.scored, answers.seed)
 

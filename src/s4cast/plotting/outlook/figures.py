@@ -10,6 +10,7 @@ from s4cast._months import from_iso, spoken
 from s4cast._quantity import OTHER, quantity_in
 from s4cast.plotting import style
 from s4cast.plotting.issued.probabilities import tercile_map, verification
+from s4cast.plotting.issued.trigger import trigger_record
 from s4cast.plotting.issued.zones import zone_maps
 from s4cast.plotting.maps.panels import Panels, side_by_side
 from s4cast.plotting.maps.views import MapView, view_of, year_axis
@@ -25,6 +26,7 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
     if data["forecast_probability"].notnull().any():
         yield tercile_map(issued, subject)
     yield from zone_maps(issued, subject)
+    yield from trigger_record(issued)
     if data["forecast_anomaly"].notnull().any() and summary["coverage"]["size"] > 1:
         yield _amounts(data, summary)
     if data["area_quantile"].notnull().all():
@@ -83,9 +85,13 @@ def _exceedance(data: xr.Dataset, summary: Summary) -> Drawing:
             axes.plot(amount, percent, "o", color=BLUE)
             axes.annotate(f"{amount:g}: {percent:.0f}%", (amount, percent), (5, 4), textcoords="offset points")
     axes.set(xlabel=_amount_label(summary), ylabel="Chance of more (%)", ylim=(0, 100))
+    less = axes.secondary_yaxis("right", functions=(lambda more: 100 - more, lambda less: 100 - less))
+    less.set_ylabel("Chance of less (%)")
     axes.grid(linewidth=0.3)
     legend_below(figure, axes)
-    caption = "Find an amount on the horizontal axis, and read off the chance that the season will bring more."
+    caption = (
+        "Find an amount on the horizontal axis, and read off the chance of more on the left, or of less on the right."
+    )
     return Drawing("exceedance", caption, figure)
 
 

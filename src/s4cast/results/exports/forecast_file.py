@@ -23,6 +23,8 @@ _FIELDS: dict[str, tuple[str, dict[str, Any], str]] = {
     "normal": ("normal", {}, "mean of the reference years"),
     "tercile_lower": ("tercile_limits", {"bound": "lower"}, "limit between below and near normal"),
     "tercile_upper": ("tercile_limits", {"bound": "upper"}, "limit between near and above normal"),
+    "event_probability": ("forecast_event_probability", {}, "probability of the trigger's event"),
+    "event_limit": ("event_limit", {}, "amount at which the trigger's event begins"),
     "rpss": ("site_rpss", {}, "ranked probability skill score of past forecasts"),
     "region_share": ("region_share", {}, "share of the site that lies in the region"),
 }
@@ -63,10 +65,14 @@ def _fields(issued: Issued) -> dict[str, xr.Variable]:
     for name, (saved, part, long_name) in _FIELDS.items():
         if saved in issued.data:
             fields[name] = _field(issued.data[saved].sel(part), long_name.format(interval=issued.interval))
-    for chance in issued.data.get("forecast_exceedance", []):
-        amount = np.format_float_positional(float(chance["amount"]), trim="-")
-        name = "probability_over_" + amount.replace("-", "minus_").replace(".", "_")
-        fields[name] = _field(chance, f"probability of more than {amount} {chance['amount'].attrs.get('units', '')}")
+    for saved, side, words in (("forecast_exceedance", "over", "more"), ("forecast_less_than", "under", "less")):
+        for chance in issued.data.get(saved, []):
+            value = float(chance["amount"])
+            # A NetCDF name cannot hold hundreds of zeros.
+            amount = repr(value) if 0 < abs(value) < 1e-20 else np.format_float_positional(value, trim="-")
+            name = f"probability_{side}_" + amount.replace("-", "minus_").replace(".", "_")
+            units = chance["amount"].attrs.get("units", "")
+            fields[name] = _field(chance, f"probability of {words} than {amount} {units}")
     return fields
 
 
@@ -100,6 +106,8 @@ def _attributes(outlooks: Sequence[Issued]) -> dict[str, str]:
         ),
         "confidence": " ".join(issued.verdict.confidence for issued in outlooks),
     }
+    if trigger := first.answers.get("trigger"):
+        attrs["event"] = trigger["event"]
     if issuer := first.answers.get("issuer"):
         attrs["institution"] = issuer
     if "station" in first.site_dims and "lat" in first.data.coords:

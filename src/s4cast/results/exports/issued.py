@@ -5,6 +5,7 @@ from typing import Any
 
 from s4cast.results.exports.forecast_file import FORECAST, forecast_dataset
 from s4cast.results.exports.text import cpt_text, csv_text
+from s4cast.results.exports.trigger import trigger_files
 from s4cast.results.issued import Issued
 from s4cast.results.labelled import Result
 
@@ -23,7 +24,7 @@ def files_of(issues: Sequence[Issued]) -> dict[str, str | Result]:
         files["stations.csv"] = csv_text(station_columns(first), first.summary["synthetic"])
     if "zone_probability" in first.data or "zone_rpss" in first.data:
         files["zones.csv"] = csv_text(_zone_columns(first), first.summary["synthetic"])
-    return files
+    return files | trigger_files(first)
 
 
 def _cpt_files(issued: Issued) -> dict[str, str]:

@@ -94,11 +94,19 @@ def regional_outlook(issued: Issued, opening: str = "The outlook") -> str:
     if "area_drift" in data and abs(data["area_drift"]) > NOTABLE_DRIFT:
         side = "above" if data["area_drift"] > 0 else "below"
         sentences.append(f"A trend is part of this: recent years have run {side} normal.")
-    for passed in data.get("area_exceedance", []):
-        if passed.notnull():
-            amount = f"{float(passed['amount']):g} {issued.quantity.units}".strip()
-            sentences.append(f"The chance of more than {amount} is {chance(passed)}.")
+    for amount in data["amount"].values if "amount" in data.dims else []:
+        more, less = (data[name].sel(amount=amount) for name in ("area_exceedance", "area_less_than"))
+        if more.notnull():
+            sentences.append(
+                f"The chance of {beyond(issued, amount, False)} is {chance(more)}, and of less {chance(less)}."
+            )
     return " ".join(sentences)
+
+
+def beyond(issued: Issued, amount: float, is_low: bool) -> str:
+    """'less than 300 mm', with the decimals that the amount was given with."""
+    digits = next(digits for digits in range(7) if round(amount, digits) == round(amount, 6))
+    return f"{'less' if is_low else 'more'} than {issued.quantity.write(amount, digits)}"
 
 
 def _expected_amount(issued: Issued) -> list[str]:

@@ -1,0 +1,118 @@
+"""An issued outlook's trigger, place by place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from s4cast.answers.trigger import Event, Trigger, parse_event
+from s4cast.results.issued import Issued
+
+OUTCOMES = ("hit", "false alarm", "miss", "correct rejection")
+
+
+@dataclass(frozen=True)
+class PastYear:
+    year: int
+    chance: float
+    threshold: float
+    limit: float
+    observed: float
+    outcome: str
+
+
+@dataclass(frozen=True)
+class Decision:
+    """Of the region's mean, or of a zone's. `is_met` is None where there is no chance or no threshold."""
+
+    name: str
+    chance: float
+    usual: float
+    limit: float
+    threshold: float
+    is_met: bool | None
+    hits: int
+    false_alarms: int
+    misses: int
+    correct_rejections: int
+    past: list[PastYear]
+
+    @property
+    def events(self) -> int:
+        return self.hits + self.misses
+
+    @property
+    def actions(self) -> int:
+        return self.hits + self.false_alarms
+
+    @property
+    def years(self) -> int:
+        return self.actions + self.misses + self.correct_rejections
+
+    @property
+    def decimals(self) -> int:
+        """Of percentages, so that a chance which falls short is not written as its threshold is."""
+        if self.is_met is not False:
+            return 0
+        return next((n for n in range(3) if round(100 * self.chance, n) != round(100 * self.threshold, n)), 3)
+
+
+@dataclass(frozen=True)
+class IssuedTrigger:
+    rule: Trigger
+    region: Decision
+    zones: list[Decision]
+
+    @property
+    def event(self) -> Event:
+        return parse_event(self.rule.event)
+
+    @property
+    def places(self) -> list[Decision]:
+        return [self.region, *self.zones]
+
+
+def trigger_of(issued: Issued) -> IssuedTrigger | None:
+    data = issued.data
+    if "trigger_count" not in data:
+        return None
+    region = _decision(issued.region, data.rename(trigger_count="area_trigger_count"), "area_")
+    names = data["zone"].values.tolist() if "zone_trigger_count" in data else []
+    of_zones = data[[name for name in data.data_vars if "zone" in data[name].dims]].load() if names else data
+    zones = [_decision(name, of_zones.isel(zone=index), "zone_") for index, name in enumerate(names)]
+    return IssuedTrigger(Trigger(**issued.answers["trigger"]), region, zones)
+
+
+def _decision(name: str, data: xr.Dataset, prefix: str) -> Decision:
+    def values(variable: str) -> np.ndarray:
+        return data[prefix + variable].values
+
+    by_year = zip(
+        data["year"].values.tolist(),
+        values("hindcast_event_probability").tolist(),
+        values("hindcast_trigger_threshold").tolist(),
+        values("hindcast_event_limit").tolist(),
+        values("hindcast_event_observed").tolist(),
+        values("hindcast_trigger_outcome").tolist(),
+        strict=True,
+    )
+    past = [
+        PastYear(year, chance, threshold, limit, observed, OUTCOMES[int(outcome)])
+        for year, chance, threshold, limit, observed, outcome in by_year
+        if not np.isnan(outcome)
+    ]
+    met = float(values("trigger_met"))
+    hits, false_alarms, misses, correct_rejections = values("trigger_count").tolist()
+    return Decision(
+        name=name,
+        chance=float(values("event_probability")),
+        usual=float(values("climatological_event_probability")),
+        limit=float(values("event_limit")),
+        threshold=float(values("trigger_threshold")),
+        is_met=None if np.isnan(met) else bool(met),
+        hits=hits,
+        false_alarms=false_alarms,
+        misses=misses,
+        correct_rejections=correct_rejections,
+        past=past,
+    )
