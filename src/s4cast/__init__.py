@@ -4,7 +4,7 @@ The names in `__all__` are the whole public interface, and keep working in later
 """
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,10 @@ from s4cast._errors import InputError
 from s4cast._version import __version__
 
 if TYPE_CHECKING:
+    import matplotlib.figure
     import xarray
 
-__all__ = ["InputError", "__version__", "draw_figures", "open_results", "run"]
+__all__ = ["InputError", "__version__", "draw_figures", "figures", "open_results", "run", "summary"]
 
 # Imports are inside the functions so that `s4cast --help` loads no scientific library.
 
@@ -30,8 +31,9 @@ def run(
     """Run a study and return what `results.nc` would hold.
 
     `answers` is the path of an answer file, or a mapping with the same tables, in which a `source` may be a
-    `DataArray`. With `out`, the result folder is written too; earlier results there are replaced only with
-    `overwrite`. `scheduler` is the address of a Dask scheduler. Raises `InputError` for a mistake in the input.
+    `DataArray`, a `DataFrame` or a `Series`. With `out`, the result folder is written too; earlier results there are
+    replaced only with `overwrite`. `scheduler` is the address of a Dask scheduler. Raises `InputError` for a mistake
+    in the input.
     """
     from s4cast import _study
 
@@ -58,3 +60,26 @@ def draw_figures(folder: str | os.PathLike[str], *, format: str = "png") -> Path
     from s4cast._drawing import draw
 
     return draw(Path(folder), format)
+
+
+def figures(
+    result_or_folder: "xarray.Dataset | str | os.PathLike[str]", only: str | Iterable[str] | None = None
+) -> "dict[str, matplotlib.figure.Figure]":
+    """The Matplotlib figures of a result, by name: all of them, or `only` some. Nothing is written.
+
+    Settings in `rcParams` that differ from Matplotlib's defaults replace ours. Of `figure.figsize`, the width counts.
+    """
+    from s4cast._drawing import figures_of
+    from s4cast.results.folder.reading import given
+
+    with given(result_or_folder) as data:
+        return figures_of(data, None if only is None else [only] if isinstance(only, str) else list(only))
+
+
+def summary(result_or_folder: "xarray.Dataset | str | os.PathLike[str]") -> dict[str, Any]:
+    """What a result's `summary.json` holds. Its "verdict", "findings" and "notes" are lists of sentences."""
+    from s4cast.results.folder.reading import given
+    from s4cast.results.migration import summary_of
+
+    with given(result_or_folder) as data:
+        return dict(summary_of(data))

@@ -16,11 +16,12 @@ from s4cast._errors import InputError
 from s4cast._text import fold
 from s4cast.answers.base import Study
 from s4cast.answers.files import get_key, read_tables, split_assignment, tables_of, to_toml, with_key
+from s4cast.answers.from_python import plain_answers
 from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.regions import is_region_file
 from s4cast.answers.validation import validate
-from s4cast.data.sources.library import IN_MEMORY, Library, data_folder
+from s4cast.data.sources.library import Library, data_folder
 from s4cast.data.sources.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
 from s4cast.results.folder.writing import check_target, write_folder
@@ -54,7 +55,7 @@ def prepare(
     arrays: dict[str, Any] = {}
     if isinstance(answers, Mapping):
         path = None
-        tables, beside, where = _without_arrays(answers, "", arrays), Path(), ""
+        tables, beside, where = plain_answers(answers, arrays), Path(), ""
     else:
         path = Path(answers)
         path = path / "answers.toml" if path.is_dir() else path
@@ -93,21 +94,6 @@ def _with_default_sst(answers: Study, library: Library) -> Study:
         return answers
     predictor = answers.predictor.model_copy(update={"source": library.default_sst(answers.predictand.source)})
     return answers.model_copy(update={"predictor": predictor})
-
-
-def _without_arrays(value: Any, key: str, arrays: dict[str, Any]) -> Any:
-    """Answers hold only text and numbers: each DataArray is set aside under a name, which takes its place."""
-    if hasattr(value, "dims"):
-        name = next(
-            (name for name, known in arrays.items() if known is value), IN_MEMORY + key.removesuffix(".source")[1:]
-        )
-        arrays[name] = value
-        return name
-    if isinstance(value, Mapping):
-        return {name: _without_arrays(item, f"{key}.{name}", arrays) for name, item in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_without_arrays(item, f"{key}.{number}", arrays) for number, item in enumerate(value, 1)]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 @contextmanager

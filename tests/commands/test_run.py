@@ -201,7 +201,8 @@ def test_stored_outlooks_still_open_draw_rerun_and_verify(name, unrendered):
 
 
 def test_the_public_names():
-    assert sorted(s4cast.__all__) == ["InputError", "__version__", "draw_figures", "open_results", "run"]
+    released = {"InputError", "__version__", "draw_figures", "open_results", "run"}
+    assert set(s4cast.__all__) == released | {"figures", "summary"}
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
+from matplotlib import colormaps, rcParams
 from matplotlib.colors import BoundaryNorm, Colormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -14,7 +14,10 @@ from s4cast._quantity import OTHER, Quantity
 from s4cast._text import printable
 from s4cast.results.summary import Summary
 
+WIDTH = 8.0
 RC: dict[Any, Any] = {
+    "figure.figsize": (WIDTH, WIDTH),
+    "figure.titlesize": 10,
     # Titles and names are the user's text, in which $ is a dollar sign.
     "text.parse_math": False,
     "text.usetex": False,
@@ -38,7 +41,6 @@ RC: dict[Any, Any] = {
     "pdf.fonttype": 42,
     "svg.hashsalt": "s4cast",
 }
-WIDTH = 8.0
 # The palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
 INK, GREY, NO_DATA = "#222222", "#888888", "#e4e4e4"
@@ -117,25 +119,34 @@ def with_units(label: str, units: str) -> str:
     return f"{label} ({units})" if units else label
 
 
-def heading(summary: Summary, subject: str, width: float = WIDTH) -> str:
+def page_width() -> float:
+    """In inches."""
+    return float(rcParams["figure.figsize"][0])
+
+
+def heading(summary: Summary, subject: str, width: float) -> str:
     """The study's title, which says so if its data are synthetic, over what the figure shows."""
-    lines = [line for text in (printable(summary["title"]), subject) for line in textwrap.wrap(text, int(width * 12.5))]
-    return "\n".join(lines)
+    letters = int(width * 12.5 * RC["font.size"] / rcParams["font.size"])
+    return "\n".join(line for text in (printable(summary["title"]), subject) for line in textwrap.wrap(text, letters))
 
 
 def chart(
     summary: Summary, subject: str, rows: int = 1, columns: int = 1, height: float = 2.6, **options: Any
 ) -> tuple[Figure, np.ndarray]:
     """A figure of ordinary axes, as a flat array."""
-    figure = Figure((WIDTH, 0.7 + rows * height), layout="constrained")
-    figure.suptitle(heading(summary, subject), fontsize=10)
+    figure = Figure((page_width(), 0.7 + rows * height), layout="constrained")
+    figure.suptitle(heading(summary, subject, page_width()))
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
 def legend_below(figure: Figure, *axes: Any, columns: int = 4) -> None:
     entries = {label: handle for each in axes for handle, label in zip(*each.get_legend_handles_labels(), strict=True)}
     place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
-    figure.legend(list(entries.values()), list(entries), loc=place, ncols=columns)
+    for fewer in range(columns, 0, -1):
+        legend = figure.legend(list(entries.values()), list(entries), loc=place, ncols=fewer)
+        if fewer == 1 or figure.get_figwidth() >= WIDTH or legend.get_window_extent().width < 0.9 * figure.bbox.width:
+            return
+        legend.remove()
 
 
 def line_look(number: int, name: str) -> dict[str, Any]:

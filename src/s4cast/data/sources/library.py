@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from s4cast._errors import AmbiguousError, InputError, suggestion
 from s4cast.answers.base import Source
+from s4cast.answers.from_python import IN_MEMORY
 from s4cast.answers.regions import BoxedSource, RegionalSource, is_region_file
 from s4cast.data.formats.detect import is_zarr
-from s4cast.data.formats.gridded import read_gridded
+from s4cast.data.formats.in_memory import read_in_memory
 from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError
 from s4cast.data.records.joining import join
 from s4cast.data.records.record import Record
@@ -23,8 +24,6 @@ from s4cast.data.sources.files import SUFFIXES, data_files, of_one_kind, read_fi
 
 if TYPE_CHECKING:
     from s4cast.data.regions.region import Region
-
-IN_MEMORY = "memory:"
 
 
 def data_folder(given: str | os.PathLike[str] | None = None) -> Path:
@@ -73,7 +72,7 @@ class Library:
         if name.startswith(IN_MEMORY):
             if name not in self.arrays:
                 raise InputError(f'"{name}" was an array in memory. Give the array again, or a file, as the source.')
-            return join(name, [read_gridded(self.arrays[name], name, source)], source)
+            return join(name, [read_in_memory(self.arrays[name], name, source)], source)
         if name.lower() in DEMO_SOURCES:
             return join(name, [demo_segment(name.lower(), source)], source)
         files = self.files_of(name)

@@ -8,7 +8,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from s4cast.plotting.maps.views import BarView, SiteView, View
-from s4cast.plotting.style import WIDTH, Scale, heading
+from s4cast.plotting.style import WIDTH, Scale, heading, page_width
 from s4cast.results.summary import Summary
 
 _ROW_GAP, _RIGHT, _BETWEEN, _FOOT = 0.52, 0.25, 0.4, 0.85
@@ -31,17 +31,17 @@ class Panels:
         margins = [view.margin if first else _BETWEEN for view, first in zip(columns, firsts, strict=True)]
         aspects = np.array([view.aspect for view in columns])
         bars = max((0.125 * min(len(view.names), 60) for view in columns if isinstance(view, BarView)), default=0)
-        room = WIDTH - sum(margins) - right
+        room = max(page_width() - sum(margins) - right, 1)
         self.height = max(bars, 1.1) if bars else min(room / aspects.sum(), 4.2 if rows == 1 else 2.6)
         self.widths = aspects * (room / aspects.sum() if bars else self.height)
         used = sum(margins) + self.widths.sum() + right
-        width = max(used, 5.5)
+        width = max(used, 5.5 if page_width() == WIDTH else page_width())
         self.lefts = (width - used) / 2 + np.cumsum(margins) + np.cumsum(self.widths) - self.widths
         title = heading(summary, subject, width)
         top = 0.4 + 0.17 * len(title.split("\n"))
         total = top + rows * (self.height + _ROW_GAP) - _ROW_GAP + foot
         self.figure = Figure((width, total))
-        self.figure.suptitle(title, y=1 - 0.08 / total, va="top", fontsize=10)
+        self.figure.suptitle(title, y=1 - 0.08 / total, va="top")
         self.axes = np.empty((rows, len(columns)), object)
         for row, column in np.ndindex(self.axes.shape):
             bottom = foot + (rows - 1 - row) * (self.height + _ROW_GAP)
@@ -79,6 +79,8 @@ def side_by_side(
 ) -> Figure:
     """One titled panel a layer, on one scale. `marks` has each layer's significant points, local and under FDR."""
     wide = 3 if isinstance(view, BarView) else 1 if view.aspect > 4 else 2 if view.aspect > 1.9 else 3
+    if page_width() < 0.7 * WIDTH:
+        wide = max(wide - 1, 1)
     across = across or min(
         len(layers), 2 if len(layers) == 4 and wide == 3 else 1 if len(layers) == 3 and wide == 2 else wide
     )

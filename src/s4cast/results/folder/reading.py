@@ -1,6 +1,7 @@
 """Opening saved results, which may have been damaged since."""
 
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -33,3 +34,15 @@ def opened(folder: Path) -> Iterator[xr.Dataset]:
         _log.warning(
             "%s has changed since s4cast wrote it. Unless you changed it, it is damaged: run the study again.", path
         )
+
+
+@contextmanager
+def given(result_or_folder: xr.Dataset | str | os.PathLike[str]) -> Iterator[xr.Dataset]:
+    """A result that a program holds, or those of a folder."""
+    if isinstance(result_or_folder, str | os.PathLike):
+        with opened(Path(result_or_folder)) as data:
+            yield data
+    elif isinstance(result_or_folder, xr.Dataset) and "summary" in result_or_folder.attrs:
+        yield result_or_folder
+    else:
+        raise InputError("This is not a result. Give the whole Dataset that s4cast.run returns, or a result folder.")
