@@ -104,7 +104,8 @@ def _distinct_stamps(texts: list[str], source: Source, file: str, notes: list[st
         notes.append("Its dates are read as a spreadsheet's day numbers, counted from 1900.")
         days = np.array([text.replace(",", ".") for text in texts], float)
         return Stamps.of_datetimes(_EXCEL_EPOCH + np.round(days * 1440).astype("timedelta64[m]"))
-    rows = [_parts(text) for text in texts]
+    # A spreadsheet may have grouped the thousands of a year.
+    rows = [[text[0] + text[2:]] if re.fullmatch(r"[12][ ,.]\d{3}", text) else _parts(text) for text in texts]
     if all(len(row) == 1 and row[0].isdecimal() and len(row[0]) <= 5 for row in rows):
         numbers = np.array([int(row[0]) for row in rows])
         if numbers.max() < 10_000:

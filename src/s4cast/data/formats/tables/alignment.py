@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from s4cast.data.formats.tables.heading_units import known_units
+from s4cast.data.formats.tables.headings import role
+from s4cast.data.formats.tables.numbers import is_number
+from s4cast.data.formats.tables.roles import mostly
 from s4cast.data.formats.tables.sheet import Sheet
 
 
@@ -23,28 +26,35 @@ def lined_up(
     header: list[str], above: dict[str, list[str]], body: Sheet, name: str, notes: list[str]
 ) -> tuple[list[str], Sheet]:
     """Doubled tabs, which line a table up for the eye, are undone where just one reading fits. `above` follows."""
-    is_filled = np.array([codes.any() for codes in body.codes.T])
-    width = int(np.flatnonzero(is_filled)[-1]) + 1
-    headed = [index for index, cell in enumerate(header) if cell or not index]
-    if len(headed) == width < len(header) and header[-1]:
+    filled = [index for index, codes in enumerate(body.codes.T) if codes.any()]
+    longest = int(body.widths.max())
+    # R and pandas leave the heading of their row numbers empty.
+    headed = [index for index, cell in enumerate(header) if cell or (not index and longest >= len(header))]
+    unheaded = [index for index in filled if index not in headed]
+    is_short = longest < len(header)
+    if not (unheaded or is_short):
+        return header, body
+    bare = [index for index in headed if index not in filled]
+    under = list(range(longest)) if is_short and longest == len(headed) else filled
+    if unheaded and bare and len(under) == len(headed) and (is_short or _are_shifted(header, body, unheaded, bare)):
         for kind, cells in above.items():
-            if any(cells[width:]):
-                above[kind] = [cells[index] for index in headed]
-        notes.append(f"The header of {name} has empty cells that its rows lack. They are skipped, to line the two up.")
-        return [header[index] for index in headed], body
-    if body.delimiter == "\t" and is_filled.sum() == len(header) < width and all(header[1:]):
+            follows_header = all(index in headed for index, cell in enumerate(cells) if cell)
+            above[kind] = [(cells + [""] * longest)[index] for index in (headed if follows_header else under)]
         notes.append(
-            f"The rows of {name} have empty cells that its header lacks. They are skipped, to line the two up."
+            f"The header and the rows of {name} have different empty cells, which are skipped to line them up."
         )
-        widths = np.r_[0, np.cumsum(is_filled)][body.widths]
-        for kind, cells in above.items():
-            if any(cells[len(header) :]):
-                above[kind] = [cell for cell, kept in zip(cells, is_filled, strict=False) if kept] + [""] * width
-        return header, replace(body, codes=body.codes[:, is_filled], widths=widths)
-    is_unheaded = any(not cell and filled for cell, filled in zip(header[1:], is_filled[1:], strict=False))
-    if width < len(header) and (is_unheaded or (body.widths < len(header)).all()):
+        widths = np.searchsorted(under, body.widths)
+        return [header[index] for index in headed], replace(body, codes=body.codes[:, under], widths=widths)
+    if bare and (is_short or unheaded[0] < bare[-1]):
         notes.append(
-            f"The header of {name} does not line up with its rows: nothing stands under {header[-1]}. Check that each "
-            "value is under its own heading; if not, set columns.value to its number."
+            f"The header of {name} may not line up with its rows: nothing stands under {header[bare[-1]]}. Check that "
+            "each value is under its own heading; if not, set columns.value to its number."
         )
     return header, body
+
+
+def _are_shifted(header: list[str], body: Sheet, unheaded: list[int], bare: list[int]) -> bool:
+    """Rather than that there are remarks without a heading, and a column of flags that happens to be empty."""
+    is_numbers = all(mostly(body.sample(index), is_number, 0.5) for index in unheaded)
+    is_doubled = unheaded[0] < len(header) or body.delimiter == "\t"
+    return is_numbers and is_doubled and not any(role(header[index]) == "ignored" for index in bare)

@@ -101,8 +101,10 @@ def _role(heading: str, sample: list[str], columns: Columns) -> str | None:
         return "day" if {"month", "year"} <= set(columns.roles) and mostly(sample, str.isdecimal, 1) else None
     if kind == "date" and not mostly(sample, is_full_date):
         # 'Rain data' heads no dates, and nor does 'data' beside a year.
-        is_certain = len(words(heading)) == 1 or mostly(sample, re.compile(r"\d{5}([.,]\d+)?").fullmatch)
-        return kind if is_certain and not {"year", "date"} & set(columns.roles) else None
+        are_day_numbers = mostly(sample, re.compile(r"\d{5}([.,]\d+)?").fullmatch)
+        if {"year", "date"} & set(columns.roles):
+            return kind if are_day_numbers and "year" not in columns.roles and "data" not in words(heading) else None
+        return kind if are_day_numbers or len(words(heading)) == 1 else None
     if kind == "day" and "date" in columns.roles and not mostly(sample, str.isdecimal):
         return "ignored"
     return kind

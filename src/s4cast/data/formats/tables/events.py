@@ -22,15 +22,15 @@ def dates_as_days(frame: Frame, name: str, source: Source, notes: list[str]) -> 
         return
     asked = [each for each in (source.columns.value, source.variable) if isinstance(each, str)]
     others = [index for index, role in enumerate(roles) if role not in ("year", "lat", "lon", *headings.NAMING_ROLES)]
+    is_dated = {index: _holds_dates(frame, index) for index in others}
+    # Beside a year, with no numbers at all, dates can only be the values.
+    are_all = "year" in roles and all(is_dated.values())
     events = []
-    for index in others:
+    for index in filter(is_dated.get, others):
         heading = frame.headings[index]
         is_asked = any(match(each, [heading]) for each in asked)
-        is_alone = len(others) == 1 and "year" in roles
-        if (is_asked or is_alone or names_an_event(heading)) and heading != source.columns.time:
-            sample = [cell for cell in frame.body.sample(index) if not is_missing(cell)]
-            if mostly(sample, lambda cell: not is_number(cell) and is_full_date(cell)):
-                events.append((index, is_asked))
+        if (is_asked or are_all or names_an_event(heading)) and heading != source.columns.time:
+            events.append((index, is_asked))
     if not events:
         return
     if "year" in roles:
@@ -55,7 +55,12 @@ def dates_as_days(frame: Frame, name: str, source: Source, notes: list[str]) -> 
         frame.body = frame.body.with_column(index, Column.of(["" if np.isnan(day) else f"{day:g}" for day in days]))
         frame.roles[index] = None
         frame.elements[fold(heading)] = (DAY_OF_YEAR, ())
-        notes.append(f"The dates under {heading} are read as days of the year, which count on past its end.")
+        notes.append("Its values are dates, and are read as days of the year, which count on past its end.")
+
+
+def _holds_dates(frame: Frame, index: int) -> bool:
+    sample = [cell for cell in frame.body.sample(index) if not is_missing(cell)]
+    return mostly(sample, lambda cell: not is_number(cell) and is_full_date(cell))
 
 
 def _dates(column: Column, years: np.ndarray | None, name: str, source: Source, notes: list[str]) -> np.ndarray:

@@ -119,7 +119,11 @@ def _frames(
         start = next((index for index in candidates if is_header(sheet, index, dated_by_name)), None)
     if start is None:
         frame = _headerless(sheet, comments, name)
-        _note_data_above(sheet.take(sheet.lines < frame.body.lines[0]), name, notes)
+        titles = sheet.take(sheet.lines < frame.body.lines[0])
+        _note_data_above(titles, name, notes)
+        last = titles.row(len(titles) - 1) if len(titles) else []
+        if not frame.headed and len(last) > 2 and not any(map(is_number, last)) and any(map(headings.role, last)):
+            notes.append(f"In {name}, line {titles.lines[-1]} does not line up with the rows, and is left out.")
         return [frame]
     _note_data_above(sheet.take(slice(start)), name, notes)
     header = sheet.row(start)

@@ -65,8 +65,10 @@ def has_dates_across(cells: list[str], below: list[str]) -> bool:
     years = [int(cell) for cell in dates if cell.isdecimal()]
     in_order = years in (sorted(years), sorted(years, reverse=True))
     # Where dates run down, those across are the codes of stations.
-    heads_dates = is_date(cells[0]) or headings.role(cells[0]) in ("date", "year") or _is_day(below[0])
-    return in_order and not (heads_dates and is_date(below[0]))
+    for heading, cell in zip(cells, below, strict=False):
+        if headings.role(heading) in ("date", "year") and (is_date(cell) or re.fullmatch(r"\d{5}", cell)):
+            return False
+    return in_order and not (_is_day(below[0]) or (is_date(cells[0]) and is_date(below[0])))
 
 
 def _is_day(cell: str) -> bool:

@@ -9,6 +9,7 @@ from s4cast.data.units import from_letters, kind_of, spelt
 
 _UNITS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
 _TENTHS = re.compile(r"(?i)(?:0[.,]1|1/10|tenths(?: of)?(?: an?)?) ?(.+)")
+_COUNT_OF_DAYS = re.compile(r"\b(rain|rainy|wet|dry) ?days\b|^n rain$")
 _OF_RIVERS_AND_CROPS = re.compile(r"flow|discharge|caudal|vazao|debit|volume|storage|yield|rend[ei]m|^q$")
 
 
@@ -38,6 +39,8 @@ def joined_units(heading: str) -> str:
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|°|º", " ", heading)
     spaced = re.sub(r"(?i)(rain|fall|precip|prcp|prec|ppt|rr|pp|\d)(?=mm)", r"\1 ", spaced)
     parts = [part for part in words(spaced) if part not in ("per", "of")]
+    if _COUNT_OF_DAYS.search(" ".join(parts)):
+        return "days"
     # The longest first, and from the end.
     spans = [(first, first + size) for size in (4, 3, 2, 1) for first in range(len(parts) - size, -1, -1)]
     for first, stop in spans:

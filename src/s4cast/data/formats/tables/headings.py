@@ -10,7 +10,7 @@ from s4cast.data.quantities import quantity_named
 
 _ROLES = {
     "year": "year yr yyyy yy an annee ano anio anno jahr tahun mwaka год",
-    "month": "month monthval monthabbr monthname mon mo mm mois mes meses mese monat bulan mwezi месяц",
+    "month": "month monthval mon mo mm mois mes meses mese monat bulan mwezi месяц",
     "day": "day dayinmonth dayofmonth dd dy jour dia giorno tag tanggal siku день",
     "hour": "hour hh hhmm heure hora horautc",
     "doy": "doy doy366 dayofyear yday julianday",

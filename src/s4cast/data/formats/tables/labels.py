@@ -8,7 +8,7 @@ from s4cast.answers.base import Source
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.heading_units import joined_units, known_units, without_units
-from s4cast.data.formats.tables.numbers import is_missing, whole_number
+from s4cast.data.formats.tables.numbers import is_missing, number
 from s4cast.data.formats.tables.producers import units_in_title
 from s4cast.data.formats.tables.roles import Columns, mostly
 from s4cast.data.quantities import names_an_event
@@ -43,7 +43,8 @@ def stated_units(frame: Frame, index: int) -> str:
 def labels_of(frame: Frame, columns: Columns, picked: list[int], name: str, source: Source, notes: list[str]) -> Labels:
     """Units may be the producer's, or stand in headings, under them, in a column of their own, or above the table."""
     names = [frame.headings[index] for index in picked]
-    if len(picked) == 1 and (element := frame.elements.get(fold(frame.variable or names[0]))):
+    elements = {frame.elements.get(fold(frame.variable or heading)) for heading in names}
+    if len(elements) == 1 and (element := elements.pop()):
         return _of_element(names, *element, source, notes)
     stated = {stated_units(frame, index) or units_in_title(frame, frame.headings[index]) for index in picked}
     if "units" in columns.roles and not any(known_units(stated_units(frame, index)) for index in picked):
@@ -95,4 +96,4 @@ def _counts_days_to_an_event(frame: Frame, columns: Columns, index: int) -> bool
     if not is_named or {"month", "day"} & set(columns.roles):
         return False
     sample = [cell for cell in frame.body.sample(index) if not is_missing(cell) and not cell.startswith("-")]
-    return mostly(sample, lambda cell: 0 < (whole_number(cell) or 0) < 550, 0.9)
+    return mostly(sample, lambda cell: (day := number(cell, ".") or 0) % 1 == 0 and 0 < day < 550, 0.9)

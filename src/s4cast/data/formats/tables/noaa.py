@@ -48,15 +48,18 @@ def as_rows(text: str, name: str) -> str:
 def recognise(frame: Frame, notes: list[str]) -> None:
     names = [fold(heading) for heading in frame.headings]
     cells = frame.body.row(0) + [""] * len(names)
-    if "frshtt" in names or {"temp", "tempattributes", "station", "date"} <= set(names):
+    station = cells[names.index("station")] if "station" in names else ""
+    if "frshtt" in names or (
+        re.fullmatch(r"\w\d{9,10}", station) and {"tempattributes", "prcpattributes"} & set(names)
+    ):
         _as_gsod(frame, names, notes)
-    elif "station" in names and "date" in names and re.fullmatch(_ID, cells[names.index("station")]):
+    elif "date" in names and re.fullmatch(_ID, station):
         _as_ghcn_columns(frame, names, notes)
-    elif len(names) < 4 or not re.fullmatch(_ID, cells[0]):
+    elif len(names) < 4 or not (re.fullmatch(_ID, cells[0]) or (len(names) in (8, 9) and not frame.headed)):
         return
     elif not frame.headed and len(names) in (11, 12) and re.fullmatch(r"\d{6}(\.0)?", cells[5]):
         _as_ghcn_monthly(frame, notes)
-    elif len(names) <= 8 and is_full_date(cells[1]) and re.fullmatch(r"[A-Za-z]\w{3}", cells[2]):
+    elif len(names) <= 9 and is_full_date(cells[1]) and re.fullmatch(r"[a-z]\w{3}", fold(cells[2])):
         _as_ghcn_rows(frame, notes)
 
 
@@ -71,7 +74,7 @@ def _as_ghcn_rows(frame: Frame, notes: list[str]) -> None:
         return
     width = len(frame.headings)
     if not frame.headed:
-        frame.headings, frame.headed = _DAILY_HEADINGS[:width], True
+        frame.headings, frame.headed = [*_DAILY_HEADINGS, ""][:width], True
     frame.roles |= dict.fromkeys(range(4, width), "ignored") | {0: "id", 1: "date", 2: "element", 3: None}
     frame.elements |= _GHCN
     notes.append("It is laid out as GHCN-Daily, and is read as such.")

@@ -16,10 +16,12 @@ from s4cast.data.formats.tables.sheet import Sheet
 _MOST_KINDS = 60
 
 
-def ask_why_repeated(frame: Frame, columns: Columns, picked: list[int], name: str, source: Source) -> None:
+def ask_why_repeated(frame: Frame, columns: Columns, picked: list[int] | None, name: str, source: Source) -> None:
+    """Before any values are `picked`, only whether one of the columns of numbers holds the codes of stations."""
     keys = [*columns.times, *columns.naming, *columns.places]
-    # One of several columns of numbers may be the codes of stations.
-    others = [index for index in range(len(frame.headings)) if index not in keys and [index] != picked]
+    candidates = range(len(frame.headings)) if picked else columns.values
+    picked = picked or columns.values
+    others = [index for index in candidates if index not in keys and [index] != picked]
     if not others or source.repeated:
         return
     groups = frame.body.groups(keys)

@@ -1,5 +1,7 @@
 """The cells of a text file or a worksheet. Each distinct text is held, and later understood, only once."""
 
+import itertools
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,6 +16,11 @@ def clean(cell: str) -> str:
         return cell
     cell = " ".join(cell.replace("\u200b", "").replace("\ufeff", "").split())
     return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell.removeprefix("'")
+
+
+def _stride(size: int) -> int:
+    """One that does not keep to the same element, or month, of rows that take turns."""
+    return next(stride for stride in itertools.count(max(1, size // _SAMPLE)) if math.gcd(stride, 2 * 3 * 5) == 1)
 
 
 class Vocabulary:
@@ -115,7 +122,7 @@ class Sheet:
         """Some of a column's cells that are not empty, from all along it."""
         codes = self.codes[:, index]
         codes = codes[codes != 0]
-        return [self.text_of(code) for code in codes[:: 1 + codes.size // _SAMPLE].tolist()]
+        return [self.text_of(code) for code in codes[:: _stride(codes.size)].tolist()]
 
     def rows_with(self, test: Callable[[str], object]) -> np.ndarray:
         """(row,): whether any cell passes a test, which must be one that every decimal number would pass."""

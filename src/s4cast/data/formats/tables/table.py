@@ -48,6 +48,8 @@ def read_table(sheet: Sheet, name: str, source: Source, notes: list[str], named:
 
     if stated.value is None:
         across = time_across(frame, columns, name, source, notes)
+        if not (across or columns.is_long):
+            ask_why_repeated(frame, columns, None, name, source)
         picked = across.columns if across else value_columns(frame, columns, name, source, notes)
     else:
         across, picked = None, [stated.value]

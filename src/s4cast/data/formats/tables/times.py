@@ -77,7 +77,8 @@ def _dates_say_most(frame: Frame, columns: Columns) -> bool:
     if "year" not in columns.roles:
         return not all(map(is_year, dates))
     others = [index for index in columns.times if index != columns.roles["date"]]
-    if "doy" in columns.roles and "day" not in columns.roles and len(dates) == frame.body.groups(others).max() + 1:
+    is_complete = {"month", "day"} <= set(columns.roles)
+    if "doy" in columns.roles and not is_complete and len(dates) == frame.body.groups(others).max() + 1:
         # A day of the year may be counted in several ways, and an ISO date in one.
         return all(re.fullmatch(r"\d{4}\D.{3,}", date) for date in dates)
     return len(others) == 1 or len(dates) > frame.body.groups(others).max() + 1

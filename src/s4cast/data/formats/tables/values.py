@@ -36,7 +36,7 @@ def value_columns(frame: Frame, columns: Columns, name: str, source: Source, not
     every = source.variable == EVERY_COLUMN and not match(EVERY_COLUMN, names)
     # Side by side in a spreadsheet are stations; in an index file or beside a station column, different quantities.
     spreadsheet = frame.headed and frame.body.delimiter and not any("anom" in fold(heading) for heading in names)
-    if not columns.is_long and (every or (spreadsheet and not source.variable)):
+    if not columns.is_long and (every or (spreadsheet and not source.variable and not frame.units)):
         picked = [index for index in offered if len(offered) < 3 or not headings.is_total(frame.headings[index])]
         picked = picked or offered
         if len(picked) > 1 and "lat" not in frame.above:
@@ -117,7 +117,7 @@ def numbers_of(frame: Frame, picked: list[int], name: str, source: Source, notes
             f"{frame.headings[picked[place]]}, which is not a number."
         )
         strange = [body.texts[code] for code in wrong]
-        if len(strange) <= 3 and not any(re.search(r"[1-9,]|^0|.{30}", word) for word in strange):
+        if len(strange) <= 3 and not any(re.search(r"(?<!/)\d|,|.{30}", word) for word in strange):
             cause += " Mend it, unless it stands for a missing value."
             raise AmbiguousError(cause, "missing", [with_missing(source, *strange)])
         raise InputError(f"{cause} Mend it, or add it to missing if it stands for a missing value.")
