@@ -11,7 +11,8 @@ from s4cast.data.formats.tables import rows
 from s4cast.data.formats.tables.across import Across, time_across
 from s4cast.data.formats.tables.columns import UndatedError, columns_of
 from s4cast.data.formats.tables.events import dates_as_days
-from s4cast.data.formats.tables.frame import Frame, frames_of
+from s4cast.data.formats.tables.finding import frames_of
+from s4cast.data.formats.tables.frame import Frame
 from s4cast.data.formats.tables.labels import Labels, labels_of
 from s4cast.data.formats.tables.numbers import whole_number
 from s4cast.data.formats.tables.producers import recognise

@@ -1,0 +1,219 @@
+"""Finding the table in a sheet: below its title, with or without a header, and the right way round."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from s4cast._errors import InputError, listing
+from s4cast._months import NAMES
+from s4cast._text import fold
+from s4cast.answers.base import Source
+from s4cast.data.formats.dates import is_date
+from s4cast.data.formats.tables import headings
+from s4cast.data.formats.tables.alignment import lined_up, with_units_joined
+from s4cast.data.formats.tables.frame import Frame
+from s4cast.data.formats.tables.header import (
+    ROWS_ABOVE,
+    has_dates_across,
+    is_header,
+    is_row_of_data,
+    lines_of_keys,
+    role_of_row,
+    without_trailing_words,
+)
+from s4cast.data.formats.tables.numbers import is_number, number, without_words
+from s4cast.data.formats.tables.sheet import Sheet
+from s4cast.data.records.choice import AbsentError
+
+# A spreadsheet's errors, such as #N/A, begin like comments.
+_COMMENT = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$)")
+_LONGEST_PREAMBLE = 200
+
+
+def frames_of(sheet: Sheet, name: str, source: Source, dated_by_name: bool, notes: list[str]) -> list[Frame]:
+    """The tables of a sheet. Only blank-separated index files have more than one."""
+    sheet = sheet.take(np.count_nonzero(sheet.codes, axis=1) > 0)
+    is_comment = sheet.column(0).each(_COMMENT.match, bool)
+    comments = sheet.take(is_comment)
+    sheet = sheet.take(~is_comment)
+    frames = _frames(sheet, comments, name, source, dated_by_name, notes)
+    for frame in frames:
+        frame.body = replace(frame.body, texts=without_words(frame.body.texts, source.fill_words))
+    first_line = frames[0].body.lines[0]
+    if (within := comments.lines[comments.lines > first_line]).size:
+        notes.append(f"In {name}, the comments on line {listing(within, 5)} are left out.")
+    for part in (comments, sheet.take(sheet.lines < first_line)):
+        for index in range(min(len(part), _LONGEST_PREAMBLE)):
+            frames[0].preamble.append(" ".join(part.row(index)).lstrip("# "))
+    return frames
+
+
+def _frames(
+    sheet: Sheet, comments: Sheet, name: str, source: Source, dated_by_name: bool, notes: list[str]
+) -> list[Frame]:
+    if psl := _psl_frame(sheet):
+        return [psl]
+    candidates = range(min(len(sheet) - 1, _LONGEST_PREAMBLE))
+    start = _named_header(sheet, candidates, source)
+    if start is None and (keys := lines_of_keys(sheet, _LONGEST_PREAMBLE)):
+        return [_headerless(sheet.take(slice(keys, None)), comments, name)]
+    if start is None:
+        start = next((index for index in candidates if is_header(sheet, index, dated_by_name)), None)
+    if start is None:
+        frame = _headerless(sheet, comments, name)
+        titles = sheet.take(sheet.lines < frame.body.lines[0])
+        _note_data_above(titles, name, notes)
+        last = titles.row(len(titles) - 1) if len(titles) else []
+        if not frame.headed and len(last) > 2 and not any(map(is_number, last)) and any(map(headings.role, last)):
+            notes.append(f"In {name}, line {titles.lines[-1]} does not line up with the rows, and is left out.")
+        return [frame]
+    _note_data_above(sheet.take(slice(start)), name, notes)
+    header = sheet.row(start)
+    same_start = np.flatnonzero(sheet.codes[:, 0] == sheet.codes[start, 0])
+    repeats = [
+        index for index in same_start[(sheet.codes[same_start] == sheet.codes[start]).all(axis=1)] if index > start
+    ]
+    if sheet.delimiter:
+        below = sheet.take(slice(start + 1, None))
+        return [_frame(header, below.take(~np.isin(below.lines, sheet.lines[repeats])), name, source, notes)]
+    frames = []
+    for first, stop in zip([start, *repeats], [*repeats, len(sheet)], strict=True):
+        frames.append(_frame(header, sheet.take(slice(first + 1, stop)), name, source, notes))
+        frames[-1].title = " ".join(sheet.row(first - 1)) if first and repeats else ""
+    return frames
+
+
+def _named_header(sheet: Sheet, candidates: range, source: Source) -> int | None:
+    """The first row that has every heading of `columns`, if they are two or more."""
+    time, station, value = source.columns.time, source.columns.station, source.columns.value
+    names = [*([time] if isinstance(time, str) else time or ()), station, value]
+    wanted = {fold(name) for name in names if name and not name.isdecimal()} - {"none"}
+    if len(wanted) < 2:
+        return None
+    return next((index for index in candidates if wanted <= set(map(fold, sheet.row(index)))), None)
+
+
+def _note_data_above(titles: Sheet, name: str, notes: list[str]) -> None:
+    lines = []
+    for index, line in enumerate(titles.lines.tolist()):
+        cells = titles.row(index)
+        is_dated = is_row_of_data(cells) and (titles.delimiter or is_date(cells[0]))
+        # Stray quotes can join a row's cells into one.
+        text = " ".join(cells)
+        is_figures = len(re.findall(r"\d+", text)) > 2 and not any(map(str.isalpha, text))
+        if is_dated or is_figures or sum(bool(cell) and is_number(cell) for cell in cells) > 3:
+            lines.append(line)
+    if lines:
+        notes.append(f"In {name}, line {listing(lines, 5)} is taken for a title, and left out.")
+
+
+def _psl_frame(sheet: Sheet) -> Frame | None:
+    """NOAA PSL: a line with the first and last year, a line a year, the missing value, then a footer."""
+    for start in range(min(len(sheet), 20)):
+        cells = sheet.row(start)
+        if len(cells) == 2 and all(re.fullmatch(r"\d{4}", cell) for cell in cells):
+            rest = sheet.take(slice(start + 1, None))
+            is_year = rest.column(0).each(lambda cell: bool(re.fullmatch(r"\d{4}", cell)), bool) & (rest.widths > 1)
+            stop = int(np.argmin(np.r_[is_year, False]))
+            if stop and (rest.widths[:stop] == 13).all():
+                missing = number(rest.row(stop)[0], ".") if stop < len(rest) else None
+                marks = () if missing is None or np.isnan(missing) else (missing,)
+                return Frame(["year", *NAMES], rest.take(slice(stop)), missing=marks)
+    return None
+
+
+def _frame(header: list[str], body: Sheet, name: str, source: Source, notes: list[str]) -> Frame:
+    header = header if body.delimiter else with_units_joined(header)
+    if len(body) and source.across != "stations" and has_dates_across(header, body.row(0)):
+        header, body = _turned(header, body, name, notes)
+    while header and not header[-1] and not body.codes[:, len(header) - 1].any():
+        header = header[:-1]
+    frame = Frame(_distinct(header), body)
+    dated = next((index for index, cell in enumerate(header) if headings.role(cell) in ("date", "year")), None)
+    first = 0
+    for index in range(min(len(body), _LONGEST_PREAMBLE)):
+        cells, padding = body.row(index), [""] * (len(header) - body.widths[index])
+        if kind := role_of_row(cells, dated):
+            frame.above[kind] = padding + cells if body.delimiter is None else cells + padding
+            first = index + 1
+        elif any(re.search(r"\d", cell) for cell in cells):
+            break
+    frame.body = _without_lines_of_words(body.take(slice(first, None)), name, notes)
+    if not len(frame.body):
+        raise AbsentError(f"{name} has a header but no dated rows under it. Check that the file is whole.")
+    if body.delimiter:
+        frame.headings, frame.body = lined_up(frame.headings, frame.above, frame.body, name, notes)
+    return frame
+
+
+def _without_lines_of_words(body: Sheet, name: str, notes: list[str]) -> Sheet:
+    """Subtitles and credits have no figure, or only one cell. Those between rows of data are worth a note."""
+    has_figure = body.rows_with(re.compile(r"\d").search)
+    alone = np.flatnonzero(has_figure & (np.count_nonzero(body.codes, axis=1) == 1))
+    has_figure[alone] = [is_date(body.text_of(code)) for code in body.codes[alone].sum(axis=1).tolist()]
+    kept = body.take(has_figure)
+    if len(kept) and body.delimiter:
+        within = body.lines[~has_figure & (body.lines < kept.lines[-1])]
+        if within.size:
+            notes.append(f"In {name}, line {listing(within, 5)} holds no date, and is left out.")
+    return kept
+
+
+def _turned(header: list[str], body: Sheet, name: str, notes: list[str]) -> tuple[list[str], Sheet]:
+    """Stations or months down and dates across, as dates down."""
+    body = body.take(np.count_nonzero(body.codes, axis=1) > 1)
+    if (overflowing := body.lines[body.codes[:, len(header) :].any(axis=1)]).size:
+        raise InputError(f"{name}, line {overflowing[0]}, has more cells than there are headings. Mend that line.")
+    if (short := body.lines[body.widths < len(without_trailing_words(header))]).size:
+        notes.append(f"In {name}, line {listing(short, 5)} is short of cells; the last ones are read as missing.")
+    roles = [headings.role(cell) for cell in header]
+    naming = next((roles.index(kind) for kind in headings.NAMING_ROLES if kind in roles), 0)
+    names = [body.text_of(code) for code in body.codes[:, naming].tolist()]
+    if roles[naming] in ("lat", "lon"):
+        names = [str(row + 1) for row in range(len(body))]
+    rest = [index for index in range(len(header)) if index != naming or roles[index] in ("lat", "lon")]
+    # What describes the stations goes first, as under any header.
+    rest.sort(key=lambda index: roles[index] not in ROWS_ABOVE)
+    first_cells = len(body.texts) + np.arange(len(rest), dtype=np.int32)
+    codes = np.column_stack([first_cells, body.codes[:, rest].T])
+    texts = body.texts + [header[index] for index in rest]
+    lines, widths = np.full(len(rest), body.lines[0] - 1), np.full(len(rest), len(names) + 1)
+    return ["date", *names], replace(body, codes=codes, texts=texts, lines=lines, widths=widths)
+
+
+def _distinct(cells: list[str]) -> list[str]:
+    """CPC heads every second column ANOM; such a column takes the name of the one before."""
+    repeated = {cell for cell, times in Counter(cells).items() if times > 1 and cell.lower().startswith("anom")}
+    return [f"{cells[index - 1]} {cell}" if cell in repeated else cell for index, cell in enumerate(cells)]
+
+
+def _headerless(sheet: Sheet, comments: Sheet, name: str) -> Frame:
+    head = [sheet.row(index) for index in range(min(len(sheet), _LONGEST_PREAMBLE + 100))]
+    if sheet.delimiter is None:
+        head = [without_trailing_words(cells) for cells in head]
+    dated = [index for index, cells in enumerate(head) if is_row_of_data(cells)]
+    if len(dated) < 2:
+        only_a_header = len(head) == 1 and any(headings.role(cell) in headings.TIME_ROLES for cell in sheet.row(0))
+        raise (AbsentError if only_a_header else InputError)(
+            f"No table with dates was found in {name}. A table needs a date column, year and month columns, "
+            "or a year column and one column a month. If it has them, name its columns with the key columns."
+        )
+    widths = Counter(len(head[index]) for index in dated)
+    width = max(widths, key=lambda each: (widths[each], each))
+    # A short first row, as of a record that begins in March, is a row all the same.
+    first = next(index for index in dated if len(head[index]) == width or all(map(is_number, head[index][1:])))
+    body = sheet.take(slice(first, None))
+    for index in np.flatnonzero(comments.lines < body.lines[0])[::-1][:3]:
+        cells = comments.row(index)
+        cells[0] = cells[0].lstrip("# ")
+        cells = cells[1:] if sheet.delimiter is None and not cells[0] else cells
+        if len(cells) == width and any(headings.role(cell) in headings.TIME_ROLES for cell in cells):
+            return Frame(cells, body)
+    # Some rows may end in a flag.
+    flags = [body.text_of(code) for code in np.unique(body.codes[:, width:]).tolist() if code]
+    if sheet.delimiter and flags and all(map(str.isalpha, flags)):
+        width = body.codes.shape[1]
+        body = replace(body, widths=np.where(body.widths < min(widths), body.widths, width))
+    return Frame([f"column {number + 1}" for number in range(width)], body, headed=False)
