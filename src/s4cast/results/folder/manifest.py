@@ -38,7 +38,7 @@ _MARKS = {
     r"skill\.csv": rb"\A(lead,correlation |basin,lag,real_time_r,)",
     r"cpt/forecast(-lead-\d+)?-(values|probabilities)\.tsv": rb"\Axmlns:cpt=",
     r"report\.html": rb"<footer>Made with s4cast ",
-    r"bulletin\.html": rb"s4cast",
+    r"bulletin\.html": rb"s4cast \d+\.\d+\.\d",
     rf"figures/({_FIGURES}){_SUFFIXES}\.(png|pdf|svg)": rb"Matplotlib",
 }
 # The tables that a model always writes. The others write area-means.csv.
