@@ -24,8 +24,9 @@ def language_code(given: Any) -> str:
 
 
 class IssuingStudy(Study):
-    """`issuer` and `logo`, the path of a picture, head the bulletin."""
+    """`issuer` and `logo`, the path of a picture, head the bulletin. `advice` is the service's own words on it."""
 
     language: Annotated[Literal["en", "fr", "es", "pt"], BeforeValidator(language_code)] = "en"
     issuer: Annotated[str | None, Field(max_length=200)] = None
     logo: Annotated[str | None, Field(min_length=1)] = None
+    advice: Annotated[str | None, Field(max_length=1000)] = None
