@@ -76,6 +76,14 @@ class Season:
     def crosses_year(self) -> bool:
         return self.length > self.last + 1
 
+    def years(self, year: int) -> str:
+        """'2024', or '2023/24' if the season that ends in `year` begins in the year before."""
+        return f"{year - 1}/{year % 100:02d}" if self.crosses_year else str(year)
+
+    def of(self, year: int) -> str:
+        """'JAS 2024', 'DJF 2023/24'."""
+        return f"{self} {self.years(year)}"
+
     @property
     def lags(self) -> range:
         """The lags that do not reach back into the previous year's season."""

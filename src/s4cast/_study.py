@@ -26,6 +26,7 @@ from s4cast.data.sources.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
 from s4cast.results.folder.writing import check_target, write_folder
 from s4cast.results.labelled import Result
+from s4cast.wording.notes import merge_notes
 
 PathLike = str | os.PathLike[str]
 # The modules in `models` and in `wording` of each model. They are imported only when it runs.
@@ -121,6 +122,7 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     if logo:
         result.add("logo", "", logo, "the issuer's logo, as a data address")
     import_module(f"s4cast.wording.{wording}").describe(result, answers)
+    merge_notes(result)
     if not runtime.workers.is_local and not model.startswith(("seasonal", "scan", "outlook")):
         result.summary["notes"].append(
             "This model ran on this machine: only outlook, mca, cca and scans use a cluster."

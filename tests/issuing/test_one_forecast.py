@@ -95,7 +95,7 @@ def assert_shows(shown, probability):
 
 
 def part(page, name):
-    return re.search(rf'<section id="{name}".*?</section>', page, re.S)[0]
+    return re.search(rf'<section class="{name}".*?</section>', page, re.S)[0]
 
 
 def test_every_text_leads_with_the_same_forecast(run):
@@ -187,7 +187,7 @@ def test_the_files_and_the_page_hold_each_sites_numbers(run):
 
     np.testing.assert_allclose(grids("forecast-probabilities.tsv"), 100 * data.forecast_probability, rtol=1e-5)
     np.testing.assert_allclose(grids("forecast-values.tsv")[0], data.forecast_absolute, rtol=1e-5)
-    places = json.loads(re.search(r'<script id="numbers"[^>]*>(.*?)</script>', run.bulletin)[1])["places"]
+    places = json.loads(re.search(r'<script class="numbers"[^>]*>(.*?)</script>', run.bulletin)[1])["places"]
     cells = [place for place in places if place["at"]]
     assert len(cells) == 12
     for place in cells:

@@ -1,5 +1,6 @@
 """What every model's result carries: its sites, its inputs, its answers and its summary."""
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,6 +17,7 @@ from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, Sites
 from s4cast.data.sources.library import checksum
 from s4cast.results.labelled import FORMAT, Result
+from s4cast.results.stations import LONG_NAME
 from s4cast.results.summary import About, Input, Summary
 
 
@@ -31,6 +33,9 @@ class Maps:
         along = "" if self.sites.is_grid else f"{self.prefix}station"
         if along:
             self.result.label(along, self.sites.names, "station or index")
+        if self.sites.long_names:
+            names = [self.sites.long_names[id] for id in self.sites.names or ()]
+            self.result.label(self.prefix + LONG_NAME, names, "the station's name", along=along)
         if self.sites.is_placed:
             self.result.label(
                 f"{self.prefix}lat", self.sites.lat, "latitude", "degrees_north", along, standard_name="latitude"
@@ -73,7 +78,11 @@ def about(record: Record, place: Place = None) -> About:
 def region_name(record: Record, sites: Sites, place: Place) -> str:
     """What an area mean is over."""
     if sites.size == 1 and sites.names:
-        return "the series" if sites.names[0] == record.variable else sites.names[0]
+        return (
+            "the series"
+            if sites.names[0] == record.variable
+            else sites.long_names.get(sites.names[0]) or sites.names[0]
+        )
     return (place.name or str(place)) if place else f"all {sites.noun}s"
 
 
@@ -108,6 +117,7 @@ def begin(
         "Conventions": "CF-1.8",
         "title": title,
         "source": f"s4cast {__version__}",
+        "date_created": datetime.date.today().isoformat(),
         "s4cast_version": __version__,
         "s4cast_format": FORMAT,
         "model": answers.model,

@@ -1,5 +1,6 @@
 """The outlooks that a result issues, in one form for every model and every release."""
 
+import datetime
 import tomllib
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,7 +14,7 @@ from s4cast._numbers import decimals_for
 from s4cast._quantity import Quantity, quantity_in
 from s4cast.answers.boxes import box
 from s4cast.results.migration import summary_of
-from s4cast.results.summary import About, Issue, Summary
+from s4cast.results.summary import About, Dates, Issue, Summary
 from s4cast.results.verdict import Verdict, verdict_of
 
 # Degrees by which a site may miss a box's edge.
@@ -63,6 +64,12 @@ class Issued:
         return from_iso(self.issue["dates"]["issued"])
 
     @property
+    def made(self) -> datetime.date | None:
+        """The day on which the result was computed. Earlier releases did not record it."""
+        day = self.data.attrs.get("date_created")
+        return datetime.date.fromisoformat(day) if day else None
+
+    @property
     def normal(self) -> tuple[int, int]:
         """The first and last year that the normal rests on. No other period is ever shown."""
         dates = self.issue["dates"]
@@ -92,8 +99,8 @@ class Issued:
 
     @property
     def period(self) -> str:
-        """'JAS 2024'."""
-        return f"{self.season} {self.year}"
+        """'JAS 2024', 'DJF 2023/24'."""
+        return self.season.of(self.year)
 
     @property
     def site_dims(self) -> tuple[str, ...]:
@@ -114,6 +121,12 @@ class Issued:
     @property
     def site_noun(self) -> str:
         return "station" if "station" in self.site_dims else "point"
+
+    @property
+    def tercile_coverage(self) -> tuple[int, int]:
+        """How many sites have terciles, and how many could: every station, or every cell that has a forecast."""
+        possible = self.data.sizes.get("station") or int(self.data["forecast_absolute"].count())
+        return int(self.data["forecast_probability"].isel(tercile=0).count()), possible
 
     def repeats(self, other: "Issued") -> bool:
         """Whether both give the same probabilities for the same months at the same sites."""
@@ -139,6 +152,12 @@ class Issued:
             is_between = (areas["lat"] >= edges.south - _SLACK) & (areas["lat"] <= edges.north + _SLACK)
             areas = areas.where(is_between & (east_of_edge <= edges.width + 2 * _SLACK), 0)
         return areas
+
+
+def period_of(dates: Dates) -> str:
+    """'JAS 2024', 'DJF 2023/24'."""
+    first, last = from_iso(dates["first_month"]), from_iso(dates["last_month"])
+    return Season(last % 12, last - first + 1).of(last // 12)
 
 
 def issues_of(data: xr.Dataset, summary: Summary) -> list[Issued]:

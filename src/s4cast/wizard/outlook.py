@@ -138,7 +138,7 @@ def _year(session: Session) -> None:
 
 def _show_year(session: Session) -> str:
     timing = _current(session)
-    return f"{timing.season} {timing.year}"
+    return timing.season.of(timing.year)
 
 
 def _lead(session: Session) -> None:

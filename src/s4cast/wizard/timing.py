@@ -99,11 +99,11 @@ def _forecast_leads(session: Session, season: Season) -> str:
     ]
     if not ready:
         return (
-            f"No forecast for {season} {year} is possible yet, as the predictor ends too early. "
+            f"No forecast for {season.of(year)} is possible yet, as the predictor ends too early. "
             "Past years can be studied."
         )
     first, last = (f"lead {lag - season.length} (lag {lag})" for lag in (ready[0], ready[-1]))
-    return f"The {season} {year} forecast is available from {first} to {last}."
+    return f"The {season.of(year)} forecast is available from {first} to {last}."
 
 
 def run_of_numbers(typed: str, what: str) -> list[int]:

@@ -1,11 +1,12 @@
 """Understanding a gridded file or a DataArray: its variable, sites, times and further dimensions."""
 
+import re
 from typing import Any
 
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError, listing
-from s4cast._text import match
+from s4cast._text import fold, match
 from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.formats import axes
@@ -22,6 +23,9 @@ from s4cast.data.records.sites import Sites
 from s4cast.data.units import quantity
 
 _STATION_DIMS = ("station", "stations", "site", "region", "index", "location", "id", "series")
+_NAME_OF_STATION = re.compile(
+    r"(station|stn|site|gauge)?(long)?names?|nom(e|bre)?(d[aeo])?(la)?(e?sta[a-z]*|post[eo])?"
+)
 
 
 def read_gridded(origin: Any, name: str, source: Source, named: Stamps | None = None) -> Segment:
@@ -155,7 +159,7 @@ def _where(
         notes.append(f"Its curvilinear grid is averaged into regular cells of {binning.step:.3g}°.")
         return binning.sites, y.dims[0], y.dims[1], binning
     if y.dims and y.dims == x.dims:
-        return Sites(lat, lon, _station_names(variables, y.dims[0], lat.size)), y.dims[0], None, None
+        return _stations(variables, y.dims[0], lat, lon), y.dims[0], None, None
     if not np.isfinite(lon).all() or not (np.abs(lat) <= 90.001).all():
         raise InputError(f"{y.name} and {x.name} in {name} are not all degrees. Regrid it to latitude and longitude.")
     if np.unique(np.round(lon % 360, 4)).size < lon.size:
@@ -170,7 +174,22 @@ def _unplaced(
     if len([dim for dim in free if dim.lower() in {"x", "y", "lat", "lon", "i", "j", "rlat", "rlon"}]) > 1:
         raise InputError(f"{name} gives no latitudes and longitudes for {listing(free)}. Add them, in degrees.")
     row = next((dim for dim in free if dim.lower() in _STATION_DIMS), None)
-    return Sites.unplaced(_station_names(variables, row, sizes[row]) if row else (data.name,)), row, None, None
+    if row is None:
+        return Sites.unplaced((data.name,)), None, None, None
+    unknown = np.full(sizes[row], np.nan)
+    return _stations(variables, row, unknown, unknown), row, None, None
+
+
+def _stations(variables: axes.Variables, dim: str, lat: np.ndarray, lon: np.ndarray) -> Sites:
+    """The first labels that tell all the stations apart are their ids. Their names may repeat."""
+    ids = _station_names(variables, dim, lat.size)
+    for item in variables.values():
+        is_name = item.text("standard_name") == "platform_name" or _NAME_OF_STATION.fullmatch(fold(item.name))
+        if is_name and item.dims[:1] == (dim,) and item.dtype.kind in "OSU":
+            names = tuple(item.labels())
+            if len(names) == len(ids) and names != ids:
+                return Sites(lat, lon, ids, long_names=dict(zip(ids, names, strict=True)))
+    return Sites(lat, lon, ids)
 
 
 def _station_names(variables: axes.Variables, dim: str, size: int) -> tuple[str, ...]:

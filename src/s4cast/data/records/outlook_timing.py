@@ -80,7 +80,7 @@ def timing_of(sst: Record, season: Season, year: int | None, lead: int | None) -
         if shortest <= LONGEST_LEAD:
             ways.append(f"set predictor.lead to {shortest}")
         raise InputError(
-            f"{season} {year} at lead {timing.lead} needs the SST of {spoken(needed)}, and "
+            f"{season.of(year)} at lead {timing.lead} needs the SST of {spoken(needed)}, and "
             f"{sst.name} ends in {spoken(sst_end)}. {', or '.join(ways)}."
         )
     return timing

@@ -1,7 +1,7 @@
 """Where the values are: a regular grid or a list of stations, and the part of either that lies in a place."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -41,6 +41,7 @@ class Sites:
 
     Stations count as the rows of a grid with one column, so that both are read alike.
     Sites cut to a region have the `share` (point) of each cell that lies in it, and its `zones` if it has several.
+    Where the `names` are ids, `long_names` may give each id's name.
     """
 
     lat: np.ndarray
@@ -48,6 +49,7 @@ class Sites:
     names: tuple[str, ...] | None = None
     share: np.ndarray | None = None
     zones: tuple[Zone, ...] = ()
+    long_names: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def unplaced(cls, names: tuple[str, ...]) -> "Sites":
@@ -165,9 +167,10 @@ def _western_edge(ascending: np.ndarray) -> tuple[float, float]:
 
 def cut(sites: Sites, place: Place, role: str = "source") -> Window:
     """The sites in a box (edges included) or a region, or all of them. `role` is the answer table, for the error."""
-    if place is None or isinstance(place, Box):
-        return _cut_to_box(sites, place, role)
-    return place.window(sites, role)
+    window = _cut_to_box(sites, place, role) if place is None or isinstance(place, Box) else place.window(sites, role)
+    if not sites.long_names:
+        return window
+    return replace(window, sites=replace(window.sites, long_names=sites.long_names))
 
 
 def key_of(place: Place) -> str:

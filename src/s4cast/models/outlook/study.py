@@ -47,7 +47,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
         "forecast.year": timing.year,
         "forecast.normal": list(predictand.normal),
     }
-    title = f"{outlook_subject(predictand.record, place, timing.season)} for {timing.year}"
+    title = f"{outlook_subject(predictand.record, place, timing.season)} for {timing.season.years(timing.year)}"
     result = begin(answers, records | models.records, title, settled)
     result.label("year", years, "year of the season's last month")
     maps = Maps(result, predictand.sites)

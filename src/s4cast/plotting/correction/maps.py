@@ -37,7 +37,8 @@ def maps(data: xr.Dataset, issued: Issued) -> Iterator[Drawing]:
     method = summary["recommended"]
     subject = ""
     if "forecast" in data and data.forecast.notnull().any():
-        subject = f"Outlook from {summary['start_month']} {int(data.forecast_year)}: {when}, {method}"
+        start = f"{summary['start_month']} {int(data.forecast_year)}"
+        subject = f"Outlook from {start}: {issued.period}, lead {int(data.lead)}, {method}"
         yield tercile_map(issued, subject)
         forecasts = data.forecast.sel({"method": ["uncorrected", *corrections]})
         scale = style.anomaly_scale(forecasts, quantity_in(source), anomaly_label)

@@ -1,6 +1,7 @@
 """A region's outlines as results.nc holds them, ready to be drawn, clipped to and labelled."""
 
 import json
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,17 +13,18 @@ from matplotlib.path import Path
 from shapely.geometry import shape
 from shapely.ops import polylabel
 
+from s4cast.plotting.maps.labels import Labels, shortened
 from s4cast.plotting.maps.outlines import path_of
-from s4cast.plotting.style import INK
 from s4cast.results.summary import Summary
 
 _ATTRIBUTE = "boundaries"
-_LONGEST_NAME = 24
+# In letters.
+_LONGEST_NAME = 40
+_LINE = 20
 # More labels than this would hide the map. The table names every zone.
 _MOST_LABELS = 25
 # In points. A label that does not fit at one size is tried at the next.
 _SIZES = (7, 5.5)
-_PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,30 +54,22 @@ class Boundaries:
                         rings += [np.array(ring.coords) + np.array([shift, 0]) for ring in own]
         return path_of(rings)
 
-    def label(self, axes: Any, centre: float, texts: Mapping[str, Sequence[str]]) -> None:
-        """Write each zone's lines of text in it, the largest zones first. None is put over another."""
+    def label(self, axes: Any, centre: float, texts: Mapping[str, Sequence[str]]) -> Labels:
+        """Write each zone's lines of text in it, the largest zones first. One that finds no room points at its zone."""
+        labels = Labels(axes)
         if len(texts) > _MOST_LABELS:
-            return
-        (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-        degrees_a_point = (right - left) / (72 * axes.get_position().width * axes.figure.get_figwidth())
+            return labels
         largest = {name: max(self.zones[name], key=lambda polygon: polygon.area) for name in texts}
-        placed: list[tuple[np.ndarray, np.ndarray]] = []
+        crowded = []
         for name in sorted(texts, key=lambda name: -largest[name].area):
-            lines = [line if len(line) <= _LONGEST_NAME else f"{line[: _LONGEST_NAME - 1]}…" for line in texts[name]]
+            lines = [part for line in texts[name] for part in textwrap.wrap(shortened(line, _LONGEST_NAME), _LINE)]
             deepest = polylabel(largest[name], np.sqrt(largest[name].area) / 20)
             middle = np.array([(deepest.x - centre + 180) % 360 - 180, deepest.y])
-            if not (left < middle[0] < right and bottom < middle[1] < top):
-                continue
-            # Half the label's width and height, in degrees for each point of its size.
-            reach = degrees_a_point * np.array([0.3 * max(map(len, lines)) + 0.2, 0.6 * len(lines) + 0.15])
-            for size in _SIZES:
-                half = size * reach
-                spot = np.clip(middle, np.array([left, bottom]) + half, np.array([right, top]) - half)
-                if not any((np.abs(spot - other) < half + other_half).all() for other, other_half in placed):
-                    placed.append((spot, half))
-                    look = {"fontsize": size, "color": INK, "bbox": _PLATE, "ha": "center", "va": "center", "zorder": 6}
-                    axes.text(*spot, "\n".join(lines), transform=axes.transData, **look)
-                    break
+            if lines and labels.in_sight(middle) and not any(labels.on(middle, lines, size) for size in _SIZES):
+                crowded.append((middle, lines))
+        for middle, lines in crowded:
+            labels.near(middle, lines, _SIZES[-1])
+        return labels
 
 
 @lru_cache(2)

@@ -11,10 +11,13 @@ from matplotlib.ticker import MaxNLocator
 
 from s4cast._text import printable
 from s4cast.plotting.maps.boundaries import boundaries_of
+from s4cast.plotting.maps.labels import shortened
 from s4cast.plotting.maps.map_view import Edges, MapView, cell_edges
 from s4cast.plotting.style import GREY, INK, Scale, zero_line
+from s4cast.results.stations import station_labels
 
 _MOST_BARS = 60
+_LONGEST_NAME = 30
 
 
 class View(Protocol):
@@ -92,7 +95,8 @@ def view_of(
     last = str(data.dims[-1])
     prefix, is_grid = last.removesuffix("lon").removesuffix("station"), last.endswith("lon")
     if f"{prefix}lat" not in data.coords or (not is_grid and data[last].size == 1 and not whole_region):
-        return BarView([name if len(name) <= 30 else f"{name[:29]}…" for name in map(printable, data[last].values)])
+        names = station_labels(data, prefix) if last.endswith("station") else data[last].values
+        return BarView([shortened(printable(name), _LONGEST_NAME) for name in names])
     lat, lon = data[f"{prefix}lat"].values, data[f"{prefix}lon"].values
     if is_grid:
         (west, east), (south, north) = cell_edges(lon)[[0, -1]], cell_edges(lat)[[0, -1]]

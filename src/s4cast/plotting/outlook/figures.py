@@ -15,7 +15,7 @@ from s4cast.plotting.issued.zones import zone_maps
 from s4cast.plotting.maps.panels import Panels, side_by_side
 from s4cast.plotting.maps.views import MapView, view_of, year_axis
 from s4cast.plotting.style import BLUE, GREY, INK, ORANGE, RED, SKY, Drawing, chart, legend_below, with_units
-from s4cast.results.issued import issues_of
+from s4cast.results.issued import issues_of, period_of
 from s4cast.results.summary import Summary
 
 
@@ -45,7 +45,7 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
 
 
 def _target(summary: Summary) -> str:
-    return f"{summary['outlook']['season']} {summary['outlook']['year']}"
+    return period_of(summary["outlook"])
 
 
 def _normal(summary: Summary) -> str:

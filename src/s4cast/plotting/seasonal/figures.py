@@ -15,7 +15,7 @@ from s4cast.plotting.maps.panels import DOTS, side_by_side
 from s4cast.plotting.maps.views import view_of, year_axis
 from s4cast.plotting.seasonal.teleconnection import Selection, paper_figures
 from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
-from s4cast.results.issued import Issued, issues_of
+from s4cast.results.issued import Issued, issues_of, period_of
 from s4cast.results.summary import Summary
 
 
@@ -33,7 +33,7 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
 
 def _operational(study: Selection, issued: Issued) -> Iterator[Drawing]:
     data, summary, quantity = study.data, study.summary, quantity_in(study.predictand)
-    subject = f"Outlook for {summary['season']} {int(data.forecast_year)}, {summary['period']} forecast"
+    subject = f"Outlook for {issued.period}, {summary['period']} forecast"
     if issued.data.forecast_probability.notnull().any():
         yield tercile_map(issued, subject)
     yield from zone_maps(issued, subject)
@@ -60,7 +60,7 @@ def _forecast_maps(study: Selection) -> Iterator[Drawing]:
         scale = style.anomaly_scale(
             forecast, quantity_in(study.predictand), with_units("Anomaly", study.predictand["units"])
         )
-        subject = f"Forecast for {study.summary['season']} {int(study.data.forecast_year)} from {study.name}"
+        subject = f"Forecast for {period_of(study.summary['outlook'])} from {study.name}"
         figure = side_by_side(study.summary, subject, view_of(forecast), layers, scale)
         yield Drawing(
             "forecast", "Each period's regression before calibration, as an anomaly from the last 30 years.", figure

@@ -8,6 +8,7 @@ import xarray as xr
 
 from s4cast._months import iso
 from s4cast.results.issued import Issued
+from s4cast.results.stations import LONG_NAME
 
 FORECAST = "forecast.nc"
 # Each variable: the one in results.nc that it comes from, the part of that, and its long name.
@@ -91,6 +92,9 @@ def _site_coordinates(issued: Issued) -> dict[str, xr.Variable]:
     if "station" in issued.site_dims:
         about = {"long_name": "station or index", "cf_role": "timeseries_id"}
         coordinates["station_name"] = xr.Variable("station", data["station"].values, about)
+    if LONG_NAME in data.coords:
+        about = {"long_name": "the station's name", "standard_name": "platform_name"}
+        coordinates[LONG_NAME] = xr.Variable("station", data[LONG_NAME].values, about)
     return coordinates
 
 
@@ -108,6 +112,8 @@ def _attributes(outlooks: Sequence[Issued]) -> dict[str, str]:
     }
     if trigger := first.answers.get("trigger"):
         attrs["event"] = trigger["event"]
+    if first.made:
+        attrs["date_created"] = first.made.isoformat()
     if issuer := first.answers.get("issuer"):
         attrs["institution"] = issuer
     if "station" in first.site_dims and "lat" in first.data.coords:

@@ -8,6 +8,7 @@ from s4cast.results.exports.text import cpt_text, csv_text
 from s4cast.results.exports.trigger import trigger_files
 from s4cast.results.issued import Issued
 from s4cast.results.labelled import Result
+from s4cast.results.stations import LONG_NAME
 
 _CORRELATIONS = {"cross_validated_r": "skill_correlation", "real_time_r": "real_time_correlation"}
 
@@ -51,6 +52,8 @@ def station_columns(issued: Issued) -> dict[str, Any]:
             columns[str(bound)] = data["forecast_interval"].sel(bound=bound)
         for tercile in data["tercile"].values:
             columns[f"p_{tercile}"] = data["forecast_probability"].sel(tercile=tercile)
+    if LONG_NAME in data.coords:
+        columns["name"] = data[LONG_NAME]
     return {name: column.values.tolist() for name, column in columns.items()}
 
 

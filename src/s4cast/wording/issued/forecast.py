@@ -8,6 +8,7 @@ import numpy as np
 from s4cast._numbers import interval, percentages
 from s4cast.results.exports.issued import station_columns
 from s4cast.results.issued import Issued
+from s4cast.results.stations import station_labels
 from s4cast.results.summary import Table
 from s4cast.wording.tables import table
 
@@ -15,6 +16,8 @@ from s4cast.wording.tables import table
 CLEAR_LEAN = 0.38 - 1 / 3
 # In standard deviations.
 NOTABLE_DRIFT = 0.1
+# Where a smaller share of the sites has terciles, that is said beside the forecast.
+MOST_SITES = 0.6
 _MOST_LISTED = 200
 _EXTREMES = {0: "under 1%", 100: "over 99%"}
 _GRADES = {
@@ -50,8 +53,15 @@ def favoured(probability: Any, climatology: Any) -> int | None:
 
 def forecast_and_trust(issued: Issued, opening: str = "The outlook") -> list[str]:
     """The forecast leads, unless past ones lost to climatology."""
-    forecast = regional_outlook(issued, opening)
+    forecast = " ".join([regional_outlook(issued, opening), *_few_terciles(issued)])
     return [trust(issued), forecast] if issued.verdict.confidence == "none" else [forecast, trust(issued)]
+
+
+def _few_terciles(issued: Issued) -> list[str]:
+    with_terciles, size = issued.tercile_coverage
+    if with_terciles >= MOST_SITES * size or not issued.has_several_sites:
+        return []
+    return [f"Only {with_terciles:,} of the {size:,} {issued.site_noun}s have terciles of their own."]
 
 
 def trust(issued: Issued) -> str:
@@ -150,6 +160,6 @@ def station_table(issued: Issued) -> list[Table]:
     """Skill and outlook by station, unless there are very many."""
     if not 0 < issued.data.sizes.get("station", 0) <= _MOST_LISTED:
         return []
-    columns = station_columns(issued)
-    shown = {name.replace("_", " "): values for name, values in columns.items() if name not in ("lat", "lon")}
+    columns = station_columns(issued) | {"station": station_labels(issued.data)}
+    shown = {name.replace("_", " "): values for name, values in columns.items() if name not in ("lat", "lon", "name")}
     return [table("By station", list(shown), list(zip(*shown.values(), strict=True)))]

@@ -1,0 +1,39 @@
+"""Notes that say the same of several files or models are told once."""
+
+import re
+from collections.abc import Iterable
+
+from s4cast.results.labelled import Result
+
+_NUMBER = re.compile(r"(?<![\w.-])-?\d(?:[\d,.]*\d)?")
+
+
+def merge_notes(result: Result) -> None:
+    summary = result.summary
+    subjects = [item["name"] for item in summary["inputs"]] + list(summary.get("models_left_out", {}))
+    if "system" in result.data.dims:
+        subjects += result.data["system"].values.tolist()
+    summary["notes"] = told_once(summary["notes"], subjects)
+
+
+def told_once(notes: Iterable[str], subjects: Iterable[str]) -> list[str]:
+    """The first of each kind stands whole, and then names the others.
+
+    Notes are of a kind if they begin with one of the `subjects`, and otherwise differ only in their numbers.
+    """
+    longest_first = sorted(subjects, key=len, reverse=True)
+    kinds: dict[str, list[tuple[str, str]]] = {}
+    for note in dict.fromkeys(notes):
+        subject = next((name for name in longest_first if note.startswith((f"{name} ", f"{name}:"))), "")
+        rest = note.removeprefix(subject)
+        kinds.setdefault(_NUMBER.sub("#", rest) if subject else note, []).append((subject, rest))
+    return [_with_the_others(*members) for members in kinds.values()]
+
+
+def _with_the_others(first: tuple[str, str], *others: tuple[str, str]) -> str:
+    named = []
+    for subject, rest in others:
+        pairs = zip(_NUMBER.findall(rest), _NUMBER.findall(first[1]), strict=False)
+        own_numbers = ", ".join(own for own, of_first in pairs if own != of_first)
+        named.append(f"{subject} ({own_numbers})" if own_numbers else subject)
+    return "".join(first) + (f" Likewise {', '.join(named)}." if named else "")
