@@ -41,6 +41,10 @@ class Mca:
         v = divide_or_zero(v, singular[:, :, None])
         return Modes(u, v, singular).pick(self.modes)
 
+    def vector_weights(self, predictor: np.ndarray, predictand: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """See `Method.vector_weights`. From C = R W Qᵀ, R W = YᵀV and Q W = ZᵀU."""
+        return np.array([v, u])
+
 
 def _factor(gram: np.ndarray) -> np.ndarray:
     """L. Cholesky's is far cheaper than the eigenvectors; a trace of ridge lets it pass a singular product."""

@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from s4cast.core.seasonal.time_space import divide_or_zero
+from s4cast.core.statistics import scores
 
 _BUFFER_VALUES = 400_000
 # Single precision is ample for counting, once ties are given this much room.
@@ -138,6 +139,34 @@ def _count_in_rows(flags: np.ndarray) -> np.ndarray:
 def _local_threshold(alpha: float, length: int) -> float:
     """The critical correlation by Fisher's z. The field test holds with any fixed threshold."""
     return np.tanh(NormalDist().inv_cdf(1 - alpha / 2) / sqrt(max(length - 3, 1)))
+
+
+def pattern_p(forecast: np.ndarray, observed: np.ndarray, years: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """One-sided: the share of all years whose observed map a forecast map matches as well as it does its own year's.
+
+    Whole maps are exchanged, so that neighbouring points need not be independent.
+
+    Parameters
+    ----------
+    forecast : (forecast year, point)
+    observed : (year, point)
+    years : (forecast year) of int
+        The position of each forecast's own year in `observed`.
+    areas : (point)
+    """
+    correlations = _unit_maps(forecast, areas) @ _unit_maps(observed, areas).T
+    own = correlations[np.arange(years.size), years]
+    as_good = np.count_nonzero(correlations >= own[:, None] - _TIE, axis=1)
+    return np.where(np.isnan(own), np.nan, divide_or_zero(as_good, np.count_nonzero(~np.isnan(correlations), axis=1)))
+
+
+def _unit_maps(maps: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """Maps (year, point) whose dot products are area-weighted correlations. Zero at gaps; NaN for a flat map."""
+    areas = areas.astype(maps.dtype)
+    centred = np.nan_to_num(maps - scores.mean(maps, areas, axis=1)[:, None].astype(maps.dtype), copy=False)
+    centred *= np.sqrt(areas)
+    length = np.sqrt(np.vecdot(centred, centred))
+    return centred / np.where(length > 0, length, np.nan)[:, None]
 
 
 def monte_carlo_p(observed: float, by_chance: np.ndarray) -> float:

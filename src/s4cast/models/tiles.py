@@ -109,12 +109,18 @@ class SeasonReader:
         placed = list(zip(bands, np.cumsum([0, *(band.sites.size for band in bands)]).tolist(), strict=False))
         if seasons not in self.kept:
             return self.workers.defer(_read_tile, placed, self.record, seasons)
-        return (_tile(self.kept[seasons].take(self._places(band), axis=1), band, first, ()) for band, first in placed)
+        return (
+            _tile(self.kept[seasons].take(places_in(self.extent, band), axis=1), band, first, ())
+            for band, first in placed
+        )
 
-    def _places(self, band: Window) -> np.ndarray:
-        def among(whole: np.ndarray, some: np.ndarray) -> np.ndarray:
-            order = np.argsort(whole)
-            return order[np.searchsorted(whole, some, sorter=order)]
 
-        rows, columns = among(self.extent.rows, band.rows), among(self.extent.columns, band.columns)
-        return np.add.outer(rows * self.extent.columns.size, columns).ravel()
+def places_in(whole: Window, part: Window) -> np.ndarray:
+    """The positions of a window's points among those of a wider window on the same source."""
+
+    def among(every: np.ndarray, some: np.ndarray) -> np.ndarray:
+        order = np.argsort(every)
+        return order[np.searchsorted(every, some, sorter=order)]
+
+    rows, columns = among(whole.rows, part.rows), among(whole.columns, part.columns)
+    return np.add.outer(rows * whole.columns.size, columns).ravel()

@@ -161,5 +161,5 @@ def zero_line(axes: Any) -> None:
     axes.axhline(0, color=GREY, linewidth=0.5, zorder=0)
 
 
-def whole_ticks(axis: Any, most: int = 8) -> None:
-    axis.set_major_locator(MaxNLocator(most, integer=True, steps=[1, 2, 3, 5, 6, 10]))
+def whole_ticks(axis: Any, most: int = 8, steps: tuple[int, ...] = (1, 2, 3, 5, 6, 10)) -> None:
+    axis.set_major_locator(MaxNLocator(most, integer=True, steps=steps))

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.seasonal.time_space import EXACT, Gram, Modes
+from s4cast.core.seasonal.eigen import NULL
+from s4cast.core.seasonal.time_space import EXACT, Gram, Modes, centred
 from s4cast.core.statistics.eofs import principal_series
 
 # A smaller canonical correlation belongs to an EOF that one of the fields does not have.
@@ -46,3 +47,12 @@ class Cca:
         predictor_series = principal_series(predictor, training, self.predictor_eofs, tolerance)
         predictand_series = principal_series(predictand, training, self.predictand_eofs, tolerance)
         return canonical(predictor_series, predictand_series, training).pick(self.modes)
+
+    def vector_weights(self, predictor: np.ndarray, predictand: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """See `Method.vector_weights`. Y Yᵀa = U is solved within the leading EOFs, where U lies; V likewise."""
+        weights = []
+        for gram, coefficients, eofs in ((predictor, u, self.predictor_eofs), (predictand, v, self.predictand_eofs)):
+            variances, series = np.linalg.eigh(centred(gram))
+            kept = np.flatnonzero(variances > NULL * variances[-1])[-eofs:]
+            weights.append(coefficients @ series[:, kept] / variances[kept] @ series[:, kept].T)
+        return np.array(weights)

@@ -115,6 +115,11 @@ def filtered_anomalies(values: np.ndarray, recipe: Recipe) -> tuple[np.ndarray, 
     return departures, kept
 
 
+def point_scales(filtered: np.ndarray, areas: np.ndarray, recipe: Recipe) -> np.ndarray:
+    """(point): √area, over the standard deviation of the `filtered` anomalies (year, point) to standardise them."""
+    return divide_or_zero(np.sqrt(areas), filtered.std(axis=0, ddof=1)) if recipe.standardize else np.sqrt(areas)
+
+
 def products(values: np.ndarray, areas: np.ndarray, training: int, recipe: Recipe) -> Products:
     """Take anomalies, filter, standardise and weight a field, and multiply it by itself.
 
@@ -129,12 +134,9 @@ def products(values: np.ndarray, areas: np.ndarray, training: int, recipe: Recip
     summed = Products(np.zeros((years, years)), np.zeros(years), np.zeros(years, int), 0)
     for part in chunks(*values.shape):
         field, kept = anomalies(values[:, part], training, recipe)
-        weights = np.sqrt(areas[part])
-        if recipe.standardize:
-            if butterworth is not None:
-                field = butterworth @ field
-            weights = divide_or_zero(weights, field[:training].std(axis=0, ddof=1))
-        field *= weights
+        if recipe.standardize and butterworth is not None:
+            field = butterworth @ field
+        field *= point_scales(field[:training], areas[part], recipe)
         valid = np.count_nonzero(~np.isnan(values[:, part]) & kept, axis=1)
         summed += Products(field @ field.T, field.sum(axis=1), valid, int(kept.sum()))
     if butterworth is not None and not recipe.standardize:

@@ -69,6 +69,12 @@ class Method(Protocol):
             The error allowed in an eigenvector.
         """
 
+    def vector_weights(self, predictor: np.ndarray, predictand: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """(2, mode, year): a and b, such that the singular vectors lie along Yᵀa and Zᵀb.
+
+        The products YYᵀ and ZZᵀ, and the centred (mode, year) U and V, are of the training years alone.
+        """
+
 
 class Folds:
     """The training years of many fits, as the operations that centre a (fit, vector, year) array on them."""
@@ -117,8 +123,12 @@ def root(gram: np.ndarray) -> np.ndarray:
     return vectors[:, is_real] * np.sqrt(values[is_real])
 
 
+def centred(gram: np.ndarray) -> np.ndarray:
+    """The (year, year) product of a field's anomalies from the mean of those years."""
+    return gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
+
+
 def rank(gram: np.ndarray) -> int:
     """How many independent patterns of anomalies a field has, from its (year, year) product."""
-    centred = gram - gram.mean(axis=0) - gram.mean(axis=1)[:, None] + gram.mean()
-    variances = np.linalg.eigvalsh(centred)
+    variances = np.linalg.eigvalsh(centred(gram))
     return int(np.count_nonzero(variances > 1e-10 * max(variances[-1], 0)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.core.seasonal.preparation import Recipe, filtered_anomalies
-from s4cast.core.significance import Test, permutation_test
+from s4cast.core.significance import Test, pattern_p, permutation_test
 from s4cast.core.stationarity import PERIODS
 from s4cast.core.statistics import scores
 from s4cast.models.correlation_maps import add_correlation, blank_maps, by_year, fill_skill, mean_where_present
@@ -23,6 +23,7 @@ _SERIES = {
     "pattern_rmse": ("RMSE of each year's hindcast map", True),
     "skilful_pattern_correlation": ("pattern correlation over the points with significant positive skill", False),
     "skilful_pattern_p": ("p-value of the pattern correlation over those points", False),
+    "skilful_pattern_fair_p": ("share of all years whose map the hindcast matches as well, over those points", False),
 }
 
 
@@ -50,6 +51,7 @@ def add_cross_validation(maps: Maps, inputs: SeasonalData, links: Sequence[Link]
     result.add("observed_mean", "year", observed_mean, "area mean of the observed anomaly, after the filter", units)
 
     skilful = (found.maps["correlation"] > 0) & (found.maps["p"] <= test.alpha)
+    areas = field.window.sites.areas()
     series = {name: np.full(hindcast.shape[:-1], np.nan) for name in _SERIES}
     for index in np.ndindex(len(links), len(PERIODS)):
         years = ~np.isnan(hindcast[index]).all(axis=1)
@@ -57,6 +59,10 @@ def add_cross_validation(maps: Maps, inputs: SeasonalData, links: Sequence[Link]
             rows = slice(None) if years.all() else years
             for name, values in _series(hindcast[index][rows], observed[rows], inputs, skilful[index], test).items():
                 series[name][index][years] = values
+            if (points := skilful[index]).sum() > 2:
+                series["skilful_pattern_fair_p"][index][years] = pattern_p(
+                    hindcast[index][np.ix_(years, points)], observed[:, points], np.flatnonzero(years), areas[points]
+                )
     for name, (long_name, has_units) in _SERIES.items():
         result.add(name, f"{_BY} year", series[name], long_name, units if has_units else "1")
     correlation = scores.correlation(series["hindcast_mean"], observed_mean, axis=-1)

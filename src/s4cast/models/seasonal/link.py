@@ -24,6 +24,7 @@ class Link:
     """By period (SC, NSC, EP). `weights` has the hindcast of each period that was long enough to fit.
 
     `u` and `v` (period, mode, year) are standardised, and NaN outside their period. `measures` are (period, mode).
+    `to_vectors` (2, period, mode, year) are the `Method.vector_weights`.
     """
 
     running: Running | None
@@ -32,6 +33,7 @@ class Link:
     u: np.ndarray
     v: np.ndarray
     measures: dict[str, np.ndarray]
+    to_vectors: np.ndarray
 
 
 def procedure_of(answers: SeasonalAnswers, predictor: Products, predictand: Products, years: range) -> Procedure:
@@ -82,6 +84,7 @@ def analyse(procedure: Procedure, predictor: Products, predictand: Products) -> 
         periods = running.periods
 
     u, v = np.full((2, len(PERIODS), *entire.predictor.shape[1:]), np.nan)
+    to_vectors = np.full((2, *u.shape), np.nan)
     weights: dict[int, np.ndarray] = {}
     measures: dict[str, np.ndarray] = {}
     for period, chosen in enumerate(periods):
@@ -93,10 +96,15 @@ def analyse(procedure: Procedure, predictor: Products, predictand: Products) -> 
             modes = method.fit(predictor.gram, predictand.gram, chosen[None]).signed_like(entire.predictor[0])
         u[period][:, years] = own_u = _standardised(modes.predictor[0][:, years])
         v[period][:, years] = own_v = _standardised(modes.predictand[0][:, years])
+        within = np.ix_(years, years)
+        to_vectors[:, period] = 0
+        to_vectors[:, period][..., years] = method.vector_weights(
+            predictor.gram[within], predictand.gram[within], own_u, own_v
+        )
         weights[period] = hindcast_weights(method, predictor.gram, predictand.gram, years, procedure.scheme)
         for name, values in _measures(method, predictor.gram, predictand.gram, chosen, own_u, own_v).items():
             measures.setdefault(name, np.full(u.shape[:2], np.nan))[period] = values
-    return Link(running, periods, weights, u, v, measures)
+    return Link(running, periods, weights, u, v, measures, to_vectors)
 
 
 def _standardised(coefficients: np.ndarray) -> np.ndarray:

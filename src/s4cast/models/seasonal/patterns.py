@@ -7,7 +7,7 @@ import numpy as np
 from s4cast.core.seasonal.preparation import Recipe, filtered_anomalies
 from s4cast.core.significance import Test, permutation_test
 from s4cast.core.statistics.scores import ratio
-from s4cast.data.records.sites import cut
+from s4cast.data.records.sites import Window, cut
 from s4cast.models.correlation_maps import add_correlation, blank_maps
 from s4cast.models.labels import Maps, units_of
 from s4cast.models.seasonal.inputs import Field, SeasonalData
@@ -19,9 +19,13 @@ NAMES = {"predictand": "predictand", "predictor": "predictor", "predictor.second
 _BY = "selection period mode"
 
 
+def mapped_window(inputs: SeasonalData, field: Field) -> Window:
+    return cut(field.record.sites, None) if inputs.answers.analysis.whole_maps else field.window
+
+
 def add_patterns(result: Result, inputs: SeasonalData, field: Field, links: Sequence[Link], test: Test) -> None:
     """A predictor's map is of the season that each selection adds, the one nearest the forecast."""
-    window = cut(field.record.sites, None) if inputs.answers.analysis.whole_maps else field.window
+    window = mapped_window(inputs, field)
     links_by_lag = [links] if field.role == "predictand" else [[link] for link in links]
     by_lag = []
     for (lag, seasons), own_links in zip(field.seasons.items(), links_by_lag, strict=True):

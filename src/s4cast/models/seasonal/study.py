@@ -21,6 +21,7 @@ from s4cast.models.seasonal.patterns import add_patterns
 from s4cast.models.seasonal.real_time import forecast_in_turn
 from s4cast.models.seasonal.real_time_skill import add_real_time_skill
 from s4cast.models.seasonal.summary import summarise
+from s4cast.models.seasonal.vectors import add_vectors
 from s4cast.results.labelled import Result
 
 # From this many years on, the year × year products are large enough to share among cores.
@@ -67,6 +68,7 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     for field in (*inputs.predictors, inputs.predictand):
         add_patterns(result, inputs, field, links, test)
         advance(1)
+    add_vectors(result, inputs, links)
 
     # The same analysis year by year, from the past alone. Its last step is the coming season's forecast.
     forecasts = forecast_in_turn(inputs, procedures, test, runtime)

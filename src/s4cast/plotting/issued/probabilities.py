@@ -79,7 +79,9 @@ def tercile_map(issued: Issued, subject: str) -> Drawing:
     if issued.verdict.lost_sites.any():
         sentences.append("Where a place is marked, its own past forecasts did no better than climatology.")
     if (abs(data.get("climatological_probability", xr.DataArray(1 / 3)) - 1 / 3) > 0.02).any():
-        sentences.append("Where dry years tie, the shade is that of a third plus the excess over climatology.")
+        sentences.append(
+            "Where many years have the same value, the shade is that of a third plus the excess over climatology."
+        )
     # The results of the first release lack the outlook of the region's mean.
     if "area_probability" in data and data["area_probability"].notnull().all():
         _forum_box(panels, data["area_probability"].values, quantity, "Region's\nmean")

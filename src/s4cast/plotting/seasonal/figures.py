@@ -13,7 +13,8 @@ from s4cast.plotting.issued.probabilities import tercile_map, verification
 from s4cast.plotting.issued.zones import zone_maps
 from s4cast.plotting.maps.panels import DOTS, side_by_side
 from s4cast.plotting.maps.views import view_of, year_axis
-from s4cast.plotting.seasonal.teleconnection import Selection, paper_figures
+from s4cast.plotting.seasonal.skill import skill_figures
+from s4cast.plotting.seasonal.teleconnection import Selection, link_figures
 from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
 from s4cast.results.issued import Issued, issues_of, period_of
 from s4cast.results.summary import Summary
@@ -25,9 +26,10 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
         study = Selection(data.sel(selection=name), summary, answers)
         if name == summary["selection"]:
             yield from _operational(study, *issues_of(data, summary))
-            yield from paper_figures(study)
+            yield from link_figures(study)
+            yield from skill_figures(study)
         else:
-            others = (*_forecast_maps(study), *paper_figures(study))
+            others = (*_forecast_maps(study), *link_figures(study), *skill_figures(study))
             yield from (replace(drawing, name=f"{drawing.name}-{name}", in_report=False) for drawing in others)
 
 

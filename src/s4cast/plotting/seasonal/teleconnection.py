@@ -1,4 +1,4 @@
-"""The figures of the S4CAST paper: stationarity (3, 7), patterns (4, 8) and skill (5, 6, 9)."""
+"""The figures of the S4CAST paper: stationarity (3, 7) and patterns (4, 8)."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -9,9 +9,9 @@ from matplotlib.collections import PolyCollection
 
 from s4cast._quantity import quantity_in
 from s4cast.plotting import style
-from s4cast.plotting.maps.panels import DOTS, Panels, mark_significant, side_by_side
-from s4cast.plotting.maps.views import BarView, MapView, SeriesView, SiteView, view_of, year_axis
-from s4cast.plotting.style import BLUE, GREEN, INK, RED, SKY, Drawing, chart, legend_below, with_units
+from s4cast.plotting.maps.panels import Panels, side_by_side
+from s4cast.plotting.maps.views import MapView, SiteView, view_of, year_axis
+from s4cast.plotting.style import GREEN, INK, RED, SKY, Drawing, chart, legend_below, with_units
 from s4cast.results.summary import About, Summary
 
 
@@ -34,17 +34,14 @@ class Selection:
         return positive & self.passes(data[f"{name}_p"]), positive & data[f"{name}_fdr"].values
 
 
-def paper_figures(study: Selection) -> Iterator[Drawing]:
+def link_figures(study: Selection) -> Iterator[Drawing]:
     for mode in study.data.mode.values:
         suffix = f"-mode-{mode}" if study.data.mode.size > 1 else ""
         yield _coefficients(study, mode, suffix)
         yield from _patterns(study, mode, suffix)
-    yield _skill(study)
-    yield _errors(study)
-    yield _area_means(study)
 
 
-def _bars(axes: Any, years: np.ndarray, heights: np.ndarray, label: str) -> None:
+def year_bars(axes: Any, years: np.ndarray, heights: np.ndarray, label: str) -> None:
     """As one collection, since hundreds of separate bars are slow to draw."""
     corners = [
         [(x - 0.4, 0), (x - 0.4, y), (x + 0.4, y), (x + 0.4, 0)] for x, y in zip(years, heights, strict=True) if y == y
@@ -73,7 +70,7 @@ def _coefficients(study: Selection, mode: int, suffix: str) -> Drawing:
     has_windows = bool(np.isfinite(running).any())
     subject = f"Expansion coefficients of mode {mode}, predictor {study.name}"
     figure, axes = chart(study.summary, subject, 1 + has_windows, height=1.9 if has_windows else 2.6, sharex=True)
-    _bars(axes[0], years, whole.u.values, "U, predictor")
+    year_bars(axes[0], years, whole.u.values, "U, predictor")
     axes[0].plot(years, whole.v, color=RED, linewidth=0.9, label="V, predictand")
     reach = 1.1 * float(np.nanmax(np.abs([whole.u, whole.v])))
     axes[0].set(
@@ -152,78 +149,3 @@ def _pattern_figure(study: Selection, mode: int, kind: str, views: dict[str, Any
             axes.set_title(f"{period} ({float(share[row]):.0%}): {role.replace('_', ' ')}, {season}")
         panels.colour_bar(scale, column, column)
     return panels.figure
-
-
-def _skill(study: Selection) -> Drawing:
-    data, view = study.data.sel(period=study.periods), view_of(study.data.skill_correlation)
-    if isinstance(view, BarView):
-        layers = {period: data.skill_correlation.sel(period=period) for period in study.periods}
-        marks = {period: study.skilful(data.sel(period=period), "skill") for period in study.periods}
-        figure = side_by_side(study.summary, "Cross-validated skill", view, layers, style.correlation_scale(), marks)
-        return Drawing("skill", f"Correlation of hindcasts with observations. {DOTS}", figure)
-    columns: list[Any] = [view, SeriesView(max(view.aspect, 1.8))]
-    panels = Panels(
-        study.summary, f"Cross-validated skill, predictor {study.name}", len(study.periods), columns, right=0.55
-    )
-    scale = style.correlation_scale()
-    for (left, right), period in zip(panels.axes, study.periods, strict=True):
-        own = data.sel(period=period)
-        view.draw(left, own.skill_correlation, scale)
-        mark_significant(view, left, *study.skilful(own, "skill"))
-        left.set_title(f"{period}: field p = {float(own.skill_field_p):.3f}")
-        _bars(right, study.years, own.u.values[0], "U")
-        year_axis(right, study.years)
-        right.set(ylabel="U", title=f"{period}: pattern correlation")
-        twin, pattern = right.twinx(), own.skilful_pattern_correlation.values
-        if np.isnan(pattern).all():
-            pattern = own.pattern_correlation.values
-            right.set_title(f"{period}: over all points (few have skill)")
-        twin.plot(study.years, pattern, color=GREEN, linewidth=0.7, label="Correlation")
-        _triangles(twin, study.years, pattern, study.passes(own.skilful_pattern_p) & (pattern > 0), "Significant")
-        twin.set(ylim=(-1.05, 1.05), ylabel="r")
-        twin.spines["right"].set_visible(True)
-    panels.colour_bar(scale, 0, 0)
-    handles = [*right.get_legend_handles_labels()[0], *twin.get_legend_handles_labels()[0]]
-    panels.figure.legend(
-        handles=handles, loc="lower right", ncols=3, bbox_to_anchor=(0.95, 0.15 / panels.figure.get_figheight())
-    )
-    caption = (
-        f"Left: correlation of hindcasts with observations. {DOTS} Right: each year's pattern correlation over the "
-        "points with significant positive skill, and U. SC years are chosen with the predictand known, which flatters "
-        "their skill, and the pattern test counts neighbouring points as independent."
-    )
-    return Drawing("skill", caption, panels.figure)
-
-
-def _errors(study: Selection) -> Drawing:
-    values = study.data.skill_rmse.sel(period=study.periods)
-    scale = style.size_scale(values, with_units("RMSE", study.predictand["units"]))
-    layers = dict(zip(study.periods, values.values, strict=True))
-    figure = side_by_side(
-        study.summary, f"Cross-validated RMSE, predictor {study.name}", view_of(values), layers, scale
-    )
-    return Drawing("rmse", "Root-mean-square error of the cross-validated hindcast in each period.", figure)
-
-
-def _area_means(study: Selection) -> Drawing:
-    data, years, units = study.data, study.years, study.predictand["units"]
-    figure, (means, pattern, error) = chart(
-        study.summary, f"The hindcast year by year, predictor {study.name}", 3, height=1.55, sharex=True
-    )
-    means.plot(years, data.observed_mean, color=INK, linewidth=0.8, label="Observed")
-    looks = {"EP": (BLUE, "-", ""), "SC": (RED, "", "^"), "NSC": (GREEN, "", "o")}
-    for period in study.periods:
-        own, (colour, line, marker) = data.sel(period=period), looks[period]
-        look = {"color": colour, "linestyle": line, "marker": marker, "markersize": 2.5, "linewidth": 1}
-        means.plot(years, own.hindcast_mean, label=f"{period} (r = {float(own.area_correlation):.2f})", **look)
-        pattern.plot(years, own.pattern_correlation, **look)
-        error.plot(years, own.pattern_rmse, **look)
-    means.set(title=f"Mean over {study.summary['region']}", ylabel=with_units("Anomaly", units))
-    pattern.set(title="Pattern correlation over all points", ylim=(-1.05, 1.05), ylabel="r")
-    if data.pattern_correlation.isnull().all():
-        pattern.set_title("Pattern correlation: it needs three points or more")
-    error.set(title="RMSE over all points", ylabel=with_units("RMSE", units))
-    for axes in (means, pattern, error):
-        year_axis(axes, years)
-    legend_below(figure, means)
-    return Drawing("hindcast-series", "The cross-validated hindcast against observations, after any filter.", figure)

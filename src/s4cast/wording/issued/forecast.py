@@ -98,7 +98,7 @@ def regional_outlook(issued: Issued, opening: str = "The outlook") -> str:
         lean = "has no clear lean" if tercile is None else f"leans {issued.quantity.sides[tercile].name.lower()}"
         sentences = [f"{subject} {lean} ({shares(probability)})."]
         if abs(climatology - 1 / 3).max() > 0.02:
-            sentences.append(f"Many years tie, as dry ones do, so climatology itself is {shares(climatology)}.")
+            sentences.append(f"Many years have the same value, so climatology itself is {shares(climatology)}.")
     if data["area_interval"].notnull().all():
         sentences += _expected_amount(issued)
     if "area_drift" in data and abs(data["area_drift"]) > NOTABLE_DRIFT:
@@ -119,12 +119,28 @@ def beyond(issued: Issued, amount: float, is_low: bool) -> str:
     return f"{'less' if is_low else 'more'} than {issued.quantity.write(amount, digits)}"
 
 
+def _holds_anomalies(issued: Issued) -> bool:
+    """Whether the record's values lie around zero. Its own zero is then some other period's normal."""
+    data = issued.data
+    lower, upper = data["area_interval"].values
+    is_near_zero = abs(data["area_absolute"] - data["area_anomaly"]) < 2 * (upper - lower)
+    return bool(issued.source.get("is_anomaly") or (is_near_zero and (data["tercile_limits"] < 0).any()))
+
+
 def _expected_amount(issued: Issued) -> list[str]:
     data = issued.data
     quantity = issued.quantity
     first, last = issued.normal
     value = quantity.write(data["area_absolute"], issued.digits)
     anomaly = quantity.write_change(data["area_anomaly"], issued.digits)
+    if _holds_anomalies(issued):
+        normal = data["area_absolute"] - data["area_anomaly"]
+        lower, upper = (data["area_interval"] - normal).values
+        return [
+            f"The expected anomaly is {anomaly} from the {first}–{last} normal.",
+            f"Its {issued.interval:g}% interval is {quantity.write_range(lower, upper, issued.digits)}.",
+            f"On the record's own scale, that normal is {quantity.write(normal, issued.digits)}.",
+        ]
     sentences = [f"The expected value is {value}, an anomaly of {anomaly} from the {first}–{last} normal."]
     percent = float(data.get("area_percent_of_normal", np.nan))
     if np.isfinite(percent):
