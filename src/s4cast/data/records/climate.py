@@ -13,7 +13,7 @@ from s4cast.data.records.sites import cut
 
 # In mm a year. Hardly a gauge averages more than the last, and advice keeps within the other two.
 _DRY, _WET, _WETTEST = 50, 5000, 12_500
-_TABLE_VALUES, _GRID_VALUES = 10_000_000, 2_000_000
+_TABLE_VALUES, _GRID_VALUES = 4_000_000, 2_000_000
 
 
 @dataclass(frozen=True)

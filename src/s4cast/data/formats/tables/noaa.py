@@ -70,14 +70,14 @@ def _are_whole(frame: Frame, index: int, ending: str = r"([.,]0)?") -> bool:
 def _as_ghcn_rows(frame: Frame, notes: list[str]) -> None:
     """A row for each station, day and element."""
     is_theirs = not frame.headed or (fold(frame.headings[2]) == "element" and re.search(r"\d", frame.body.row(0)[0]))
-    if not (is_theirs and set(map(fold, frame.body.column(2).texts)) & set(_GHCN) and _are_whole(frame, 3)):
+    elements = set(map(fold, frame.body.column(2).texts))
+    if not (is_theirs and elements & set(_GHCN) and _are_whole(frame, 3)):
         return
     width = len(frame.headings)
     if not frame.headed:
         frame.headings, frame.headed = [*_DAILY_HEADINGS, ""][:width], True
     frame.roles |= dict.fromkeys(range(4, width), "ignored") | {0: "id", 1: "date", 2: "element", 3: None}
-    frame.elements |= _GHCN
-    notes.append("It is laid out as GHCN-Daily, and is read as such.")
+    _as_ghcn_daily(frame, elements, notes)
     if width >= 7:
         _without_failed(frame, 3, frame.body.column(5).each(_is_flag, bool), notes)
 
@@ -91,12 +91,18 @@ def _as_ghcn_columns(frame: Frame, names: list[str], notes: list[str]) -> None:
         return
     if not all(_are_whole(frame, index, r"([.,]0)?" if is_in_order else "") for index in elements):
         return
-    frame.elements |= _GHCN
-    notes.append("It is laid out as GHCN-Daily, and is read as such.")
+    _as_ghcn_daily(frame, set(names), notes)
     for index in elements:
         if (attributes := f"{names[index]}attributes") in names:
             flags = frame.body.column(names.index(attributes))
             _without_failed(frame, index, flags.each(lambda cell: _is_flag(f"{cell},".split(",")[1]), bool), notes)
+
+
+def _as_ghcn_daily(frame: Frame, elements: set[str], notes: list[str]) -> None:
+    frame.elements |= _GHCN
+    notes.append("It is laid out as GHCN-Daily, and is read as such.")
+    if "mdpr" in elements:
+        notes.append("Its totals of several days (MDPR) are left out of PRCP, where those days are missing.")
 
 
 def _as_ghcn_monthly(frame: Frame, notes: list[str]) -> None:
