@@ -1,9 +1,12 @@
 """What is forecast: how its months make a season, and the words, colours and numbers in which it is told."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+import datetime
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from s4cast._months import days_in
 from s4cast._numbers import number
 
 
@@ -22,6 +25,7 @@ class Side:
 
 
 NEAR = Side(N_("Near normal"), N_("a season near normal"), "")
+USUAL = Side(N_("Usual"), N_("a date near the usual one"), "")
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,16 @@ class Quantity:
         Whether its own latest months tell of its next ones, as a river's do.
     has_own_trend
         Whether it drifts for reasons other than climate, as a harvest does, and is judged against that trend.
+    first_day
+        Of a date: the value of its first day, which is 0 in a season and 1 in a year.
+    never
+        What it is called when a date does not come in its season. That counts as the `ceiling`.
+    definition, rule
+        Of a daily statistic: a sentence, and the numbers that fill it.
+    ceiling
+        The greatest value that it can have: the season's days, in a common year.
+    first_month, last_month
+        The season of the dates that are written, as 12 × year + month.
     """
 
     kind: str
@@ -59,21 +73,75 @@ class Quantity:
     can_be_negative: bool = False
     remembers: bool = False
     has_own_trend: bool = False
+    first_day: int | None = None
+    never: str = ""
+    definition: str = ""
+    rule: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    ceiling: float = math.inf
     units: str = ""
+    first_month: int = 12 * 2001
+    last_month: int = 12 * 2001
+
+    @property
+    def is_date(self) -> bool:
+        return self.first_day is not None
 
     @property
     def sides(self) -> tuple[Side, Side, Side]:
         """Below, near and above normal."""
-        return self.low, NEAR, self.high
+        return self.low, USUAL if self.is_date else NEAR, self.high
+
+    @property
+    def tercile_words(self) -> tuple[str, str, str]:
+        return ("earlier", "usual", "later") if self.is_date else ("below", "near", "above")
+
+    @property
+    def change_units(self) -> str:
+        return "days" if self.is_date else self.units
+
+    def in_year(self, year: int) -> "Quantity":
+        """For the season that ends in that `year`, which may leap."""
+        shift = 12 * (int(year) - self.last_month // 12)
+        return replace(self, first_month=self.first_month + shift, last_month=self.last_month + shift)
+
+    def date_of(self, value: Any) -> datetime.date | None:
+        """None if the value is missing, or says that the date never came."""
+        days = float(value)
+        if not math.isfinite(days) or days >= self.ceiling:
+            return None
+        year, month = divmod(self.first_month, 12)
+        if self.first_day:
+            return datetime.date(year, 1, 1) + datetime.timedelta(round(days) - self.first_day)
+        length = days_in(self.last_month, self.last_month - self.first_month + 1)
+        # A calendar of 360 days has shorter seasons than ours.
+        stretch = length / self.ceiling if 1 < length - self.ceiling < math.inf else 1
+        return datetime.date(year, month + 1, 1) + datetime.timedelta(min(round(days * stretch), length - 1))
+
+    def write_bare(self, value: Any, digits: int) -> str:
+        """Without its units, for a table's cell."""
+        if not self.is_date:
+            return number(value, digits)
+        if date := self.date_of(value):
+            return f"{date.day} {date:%B}"
+        return self.never if float(value) >= self.ceiling else "n/a"
 
     def write(self, value: Any, digits: int) -> str:
-        return f"{number(value, digits)} {self.units}".strip()
+        return f"{self.write_bare(value, digits)} {'' if self.is_date else self.units}".strip()
 
     def write_change(self, change: Any, digits: int) -> str:
-        return f"{number(change, digits, signed=True)} {self.units}".strip()
+        return f"{number(change, digits, signed=True)} {self.change_units}".strip()
 
     def write_range(self, lower: Any, upper: Any, digits: int) -> str:
-        return f"{number(lower, digits)} to {self.write(upper, digits)}"
+        if self.never and float(upper) >= self.ceiling:
+            never = float(lower) >= self.ceiling
+            return self.never if never else f"{self.write(lower, digits)} or later (or {self.never})"
+        return f"{self.write_bare(lower, digits)} to {self.write(upper, digits)}"
+
+    def write_rule(self, translate: Callable[[str], str] = str, write: Callable[[float], str] = "{:g}".format) -> str:
+        """The daily statistic in a sentence; empty for any other quantity."""
+        definition = _UNCHECKED_ONSET if self.rule.get("within") == 0 else self.definition
+        parts = {key: value if isinstance(value, str) else write(value) for key, value in self.rule.items()}
+        return translate(definition).format(**parts).replace(" .", ".") if self.rule else ""
 
 
 RAIN = Quantity(
@@ -152,6 +220,7 @@ DATE = Quantity(
     Side(N_("Later than usual"), N_("a later date than usual"), N_("a later date")),
     "plain",
     can_be_negative=True,
+    first_day=1,
 )
 DROUGHT_INDEX = Quantity(
     "drought-index",
@@ -162,12 +231,87 @@ DROUGHT_INDEX = Quantity(
     "wet",
     can_be_negative=True,
 )
-KINDS = {
-    quantity.kind: quantity
-    for quantity in (RAIN, TEMPERATURE, OTHER, FLOW, VOLUME, RUNOFF, YIELD, COUNT, DATE, DROUGHT_INDEX)
-}
+ONSET = Quantity(
+    "onset",
+    "onset",
+    N_("Outlook for the start of the rains"),
+    replace(DATE.low, season=N_("an early start of the rains"), pull=N_("an earlier start")),
+    replace(DATE.high, season=N_("a late start of the rains"), pull=N_("a later start")),
+    "dry",
+    first_day=0,
+    never=N_("no onset"),
+    definition=N_(
+        "The rains start on the first wet day ({wet_day} mm or more) of {days} days that bring {total} mm, "
+        "if the {within} days after them have no {dry_days} dry days in a row."
+    ),
+)
+_UNCHECKED_ONSET = N_(
+    "The rains start on the first wet day ({wet_day} mm or more) of {days} days that bring {total} mm."
+)
+CESSATION = Quantity(
+    "cessation",
+    "cessation",
+    N_("Outlook for the end of the rains"),
+    replace(DATE.low, season=N_("an early end of the rains"), pull=N_("an earlier end")),
+    replace(DATE.high, season=N_("a late end of the rains"), pull=N_("a later end")),
+    "wet",
+    first_day=0,
+    never=N_("no end in these months"),
+    definition=N_(
+        "The rains end when a soil that holds {soil} mm, and loses {evaporation} mm a day, "
+        "has under {empty} mm left for {empty_days} days in a row."
+    ),
+)
+DRY_SPELL = Quantity(
+    "dry-spell",
+    "longest dry spell",
+    N_("Dry spell outlook"),
+    Side(N_("Shorter than normal"), N_("shorter dry spells than normal"), N_("shorter dry spells")),
+    Side(N_("Longer than normal"), N_("longer dry spells than normal"), N_("longer dry spells")),
+    "dry",
+    definition=N_("The longest dry spell is the season's longest run of days with under {wet_day} mm of rain."),
+)
+WET_DAYS = Quantity(
+    "wet-days",
+    "wet days",
+    N_("Wet day outlook"),
+    replace(COUNT.low, season=N_("fewer wet days than normal"), pull=N_("fewer wet days")),
+    replace(COUNT.high, season=N_("more wet days than normal"), pull=N_("more wet days")),
+    "wet",
+    adds_up=True,
+    definition=N_("A wet day has {wet_day} mm of rain or more."),
+)
+DAYS_ABOVE = replace(
+    COUNT, kind="days-above", noun="high days", definition=N_("A day counts if it is above {threshold} {units}.")
+)
+HEAVY_DAYS = Quantity(
+    "heavy-days",
+    "heavy rain days",
+    N_("Heavy rain outlook"),
+    replace(COUNT.low, season=N_("fewer days of heavy rain than normal"), pull=N_("fewer days of heavy rain")),
+    replace(COUNT.high, season=N_("more days of heavy rain than normal"), pull=N_("more days of heavy rain")),
+    "wet",
+    definition=DAYS_ABOVE.definition,
+)
+HOT_DAYS = Quantity(
+    "hot-days",
+    "hot days",
+    N_("Heat outlook"),
+    replace(COUNT.low, season=N_("fewer hot days than normal"), pull=N_("fewer hot days")),
+    replace(COUNT.high, season=N_("more hot days than normal"), pull=N_("more hot days")),
+    "warm",
+    definition=DAYS_ABOVE.definition,
+)
+_OF_RECORDS = (RAIN, TEMPERATURE, OTHER, FLOW, VOLUME, RUNOFF, YIELD, COUNT, DATE, DROUGHT_INDEX)
+_OF_DAYS = (ONSET, CESSATION, DRY_SPELL, WET_DAYS, DAYS_ABOVE, HEAVY_DAYS, HOT_DAYS)
+KINDS = {quantity.kind: quantity for quantity in (*_OF_RECORDS, *_OF_DAYS)}
 
 
 def quantity_in(source: Mapping[str, Any]) -> Quantity:
     """That of a source which a summary describes."""
-    return replace(KINDS[source["quantity"]], units=source["units"])
+    return replace(
+        KINDS[source["quantity"]],
+        units="days" if "rule" in source else source["units"],
+        rule=source.get("rule", {}),
+        ceiling=source.get("season_days", math.inf),
+    )

@@ -5,9 +5,10 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from s4cast._months import Season, parse_season
-from s4cast.answers.base import LongSeasonName, OneOrSeveral, Probabilities, Source, Table, Years
+from s4cast.answers.base import OneOrSeveral, Probabilities, Source, Table, Years
 from s4cast.answers.correction import Hindcasts
 from s4cast.answers.issuing import IssuingStudy
+from s4cast.answers.predictand import Forecastable
 from s4cast.answers.regions import RegionalSource
 from s4cast.answers.seasonal import Forecast
 from s4cast.answers.trigger import Trigger, check_amount
@@ -15,8 +16,8 @@ from s4cast.answers.trigger import Trigger, check_amount
 LONGEST_LEAD = 11
 
 
-class OutlookPredictand(RegionalSource):
-    season: LongSeasonName
+class OutlookPredictand(Forecastable, RegionalSource):
+    pass
 
 
 class Sst(Source):

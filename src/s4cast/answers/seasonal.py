@@ -17,6 +17,7 @@ from s4cast.answers.base import (
 )
 from s4cast.answers.boxes import Box
 from s4cast.answers.issuing import IssuingStudy
+from s4cast.answers.predictand import Forecastable
 from s4cast.answers.regions import BoxedSource, RegionalSource
 
 
@@ -36,7 +37,7 @@ class PreparedSource(BoxedSource):
     max_missing: Annotated[float, Field(ge=0, le=0.9)] = 0.25
 
 
-class Predictand(PreparedSource, RegionalSource):
+class Predictand(Forecastable, PreparedSource, RegionalSource):
     season: SeasonName
     index_box: Box | None = None
 

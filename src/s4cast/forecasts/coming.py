@@ -27,10 +27,12 @@ def coming_numbers(forecasts: Distributions, amounts: Sequence[float] = ()) -> x
     shape = tuple(hindcast.rivals.values())
     by = " ".join(hindcast.rivals)
     units = hindcast.units
+    never = hindcast.quantity.never
+    middle = "median" if never else "mean"
     # Each variable's dimensions, long name and units.
     layout = {
         "forecast_probability": (f"{by} tercile", "probability of each tercile", "1"),
-        "forecast_absolute": (by, "issued value: the mean of the distribution", units),
+        "forecast_absolute": (by, f"issued value: the {middle} of the distribution", units),
         "forecast_anomaly": (by, "issued value less the normal", units),
         "forecast_percent_of_normal": (by, "issued value as a share of the normal", "%"),
         "forecast_interval": (f"{by} bound", f"{forecasts.options.interval:g}% prediction interval", units),
@@ -39,7 +41,9 @@ def coming_numbers(forecasts: Distributions, amounts: Sequence[float] = ()) -> x
         "forecast_less_than": (f"{by} amount", "probability of less than this amount", "1"),
         "forecast_drift": (by, "part of the outlook due to a trend, in standard deviations", "1"),
         "tercile_limits": (f"{by} bound", "limits of the near-normal category", units),
-        "normal": ("", "mean of the reference years", units),
+        "normal": ("", f"{middle} of the reference years", units),
+        "forecast_none_probability": (by, f"probability of {never}", "1"),
+        "climatological_none_probability": ("", f"share of the reference years with {never}", "1"),
         "climatological_probability": ("tercile", "probability in the reference years: a third, unless they tie", "1"),
         "climatological_quantile": ("quantile", "quantiles of the reference years", units),
     }
@@ -80,10 +84,14 @@ def _describe(
         "climatological_probability": np.where(terciles.exist, terciles.climatology()[0], np.nan),
         "climatological_quantile": np.where(np.isnan(normal), np.nan, usual),
     }
+    quantity = forecasts.hindcast.quantity
+    if quantity.never:
+        without = scores.ratio((climate.ranked[0] >= quantity.ceiling).sum(axis=-1), climate.terciles.count[0])
+        of_climate["climatological_none_probability"] = np.where(np.isnan(normal), np.nan, without)
     tail = (1 - forecasts.options.interval / 100) / 2
     by_rival = []
     for distribution in block.distributions.values():
-        value = distribution.mean()[0]
+        value = distribution.quantile(0.5)[0] if quantity.never else distribution.mean()[0]
         numbers = {
             "forecast_probability": distribution.tercile_probabilities(terciles)[0],
             "forecast_absolute": value,
@@ -92,7 +100,11 @@ def _describe(
             "forecast_quantile": distribution.quantile(QUANTILES)[:, 0],
             "tercile_limits": np.concatenate([terciles.lower, terciles.upper]),
         }
-        if forecasts.hindcast.quantity.is_amount:
+        if quantity.never:
+            # A site that has always been alike has no distribution, and keeps its usual chance.
+            usual_chance = of_climate["climatological_none_probability"]
+            numbers["forecast_none_probability"] = np.where(np.isnan(value), usual_chance, distribution.at_ceiling()[0])
+        if quantity.is_amount:
             # A record of anomalies has no floor at zero, and no percentage.
             is_amount = np.broadcast_to(distribution.floor, climate.normal.shape)[0] == 0
             numbers["forecast_percent_of_normal"] = np.where(is_amount, 100 * scores.ratio(value, normal), np.nan)

@@ -12,7 +12,8 @@ import numpy as np
 from s4cast.answers.base import Probabilities
 from s4cast.core.outlook.normal_scores import distribution_of
 from s4cast.core.statistics.distribution import Distribution
-from s4cast.core.statistics.terciles import Terciles, ranked_years, reference_mean, terciles_of
+from s4cast.core.statistics.scores import ratio
+from s4cast.core.statistics.terciles import Terciles, at_rank, ranked_years, reference_mean, terciles_of
 from s4cast.forecasts.hindcast import Hindcast
 
 T = TypeVar("T")
@@ -59,6 +60,9 @@ class Distributions(ABC):
     """
 
     def __init__(self, hindcast: Hindcast, options: Probabilities, region_areas: np.ndarray) -> None:
+        if np.isfinite(ceiling := hindcast.quantity.ceiling):
+            # A leap year without an onset is no later than any other.
+            hindcast = replace(hindcast, observed=hindcast.observed.clip(max=ceiling))
         if hindcast.reference is None:
             raise ValueError("A hindcast needs reference years to have terciles")
         self.hindcast = hindcast
@@ -93,12 +97,23 @@ class Distributions(ABC):
         reference = self.reference[cases]
         ranked = ranked_years(observed, reference)
         count = (reference.astype(float) @ ~np.isnan(observed)).astype(int)
-        climate = ReferenceClimate(reference_mean(observed, reference), ranked, terciles_of(ranked, count))
+        quantity = self.hindcast.quantity
+        normal = reference_mean(observed, reference)
+        if quantity.never:
+            # A mean would make up a date for the years that had none.
+            normal = np.where(np.isnan(normal), np.nan, at_rank(ranked, np.maximum(count - 1, 0) // 2))
+        climate = ReferenceClimate(normal, ranked, terciles_of(ranked, count))
         distributions, drift = self._distributions(sites, cases, climate)
+        if np.isfinite(quantity.ceiling):
+            known = self.known[cases].astype(float)
+            share = ratio(known @ (observed >= quantity.ceiling), known @ ~np.isnan(observed))
+            distributions = [each.up_to(quantity.ceiling, share) for each in distributions]
 
         # A site has no terciles where its normal is unknown, or below the threshold.
         threshold = self.options.dry_threshold
         usable = climate.normal >= (-np.inf if threshold is None else threshold)
+        if quantity.never:
+            usable &= climate.terciles.upper < quantity.ceiling
         lower = np.where(usable, climate.terciles.lower, np.nan)
         upper = np.where(usable, climate.terciles.upper, np.nan)
         terciles = replace(climate.terciles, lower=lower, upper=upper)

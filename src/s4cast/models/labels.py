@@ -66,13 +66,17 @@ def units_of(record: Record) -> str:
 def about(record: Record, place: Place = None) -> About:
     """What figures need to know of a source. A region's box is the one around it."""
     box = place if place is None or isinstance(place, Box) else place.extent
-    return {
+    quantity = record.quantity
+    source: About = {
         "source": record.name,
         "variable": record.variable,
         "units": units.display(record.units),
-        "quantity": units.quantity(record.variable, record.long_name, record.units),
+        "quantity": quantity.kind,
         "box": [box.west, box.west + box.width, box.south, box.north] if box else None,
     }
+    if quantity.rule:
+        source |= {"units": "days", "rule": dict(quantity.rule), "season_days": int(quantity.ceiling)}
+    return source
 
 
 def region_name(record: Record, sites: Sites, place: Place) -> str:

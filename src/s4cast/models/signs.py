@@ -3,11 +3,9 @@
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast._quantity import quantity_in
 from s4cast._text import count
 from s4cast.answers.base import Probabilities
 from s4cast.data.records.record import Record
-from s4cast.models.labels import about
 
 
 def signs(values: np.ndarray) -> np.ndarray:
@@ -30,5 +28,5 @@ def check_signs(options: Probabilities, counts: np.ndarray, record: Record) -> N
                 f"{record.name} has many negative values, as anomalies do, so it has no root and no dry season. "
                 "Use totals, or remove probabilities.transform and probabilities.dry_threshold."
             )
-    elif negative and quantity_in(about(record)).is_amount:
+    elif negative and record.quantity.is_amount:
         record.own_notes.append(f"{count(negative, 'value')} below zero, used as they are. Check the data.")

@@ -2,7 +2,7 @@
 
 import datetime
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -49,7 +49,7 @@ class Issued:
 
     @property
     def quantity(self) -> Quantity:
-        return quantity_in(self.source)
+        return replace(quantity_in(self.source), first_month=self.first_month, last_month=self.last_month)
 
     @property
     def first_month(self) -> int:
@@ -84,6 +84,8 @@ class Issued:
     @cached_property
     def digits(self) -> int:
         """The decimals of every amount that is shown: those that the forecast's spread calls for."""
+        if self.quantity.is_date or self.quantity.units == "days":
+            return 0
         width = np.ptp(self.data["area_interval"].values) if "area_interval" in self.data else np.nan
         if np.isnan(width) and "forecast_interval" in self.data:
             width = self.data["forecast_interval"].diff("bound").mean()

@@ -31,6 +31,9 @@ class About(TypedDict, total=False):
     quantity: str
     box: list[float] | None
     is_anomaly: bool
+    # Of a daily statistic.
+    rule: dict[str, Any]
+    season_days: int
     # Of a monthly model's index or field.
     name: str
     prefix: str

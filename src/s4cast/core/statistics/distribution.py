@@ -1,10 +1,10 @@
 """A forecast as a whole distribution. Its value, its intervals and its probabilities all come from this one object.
 
 The distribution is normal on a scale of normal scores. A rising broken line turns a score into an amount, which lets
-the amounts be skewed, and a floor gathers the chance of a dry season at zero.
+the amounts be skewed. A floor gathers the chance of a dry season at zero, and a ceiling that of no onset.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -47,6 +47,9 @@ class Distribution:
         That of the root: 1, 1/2 or 1/3.
     floor : (case, site)
         The least possible amount, or −∞.
+    ceiling, ceiling_score
+        The greatest possible number of days, and the (case, site) score above which it is reached. All other amounts
+        are a day or more below it.
     """
 
     centre: np.ndarray
@@ -55,11 +58,25 @@ class Distribution:
     amounts: np.ndarray
     power: float = 1
     floor: np.ndarray | float = -np.inf
+    ceiling: float = np.inf
+    ceiling_score: np.ndarray | float = np.inf
 
     @classmethod
     def normal(cls, mean: np.ndarray, standard_deviation: np.ndarray) -> "Distribution":
         identity = np.array([0.0, 1.0]).reshape(2, *[1] * mean.ndim)
         return cls(mean, standard_deviation, identity, identity)
+
+    def up_to(self, ceiling: float, share: np.ndarray) -> "Distribution":
+        """With a `ceiling` that a `share` (case, site) of past years reached.
+
+        A forecast that knows nothing gives it that share. Where no year has reached it, the line's tail decides.
+        """
+        by_line = self._score(np.full(self.centre.shape, ceiling - 0.5))
+        return replace(self, ceiling=ceiling, ceiling_score=np.where(share > 0, ndtri(1 - share), by_line))
+
+    def at_ceiling(self) -> np.ndarray:
+        """The chance of the ceiling."""
+        return ndtr((self.centre - self.ceiling_score) / self.spread)
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
         """(case, site), or (probability, case, site) for several."""
@@ -72,7 +89,10 @@ class Distribution:
     def at_most(self, amount: np.ndarray | float) -> np.ndarray:
         """The chance of this amount or less."""
         amount = np.broadcast_to(amount, self.centre.shape)
-        score = broken_line(rooted(amount, self.power), self.amounts, self.scores)
+        score = self._score(amount)
+        if np.isfinite(self.ceiling):
+            score = np.where(amount >= self.ceiling - 1, self.ceiling_score, np.minimum(score, self.ceiling_score))
+            score = np.where(amount >= self.ceiling, np.inf, score)
         chance = ndtr((score - self.centre) / self.spread)
         return np.where((amount < self.floor) & ~np.isnan(chance), 0, chance)
 
@@ -86,7 +106,12 @@ class Distribution:
         """(case, tercile, site), NaN where there are no terciles."""
         return self.between(np.where(terciles.exist, terciles.lower, np.nan), terciles.upper)
 
+    def _score(self, amount: np.ndarray) -> np.ndarray:
+        return broken_line(rooted(amount, self.power), self.amounts, self.scores)
+
     def _amount(self, standard_deviations: np.ndarray) -> np.ndarray:
         score = self.centre + np.multiply.outer(standard_deviations, self.spread)
         amount = rooted(broken_line(score, self.scores, self.amounts), 1 / self.power)
+        if np.isfinite(self.ceiling):
+            amount = np.where(score > self.ceiling_score, self.ceiling, np.minimum(amount, self.ceiling - 1))
         return np.maximum(amount, self.floor)

@@ -71,7 +71,7 @@ class Terciles:
 
     @property
     def are_tied(self) -> np.ndarray:
-        return (self.share_lower > 1 / 3) | (self.share_upper > 2 / 3)
+        return (self.share_lower > 1 / 3) | (self.share_upper != 2 / 3)
 
     def climatology(self) -> np.ndarray:
         """(case, tercile, site): the probabilities of a forecast that knows nothing."""
@@ -128,4 +128,15 @@ def terciles_of(ranked: np.ndarray, count: np.ndarray) -> Terciles:
             share[tied] = np.maximum((at_or_below + 0.5) / (count[tied] + 1), thirds / 3)
         limits.append(limit)
         shares.append(share)
-    return Terciles(lower=limits[0], upper=limits[1], share_lower=shares[0], share_upper=shares[1], count=count)
+    lower, upper = limits
+    share_lower, share_upper = shares
+
+    # Years that tie at the very top, as those without an onset do, are all above normal.
+    at_top = (upper == at_rank(ranked, np.maximum(count - 1, 0))) & (upper > lower)
+    if at_top.any():
+        below_top = (ranked < upper[..., None]).sum(axis=-1)
+        next_highest = at_rank(ranked, np.maximum(below_top - 1, 0))
+        moves = at_top & (next_highest > lower)
+        upper = np.where(moves, next_highest, upper)
+        share_upper = np.where(moves, (below_top + 0.5) / (count + 1), share_upper)
+    return Terciles(lower, upper, share_lower, share_upper, count)

@@ -7,7 +7,9 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast._months import Season, spoken
+from s4cast._quantity import Quantity
 from s4cast.answers.base import Source
+from s4cast.data.kinds import recognised
 from s4cast.data.records.averaging import Blocks, monthly_means, without_repeats
 from s4cast.data.records.segment import Segment
 from s4cast.data.records.sites import Sites, Window
@@ -27,6 +29,8 @@ class Record:
         The months that the record has, ascending, without empty ones at either end. Of a season, its last.
     units : str
         A plain depth of rain, such as mm, is the total over a step. A rate says so, as mm/day does.
+    stated : Quantity, optional
+        What it is, where that is not left to its names and units.
     """
 
     name: str
@@ -37,6 +41,11 @@ class Record:
     units: str
     files: tuple[Path, ...] = ()
     own_notes: list[str] = field(default_factory=list)
+    stated: Quantity | None = None
+
+    @property
+    def quantity(self) -> Quantity:
+        return self.stated or recognised(self.variable, self.long_name, self.units)
 
     @property
     def sites(self) -> Sites:

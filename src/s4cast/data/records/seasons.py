@@ -7,6 +7,7 @@ import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, days_in
+from s4cast._quantity import OTHER, RAIN
 from s4cast._text import count
 from s4cast.answers.seasonal import SeasonalAnswers
 from s4cast.data import units
@@ -101,16 +102,24 @@ def years_for_filter(period: float) -> int:
     return int(np.ceil(2 * period))
 
 
+def holds_totals(record: Record) -> bool:
+    """Whether its steps add up to a season. Rates do not, nor does rain that may be one for all that its file says."""
+    if record.stated is None and record.quantity.kind in (RAIN.kind, OTHER.kind):
+        return units.is_total(record.variable, record.long_name, record.units)
+    return record.quantity.adds_up and units.kind_of(record.units) not in ("rate", "flow")
+
+
 def seasonal_values(
     record: Record, requests: Sequence[Seasons], window: Window, in_millimetres: bool = False, dtype: type = float
 ) -> list[np.ndarray]:
     """Read each request as (year, point), in one pass over the record.
 
-    A season is the sum of its months where those are rainfall totals, and else their mean; so it keeps the record's
+    A season is the sum of its months where those are totals or counts, and else their mean; so it keeps the record's
     units. With `in_millimetres`, rain in any known units becomes the season's total in mm. A missing month makes its
     season missing.
     """
-    adds_up = units.is_total(record.variable, record.long_name, record.units)
+    adds_up = holds_totals(record)
+    shares = record.timeline.shares
     seasons: list[np.ndarray] = [np.full((len(each.years), window.sites.size), np.nan, dtype) for each in requests]
     uses: dict[int, list[tuple[np.ndarray, float]]] = {}
     for request, values in zip(requests, seasons, strict=True):
@@ -119,6 +128,9 @@ def seasonal_values(
             steps = parts.get(end, [])
             for step in steps:
                 divisor: float = 1 if adds_up else len(steps)
+                if adds_up and shares is not None and record.quantity.kind != RAIN.kind:
+                    # A month of short steps holds their mean.
+                    divisor = shares.spacing / days_in(step)
                 if in_millimetres:
                     span = request.season.length // len(steps)
                     last = end if len(steps) == 1 else step

@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 from s4cast._errors import AmbiguousError, InputError, suggestion
 from s4cast.answers.base import Source
 from s4cast.answers.from_python import IN_MEMORY
+from s4cast.answers.predictand import Forecastable
 from s4cast.answers.regions import BoxedSource, RegionalSource, is_region_file
+from s4cast.data.daily.record import as_forecast
 from s4cast.data.formats.detect import is_zarr
 from s4cast.data.formats.in_memory import read_in_memory
 from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError
@@ -53,6 +55,11 @@ class Library:
 
     def open(self, source: Source, role: str = "") -> Record:
         """`role` is the source's table in the answers, so that errors can name the key to set."""
+        if isinstance(source, Forecastable) and (source.statistic or source.quantity):
+            key = source.model_dump_json(include=set(Forecastable.model_fields))
+            if key not in self._open:
+                self._open[key] = as_forecast(self.open(source.reading(), role), source)
+            return self._open[key]
         source = source.reading()
         key = source.model_dump_json()
         if key not in self._open:

@@ -92,8 +92,12 @@ def _score(probability: np.ndarray, climatology: np.ndarray, category: np.ndarra
 def _regional_mean(issued: Issued, observed: np.ndarray, areas: np.ndarray) -> float:
     """Each site counts by its departure from its own normal, so that a wet station's absence makes no drought."""
     normal = issued.data["normal"].values.ravel()
-    usual = scores.mean(normal, areas) if issued.is_first_release else issued.data["area_normal"].values
+    # The median of a mean is not the mean of its sites' medians.
+    is_mean = not (issued.is_first_release or issued.quantity.never)
+    usual = issued.data["area_normal"].values if is_mean else scores.mean(normal, areas)
     inside = observed[(areas > 0) & ~np.isnan(observed)]
+    if inside.size and (inside >= issued.quantity.ceiling).all():
+        return issued.quantity.ceiling
     if inside.size and not inside.any():
         return 0.0
     mean = float(usual + scores.mean(observed - normal, areas))
@@ -110,6 +114,8 @@ def _check_normal(observations: Observations) -> list[str]:
     values = observations.seasons(years)
     has_years = 3 * np.count_nonzero(~np.isnan(values), axis=0) >= 2 * len(years)
     now = np.where(has_years, scores.mean(values), np.nan)
+    if issued.quantity.never:
+        now[has_years] = np.nanquantile(values[:, has_years], 0.5, axis=0, method="lower")
     saved = issued.data["normal"].values.ravel()
     lower, upper = _by_site(issued.data["tercile_limits"], "bound")
     shifts = scores.ratio(np.abs(now - saved), upper - lower)

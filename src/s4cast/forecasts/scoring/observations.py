@@ -10,6 +10,7 @@ from s4cast._errors import InputError
 from s4cast._text import match
 from s4cast.answers.base import Source
 from s4cast.answers.boxes import box
+from s4cast.answers.predictand import Forecastable
 from s4cast.answers.validation import validate_table
 from s4cast.core.statistics import scores
 from s4cast.data import units
@@ -38,9 +39,10 @@ def open_observations(issued: Issued, library: Library, name: str | None, data_d
         Prefer a file of the same name in the data folder to the saved path.
     """
     role = issued.source_key
-    keys = {key: value for key, value in issued.answers[role].items() if key in Source.model_fields}
+    table = Forecastable if role == "predictand" else Source
+    keys = {key: value for key, value in issued.answers[role].items() if key in table.model_fields}
     keys["source"] = name or _located(keys["source"], library, data_dir_first)
-    source = validate_table(Source, keys)
+    source = validate_table(table, keys)
     if role == "predictand":
         return library.open(source, role)
     # A correction's observations may be laid out as its hindcasts are, with a record for each lead.
@@ -93,6 +95,8 @@ class Observations:
         (values,) = seasonal_values(record, [Seasons(issued.season, 0, years)], self.window, in_millimetres)
         values = self._at_sites(values)
 
+        if issued.quantity.rule:
+            return np.minimum(values, issued.quantity.ceiling)
         given = "mm" if in_millimetres else record.units
         if wanted == "degC" and units.conversion(given, "K") == (1, 0):
             # Anomalies in kelvin were issued as they are.

@@ -88,6 +88,8 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
     if quantity.kind == TEMPERATURE.kind and units.conversion(unit, "K") == (1, 0):
         unit = "degC"
         observed[observed > _COLDEST_KELVIN] -= 273.15
+    # A leap year without an onset is no later than any other.
+    np.minimum(observed, quantity.ceiling, out=observed)
 
     counts = np.count_nonzero(~np.isnan(observed), axis=0)
     varies = np.fmax.reduce(observed, axis=0) > np.fmin.reduce(observed, axis=0)

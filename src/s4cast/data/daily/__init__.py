@@ -1,0 +1,1 @@
+"""Statistics of a season's days: onset, cessation, dry spells and counts."""
