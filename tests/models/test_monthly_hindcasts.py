@@ -114,6 +114,29 @@ def test_the_probabilities_of_a_true_linear_model_verify(linear):
     assert miss.sum("probability_bin").max() < 0.1
 
 
+def overfitted(data, **validation):
+    lim = QUICK | {"variant": "fixed-phase", "simulation_years": 0, "past_starts": "1976-06", "ridge": 0.01}
+    indices = [{"source": data, "variable": list(data)}]
+    return s4cast.run({"model": "lim", "indices": indices, "validation": validation, "lim": lim})
+
+
+def test_an_overfitted_model_is_widened_until_its_interval_holds_and_from_the_past_alone():
+    values = red_noise(np.random.default_rng(0), (480, 7), 0.9)
+    data = xr.Dataset({f"x{i}": ("time", values[:, i]) for i in range(7)}, {"time": months(1951, 480)})
+    calibrated = overfitted(data, scheme="past")
+    with mock.patch("s4cast.models.lim.forecasting.spread_factor", lambda *_: 1.0):
+        plain = overfitted(data, scheme="past")
+    assert plain.interval_coverage[0].mean() < 0.82
+    assert calibrated.interval_coverage[0].values == pytest.approx(0.9, abs=0.06)
+    xr.testing.assert_allclose(calibrated.index_members.mean("member"), plain.index_members.mean("member"))
+    widening = calibrated.index_members.std("member") / plain.index_members.std("member")
+    np.testing.assert_allclose(widening, calibrated.spread_factor)
+    assert calibrated.enso_probability[0].max() < plain.enso_probability[0].max()
+
+    changed = overfitted(data.where(data.time < np.datetime64("1976-07"), 2 * data), scheme="past", starts=[1976, 1976])
+    np.testing.assert_allclose(changed.past_members, calibrated.past_members, equal_nan=False)
+
+
 def test_a_past_ensemble_surrounds_the_hindcast_of_that_start(linear):
     hindcast = linear.sel(start="1975-03-01")
     past = linear.sel(past_start="1975-03-01")

@@ -17,6 +17,7 @@ _GAIN_LEAD = 9
 _QUADRATIC_LEAD = 12
 # A 90% interval that holds fewer of the outcomes than this is called too narrow.
 _LEAST_COVERAGE = 0.8
+_NOTABLE_WIDENING = 1.05
 # A range over the year below this share of the mean is called flat.
 _FLAT = 0.03
 
@@ -98,6 +99,8 @@ def _describe_probabilities(result: Result) -> None:
         f"At {count(lead, 'month')}, the ranked probability skill (RPSS) for the three phases is "
         f"{interval(own['phase_rpss'])}. The 90% interval held {coverage:.0%} of the outcomes."
     )
+    if (factor := float(own["spread_factor"])) > _NOTABLE_WIDENING:
+        summary["findings"][-1] += f" The ensemble is widened {factor:.1f} times, to fit errors out of sample."
     if coverage < _LEAST_COVERAGE:
         summary["notes"].append(
             "In the hindcasts the ensemble was too narrow, so its probabilities are too confident. "

@@ -14,6 +14,7 @@ from s4cast.core.lim.quadratic import QuadraticLim, fit_quadratic_lim
 from s4cast.core.monthly.running_mean import forecast_mean
 from s4cast.core.monthly.runs import MonthlyFold, recent_months
 from s4cast.data.records.choice import find_name
+from s4cast.models.lim.spread import spread_factor
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import State
 from s4cast.models.monthly.state_forecast import StateForecast, linear_inverse_forecast, propagated
@@ -80,19 +81,16 @@ class LimForecaster:
             )
         for variant in (options.variant, *options.compare):
             estimator = replace(self.estimator, variant=variant)
-            forecasts[str(variant)] = linear_inverse_forecast(estimator, state, months, fold, options.leads)
+            forecasts[str(variant)] = self._linear(estimator, state, fold)
         if options.compare and len(own_columns) < len(self.records.components):
-            stationary = Estimator("stationary")
-            forecasts["uncoupled"] = linear_inverse_forecast(
-                stationary, state, months, fold, options.leads, own_columns
-            )
+            forecasts["uncoupled"] = self._linear(Estimator("stationary"), state, fold, own_columns)
         return forecasts
 
     def forecast(self, state: State, fold: MonthlyFold) -> StateForecast:
         """The model's own forecasts from the starts of a fold."""
         leads = self.answers.lim.leads
         if not self.answers.lim.quadratic:
-            return linear_inverse_forecast(self.estimator, state, self.records.months, fold, leads)
+            return self._linear(self.estimator, state, fold)
 
         simulator = self._simulator(state, fold.training)
         means, covariances, members = [], [], []
@@ -112,7 +110,23 @@ class LimForecaster:
         """(member, lead): the ensemble of the index that is issued from the position `start`."""
         random = np.random.default_rng([self.answers.seed, 3])
         paths = self._paths(self._simulator(state, training), state, start, self.answers.lim.members, random)
-        return self._as_observed(paths @ state.index_weights, state, training, start, random)
+        members = self._as_observed(paths @ state.index_weights, state, training, start, random)
+        if self.answers.lim.quadratic:
+            return members
+        factor = self._linear(self.estimator, state, MonthlyFold(training, np.array([start]))).spread_factor
+        mean = members.mean(axis=0)
+        return mean + factor * (members - mean)
+
+    def _linear(
+        self, estimator: Estimator, state: State, fold: MonthlyFold, columns: list[int] | None = None
+    ) -> StateForecast:
+        """With a calibrated spread. The quadratic model needs none: its noise is from errors that are left out."""
+        leads = self.answers.lim.leads
+        forecast_from = partial(
+            linear_inverse_forecast, estimator, state, self.records.months, leads=leads, columns=columns
+        )
+        factor = spread_factor(forecast_from, self.records, state, fold.training, leads)
+        return replace(forecast_from(fold), spread_factor=factor)
 
     def _simulator(self, state: State, training: np.ndarray) -> Simulator:
         """The noise is that of the one-month errors: Q, once repaired, can be far from it."""

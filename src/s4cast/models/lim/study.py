@@ -106,3 +106,5 @@ def _issue(result: Result, forecaster: LimForecaster, state: State) -> None:
     result.add("index_members", "member lead", members, named(records, "stochastic ensemble of the index"), units)
     result.add("index_forecast_interval", "lead bound", interval.T, named(records, "90% prediction interval"), units)
     result.add("enso_probability", "lead phase", shares, "share of members")
+    factor = np.broadcast_to(forecast.spread_factor, len(vectors))
+    result.add("spread_factor", "lead", factor, "by how much errors out of sample widen the ensemble")

@@ -9,6 +9,7 @@ from s4cast.models.monthly.records import MonthlyRecords
 
 _FEWEST_TRAINING_MONTHS = 60
 _MONTHS_A_COMPONENT = 5
+_INNER_BLOCKS = 8
 
 
 def folds_of(records: MonthlyRecords, leads: int) -> list[MonthlyFold]:
@@ -36,13 +37,24 @@ def fold_from(records: MonthlyRecords, start: int, leads: int) -> MonthlyFold | 
     return None
 
 
+def folds_within(records: MonthlyRecords, training: np.ndarray, leads: int) -> list[MonthlyFold]:
+    """Folds that start from and learn from the `training` months alone. Those with too little to learn are left out."""
+    block_years = int(np.ceil(training.sum() / 12 / _INNER_BLOCKS))
+    blocks = block_folds(records.months, block_years, leads + _overlap(records), scored=training)
+    folds = [MonthlyFold(block.training & training, block.starts) for block in blocks]
+    return [fold for fold in folds if fold.training.sum() >= _training_months_needed(records)]
+
+
 def _folds(records: MonthlyRecords, leads: int, scored: np.ndarray) -> list[MonthlyFold]:
     options = records.answers.validation
     if options.scheme == "past":
         return past_folds(records.months, options.min_training, scored)
-    # A record of running seasons, such as the ONI, still holds a month in the steps that follow it.
-    overlap = max(record.timeline.span or 1 for record in records.sources.values()) - 1
-    return block_folds(records.months, options.block_years, leads + overlap, scored)
+    return block_folds(records.months, options.block_years, leads + _overlap(records), scored)
+
+
+def _overlap(records: MonthlyRecords) -> int:
+    """A record of running seasons, such as the ONI, still holds a month in the steps that follow it."""
+    return max(record.timeline.span or 1 for record in records.sources.values()) - 1
 
 
 def _training_months_needed(records: MonthlyRecords) -> int:

@@ -26,6 +26,8 @@ class StateForecast:
         Between the errors of the state's part of the index in single months, for a method that knows them.
     members : (start, member, lead), optional
         Of the running mean of the whole index, for a method whose errors are not normal.
+    spread_factor : (lead,)
+        By how much calibration widens the spread that `error_covariance` gives.
     """
 
     vectors: np.ndarray
@@ -33,6 +35,7 @@ class StateForecast:
     is_running_mean: bool = False
     error_covariance: np.ndarray | None = None
     members: np.ndarray | None = None
+    spread_factor: np.ndarray | float = 1.0
 
     def running_mean(self, state: State, starts: np.ndarray, length: int) -> np.ndarray:
         """(start, lead, component): the forecast of the mean of the `length` months that end at each lead."""
@@ -45,7 +48,7 @@ class StateForecast:
         if self.error_covariance is None:
             return np.full(self.diverged.shape, np.nan)
         variance = np.maximum(forecast_mean_variance(self.error_covariance, length), 0)
-        return np.sqrt(variance + state.truncation_variance(training, length))
+        return self.spread_factor * np.sqrt(variance + state.truncation_variance(training, length))
 
 
 def linear_inverse_forecast(
