@@ -56,6 +56,16 @@ def test_india_runs_from_a_table_to_a_report(example, unrendered):
     assert len(Path("india/stations.csv").read_text().splitlines()) == 37
 
 
+def test_the_sahel_on_gpcc_has_its_link_in_the_papers_years_alone(example):
+    quick = {"real_time": False, "surrogates": 99}
+    early, late = (
+        example("sahel-gpcc-africa", analysis={"years": years}, validation=quick).sel(period="EP")
+        for years in ([1946, 1971], [1972, 2014])
+    )
+    assert early.p_link < 0.1 < late.p_link
+    assert early.covariance_fraction.item() == pytest.approx(0.53, abs=0.02)
+
+
 def skill(result, method, leads=(3, 6, 9, 12)):
     return result.index_correlation.sel({"method": method, "lead": list(leads)}).values
 
@@ -64,14 +74,15 @@ def test_enso_lim(example):
     result = example("enso-lim", lim={"simulation_years": 10_000})
     assert skill(result, "hybrid") == pytest.approx([0.89, 0.77, 0.67, 0.57], abs=0.03)
     assert skill(result, "persistence") == pytest.approx([0.77, 0.41, 0.09, -0.05], abs=0.03)
+    assert result.interval_coverage[0].values == pytest.approx(0.9, abs=0.05)
     spread = result.simulated_spread.sel(band=50)
     assert spread.idxmax() in (11, 12, 1) and spread.idxmin() in (4, 5, 6)
 
 
 def test_enso_lim_on_indices(example):
-    assert skill(example("enso-lim-indices", lim={"simulation_years": 0}), "hybrid") == pytest.approx(
-        [0.89, 0.77, 0.65, 0.48], abs=0.03
-    )
+    result = example("enso-lim-indices", lim={"simulation_years": 0})
+    assert skill(result, "hybrid") == pytest.approx([0.89, 0.77, 0.65, 0.48], abs=0.03)
+    assert result.interval_coverage[0].values == pytest.approx(0.9, abs=0.05)
 
 
 def test_enso_quadratic_is_skilful_bounded_and_about_as_wide_as_its_errors(example):

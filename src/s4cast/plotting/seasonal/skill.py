@@ -39,8 +39,8 @@ def _skill(study: Selection) -> Drawing:
         for axes in (right, _pattern_series(study, own, right)):
             entries |= {label: handle for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)}
     panels.colour_bar(scale, 0, 0)
-    corner = panels.place(panels.lefts[1] - 0.3, 0.05, 1, 1)
-    panels.figure.legend(list(entries.values()), list(entries), loc="lower left", bbox_to_anchor=corner, ncols=2)
+    look: dict[str, Any] = {"loc": "lower right", "ncols": 2, "handlelength": 1, "columnspacing": 0.8}
+    panels.figure.legend(list(entries.values()), list(entries), **look)
     caption = (
         f"Left: correlation of hindcasts with observations. {DOTS} Right: U, and each year's pattern correlation over "
         "the points with significant positive skill, or over all if under three have it. SC years are chosen with the "
