@@ -38,8 +38,8 @@ class Quantity:
     noun, heading
         Its name in a sentence, empty if the variable's own must serve; and the heading of its bulletin.
     palette
-        "wet" runs from brown to green, "dry" from green to brown, "warm" from blue to red, and "plain" from purple to
-        orange.
+        "wet" runs from brown to green, "dry" from green to brown, and "warm" from blue to red. "plain" is neither wet
+        nor warm.
     adds_up
         Whether a season is the sum of its steps, unless those are rates. Otherwise it is their mean.
     is_amount
@@ -96,6 +96,11 @@ class Quantity:
         return ("earlier", "usual", "later") if self.is_date else ("below", "near", "above")
 
     @property
+    def tercile_labels(self) -> tuple[str, ...]:
+        """For a figure's key."""
+        return tuple(word.capitalize() + ("" if self.is_date else " normal") for word in self.tercile_words)
+
+    @property
     def change_units(self) -> str:
         return "days" if self.is_date else self.units
 
@@ -129,7 +134,8 @@ class Quantity:
         return f"{self.write_bare(value, digits)} {'' if self.is_date else self.units}".strip()
 
     def write_change(self, change: Any, digits: int) -> str:
-        return f"{number(change, digits, signed=True)} {self.change_units}".strip()
+        text = f"{number(change, digits, signed=True)} {self.change_units}".strip()
+        return text.removesuffix("s") if text[1:] == "1 days" else text
 
     def write_range(self, lower: Any, upper: Any, digits: int) -> str:
         if self.never and float(upper) >= self.ceiling:
@@ -231,6 +237,8 @@ DROUGHT_INDEX = Quantity(
     "wet",
     can_be_negative=True,
 )
+# Soil moisture, greenness and stored water: nothing adds up, and low is dry.
+MOISTURE = replace(OTHER, kind="moisture", palette="wet")
 ONSET = Quantity(
     "onset",
     "onset",
@@ -302,7 +310,7 @@ HOT_DAYS = Quantity(
     "warm",
     definition=DAYS_ABOVE.definition,
 )
-_OF_RECORDS = (RAIN, TEMPERATURE, OTHER, FLOW, VOLUME, RUNOFF, YIELD, COUNT, DATE, DROUGHT_INDEX)
+_OF_RECORDS = (RAIN, TEMPERATURE, OTHER, FLOW, VOLUME, RUNOFF, YIELD, COUNT, DATE, DROUGHT_INDEX, MOISTURE)
 _OF_DAYS = (ONSET, CESSATION, DRY_SPELL, WET_DAYS, DAYS_ABOVE, HEAVY_DAYS, HOT_DAYS)
 KINDS = {quantity.kind: quantity for quantity in (*_OF_RECORDS, *_OF_DAYS)}
 

@@ -9,6 +9,8 @@ from s4cast.answers.base import AnyCase, LongSeasonName, Source, Table
 
 Statistic = Literal["onset", "cessation", "dry-spell", "wet-days", "days-above"]
 Kind = Literal["rain", "temperature", "flow", "volume", "runoff", "yield", "count", "date", "drought-index", "other"]
+# Months. The days that confirm a date must not reach into the next search.
+LONGEST_SEARCH = 9
 RULE_KEYS: dict[str, tuple[str, ...]] = {
     "onset": ("wet_day", "total", "days", "dry_days", "within"),
     "cessation": ("soil", "evaporation", "empty", "empty_days"),
@@ -60,6 +62,6 @@ class Forecastable(Source):
     def _consistent(self) -> Self:
         if self.rule and not self.statistic:
             raise ValueError('There is a rule but no statistic. Add one, as statistic = "onset", or remove the rule.')
-        if self.statistic in ("onset", "cessation") and self.months.length > 10:
-            raise ValueError(f"The {self.statistic} is searched for in 10 months at most. Shorten the season.")
+        if self.statistic in ("onset", "cessation") and self.months.length > LONGEST_SEARCH:
+            raise ValueError(f"The {self.statistic} is searched for in {LONGEST_SEARCH} months at most. Choose fewer.")
         return self

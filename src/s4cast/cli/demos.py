@@ -7,7 +7,7 @@ from s4cast import _study
 from s4cast.answers.validation import model_name
 from s4cast.cli.console import show
 from s4cast.cli.running import Job, run_study
-from s4cast.data.sources.demo import DISPLACEMENT, LINK_YEARS
+from s4cast.data.sources.demo import DISPLACEMENT, LINK_YEARS, ONSET_DELAY
 
 _SEASONAL = {
     "title": "Sahel rainfall from the tropical Atlantic (synthetic data)",
@@ -22,6 +22,12 @@ DEMOS: dict[str, dict[str, Any]] = {
     "outlook": {
         "title": "Sahel rainfall outlook (synthetic data)",
         "predictand": {"source": "demo-rain", "season": "JAS", "box": "Sahel"},
+    },
+    "onset": {
+        "model": "outlook",
+        "title": "The start of the Sahel's rains (synthetic data)",
+        "predictand": {"source": "demo-daily", "season": "May-Sep", "statistic": "onset"},
+        "predictor": {"lead": 1},
     },
     "lim": {
         "title": "ENSO from a linear inverse model (synthetic data)",
@@ -51,6 +57,7 @@ _TRUTHS = {
     "mca": _LINK,
     "cca": _LINK,
     "outlook": _LINK,
+    "onset": f"a warm Atlantic in March delays the rains, by {ONSET_DELAY} days for each standard deviation",
     "lim": _OSCILLATOR,
     "memory": _OSCILLATOR,
     "correction": f"the forecasts put El Niño {DISPLACEMENT}° too far west",
@@ -58,7 +65,7 @@ _TRUTHS = {
 
 
 def run_demo(model: str, out: Path | None, overwrite: bool) -> None:
-    model = model_name(model)
+    model = model.lower() if model.lower() in DEMOS else model_name(model)
     show(f"These data are synthetic. The planted truth: {_TRUTHS[model]}.")
-    answers, library = _study.prepare(DEMOS[model] | {"model": model})
+    answers, library = _study.prepare({"model": model} | DEMOS[model])
     run_study(answers, library, f"demo-{model}", Job(out, figures=True, overwrite=overwrite))

@@ -120,7 +120,9 @@ def scan(
 
 @app.command()
 def demo(
-    model: Annotated[str, typer.Option(metavar="NAME", help="mca, outlook, cca, lim, memory or correction.")] = "mca",
+    model: Annotated[
+        str, typer.Option(metavar="NAME", help="mca, outlook, onset, cca, lim, memory or correction.")
+    ] = "mca",
     out: Out = None,
     overwrite: Overwrite = False,
 ) -> None:

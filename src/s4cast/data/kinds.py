@@ -2,7 +2,19 @@
 
 import re
 
-from s4cast._quantity import COUNT, DATE, DROUGHT_INDEX, FLOW, KINDS, RUNOFF, VOLUME, WET_DAYS, YIELD, Quantity
+from s4cast._quantity import (
+    COUNT,
+    DATE,
+    DROUGHT_INDEX,
+    FLOW,
+    KINDS,
+    MOISTURE,
+    RUNOFF,
+    VOLUME,
+    WET_DAYS,
+    YIELD,
+    Quantity,
+)
 from s4cast._text import words
 from s4cast.data import units
 
@@ -14,6 +26,7 @@ _COUNT = r"\b(counts?|cases|(number|nombre|numero) (of|de)|days|jours|dias)\b"
 _LENGTH = r"\b(spells?|length|longest|consecutive|duration|cdd|cwd|age)\b"
 _YIELD = r"\b(yields?|rendements?|rendimi?entos?)\b"
 _FLOW = r"\b((stream|in|out)?flows?|discharge|debits?|caudal(es)?|vazao|vazoes)\b"
+_MOISTURE = r"\b(ndvi|evi|vci|vhi|wrsi|soil (moisture|water)|storage|(lake|river|reservoir) level)\b"
 _RUNOFF = r"\b(run ?off|mrro|ruissellement|ecoulement|escorrentia|escoamento|water yield)\b"
 
 
@@ -43,4 +56,6 @@ def recognised(variable: str, long_name: str, stated_units: str) -> Quantity:
         return FLOW
     if measure in ("yield", "bushels") or (is_bare and says(_YIELD)):
         return YIELD
+    if says(_MOISTURE):
+        return MOISTURE
     return KINDS[units.quantity(variable, long_name, stated_units)]

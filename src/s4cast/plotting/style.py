@@ -1,6 +1,7 @@
 """The look of every figure: fonts, colours that colour-blind readers can tell apart, and colour scales."""
 
 import textwrap
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,7 +65,7 @@ class Palette:
 PALETTES = {
     "wet": Palette("BrBG", ORANGE, GREEN, "YlOrBr", "BuGn"),
     "dry": Palette("BrBG_r", GREEN, ORANGE, "BuGn", "YlOrBr"),
-    "plain": Palette("PuOr_r", PURPLE, ORANGE, "RdPu", "Oranges"),
+    "plain": Palette("PuOr_r", "#4b4a9e", ORANGE, "PuBu", "Oranges"),
     "warm": Palette("RdBu_r", BLUE, RED, "Blues", "OrRd"),
 }
 
@@ -85,6 +86,7 @@ class Scale:
     norm: BoundaryNorm
     label: str
     extend: str = "neither"
+    write: Callable[[float], str] | None = None
 
 
 def _scale(levels: np.ndarray, palette: str, label: str, extend: Any) -> Scale:

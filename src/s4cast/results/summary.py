@@ -97,6 +97,7 @@ class Seasonal(TypedDict, total=False):
     season: str
     years: list[int]
     has_forecast: bool
+    warnings: list[str]
     outlook: Dates
     coverage: dict[str, Any]
 

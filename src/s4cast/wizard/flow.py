@@ -11,20 +11,21 @@ from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.files import read_tables, to_toml
 from s4cast.answers.validation import model_name, validate
 from s4cast.results.folder.writing import unused, write_text
-from s4cast.wizard import bulletin, correction, monthly, outlook, seasonal, trigger
+from s4cast.wizard import bulletin, correction, monthly, outlook, predictand, seasonal, trigger
 from s4cast.wizard.prompts import Question, Replay, say
 from s4cast.wizard.session import Session, Step
 
+_SEASONAL = [*seasonal.STEPS, *bulletin.STEPS, *predictand.STEPS]
 _TASKS: dict[str, tuple[str, Sequence[Step]]] = {
-    "mca": ("Forecast a season from SST, and see when the link holds (S4CAST)", seasonal.STEPS + bulletin.STEPS),
+    "mca": ("Forecast a season from SST, and see when the link holds (S4CAST)", _SEASONAL),
     "scan": ("Find out which ocean predicts a season, and how far ahead (scan)", seasonal.SCAN_STEPS),
-    "cca": ("Forecast a season with CCA in place of MCA", seasonal.STEPS + bulletin.STEPS),
+    "cca": ("Forecast a season with CCA in place of MCA", _SEASONAL),
     "lim": ("Forecast ENSO a year ahead (linear inverse model)", monthly.LIM_STEPS),
     "correction": ("Correct a dynamical model's forecasts", correction.STEPS + bulletin.STEPS),
     "memory": ("Forecast ENSO with the self-memorization model", monthly.MEMORY_STEPS),
     "outlook": (
         "Issue the best seasonal outlook that the ocean allows (four questions)",
-        [*outlook.STEPS, *bulletin.STEPS, trigger.STEP],
+        [*outlook.STEPS, *bulletin.STEPS, trigger.STEP, *predictand.STEPS],
     ),
 }
 _DRAFT = "# An unfinished s4cast draft: task {task}, {answered} steps answered.\n"

@@ -23,7 +23,7 @@ from s4cast.data.records.seasons import available_years
 from s4cast.data.sources.catalogue import LIVING_PREDICTANDS, LIVING_SST
 from s4cast.data.sources.freshness import refresh_if_behind
 from s4cast.data.titles import outlook_subject
-from s4cast.wizard import questions
+from s4cast.wizard import predictand, questions
 from s4cast.wizard.correction import ask_hindcasts
 from s4cast.wizard.places import ask_place, place_at, show_place
 from s4cast.wizard.prompts import Question
@@ -48,12 +48,14 @@ def _long_enough(session: Session, role: str) -> Record:
 def _predictand(session: Session) -> None:
     help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_OUTLOOK_YEARS} years or more."
     usual = (*LIVING_PREDICTANDS, "chirps", "gpcc", "ghcn-precip", "demo-rain")
+    earlier = session.get("predictand.source")
     ask_source(session, "predictand", "What to forecast", help, usual, opened=_long_enough)
     record = session.record("predictand")
     if not (units.is_stated(record.units) or record.synthetic or session.prompter.replaying):
         help = f"{record.name} states no units. Rainfall needs them, to be added up over the season."
         chosen = session.prompter.ask(Question("Units", help, "unknown", str, _UNITS, open=True))
         session.set("predictand.units", chosen if units.is_stated(chosen) else None)
+    predictand.after_source(session, earlier)
 
 
 def _region(session: Session) -> None:
@@ -229,7 +231,7 @@ _DRY_THRESHOLD = questions.PROBABILITY_STEPS[-1]
 STEPS = [
     Step("What", _predictand, partial(show_source, role="predictand")),
     Step("Where", _region, partial(show_place, role="predictand")),
-    Step("Season", _season, lambda session: session.get("predictand.season")),
+    Step("Season", partial(predictand.with_rule, _season), lambda session: session.get("predictand.season")),
     Step("SST", _sst, partial(show_source, role="predictor")),
     Step("Forecast for", _year, _show_year, further=True),
     Step("Lead", _lead, _show_lead, further=True),

@@ -9,7 +9,7 @@ from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import FEWEST_STUDY_YEARS, years_for_filter
 from s4cast.data.records.sites import cut
 from s4cast.data.units import quantity
-from s4cast.wizard import questions
+from s4cast.wizard import predictand, questions
 from s4cast.wizard.places import ask_place, place_at, show_place
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_box, ask_source, show_box, show_source
@@ -35,6 +35,7 @@ def _overlapping(session: Session, role: str) -> Record:
 
 
 def _predictand(session: Session) -> None:
+    earlier = session.get("predictand.source")
     ask_source(
         session,
         "predictand",
@@ -43,6 +44,7 @@ def _predictand(session: Session) -> None:
         ("ghcn-precip", "gpcc", "demo-rain", "demo-sst"),
         opened=_overlapping,
     )
+    predictand.after_source(session, earlier)
 
 
 def _predictor(session: Session) -> None:
@@ -139,7 +141,8 @@ def _window_length(session: Session) -> None:
 
 def _title(session: Session) -> str:
     places = [place.name if (place := place_at(session, role)) else None for role in ("predictand", "predictor")]
-    subject = " ".join(filter(None, [places[0], str(season_of(session)), session.record("predictand").variable]))
+    what = session.get("predictand.statistic", session.record("predictand").variable)
+    subject = " ".join(filter(None, [places[0], str(season_of(session)), what]))
     return (
         f"Scan for {subject}"
         if session.task == "scan"
@@ -182,7 +185,7 @@ _COMMON = [
         ),
         lambda s: questions.show_years(s, "analysis.years"),
     ),
-    Step("Season", ask_season, lambda s: str(season_of(s))),
+    Step("Season", partial(predictand.with_rule, ask_season), lambda s: str(season_of(s))),
     *_field_steps("predictand"),
     *_field_steps("predictor"),
 ]

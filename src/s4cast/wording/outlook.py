@@ -7,12 +7,14 @@ import xarray as xr
 
 from s4cast._months import from_iso, spoken
 from s4cast._numbers import interval, number
+from s4cast._quantity import OTHER, RAIN
 from s4cast._text import count
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.results.issued import Issued, issues_of
 from s4cast.results.labelled import Result
 from s4cast.results.summary import Summary, Table
-from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table
+from s4cast.wording.issued.dates import describe_days
+from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table, tercile_of
 from s4cast.wording.issued.trigger import describe_trigger
 from s4cast.wording.issued.zones import describe_zones
 from s4cast.wording.tables import table
@@ -60,6 +62,7 @@ def describe(result: Result, answers: OutlookAnswers) -> None:
     summary["tables"] = _tables(issued) + station_table(issued)
     describe_zones(issued)
     describe_trigger(issued)
+    describe_days(issued)
 
 
 def _cautions(issued: Issued) -> list[str]:
@@ -107,7 +110,7 @@ def _sources_of_skill(issued: Issued) -> list[str]:
 
 def _dry_season(issued: Issued) -> list[str]:
     normal = issued.data["area_normal"]
-    is_total = issued.quantity.is_amount and issued.quantity.units == "mm" and not issued.source["is_anomaly"]
+    is_total = issued.quantity.kind == RAIN.kind and issued.quantity.units == "mm" and not issued.source["is_anomaly"]
     if not (is_total and normal < _DRY_MONTH * issued.season.length):
         return []
     return [
@@ -166,14 +169,18 @@ def _reasons(issued: Issued) -> list[str]:
 def _analogues(issued: Issued) -> str:
     parts = []
     for year, observed, tercile in _analogue_rows(issued):
-        parts.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile} normal)")
+        parts.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile})")
     return f"The ocean was most like this year's before the seasons of {_joined(parts)}."
 
 
 def _analogue_rows(issued: Issued) -> list[list[Any]]:
     columns = (issued.data[f"analogue_{name}"].values.tolist() for name in ("year", "observed", "tercile"))
     return [
-        [year, issued.quantity.write(value, issued.digits), tercile]
+        [
+            year,
+            issued.quantity.in_year(year).write(value, issued.digits),
+            tercile if tercile == "none" else tercile_of(tercile, issued.quantity),
+        ]
         for year, value, tercile in zip(*columns, strict=True)
     ]
 
@@ -200,10 +207,11 @@ def _notes(issued: Issued) -> list[str]:
     if coverage["with_terciles"] < coverage["size"]:
         notes.append(_without_terciles(issued))
     source = summary["sources"]["predictand"]
-    if not source["units"] and not issued.quantity.can_be_negative:
+    if not source["units"] and issued.quantity.kind in (RAIN.kind, OTHER.kind) and not _is_stated(issued):
         notes.append(
             "The predictand states no units, so a season is the mean of its months. "
-            'If they are rainfall totals, set predictand.units = "mm" to get the season\'s total.'
+            'If they are rainfall totals, set predictand.units = "mm" to get the season\'s total. '
+            "If they are flows, volumes, yields, counts or dates, say so with predictand.quantity."
         )
     if source["is_anomaly"]:
         notes.append("The predictand holds anomalies, so the amounts given are anomalies too, and not totals.")
@@ -216,6 +224,10 @@ def _notes(issued: Issued) -> list[str]:
     return notes
 
 
+def _is_stated(issued: Issued) -> bool:
+    return "quantity" in issued.answers["predictand"]
+
+
 def _without_terciles(issued: Issued) -> str:
     data = issued.data
     coverage = issued.summary["coverage"]
@@ -224,7 +236,8 @@ def _without_terciles(issued: Issued) -> str:
     reasons = {
         "empty, constant or too short to forecast": coverage["size"] - coverage["with_forecast"],
         f"short of years in {first}–{last} (forecast.normal can name others)": coverage["with_forecast"] - with_normal,
-        "too dry": with_normal - coverage["with_terciles"],
+        "too dry" if issued.quantity.is_amount else "the same in too many years": with_normal
+        - coverage["with_terciles"],
     }
     others = [f"{size:,} {'is' if size == 1 else 'are'} {reason}" for reason, size in reasons.items() if size > 0]
     return (

@@ -10,6 +10,7 @@ from s4cast.answers.seasonal import PreparedSource, SeasonalAnswers
 from s4cast.results.issued import issues_of
 from s4cast.results.labelled import Result
 from s4cast.results.summary import Summary, Table
+from s4cast.wording.issued.dates import describe_days
 from s4cast.wording.issued.forecast import mean_of_sites, station_table
 from s4cast.wording.issued.zones import describe_zones
 from s4cast.wording.seasonal_verdict import verdict
@@ -34,6 +35,7 @@ def describe(result: Result, answers: SeasonalAnswers) -> None:
         summary["tables"].append(_chance_table(result.data))
     summary["tables"] += station_table(issued)
     describe_zones(issued)
+    describe_days(issued)
 
 
 def _fitted_periods(data: xr.Dataset) -> list[str]:

@@ -38,9 +38,9 @@ class Days:
         assert timeline.shares is not None
         times = timeline.shares.time
         months, day_of_month = timeline.months[times], np.floor(timeline.days[times] + 1e-3).astype(int)
-        # A margin of two years holds any season that the record touches.
-        first_month = int(months[0]) - 24
-        lengths = _month_lengths(np.arange(first_month, months[-1] + 25), months, day_of_month)
+        # A margin of three years holds any season that is tried.
+        first_month = int(months[0]) - 36
+        lengths = _month_lengths(np.arange(first_month, months[-1] + 37), months, day_of_month)
         starts = np.cumsum([0, *lengths])
         number = np.full(timeline.months.size, -1)
         # Rain that adds up from midnight is stamped at the end of its day.

@@ -37,23 +37,25 @@ class StatisticSegment(Segment):
     def open(self) -> Iterator[Reader]:
         def read(steps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
             height = max(1, _SEASON_VALUES // (31 * self.season.length * columns.size))
-            bands = [self._window(part, columns) for part in np.split(rows, range(height, rows.size, height))]
-            values = [np.concatenate([self._season(end, band) for band in bands]) for end in self.stamps.month[steps]]
-            return np.reshape(values, (steps.size, rows.size, columns.size))
+            bands = np.split(rows, range(height, rows.size, height))
+            values = [self._season(end, band, columns) for end in self.stamps.month[steps] for band in bands]
+            return np.concatenate(values).reshape(steps.size, rows.size, columns.size)
 
         yield read
 
-    def _window(self, rows: np.ndarray, columns: np.ndarray) -> Window:
+    def read_days(self, days: range, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        """(day, point), in the rule's units."""
         if self.sites.is_grid:
-            return Window(Sites(self.sites.lat[rows], self.sites.lon[columns]), rows, columns)
-        return Window(Sites.unplaced(tuple(map(str, rows))), rows, columns)
+            sites = Sites(self.sites.lat[rows], self.sites.lon[columns])
+        else:
+            sites = Sites.unplaced(tuple(map(str, rows)))
+        values = self.days.read(days, Window(sites, rows, columns))
+        return values if self.factors == (1, 0) else values * self.factors[0] + self.factors[1]
 
-    def _season(self, last_month: int, window: Window) -> np.ndarray:
+    def _season(self, last_month: int, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         season = self.days.span(last_month, self.season.length)
         before, after = margins(self.statistic, self.rule)
-        values = self.days.read(range(season.start - before, season.stop + after), window)
-        if self.factors != (1, 0):
-            values = values * self.factors[0] + self.factors[1]
+        values = self.read_days(range(season.start - before, season.stop + after), rows, columns)
         return despite_gaps(self.statistic, values, self.rule)
 
 

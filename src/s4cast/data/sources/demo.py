@@ -17,15 +17,19 @@ from s4cast.data.records.sites import Sites
 DEMO_SOURCES = {
     "demo-sst": "synthetic sea-surface temperature",
     "demo-rain": "synthetic West African rainfall",
+    "demo-daily": "synthetic daily rainfall in the Sahel",
     "demo-ssh": "synthetic sea-surface height",
     "demo-soi": "synthetic Southern Oscillation index",
     "demo-forecasts": "synthetic dynamical forecasts of Pacific SST",
 }
 LINK_YEARS = ((1925, 1964), (1995, 2025))
 DISPLACEMENT = 30
+# Days for each standard deviation of the Atlantic Niño.
+ONSET_DELAY = 10
 _MONTHS = np.arange(1901 * 12, 2025 * 12 + 6)
 _OCEAN = Sites(np.arange(-30.0, 31, 3), np.arange(0.0, 360, 4))
 _AFRICA = Sites(np.arange(4.5, 21, 1.5), np.arange(-17.25, 25, 1.5))
+_SAHEL = Sites(np.arange(12.0, 17), np.arange(-12.0, 0, 1.5))
 # Rough continents, as (longitude, latitude) outlines.
 _CONTINENTS = (
     "-17,21 -10,31 33,31 43,12 51,11 40,-3 40,-15 32,-31 17,-31 12,-17 13,-9 9,4 -8,4 -17,13",
@@ -123,6 +127,22 @@ def _rain() -> tuple[Sites, np.ndarray]:
     return _AFRICA, np.where(_land(_AFRICA), usual * np.exp(departure), np.nan)
 
 
+@cache
+def _daily_rain() -> tuple[Stamps, np.ndarray]:
+    """Showers within a rainy season that starts later in the north, and after a warm Atlantic in March."""
+    random = np.random.default_rng(18)
+    dates = np.arange("1961-01-01", "2025-07-01", dtype="datetime64[D]")
+    stamps = Stamps.of_datetimes(dates)
+    day_of_year = (dates - dates.astype("datetime64[Y]")).astype(int)[:, None]
+    march = stamps.month // 12 * 12 + 2 - _MONTHS[0]
+    start = 155 + 9 * (_SAHEL.points()[0] - 12) + ONSET_DELAY * _drivers()[2][march, None]
+    end = 285 - 4 * (_SAHEL.points()[0] - 12)
+    height = 0.5 - 0.05 * (_SAHEL.points()[0] - 12)
+    wet_chance = 0.01 + height * (np.tanh((day_of_year - start) / 12) - np.tanh((day_of_year - end) / 12)) / 2
+    is_wet = random.random(wet_chance.shape) < wet_chance
+    return stamps, (is_wet * random.gamma(1.0, 13.0, is_wet.shape)).round(1)
+
+
 def _soi() -> tuple[Sites, np.ndarray]:
     noise = _red(np.random.default_rng(16), 0.3, 1)
     return Sites.unplaced(("soi",)), -0.8 * _drivers()[0][:, None] + 0.6 * noise
@@ -146,6 +166,9 @@ def demo_segment(name: str, source: Source) -> ArraySegment:
         leads = list(range(1, 7))
         variable, units, sites = "sst", "degC", _OCEAN
         stamps, values = _forecasts(leads[pick_lead(leads, name, source)])
+    elif name == "demo-daily":
+        variable, units, sites = "rain", "mm", _SAHEL
+        stamps, values = _daily_rain()
     else:
         variable = name.removeprefix("demo-")
         units, make = {"sst": ("degC", _sst), "rain": ("mm/day", _rain), "ssh": ("m", _ssh), "soi": ("", _soi)}[

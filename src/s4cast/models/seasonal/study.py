@@ -4,15 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from s4cast._months import LONGEST_SEASON
 from s4cast.answers.base import alpha
 from s4cast.answers.seasonal import SeasonalAnswers
 from s4cast.core.seasonal.chance import Procedure, against_chance
 from s4cast.core.seasonal.preparation import Products
 from s4cast.core.significance import Test
 from s4cast.core.stationarity import PERIODS, SC
+from s4cast.data.daily.doubts import doubts_about_search
 from s4cast.models.labels import Maps, begin
 from s4cast.models.regions import add_region
 from s4cast.models.runtime import Runtime
+from s4cast.models.search import add_search
 from s4cast.models.seasonal.coming import add_outlook
 from s4cast.models.seasonal.cross_validation import add_cross_validation
 from s4cast.models.seasonal.inputs import SeasonalData, load
@@ -73,6 +76,8 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     # The same analysis year by year, from the past alone. Its last step is the coming season's forecast.
     forecasts = forecast_in_turn(inputs, procedures, test, runtime)
     add_outlook(maps, inputs, forecasts, test)
+    field = inputs.predictand
+    add_search(maps, inputs.index_areas, doubts_about_search(field.record, field.window, longest=LONGEST_SEASON))
     if forecasts.past.size:
         add_real_time_skill(maps, inputs, forecasts, test)
     if answers.validation.surrogates:

@@ -25,7 +25,6 @@ from s4cast.plotting.style import BLUE, INK, RC, SKY, chart, legend_below, zero_
 from s4cast.results.outcome import Outcome, RunningRecord
 from s4cast.wording.issued.outcomes import as_csv
 
-_CAME = ("Came below normal", "Came near normal", "Came above normal")
 _MOST_LABELS = 40
 
 
@@ -73,7 +72,9 @@ def _said_and_happened(outcome: Outcome) -> Figure:
     colours = palette[np.nan_to_num(category).astype(int)]
     colours[np.isnan(category)] = 0
     view.paint(happened, colours)
-    handles = [Patch(facecolor=colour, label=label) for colour, label in zip(palette, _CAME, strict=True)]
+    handles = [
+        Patch(facecolor=colour, label=label) for colour, label in zip(palette, quantity.tercile_labels, strict=True)
+    ]
     above_key = (0.5, (KEY_HEIGHT + 0.05) / panels.figure.get_figheight())
     panels.figure.legend(handles=handles, loc="lower center", bbox_to_anchor=above_key, ncols=3)
     return panels.figure

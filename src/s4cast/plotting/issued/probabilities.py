@@ -17,7 +17,6 @@ from s4cast.plotting.style import GREY, INK, MARKERS, Drawing, chart, legend_bel
 from s4cast.results.issued import Issued
 from s4cast.results.summary import Summary
 
-_NAMES = ("Below normal", "Near normal", "Above normal")
 _GRADES = {
     "shown": "Skill is shown",
     "probable": "Skill is not proven",
@@ -101,7 +100,7 @@ def tercile_bars(axes: Any, percent: np.ndarray, quantity: Quantity, upright: bo
     bases = percent.cumsum(axis=0) - percent
     whole = np.array([percentages(case) if case.any() else [0, 0, 0] for case in percent.T]).T
     draw = axes.bar if upright else axes.barh
-    for tercile, (colour, label) in enumerate(zip(tercile_colours(quantity), _NAMES, strict=True)):
+    for tercile, (colour, label) in enumerate(zip(tercile_colours(quantity), quantity.tercile_labels, strict=True)):
         share = percent[tercile]
         bars = draw(range(share.size), share, 0.8, bases[tercile], color=colour, label=label, alpha=0.7)
         if share.size <= 60:
@@ -116,7 +115,7 @@ def _forum_box(panels: Panels, probability: np.ndarray, quantity: Quantity, titl
     left, bottom = panels.lefts[0] + panels.widths[0] + 0.55, panels.foot + panels.height / 2 - 0.45
     axes = panels.figure.add_axes(panels.place(left, bottom, 0.45, 0.9), xlim=(0, 1), ylim=(-0.5, 2.5), xticks=[])
     axes.barh(range(3), 1, 1, color=tercile_colours(quantity), alpha=0.45, edgecolor=INK)
-    axes.set_yticks(range(3), ["Below", "Near", "Above"])
+    axes.set_yticks(range(3), [word.capitalize() for word in quantity.tercile_words])
     axes.tick_params(length=0)
     axes.set_title(title, loc="center", fontsize=7.5)
     for row, value in enumerate(percentages(probability)):
@@ -127,7 +126,7 @@ def _forum_box(panels: Panels, probability: np.ndarray, quantity: Quantity, titl
 
 def verification(summary: Summary, data: xr.Dataset, subject: str, quantity: Quantity) -> Drawing:
     figure, (reliability, sharpness, roc) = chart(summary, subject, 1, 3, height=2.75)
-    for index, (label, colour) in enumerate(zip(_NAMES, tercile_colours(quantity), strict=True)):
+    for index, (label, colour) in enumerate(zip(quantity.tercile_labels, tercile_colours(quantity), strict=True)):
         tercile = data.isel(tercile=index)
         style = {"color": colour, "marker": MARKERS[index], "markersize": 3.5}
         enough = tercile.reliability_share.values >= 0.003

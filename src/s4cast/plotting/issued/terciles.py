@@ -30,11 +30,12 @@ class TercileWords:
     """Every piece of text on a tercile map.
 
     `compass` has the letters for north, south, east and west. `zones` replaces zones' names, as with translations.
+    A tercile without words gets its quantity's own.
     """
 
-    below: str = "Below normal (%)"
-    near: str = "Near normal (%)"
-    above: str = "Above normal (%)"
+    below: str = ""
+    near: str = ""
+    above: str = ""
     no_lean: str = "No clear lean"
     too_dry: str = "Too dry"
     no_skill: str = "No past skill"
@@ -108,7 +109,8 @@ def add_key(figure: Figure, quantity: Quantity, words: TercileWords, blank: Mapp
     """Three colour bars at the foot of a figure, over the meaning of each kind of `blank` site that it has."""
     width, height = figure.get_size_inches()
     pitch = min(1.75, (width - 0.1) / 3)
-    labels = (words.below, words.near, words.above)
+    given = (words.below, words.near, words.above)
+    labels = [label or f"{own} (%)" for label, own in zip(given, quantity.tercile_labels, strict=True)]
     for index, (shades, label) in enumerate(zip(_shades(quantity), labels, strict=True)):
         left = width / 2 + pitch * (index - 1.5) + 0.125
         axes = figure.add_axes((left / width, (KEY_HEIGHT - 0.15) / height, (pitch - 0.25) / width, 0.1 / height))

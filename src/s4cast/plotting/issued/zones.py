@@ -45,7 +45,7 @@ def _outlooks(issued: Issued, view: MapView, subject: str) -> Drawing:
     _fill(view, panels.axes[0, 0], issued.data, colours, numbers)
     blank = {"no_lean": (colours == 1).all(axis=-1), "no_data": ~has_terciles}
     add_key(panels.figure, quantity, TercileWords(no_data="No data, or too dry"), blank, is_grid=True)
-    caption = "The outlook of each zone's mean, with the chances of below / near / above normal in percent."
+    caption = f"The outlook of each zone's mean, with the chances in percent: {' / '.join(quantity.tercile_labels)}."
     if any("†" in text for text in numbers):
         caption += " †: past forecasts did no better than climatology."
     return Drawing("zones", caption, panels.figure)

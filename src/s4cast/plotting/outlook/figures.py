@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import from_iso, spoken
-from s4cast._quantity import OTHER, quantity_in
+from s4cast._quantity import OTHER, Quantity, quantity_in
 from s4cast.plotting import style
+from s4cast.plotting.issued.dates import as_dates, date_maps, short_date
 from s4cast.plotting.issued.probabilities import tercile_map, verification
 from s4cast.plotting.issued.trigger import trigger_record
 from s4cast.plotting.issued.zones import zone_maps
@@ -26,17 +27,18 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
     if data["forecast_probability"].notnull().any():
         yield tercile_map(issued, subject)
     yield from zone_maps(issued, subject)
+    yield from date_maps(issued)
     yield from trigger_record(issued)
     if data["forecast_anomaly"].notnull().any() and summary["coverage"]["size"] > 1:
         yield _amounts(data, summary)
     if data["area_quantile"].notnull().all():
-        yield _exceedance(data, summary)
+        yield _exceedance(data, summary, quantity)
     if data["contribution"].notnull().all():
         yield _drivers(data, summary)
     if data["sst_correlation"].notnull().any():
         yield _sst(data, summary)
     if data["area_hindcast"].notnull().any():
-        yield _past_forecasts(data, summary, answers["probabilities"]["interval"])
+        yield _past_forecasts(data, summary, quantity, answers["probabilities"]["interval"])
     if data["rpss"].notnull().all():
         yield _rivals(data, summary)
         if summary["coverage"]["size"] > 1:
@@ -56,21 +58,26 @@ def _normal(summary: Summary) -> str:
 
 def _amount_label(summary: Summary) -> str:
     source = summary["sources"]["predictand"]
-    words = quantity_in(source).noun or source["variable"]
-    return with_units(f"{summary['season']} {words}{' anomaly' if source['is_anomaly'] else ''}", source["units"])
+    quantity = quantity_in(source)
+    words = quantity.noun or source["variable"]
+    if quantity.is_date:
+        return f"Date of {words}"
+    return with_units(f"{summary['season']} {words}{' anomaly' if source['is_anomaly'] else ''}", quantity.units)
 
 
 def _amounts(data: xr.Dataset, summary: Summary) -> Drawing:
     source = summary["sources"]["predictand"]
     view = view_of(data["forecast_anomaly"])
-    layer, label = data["forecast_anomaly"], with_units("Expected anomaly", source["units"])
+    layer, label = data["forecast_anomaly"], with_units("Expected anomaly", quantity_in(source).change_units)
     scale = style.anomaly_scale(layer, quantity_in(source), label)
     figure = side_by_side(summary, f"{_target(summary)}, against {_normal(summary)}", view, {"": layer}, scale)
-    return Drawing("forecast", "The mean of each forecast distribution, less the normal.", figure)
+    middle = "median" if quantity_in(source).never else "mean"
+    return Drawing("forecast", f"The {middle} of each forecast distribution, less the normal.", figure)
 
 
-def _exceedance(data: xr.Dataset, summary: Summary) -> Drawing:
-    figure, (axes,) = chart(summary, f"The chance of passing each amount in {_target(summary)}: the region's mean")
+def _exceedance(data: xr.Dataset, summary: Summary, quantity: Quantity) -> Drawing:
+    what, more, less = ("date", "later", "earlier") if quantity.is_date else ("amount", "more", "less")
+    figure, (axes,) = chart(summary, f"The chance of passing each {what} in {_target(summary)}: the region's mean")
     chance = 100 * (1 - data["quantile"].values)
     axes.plot(data["area_quantile"], chance, color=BLUE, linewidth=2, label="This forecast")
     # A few dozen years say nothing of their outer few percent.
@@ -78,19 +85,22 @@ def _exceedance(data: xr.Dataset, summary: Summary) -> Drawing:
     usual = data["area_climatological_quantile"].values
     axes.plot(usual[inner], chance[inner], "--", color=GREY, label=f"The years of {_normal(summary)}")
     if data["area_tercile_limits"].notnull().all():
-        axes.axvspan(*data["area_tercile_limits"].values, color=GREY, alpha=0.15, linewidth=0, label="Near normal")
+        middle = quantity.tercile_labels[1]
+        axes.axvspan(*data["area_tercile_limits"].values, color=GREY, alpha=0.15, linewidth=0, label=middle)
     for passed in data.get("area_exceedance", []):
         amount, percent = float(passed["amount"]), 100 * float(passed)
         if chance[-1] <= percent <= chance[0]:
             axes.plot(amount, percent, "o", color=BLUE)
-            axes.annotate(f"{amount:g}: {percent:.0f}%", (amount, percent), (5, 4), textcoords="offset points")
-    axes.set(xlabel=_amount_label(summary), ylabel="Chance of more (%)", ylim=(0, 100))
-    less = axes.secondary_yaxis("right", functions=(lambda more: 100 - more, lambda less: 100 - less))
-    less.set_ylabel("Chance of less (%)")
+            written = short_date(quantity, amount) if quantity.is_date else f"{amount:g}"
+            axes.annotate(f"{written}: {percent:.0f}%", (amount, percent), (5, 4), textcoords="offset points")
+    axes.set(xlabel=_amount_label(summary), ylabel=f"Chance of {more} (%)", ylim=(0, 100))
+    as_dates(axes.xaxis, quantity)
+    right = axes.secondary_yaxis("right", functions=(lambda percent: 100 - percent,) * 2)
+    right.set_ylabel(f"Chance of {less} (%)")
     axes.grid(linewidth=0.3)
     legend_below(figure, axes)
     caption = (
-        "Find an amount on the horizontal axis, and read off the chance of more on the left, or of less on the right."
+        f"Find the {what} on the horizontal axis. The chance of {more} is on the left, and of {less} on the right."
     )
     return Drawing("exceedance", caption, figure)
 
@@ -108,7 +118,9 @@ def _drivers(data: xr.Dataset, summary: Summary) -> Drawing:
     axes.axvline(0, color=GREY, linewidth=0.5)
     axes.invert_yaxis()
     reach = 1.1 * np.abs(parts).max() or 1
-    axes.set(xlim=(-reach, reach), xlabel=with_units(f"Departure from {_normal(summary)}", source["units"]))
+    axes.set(
+        xlim=(-reach, reach), xlabel=with_units(f"Departure from {_normal(summary)}", quantity_in(source).change_units)
+    )
     caption = "The drivers overlap. What the other SST drivers share with ENSO is counted as ENSO's."
     return Drawing("drivers", caption, figure)
 
@@ -145,7 +157,7 @@ def _chance_correlation(summary: Summary) -> float:
     return 2 / np.sqrt(last - first + 1)
 
 
-def _past_forecasts(data: xr.Dataset, summary: Summary, coverage: float) -> Drawing:
+def _past_forecasts(data: xr.Dataset, summary: Summary, quantity: Quantity, coverage: float) -> Drawing:
     figure, (axes,) = chart(summary, f"Past forecasts of the region's mean ({summary['validation']})")
     years = data["year"].values
     lower, upper = data["area_hindcast_interval"].values.T
@@ -160,6 +172,7 @@ def _past_forecasts(data: xr.Dataset, summary: Summary, coverage: float) -> Draw
     limits = axes.get_ylim()
     year_axis(axes, np.array([years[0], max(year, years[-1])]))
     axes.set(ylim=limits, ylabel=_amount_label(summary))
+    as_dates(axes.yaxis, quantity)
     legend_below(figure, axes, columns=5)
     how = "only earlier years" if summary["validation"] == "real-time" else "all the other years"
     return Drawing("past-forecasts", f"Each forecast was trained on {how}.", figure)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from s4cast._quantity import OTHER, quantity_in
 from s4cast.plotting import style
+from s4cast.plotting.issued.dates import date_maps
 from s4cast.plotting.issued.probabilities import tercile_map, verification
 from s4cast.plotting.issued.zones import zone_maps
 from s4cast.plotting.maps.panels import DOTS, side_by_side
@@ -39,6 +40,7 @@ def _operational(study: Selection, issued: Issued) -> Iterator[Drawing]:
     if issued.data.forecast_probability.notnull().any():
         yield tercile_map(issued, subject)
     yield from zone_maps(issued, subject)
+    yield from date_maps(issued)
     yield from _forecast_maps(study)
     if "real_time_mean" in data and data.real_time_mean.notnull().any():
         strategies = [

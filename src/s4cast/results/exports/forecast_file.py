@@ -24,6 +24,7 @@ _FIELDS: dict[str, tuple[str, dict[str, Any], str]] = {
     "normal": ("normal", {}, "mean of the reference years"),
     "tercile_lower": ("tercile_limits", {"bound": "lower"}, "limit between below and near normal"),
     "tercile_upper": ("tercile_limits", {"bound": "upper"}, "limit between near and above normal"),
+    "probability_none": ("forecast_none_probability", {}, "probability that the date does not come in the season"),
     "event_probability": ("forecast_event_probability", {}, "probability of the trigger's event"),
     "event_limit": ("event_limit", {}, "amount at which the trigger's event begins"),
     "rpss": ("site_rpss", {}, "ranked probability skill score of past forecasts"),
@@ -110,6 +111,11 @@ def _attributes(outlooks: Sequence[Issued]) -> dict[str, str]:
         ),
         "confidence": " ".join(issued.verdict.confidence for issued in outlooks),
     }
+    if first.quantity.rule:
+        attrs["definition"] = first.quantity.write_rule()
+    if first.quantity.never:
+        never = f"{first.quantity.ceiling:g} stands for {first.quantity.never}"
+        attrs["comment"] = f"Dates are medians, in days after {iso(first.first_month)}-01; {never}."
     if trigger := first.answers.get("trigger"):
         attrs["event"] = trigger["event"]
     if first.made:

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from s4cast.results.exports.forecast_file import FORECAST, forecast_dataset
 from s4cast.results.exports.text import cpt_text, csv_text
 from s4cast.results.exports.trigger import trigger_files
@@ -54,7 +56,24 @@ def station_columns(issued: Issued) -> dict[str, Any]:
             columns[f"p_{tercile}"] = data["forecast_probability"].sel(tercile=tercile)
     if LONG_NAME in data.coords:
         columns["name"] = data[LONG_NAME]
-    return {name: column.values.tolist() for name, column in columns.items()}
+    if "forecast" in columns and issued.quantity.is_date:
+        columns["normal"] = data["normal"]
+    return _with_dates({name: column.values.tolist() for name, column in columns.items()}, issued, "forecast_", "")
+
+
+def _with_dates(columns: dict[str, Any], issued: Issued, prefix: str, usual_prefix: str) -> dict[str, Any]:
+    """Days are also given as dates, beside the chance of none. The prefixes are those of the saved chances."""
+    quantity = issued.quantity
+    if not (quantity.is_date and "forecast" in columns):
+        return columns
+    for name in ("forecast", "normal", "lower", "upper"):
+        columns[f"{name}_date"] = [
+            str(quantity.date_of(days) or ("none" if days >= quantity.ceiling else "")) for days in columns[name]
+        ]
+    if quantity.never:
+        columns["p_none"] = issued.data[f"{prefix}none_probability"].values.tolist()
+        columns["p_none_usual"] = issued.data[f"{usual_prefix}climatological_none_probability"].values.tolist()
+    return columns
 
 
 def _zone_columns(issued: Issued) -> dict[str, Any]:
@@ -73,4 +92,5 @@ def _zone_columns(issued: Issued) -> dict[str, Any]:
             columns[f"rpss_{bound}"] = data["zone_rpss"].sel(estimate=bound).values
     if "zone_data_share" in data:
         columns["data_share"] = data["zone_data_share"].values
-    return columns | {"confidence": [skill.confidence for skill in issued.verdict.zones.values()]}
+    columns |= {"confidence": np.array([skill.confidence for skill in issued.verdict.zones.values()])}
+    return _with_dates(columns, issued, "zone_", "zone_")

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from s4cast._numbers import interval, percentages
+from s4cast._quantity import Quantity
 from s4cast.results.exports.issued import station_columns
 from s4cast.results.issued import Issued
 from s4cast.results.stations import station_labels
@@ -34,10 +35,17 @@ _AT_THE_SITES = {
 }
 
 
-def shares(probability: Any) -> str:
+def shares(probability: Any, quantity: Quantity) -> str:
     """'45% below, 33% near, 22% above'. No forecast is certain, however it rounds."""
     texts = [chance(percent / 100) for percent in percentages(probability)]
-    return f"{texts[0]} below, {texts[1]} near, {texts[2]} above"
+    return ", ".join(f"{text} {word}" for text, word in zip(texts, quantity.tercile_words, strict=True))
+
+
+def tercile_of(name: str, quantity: Quantity) -> str:
+    """'below normal', or 'earlier than usual', for "below"."""
+    if not quantity.is_date:
+        return f"{name} normal"
+    return {"below": "earlier than usual", "near": "near the usual date", "above": "later than usual"}[name]
 
 
 def chance(probability: Any) -> str:
@@ -92,29 +100,39 @@ def regional_outlook(issued: Issued, opening: str = "The outlook") -> str:
     probability = data["area_probability"]
     climatology = data["area_climatological_probability"]
     if probability.isnull().any():
-        sentences = [f"{subject} has no terciles: it is too dry, or too many of the normal's years are missing."]
+        cause = "it is too dry" if issued.quantity.is_amount else "too many years have the same value"
+        sentences = [f"{subject} has no terciles: {cause}, or too many of the normal's years are missing."]
     else:
         tercile = favoured(probability, climatology)
-        lean = "has no clear lean" if tercile is None else f"leans {issued.quantity.sides[tercile].name.lower()}"
-        sentences = [f"{subject} {lean} ({shares(probability)})."]
+        lean = "has no clear lean" if tercile is None else f"leans {_leaning(issued.quantity, tercile)}"
+        sentences = [f"{subject} {lean} ({shares(probability, issued.quantity)})."]
         if abs(climatology - 1 / 3).max() > 0.02:
-            sentences.append(f"Many years have the same value, so climatology itself is {shares(climatology)}.")
+            usual = shares(climatology, issued.quantity)
+            sentences.append(f"Many years have the same value, so climatology itself is {usual}.")
     if data["area_interval"].notnull().all():
         sentences += _expected_amount(issued)
     if "area_drift" in data and abs(data["area_drift"]) > NOTABLE_DRIFT:
         side = "above" if data["area_drift"] > 0 else "below"
-        sentences.append(f"A trend is part of this: recent years have run {side} normal.")
+        sentences.append(f"A trend is part of this: recent years have run {tercile_of(side, issued.quantity)}.")
     for amount in data["amount"].values if "amount" in data.dims else []:
         more, less = (data[name].sel(amount=amount) for name in ("area_exceedance", "area_less_than"))
+        other = "an earlier one" if issued.quantity.is_date else "less"
         if more.notnull():
             sentences.append(
-                f"The chance of {beyond(issued, amount, False)} is {chance(more)}, and of less {chance(less)}."
+                f"The chance of {beyond(issued, amount, False)} is {chance(more)}, and of {other} {chance(less)}."
             )
     return " ".join(sentences)
 
 
+def _leaning(quantity: Quantity, tercile: int) -> str:
+    side = quantity.sides[tercile]
+    return f"to {side.season}" if quantity.rule or quantity.is_date else side.name.lower()
+
+
 def beyond(issued: Issued, amount: float, is_low: bool) -> str:
     """'less than 300 mm', with the decimals that the amount was given with."""
+    if issued.quantity.is_date:
+        return f"a date {'before' if is_low else 'after'} {issued.quantity.write(amount, 0)}"
     digits = next(digits for digits in range(7) if round(amount, digits) == round(amount, 6))
     return f"{'less' if is_low else 'more'} than {issued.quantity.write(amount, digits)}"
 
@@ -133,6 +151,8 @@ def _expected_amount(issued: Issued) -> list[str]:
     first, last = issued.normal
     value = quantity.write(data["area_absolute"], issued.digits)
     anomaly = quantity.write_change(data["area_anomaly"], issued.digits)
+    if quantity.is_date:
+        return _expected_date(issued)
     if _holds_anomalies(issued):
         normal = data["area_absolute"] - data["area_anomaly"]
         lower, upper = (data["area_interval"] - normal).values
@@ -149,13 +169,25 @@ def _expected_amount(issued: Issued) -> list[str]:
     return [*sentences, f"The {issued.interval:g}% interval is {quantity.write_range(lower, upper, issued.digits)}."]
 
 
+def _expected_date(issued: Issued) -> list[str]:
+    data = issued.data
+    first, last = issued.normal
+    dates = [issued.quantity.write(data[name], 0) for name in ("area_absolute", "area_normal")]
+    lower, upper = data["area_interval"].values
+    likely = issued.quantity.write_range(lower, upper, 0)
+    return [
+        f"The {issued.interval:g}% interval is {likely}.",
+        f"The forecast's middle is {dates[0]}, against a usual {dates[1]} in {first}–{last}.",
+    ]
+
+
 def mean_of_sites(issued: Issued) -> list[str]:
     """Tells the mean of the sites' own outlooks from the outlook of their mean."""
     probability = issued.data["site_mean_probability"]
     if probability.isnull().any() or not issued.has_several_sites:
         return []
     return [
-        f"Taken one by one, the region's {issued.site_noun}s have on average {shares(probability)}. "
+        f"Taken one by one, the region's {issued.site_noun}s have on average {shares(probability, issued.quantity)}. "
         f"The verdict gives the probabilities of their mean instead, in which local noise cancels."
     ]
 
@@ -177,5 +209,9 @@ def station_table(issued: Issued) -> list[Table]:
     if not 0 < issued.data.sizes.get("station", 0) <= _MOST_LISTED:
         return []
     columns = station_columns(issued) | {"station": station_labels(issued.data)}
+    for name in [name for name in columns if name.endswith("_date")]:
+        of_days = name.removesuffix("_date")
+        columns[of_days] = [issued.quantity.write(value, 0) for value in columns[of_days]]
+        del columns[name]
     shown = {name.replace("_", " "): values for name, values in columns.items() if name not in ("lat", "lon", "name")}
     return [table("By station", list(shown), list(zip(*shown.values(), strict=True)))]

@@ -11,7 +11,7 @@ from s4cast._numbers import number
 from s4cast._text import count
 from s4cast.results.exports.text import csv_text
 from s4cast.results.outcome import Outcome, RunningRecord
-from s4cast.wording.issued.forecast import is_over, shares
+from s4cast.wording.issued.forecast import is_over, shares, tercile_of
 
 
 def heading_of(outcome: Outcome) -> str:
@@ -57,8 +57,8 @@ def _of_mean(outcome: Outcome) -> list[str]:
     lower, upper = data["area_interval"].values
     likely = issued.quantity.write_range(lower, upper, issued.digits)
     return [
-        f"{subject} was {shown(outcome.mean)}: {outcome.mean_tercile} normal. "
-        f"The outlook gave {shares(data['area_probability'])}.",
+        f"{subject} was {shown(outcome.mean)}: {tercile_of(str(outcome.mean_tercile), issued.quantity)}. "
+        f"The outlook gave {shares(data['area_probability'], issued.quantity)}.",
         f"It expected {shown(data['area_absolute'])}, within {likely}. The normal is {shown(data['area_normal'])}.",
     ]
 

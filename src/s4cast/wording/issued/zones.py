@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from s4cast._errors import listing
-from s4cast._numbers import interval, number, percentages
+from s4cast._numbers import interval, percentages
 from s4cast.results.issued import Issued
 from s4cast.wording.issued.forecast import chance, favoured
 from s4cast.wording.tables import table
@@ -51,15 +51,15 @@ def _outlook_columns(issued: Issued) -> dict[str, list[str]]:
     for probability in data["zone_probability"].transpose("zone", "tercile").values:
         is_known = np.isfinite(probability).all()
         chances.append([chance(percent / 100) for percent in percentages(probability)] if is_known else ["n/a"] * 3)
-    below, near, above = map(list, zip(*chances, strict=True))
-    in_units = f" ({issued.quantity.units})" if issued.quantity.units else ""
-    return {
-        "Below": below,
-        "Near": near,
-        "Above": above,
-        f"Expected{in_units}": [number(value, issued.digits) for value in data["zone_absolute"].values],
-        f"Normal{in_units}": [number(value, issued.digits) for value in data["zone_normal"].values],
-    }
+    quantity = issued.quantity
+    columns = {word.capitalize(): [row[place] for row in chances] for place, word in enumerate(quantity.tercile_words)}
+    in_units = f" ({quantity.units})" if quantity.units and not quantity.is_date else ""
+    for heading, name in (("Expected", "zone_absolute"), ("Normal", "zone_normal")):
+        columns[heading + in_units] = [quantity.write_bare(value, issued.digits) for value in data[name].values]
+    if quantity.never:
+        none = data["zone_none_probability"].values
+        columns[quantity.never.capitalize()] = ["n/a" if np.isnan(each) else chance(each) for each in none]
+    return columns
 
 
 def _leans(issued: Issued) -> str:
