@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.hindcast import SHORTEST_PERIOD, regression_weights
+from s4cast.core.hindcast import LONG_RECORD, SHORTEST_PERIOD, regression_weights
 from s4cast.core.seasonal.chance import Procedure
 from s4cast.core.seasonal.preparation import Products, Recipe, anomalies
 from s4cast.core.stationarity import EP, NSC, PERIODS, SC
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
 
 STRATEGIES = ("EP", "regime")
+_CENTURY = 100
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,15 @@ class Regression:
     weights: np.ndarray
     amplitude: np.ndarray
     regime: int
+
+
+def first_trained_on(years: np.ndarray) -> np.ndarray:
+    """For the past forecast of each of the positions `years`, that of its first training year.
+
+    The work grows as the cube of the training years, so a long record drops its oldest century whenever it would have
+    over 300 of them.
+    """
+    return _CENTURY * np.maximum(-((LONG_RECORD - years) // _CENTURY), 0)
 
 
 def regress(procedure: Procedure, predictor: Products, predictand: Products) -> Regression | None:

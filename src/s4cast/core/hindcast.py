@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.seasonal.time_space import EXACT, Method, divide_or_zero
+from s4cast.core.seasonal.time_space import EXACT, Gram, Method, divide_or_zero
 
 SHORTEST_PERIOD = 10
+# Beyond this many years, the real-time hindcast and the test of SC skill take the short cuts that they state.
+LONG_RECORD = 300
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ def hindcast_weights(
 
 
 def period_weights(
-    method: Method, predictor: np.ndarray, predictand: np.ndarray, years: np.ndarray, scheme: Scheme, tolerance: float
+    method: Method, predictor: np.ndarray, predictand: Gram, years: np.ndarray, scheme: Scheme, tolerance: float
 ) -> np.ndarray:
     """`hindcast_weights` from products that hold the period's years alone."""
     fold_training, fold_of_year = scheme.folds(years)

@@ -6,11 +6,11 @@
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from s4cast.core.hindcast import Scheme, period_weights
+from s4cast.core.hindcast import LONG_RECORD, Scheme, period_weights
 from s4cast.core.seasonal.preparation import Products
 from s4cast.core.seasonal.surrogates import Surrogates, random_turns
 from s4cast.core.seasonal.time_space import Gram, Method, Modes
@@ -21,6 +21,8 @@ from s4cast.core.statistics import scores
 # Ranking a statistic among surrogates needs far less accuracy than reporting it.
 _ROUGH = 1e-4
 _BATCH = 100
+# In a long record, the SC years are left out in this many blocks: the observed ones and the surrogates' alike.
+_BLOCKS = 10
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ def against_chance(
         strength.extend(_strength(modes))
         for number, own_index in enumerate(unlinked.of_series(index)):
             sc_years = analysis.sc_years(modes, number)
-            sc_skill.append(analysis.skill(sc_years, unlinked.gram(number, sc_years), own_index))
+            gram_of = unlinked.gram_of if years > LONG_RECORD else unlinked.gram
+            sc_skill.append(analysis.skill(sc_years, gram_of(number, sc_years), own_index))
         advance(len(unlinked))
     p_link = monte_carlo_p(_strength(observed)[0], np.array(strength))
     p_sc_skill = monte_carlo_p(sc_skill[0], np.array(sc_skill[1:]))
@@ -117,14 +120,21 @@ class _Analysis:
             return none
         running = self.procedure.windows.run(modes.predictor[number, 0], modes.predictand[number, 0], self.covered)
         years = np.flatnonzero(running.is_sc)
-        return years if self.procedure.scheme.allows(years, self.procedure.method) else none
+        return years if self.scheme(years).allows(years, self.procedure.method) else none
 
-    def skill(self, years: np.ndarray, predictand: np.ndarray, index: np.ndarray) -> float:
+    def scheme(self, years: np.ndarray) -> Scheme:
+        """How the SC `years` are cross-validated."""
+        scheme = self.procedure.scheme
+        if len(self.predictor) <= LONG_RECORD:
+            return scheme
+        return replace(scheme, block=max(scheme.block, years.size // _BLOCKS))
+
+    def skill(self, years: np.ndarray, predictand: Gram, index: np.ndarray) -> float:
         """The correlation of `index` with its hindcast over `years`, which are all that `predictand`'s ZZᵀ holds."""
         if not years.size:
             return np.nan
-        predictor = self.predictor[years][:, years]
-        weights = period_weights(self.procedure.method, predictor, predictand, years, self.procedure.scheme, _ROUGH)
+        predictor = self.predictor[np.ix_(years, years)]
+        weights = period_weights(self.procedure.method, predictor, predictand, years, self.scheme(years), _ROUGH)
         observed = np.where(self.covered, index, np.nan)[years]
         return float(scores.correlation(weights @ index[years], observed))
 

@@ -7,7 +7,7 @@ point alike, so it can be done to the time-space product: no surrogate field is 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from s4cast.core.seasonal.time_space import ALL_FITS, Fits, times
+from s4cast.core.seasonal.time_space import ALL_FITS, Fits, Gram, times
 
 
 def random_turns(random: np.random.Generator, count: int, years: int) -> np.ndarray:
@@ -60,6 +60,16 @@ class Surrogates:
         # Rᵀ turns the phases back.
         turned_back = self._turn(series, turns.conj())
         return self._turn(times(turned_back, self._gram), turns)
+
+    def gram_of(self, surrogate: int, years: np.ndarray) -> Gram:
+        """As `gram`, but as a function that multiplies by it, which is quicker for a few series of many years."""
+
+        def multiply(series: np.ndarray, fits: Fits) -> np.ndarray:
+            in_record = np.zeros((*series.shape[:-1], self._kept.size))
+            in_record[..., years] = series
+            return self.times_gram(in_record, np.array([surrogate]))[..., years]
+
+        return multiply
 
     def gram(self, surrogate: int, years: np.ndarray) -> np.ndarray:
         """T ZZᵀ Tᵀ of one surrogate, over the positions `years` alone."""

@@ -95,17 +95,18 @@ class SeasonalData:
             present[points] = True
         return present
 
-    def predictand_products(self, trainings: Sequence[int]) -> list[Products]:
-        return self.products(self.predictand, 0, trainings, 0)
+    def predictand_products(self, trainings: Sequence[int], first: int = 0) -> list[Products]:
+        """At each number of training years, counted from the position `first`."""
+        return self.products(self.predictand, 0, trainings, 0, first)
 
-    def predictor_selections(self, trainings: Sequence[int], ahead: int) -> Iterator[list[Selection]]:
+    def predictor_selections(self, trainings: Sequence[int], ahead: int, first: int = 0) -> Iterator[list[Selection]]:
         """Each cumulative selection of lags in turn, at each number of training years, with `ahead` years more."""
         # By field, then by number of training years.
         totals: dict[str, list[Products]] = {}
         has_arrived = np.ones(len(trainings), bool)
         for lag in self.answers.lags:
             for field in self.predictors:
-                added = self.products(field, lag, trainings, ahead)
+                added = self.products(field, lag, trainings, ahead, first)
                 has_arrived &= [is_observed(products) for products in added]
                 totals[field.role] = _added(totals[field.role], added) if field.role in totals else added
             selections = []
@@ -113,9 +114,9 @@ class SeasonalData:
                 selections.append(Selection(_side_by_side(fields, years), bool(arrived)))
             yield selections
 
-    def products(self, field: Field, lag: int, trainings: Sequence[int], ahead: int) -> list[Products]:
+    def products(self, field: Field, lag: int, trainings: Sequence[int], ahead: int, first: int = 0) -> list[Products]:
         weighted = self.answers.analysis.area_weights
-        parts = self.workers.map(tile_products, field.tiles[lag], field.recipe, weighted, list(trainings), ahead)
+        parts = self.workers.map(tile_products, field.tiles[lag], field.recipe, weighted, list(trainings), ahead, first)
         return reduce(_added, parts)
 
 
@@ -131,9 +132,11 @@ def _side_by_side(fields: list[Products], training: int) -> Products:
     return first.at_unit_variance(training) + second.at_unit_variance(training)
 
 
-def tile_products(tile: Tile, recipe: Recipe, weighted: bool, trainings: list[int], ahead: int) -> list[Products]:
+def tile_products(
+    tile: Tile, recipe: Recipe, weighted: bool, trainings: list[int], ahead: int, first: int = 0
+) -> list[Products]:
     areas = tile.areas if weighted else np.ones(tile.areas.size)
-    return products_in_turn(tile.values, areas, trainings, ahead, recipe)
+    return products_in_turn(tile.values[first:], areas, trainings, ahead, recipe)
 
 
 def batches(trainings: Sequence[int], fields: int = 1) -> list[list[int]]:

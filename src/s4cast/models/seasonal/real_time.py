@@ -6,7 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from s4cast._quantity import quantity_in
-from s4cast.core.forecast import STRATEGIES, Regression, before_filter, predict, regress, skip_to_last_year
+from s4cast.core.forecast import (
+    STRATEGIES,
+    Regression,
+    before_filter,
+    first_trained_on,
+    predict,
+    regress,
+    skip_to_last_year,
+)
 from s4cast.core.seasonal.chance import Procedure
 from s4cast.core.seasonal.preparation import Recipe
 from s4cast.core.significance import Test
@@ -73,7 +81,7 @@ def forecast_in_turn(inputs: SeasonalData, procedures: Sequence[Procedure], test
 
     # A forecast is a weighted sum of the predictand's earlier years, so one set of weights serves every point.
     past_weights = []
-    for step, training in enumerate(past.tolist()):
+    for step, training in enumerate((past - first_trained_on(past)).tolist()):
         weights = _weights_by_period([row[step] for row in regressions], training, field.recipe)
         by_strategy = np.full((len(procedures), len(STRATEGIES), training), np.nan)
         for selection, (procedure, row) in enumerate(zip(procedures, regressions, strict=True)):
@@ -108,18 +116,24 @@ def _regressions(
 ) -> list[list[Regression | None]]:
     regressions: list[list[Regression | None]] = [[] for _ in procedures]
     advance = runtime.progress("Forecasting year by year", (past.size + 1) * len(procedures))
-    # Each batch is some numbers of training years, and how many years after the last of them the target lies.
-    steps = [(batch, 1) for batch in batches(past.tolist())]
-    steps.append(([len(inputs.years)], inputs.forecast_year - inputs.years[-1]))
-    for trainings, ahead in steps:
-        predictands = inputs.predictand_products(trainings)
-        selections = inputs.predictor_selections(trainings, ahead)
+    # Each batch is a first year, some numbers of training years, and how many years after them the target lies.
+    steps = [(first, batch, 1) for first, own in _stretches(past) for batch in batches((past[own] - first).tolist())]
+    steps.append((0, [len(inputs.years)], inputs.forecast_year - inputs.years[-1]))
+    for first, trainings, ahead in steps:
+        predictands = inputs.predictand_products(trainings, first)
+        selections = inputs.predictor_selections(trainings, ahead, first)
         for row, procedure, predictors in zip(regressions, procedures, selections, strict=True):
             for training, predictor, predictand in zip(trainings, predictors, predictands, strict=True):
                 products = skip_to_last_year(predictor.products, training) if ahead > 1 else predictor.products
                 row.append(regress(procedure, products, predictand) if predictor.has_arrived else None)
                 advance(1)
     return regressions
+
+
+def _stretches(past: np.ndarray) -> list[tuple[int, np.ndarray]]:
+    """Each first training year, with the places in `past` of the forecasts that share it."""
+    firsts = first_trained_on(past)
+    return [(first, np.flatnonzero(firsts == first)) for first in np.unique(firsts).tolist()]
 
 
 def _weights_by_period(regressions: Sequence[Regression | None], training: int, recipe: Recipe) -> np.ndarray:
@@ -146,7 +160,9 @@ def _forecast(
         return found
 
     past = np.arange(years - len(past_weights), years)
-    forecast[:, :, past] = predict(past_weights, values, recipe).swapaxes(0, 1).reshape(*shape, past.size, points)
+    for first, own in _stretches(past):
+        predicted = predict([past_weights[step] for step in own], values[first : past[own[-1]]], recipe)
+        forecast[:, :, past[own]] = predicted.swapaxes(0, 1).reshape(*shape, own.size, points)
     normal = reference_mean(values, trailing_years(years)[past])
     found.maps["observed"] = observed = np.full(values.shape, np.nan)
     found.maps["last_year"] = last_year = np.full(values.shape, np.nan)

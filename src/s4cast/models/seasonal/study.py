@@ -7,6 +7,7 @@ import numpy as np
 from s4cast._months import LONGEST_SEASON
 from s4cast.answers.base import alpha
 from s4cast.answers.seasonal import SeasonalAnswers
+from s4cast.core.hindcast import LONG_RECORD
 from s4cast.core.seasonal.chance import Procedure, against_chance
 from s4cast.core.seasonal.preparation import Products
 from s4cast.core.significance import Test
@@ -27,8 +28,6 @@ from s4cast.models.seasonal.summary import summarise
 from s4cast.models.seasonal.vectors import add_vectors
 from s4cast.results.labelled import Result
 
-# From this many years on, the year × year products are large enough to share among cores.
-_LONG = 300
 _MEASURES = {
     "mode_correlation": "correlation of U and V",
     "explained_variance": "share of the prepared predictand's variance that U explains, in sample",
@@ -46,7 +45,8 @@ _CHANCES = {
 def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     inputs = load(answers, runtime)
     years = len(inputs.years)
-    if years > _LONG:
+    if years > LONG_RECORD:
+        # The year × year products are large enough to share among cores.
         runtime.use_all_cores()
     test = Test(alpha(answers.validation.significance), answers.validation.permutations, answers.seed)
 

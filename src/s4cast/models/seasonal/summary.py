@@ -4,6 +4,7 @@ from typing import Any
 
 import xarray as xr
 
+from s4cast.core.hindcast import LONG_RECORD
 from s4cast.core.seasonal.preparation import Products
 from s4cast.forecasts.issue import publish
 from s4cast.models.labels import about
@@ -50,8 +51,18 @@ def summarise(
         },
         "selections": {name: _headlines(result.data.sel(selection=name)) for name in inputs.selections},
     }
+    result.summary["notes"] += _short_cuts(result.data)
     result.attachments["area-means.csv"] = csv_text(_area_means(result.data), result.summary["synthetic"])
     publish(result, [_issue(result, choice, answers.validation.significance)])
+
+
+def _short_cuts(data: xr.Dataset) -> list[str]:
+    taken = {
+        "real_time_mean": f"each real-time forecast trains on its last {LONG_RECORD} years at most",
+        "p_sc_skill": "the test of SC skill leaves out a tenth of the years at a time",
+    }
+    clauses = [clause for name, clause in taken.items() if name in data and data.sizes["year"] > LONG_RECORD]
+    return [f"As the record is long, {', and '.join(clauses)}. The paper's analysis is exact."] if clauses else []
 
 
 def _coverage(field: Field, products: Products, size: int, years: range) -> dict[str, Any]:
