@@ -3,7 +3,6 @@
 Prints the table of docs/correction.md, or the rows whose names hold `word`. Exits with 1 if Tanzania misses its target.
 """
 
-import json
 import sys
 import tomllib
 from pathlib import Path
@@ -11,7 +10,7 @@ from pathlib import Path
 import s4cast
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
-METHODS = ["climatology", "uncorrected", "gridpoint", "cca", "cca+", "combined"]
+METHODS = ["climatology", "trend", "uncorrected", "gridpoint", "cca", "cca+", "combined"]
 TANZANIA = "Tanzania, FLOR-B01"
 TANZANIA_TARGET = 1.015
 # These files say mm/day and hold seasonal totals.
@@ -56,13 +55,14 @@ def main(word=""):
         if word not in name:
             continue
         result = s4cast.run(answers | {"correction": answers.get("correction", {}) | {"simulations": 0}})
-        summary = json.loads(result.attrs["summary"])
+        summary = s4cast.summary(result)
         rmse = result.mean_rmse.mean("lead").to_series()
+        rmse["trend"] = result.trend_rmse.mean().item()
         rpss = result.rpss.sel({"method": "combined", "estimate": "value"}).mean().item()
         errors = [f"{rmse[method]:#.4g}" for method in METHODS]
         if summary["units_differ"]:
             errors[METHODS.index("uncorrected")] = "n/a"
-        recommended = summary["recommended"] if summary["has_skill"] else "climatology"
+        recommended = summary["recommended"] if summary["has_skill"] else "no clear gain"
         print(
             "|",
             " | ".join([name, str(result.sample_size.item()), *errors, recommended, f"{rpss:.2f}"]),

@@ -3,7 +3,8 @@ import pytest
 from support import fields
 
 from s4cast.core.correction import break_even
-from s4cast.core.correction.methods import Truncation, combined_hindcasts, correct, leave_one_out
+from s4cast.core.correction.inner import inner_hindcasts
+from s4cast.core.correction.methods import Truncation, correct, leave_one_out
 
 
 def dense(x, y, new, eofs, modes):
@@ -49,7 +50,15 @@ def test_combined_is_half_the_raw_forecast_and_half_the_mean_cca(pair, truncatio
         mean_cca = np.mean([dense(xs, ys, x[year], *numbers)[1] for numbers in averaged], axis=0)
         expected.append((x[year] - xs.mean(0) + ys.mean(0) + mean_cca) / 2)
     np.testing.assert_allclose(correct(x, y[:-1], np.ones(25), truncation).values[-1], expected[-1], atol=1e-9)
-    np.testing.assert_allclose(combined_hindcasts(x, y, np.ones(25), truncation, 0.5), expected, atol=1e-9)
+    fold = correct(x, y[:-1], np.ones(25), truncation)
+    np.testing.assert_allclose(inner_hindcasts(x, y, np.ones(25), truncation, fold, True, 0.5)[-1], expected, atol=1e-9)
+
+
+def test_a_folds_inner_hindcasts_are_a_leave_one_out_with_its_numbers(pair):
+    x, y = pair
+    folds = leave_one_out(x, y, np.ones(25), Truncation(3, 2))
+    inner = inner_hindcasts(x, y, np.ones(25), Truncation(3, 2), folds[0], True, 0.5)
+    np.testing.assert_allclose(inner, np.stack([fold.values for fold in folds], axis=1), atol=1e-9)
 
 
 def test_numbers_are_chosen_by_an_inner_leave_one_out(pair):

@@ -1,4 +1,4 @@
-"""The combined correction's probabilities never see their own year, on synthetic records."""
+"""A correction's probabilities never see their own year, on synthetic records."""
 
 from dataclasses import replace
 
@@ -7,7 +7,7 @@ import pytest
 from support import grid, summary
 
 import s4cast
-from s4cast.core.correction.methods import METHODS, Truncation, correct
+from s4cast.core.correction.methods import Truncation, correct
 from s4cast.core.statistics.terciles import other_years
 from s4cast.forecasts import calibration
 from s4cast.forecasts.hindcast import by_target
@@ -67,19 +67,38 @@ def probabilities(calibrations, case, method=-1):
     return np.hstack(found)
 
 
-@pytest.mark.parametrize("late_model", [False, True])
-def test_changing_a_years_observation_leaves_its_probabilities_alone(record, calibrated, late_model):
+@pytest.mark.parametrize("quirk", [None, "late model", "desert"])
+def test_changing_a_years_observation_leaves_its_probabilities_alone(record, calibrated, quirk):
     truth, models = record[0].copy(), record[1].copy()
-    if late_model:
+    if quirk == "desert":
+        # It varies only once the year is changed.
+        truth[:, 1, 1] = 0
+    if quirk == "late model":
         models[1, :5] = np.nan
         models[0, 9:13] = np.nan
     before = calibrated(truth, models)
     truth[3] += np.arange(6).reshape(2, 3)
     after = calibrated(truth, models)
-    np.testing.assert_allclose(probabilities(after, 3), probabilities(before, 3), atol=1e-9)
-    assert np.abs(probabilities(after, 4) - probabilities(before, 4)).max() > 0.01
-    gridpoint = METHODS.index("gridpoint")
-    assert np.abs(probabilities(after, 3, gridpoint) - probabilities(before, 3, gridpoint)).max() > 1e-4
+    for method in range(len(before.sites.rivals)):
+        np.testing.assert_allclose(probabilities(after, 3, method), probabilities(before, 3, method), atol=1e-7)
+    assert np.nanmax(np.abs(probabilities(after, 4) - probabilities(before, 4))) > 0.01
+
+
+@pytest.mark.parametrize("noise", [0, 0.5])
+def test_a_model_that_knows_only_the_trend_is_not_recommended(noise):
+    random = np.random.default_rng(2)
+    trend = 10 + 0.2 * np.arange(21)[:, None, None]
+    truth = trend + random.standard_normal((21, 4, 5))
+    result = run(truth, [trend + noise * random.standard_normal(truth.shape)])
+    verdict = " ".join(summary(result)["verdict"])
+    assert result["gain_over_climatology"].sel(estimate="lower") > 0.15
+    assert not summary(result)["has_skill"]
+    assert "no correction is recommended" in verdict and "below climatology" not in verdict
+    years, site = np.arange(20), truth[:-1].reshape(20, -1)
+    lines = [np.polyval(np.polyfit(np.delete(years, year), np.delete(site, year, 0), 1), year) for year in years]
+    assert result["trend_rmse"].item() == pytest.approx(np.sqrt(np.mean((lines - site) ** 2, 0)).mean(), rel=0.01)
+    if noise:
+        assert summary(run(truth, [truth + random.standard_normal(truth.shape)]))["has_skill"]
 
 
 def test_the_nested_probabilities_equal_a_study_that_never_had_the_year(record, calibrated):

@@ -34,7 +34,7 @@ def describe(result: Result, answers: CorrectionAnswers) -> None:
     # The leads that some model has a forecast for.
     outlooks = [each for each in issues if each.issue["has_forecast"] and each.data["forecast"].notnull().any()]
     advice = [_which_method(data, summary), _does_correcting_help(data, summary), *_better_reference(data, summary)]
-    summary["verdict"] = [*(_outlooks(outlooks) or [trust(issues[0])]), *advice]
+    summary["verdict"] = [*(_outlooks(outlooks) or [trust(issues[0]), *_trend_in_the_scores(issues[0])]), *advice]
     if summary["outlooks"] and not outlooks:
         summary["verdict"].append("No model has a forecast from the last start, so there is no outlook.")
     if not summary["outlooks"]:
@@ -61,13 +61,31 @@ def _rmse_against(gain: xr.DataArray, rival: str) -> str:
 
 def _which_method(data: xr.Dataset, summary: Summary) -> str:
     name = _CORRECTIONS[summary["recommended"]]
+    # Of the two forecasts that need no model, the better is the fair rival.
+    has_trend = _trend_beats_climatology(data)
     gain = _rmse_against(data["gain_over_climatology"], "climatology's")
-    reason = _reason(summary)
-    sentences = [f"The method is {name}.", reason, gain]
+    if has_trend:
+        gain = _rmse_against(data["gain_over_trend"], "that of the observed trend alone, which beats climatology")
+    sentences = [f"The method is {name}.", _reason(summary), gain]
     leads = summary["skilful_leads"]
+    if has_trend and not leads:
+        sentences[0] = (
+            f"The model adds nothing clear to the trend, so no correction is recommended. The one shown is {name}."
+        )
     if 0 < len(leads) < data.sizes["lead"]:
         sentences.append(f"That gain is clear only at {_leads(leads)}.")
     return " ".join(sentences)
+
+
+def _trend_beats_climatology(data: xr.Dataset) -> bool:
+    return bool(data["gain_over_trend"].sel(estimate="value") < data["gain_over_climatology"].sel(estimate="value"))
+
+
+def _trend_in_the_scores(issued: Issued) -> list[str]:
+    """An RPSS is against climatology, which a trend beats by itself."""
+    if issued.issue["has_skill"] or issued.verdict.confidence != "shown" or not _trend_beats_climatology(issued.data):
+        return []
+    return ["That skill is not clearly the model's: the observed trend alone does about as well."]
 
 
 def _reason(summary: Summary) -> str:
@@ -93,9 +111,10 @@ def _does_correcting_help(data: xr.Dataset, summary: Summary) -> str:
     if summary["recommended"] == "uncorrected":
         return "Correcting does not help here. The sampling error of each regression costs more than it gains."
     gain = data["gain_over_uncorrected"]
+    rival = "the trend" if _trend_beats_climatology(data) else "climatology"
     opening = "Correcting does not clearly help."
     if gain.sel(estimate="lower") > 0:
-        opening = "Correcting helps." if summary["has_skill"] else "Correcting only brings it nearer to climatology."
+        opening = "Correcting helps." if summary["has_skill"] else f"Correcting only brings it nearer to {rival}."
     elif gain.sel(estimate="value") > 0:
         opening = "Correcting may help."
     return " ".join([opening, _rmse_against(gain, "the uncorrected forecast's")])
@@ -116,6 +135,7 @@ def _outlooks(outlooks: list[Issued]) -> list[str]:
     paragraphs = []
     for position in sorted({0, len(outlooks) // 2, len(outlooks) - 1}):
         paragraphs += forecast_and_trust(outlooks[position], "The corrected outlook")
+        paragraphs += _trend_in_the_scores(outlooks[position])
     # Newer data are needed only once the last lead is over.
     return [*paragraphs, *already_over(outlooks[-1].last_month, outlooks[-1].period)]
 
@@ -130,6 +150,7 @@ def _findings(data: xr.Dataset, summary: Summary, answers: CorrectionAnswers) ->
     normal = data["year"].values[data["observed_mean"].notnull().any("lead").values]
     models = f"The model is {used[0]}." if used.size == 1 else f"{used.size} models are each corrected, then averaged."
     rmse = data["mean_rmse"].mean("lead").to_series()
+    rmse["trend"] = data["trend_rmse"].mean().item()
     errors = ", ".join(f"{method} {error:.4g}" for method, error in rmse.items())
     over = " over all leads" if data.sizes["lead"] > 1 else ""
     lines = [
@@ -142,10 +163,6 @@ def _findings(data: xr.Dataset, summary: Summary, answers: CorrectionAnswers) ->
             f"Gridpoint regression passes the break-even rule in {data['break_even_share'].mean().item():.0%} of "
             "cases. About 32% would pass by sampling alone."
         )
-    lines.append(
-        "The probability scores of combined are nested: each year is calibrated on hindcasts that never saw it. "
-        "Those of the other methods are not."
-    )
     if _sites(data) > 1:
         lines.append(_truncation(data.isel(lead=0), is_chosen=not answers.correction.modes))
     return lines

@@ -19,6 +19,7 @@ from s4cast.core.statistics.scores import paired
 METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "combined")
 # The weight of the uncorrected forecast in `combined`: an equal one, not a fitted one.
 UNCORRECTED_SHARE = 0.5
+_MOST_MISSING = 0.25
 
 
 class Retained(NamedTuple):
@@ -72,6 +73,16 @@ class Corrected:
     cca_plus: Retained
 
 
+def varies(observed: np.ndarray) -> np.ndarray:
+    """(point) of bool."""
+    return np.fmax.reduce(observed, axis=0) > np.fmin.reduce(observed, axis=0)
+
+
+def usable_points(forecasts: np.ndarray, observed: np.ndarray) -> np.ndarray:
+    """(point) of bool: those that vary over these years, and are seldom missing. They alone make the patterns."""
+    return varies(observed) & (np.isnan(forecasts + observed).mean(axis=0) <= _MOST_MISSING)
+
+
 def correct(
     forecasts: np.ndarray,
     observed: np.ndarray,
@@ -95,6 +106,9 @@ def correct(
         The weight of the uncorrected forecast in `combined`. The mean of the CCAs has the rest.
     """
     years, points = observed.shape
+    is_usable = usable_points(forecasts[:-1], observed)
+    is_constant = ~varies(observed)
+    areas = areas * is_usable
     # Means and sums must be over the same years on both sides.
     hindcasts, observed = paired(forecasts[:-1], observed)
     x, _ = yearly_anomalies(np.vstack([hindcasts, forecasts[-1]]), years)
@@ -102,7 +116,7 @@ def correct(
     x_gram = (x * areas) @ x.T
     y_gram = (y * areas) @ y.T
 
-    most_eofs = truncation.most_eofs(years, points)
+    most_eofs = truncation.most_eofs(years, int(is_usable.sum()))
     choices = truncation.choices(most_eofs)
     cca = cca_plus = choices[0]
     if len(choices) > 1:
@@ -123,7 +137,7 @@ def correct(
         "cca+": weights[0, cca_plus.eofs - 1, cca_plus.modes - 1] @ y + local_term,
         "combined": uncorrected_share * x[-1] + (1 - uncorrected_share) * mean_cca,
     }
-    values = observed_mean + np.array([anomalies[method] for method in METHODS])
+    values = observed_mean + np.where(is_constant, 0, [anomalies[method] for method in METHODS])
     values[:, np.isnan(forecasts[-1])] = np.nan
     return Corrected(values, cca, cca_plus)
 
@@ -148,27 +162,6 @@ def leave_one_out(
         year_last = forecasts[[*others, year]]
         folds.append(correct(year_last, observed[others], areas, truncation, local, uncorrected_share))
     return folds
-
-
-def combined_hindcasts(
-    forecasts: np.ndarray, observed: np.ndarray, areas: np.ndarray, truncation: Truncation, uncorrected_share: float
-) -> np.ndarray:
-    """The `combined` of `leave_one_out` as (year, point), with all folds solved at once.
-
-    The two are equal without gaps. Here a gap is filled once, with the mean of all these years, and stays NaN.
-    """
-    years, points = observed.shape
-    forecasts, observed = paired(forecasts, observed)
-    x, _ = yearly_anomalies(forecasts, years)
-    y, observed_mean = yearly_anomalies(observed, years)
-    others = ~np.eye(years, dtype=bool)
-    most_eofs = truncation.most_eofs(years - 1, points)
-    fits = CcaFits((x * areas) @ x.T, (y * areas) @ y.T, others, np.arange(years), most_eofs)
-    mean_cca = truncation.averaged(fits.weights()) @ y
-    # Anomalies sum to zero, so the other years' mean is −1 / (n − 1) times the year's own.
-    uncorrected = x + (x - y) / (years - 1)
-    combined = observed_mean + uncorrected_share * uncorrected + (1 - uncorrected_share) * mean_cca
-    return np.where(np.isnan(observed), np.nan, combined)
 
 
 @dataclass(frozen=True)

@@ -18,29 +18,30 @@ from s4cast.forecasts.hindcast import Hindcast
 
 
 class NestedCalibration(Calibration):
-    """The ordinary calibration of every method but the last. `learn` must be given each case of that one."""
+    """`learn` must be given each case."""
 
     def __init__(self, hindcast: Hindcast, options: Probabilities, areas: np.ndarray, groups: np.ndarray) -> None:
         super().__init__(hindcast, options, areas, groups)
-        shape = (self.cases.size, areas.size)
+        shape = (len(self.rivals), self.cases.size, areas.size)
         self._weighted_signal = np.full(shape, np.nan)
         self._error_ratio = np.full(shape, np.nan)
 
     def learn(self, case: int, anomalies: np.ndarray) -> None:
-        """Calibrate one case from the `anomalies` (case, site) that were forecast without its year."""
+        """Calibrate one case from the `anomalies` (method, case, site) that were forecast without its year."""
         years = self.hindcast.years
         observed = self.hindcast.observed.values.astype(float)
         others = np.arange(years.size) != self.cases[case]
         known = self.known & others
         baseline = calibration.baseline(observed, years, years[self.cases], self.reference & others, known, self.power)
-        signal = baseline.signal(anomalies, known[:, self.cases])
         outcome = baseline.outcome(observed[self.cases])
 
         other_cases = self.known_cases[[case]]
-        agreement = calibration.agreement(signal, outcome, self.group_areas)
-        weight = calibration.signal_weight(agreement, other_cases)[:, self.group]
-        self._weighted_signal[case] = weight[0] * signal[case]
-        self._error_ratio[case] = calibration.relative_error(signal, outcome, weight, other_cases)[0]
+        for method, own in enumerate(anomalies):
+            signal = baseline.signal(own, known[:, self.cases])
+            agreement = calibration.agreement(signal, outcome, self.group_areas)
+            weight = calibration.signal_weight(agreement, other_cases)[:, self.group]
+            self._weighted_signal[method, case] = weight[0] * signal[case]
+            self._error_ratio[method, case] = calibration.relative_error(signal, outcome, weight, other_cases)[0]
 
     def _distributions(
         self, sites: slice, cases: np.ndarray, climate: ReferenceClimate
@@ -50,15 +51,15 @@ class NestedCalibration(Calibration):
         years = self.hindcast.years
         observed = self.hindcast.observed.values[:, sites].astype(float)
         own_years = years[self.cases[cases]]
-        distributions[-1] = calibration.calibrated(
-            calibration.baseline(observed, years, own_years, self.reference[cases], self.known[cases], self.power),
-            calibration.climatological_line(climate.ranked, climate.terciles, self.power),
-            climate.terciles.are_tied,
-            np.asarray(distributions[-1].floor),
-            self._weighted_signal[cases, sites],
-            self._error_ratio[cases, sites],
+        baseline = calibration.baseline(
+            observed, years, own_years, self.reference[cases], self.known[cases], self.power
         )
-        return distributions, drift
+        line = calibration.climatological_line(climate.ranked, climate.terciles, self.power)
+        floor = np.asarray(distributions[-1].floor)
+        learnt = zip(self._weighted_signal[:, cases, sites], self._error_ratio[:, cases, sites], strict=True)
+        return [
+            calibration.calibrated(baseline, line, climate.terciles.are_tied, floor, *each) for each in learnt
+        ], drift
 
 
 def calibrate_nested(
@@ -68,14 +69,14 @@ def calibrate_nested(
     zone_areas: list[np.ndarray],
     forecasts_without: Callable[[int], np.ndarray],
 ) -> Forecasts:
-    """The calibration of the sites, of the region's mean and of each zone's, nested for the hindcast's last method.
+    """The calibration of the sites, of the region's mean and of each zone's, nested.
 
     Parameters
     ----------
     areas, zone_areas
         The region's and each zone's (site) weights.
     forecasts_without
-        From a target's position to that method's forecasts (target, site), in absolute units, none of which was
+        From a target's position to the forecasts (method, target, site), in absolute units, none of which was
         trained on that target or on its own.
     """
     forecasts = calibrate(hindcast, options, areas, zone_areas=zone_areas, kind=NestedCalibration)
@@ -84,10 +85,10 @@ def calibrate_nested(
     for case, target in enumerate(sites.cases):
         others = np.arange(hindcast.targets.size) != target
         normals = reference_mean(hindcast.observed.values, sites.reference & others)
-        anomalies = forecasts_without(int(target))[sites.cases] - normals
+        anomalies = forecasts_without(int(target))[:, sites.cases] - normals
         sites.learn(case, anomalies)
         for means, each_areas in ((forecasts.area, [areas]), (forecasts.zones, zone_areas)):
             if isinstance(means, NestedCalibration) and target in means.cases:
-                of_means = np.column_stack([scores.mean(anomalies, own, axis=1) for own in each_areas])
-                means.learn(int(np.searchsorted(means.cases, target)), of_means[np.isin(sites.cases, means.cases)])
+                of_means = np.stack([scores.mean(anomalies, own, axis=-1) for own in each_areas], axis=-1)
+                means.learn(int(np.searchsorted(means.cases, target)), of_means[:, np.isin(sites.cases, means.cases)])
     return forecasts

@@ -1,4 +1,4 @@
-"""The scores of the single-valued forecasts, and the method that they recommend."""
+"""The scores of the single-valued forecasts."""
 
 import numpy as np
 import xarray as xr
@@ -6,16 +6,14 @@ import xarray as xr
 from s4cast.core.correction import break_even
 from s4cast.core.correction.methods import METHODS
 from s4cast.core.statistics import scores
+from s4cast.core.statistics.trend import moments
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts
 from s4cast.models.correction.validation import ValidatedLead
 from s4cast.models.labels import units_of
 from s4cast.results.labelled import Result, variable
-from s4cast.results.summary import Summary
 
 ALPHA = 0.1
 PATTERN_MODES = 3
-# A smaller relative gain is rounding: on an index, all regressions are the same.
-_ROUNDING = 1e-9
 _SIMULATED = {
     "gain": "expected fall in error variance from regression, over the observed variance",
     "worst_gain": "its 10th percentile",
@@ -26,10 +24,10 @@ _SIMULATED = {
 }
 
 
-def by_method(lead: ValidatedLead, methods: list[str]) -> np.ndarray:
+def by_method(forecasts: dict[str, np.ndarray], methods: list[str]) -> np.ndarray:
     """The forecasts as (method, year, point), NaN for a reference that this lead does not allow."""
-    absent = np.full(lead.observed.shape, np.nan)
-    return np.array([lead.forecasts.get(method, absent) for method in methods])
+    absent = np.full(forecasts["climatology"].shape, np.nan)
+    return np.array([forecasts.get(method, absent) for method in methods])
 
 
 def method_skill(inputs: MatchedHindcasts, lead: ValidatedLead, methods: list[str]) -> xr.Dataset:
@@ -38,7 +36,7 @@ def method_skill(inputs: MatchedHindcasts, lead: ValidatedLead, methods: list[st
     areas = inputs.sites.areas()
     normal = scores.mean(lead.observed)
     observed = lead.observed - normal
-    forecasts = by_method(lead, methods) - normal
+    forecasts = by_method(lead.forecasts, methods) - normal
     hindcasts = np.where(np.isnan(observed), np.nan, forecasts)
     rmse = scores.rmse(hindcasts, observed, axis=1)
     correlation = scores.correlation(hindcasts, observed, axis=1)
@@ -52,7 +50,14 @@ def method_skill(inputs: MatchedHindcasts, lead: ValidatedLead, methods: list[st
         return scores.mean(values, areas, axis=-1)
 
     squared_error = area_mean((hindcasts - observed) ** 2)
+    trend_error = _trend_hindcast(observed, inputs.years) - observed
+    trend_error[np.isnan(hindcasts[methods.index("combined")])] = np.nan
+    trend = "of the straight line through the other years"
     variables = {
+        "trend_rmse": variable("", area_mean(np.sqrt(scores.mean(trend_error**2))), f"area-mean RMSE {trend}", units),
+        "trend_squared_error": variable(
+            "year", area_mean(trend_error**2), f"area-mean squared error {trend}", f"({units})^2"
+        ),
         "normal": variable("site", normal, "observed mean of the training years", units),
         "observed": variable("year site", observed, "observed anomaly", units),
         "hindcast": variable("method year site", hindcasts, "leave-one-out hindcast anomaly", units),
@@ -68,6 +73,12 @@ def method_skill(inputs: MatchedHindcasts, lead: ValidatedLead, methods: list[st
         coming = forecasts[:, inputs.coming]
         variables["forecast"] = variable("method site", coming, "corrected forecast anomaly, uncalibrated", units)
     return xr.Dataset(variables)
+
+
+def _trend_hindcast(observed: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """(year, point): each year as the least-squares line through the other years has it."""
+    fit = moments(observed, years, ~np.eye(years.size, dtype=bool))
+    return fit.mean_y + scores.ratio(fit.covariance, fit.variance_t) * (years[:, None] - fit.mean_t)
 
 
 def system_skill(inputs: MatchedHindcasts, fields: LeadFields, lead: ValidatedLead, methods: list[str]) -> xr.Dataset:
@@ -138,52 +149,3 @@ def add_simulations(result: Result, simulations: int, seed: int) -> None:
         result.add(f"simulated_{name}", "true_correlation true_ratio", values, _SIMULATED[name])
     bias = break_even.validation_bias(years, simulations, seed)
     result.add("simulated_validation_bias", "true_correlation", bias, "leave-one-out correlation less the sample's own")
-
-
-def recommend(result: Result, units_differ: bool, seed: int) -> Summary:
-    """Choose a correction, add its gains to the result, and return the summary's entries."""
-    data = result.data
-    best = _combined_unless_beaten(data, units_differ, seed)
-    errors = data["squared_error"]
-    overall = _rmse_gain(errors, best, "climatology", ALPHA, seed)
-    over_uncorrected = _rmse_gain(errors, best, "uncorrected", ALPHA, seed)
-    # Each lead is one more chance of a fluke, so the level is shared among them.
-    leads = data["lead"].values.tolist()
-    by_lead = [_rmse_gain(errors.sel(lead=[lead]), best, "climatology", ALPHA / len(leads), seed) for lead in leads]
-    fall = "relative fall in RMSE of the recommended method"
-    result.add("gain_over_climatology", "estimate", overall, f"{fall}, from climatology")
-    result.add("gain_over_uncorrected", "estimate", over_uncorrected, f"{fall}, from the uncorrected forecast")
-    result.add("lead_gain", "lead estimate", by_lead, f"{fall}, from climatology; the intervals hold all at once")
-
-    gains_overall = result.data["gain_over_climatology"].sel(estimate="value") > 0
-    is_skilful = gains_overall & (result.data["lead_gain"].sel(estimate="lower") > 0)
-    skilful_leads = data["lead"].values[is_skilful.values].tolist()
-    return {"recommended": best, "has_skill": bool(skilful_leads), "skilful_leads": skilful_leads}
-
-
-def _combined_unless_beaten(data: xr.Dataset, units_differ: bool, seed: int) -> str:
-    """Picking the lowest RMSE would follow the noise of a few years, so a rival must be clearly better."""
-    rivals = [method for method in METHODS if method != "combined"]
-    if units_differ:
-        rivals.remove("uncorrected")
-    candidates = ["combined"]
-    for rival in rivals:
-        # Each rival is one more chance of a fluke, so the level is shared among them.
-        _, lower, _ = _rmse_gain(data["squared_error"], rival, "combined", ALPHA / len(rivals), seed)
-        if lower > _ROUNDING:
-            candidates.append(rival)
-    rmse = data["mean_rmse"].mean("lead").to_series()
-    # Of methods that tie but for rounding, the first.
-    return min(candidates, key=lambda method: float(f"{rmse[method]:.9g}"))
-
-
-def _rmse_gain(squared_error: xr.DataArray, method: str, rival: str, alpha: float, seed: int) -> np.ndarray:
-    """1 − RMSE / the rival's RMSE, over the area and the leads, with its bootstrap interval over the years."""
-    pair = squared_error.sel({"method": [method, rival]})
-    pair = pair.where(pair.notnull().all("method"))
-    own, rivals = pair.mean("lead").dropna("year").transpose("method", "year").values
-
-    def gain(counts: np.ndarray) -> np.ndarray:
-        return 1 - np.sqrt(scores.ratio(own @ counts, rivals @ counts))
-
-    return scores.bootstrap(gain, own.size, alpha, seed)

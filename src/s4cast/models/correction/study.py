@@ -13,6 +13,7 @@ from s4cast.forecasts.scoring.hindcasts import Scoring
 from s4cast.models.correction import skill
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts, load
 from s4cast.models.correction.nesting import calibrate_nested
+from s4cast.models.correction.recommendation import recommend
 from s4cast.models.correction.validation import ValidatedLead, validate
 from s4cast.models.labels import Maps, about, begin, region_name, units_of
 from s4cast.models.regions import add_region
@@ -50,7 +51,7 @@ def run(answers: CorrectionAnswers, runtime: Runtime) -> Result:
     add_region(maps, inputs.place, "observations", ~np.isnan(inputs.leads[0].observed).all(axis=0))
     maps.include(every_lead.transpose("system", "method", "lead", ...))
     skill.add_simulations(result, answers.correction.simulations, answers.seed)
-    result.summary |= skill.recommend(result, inputs.units_differ, answers.seed)
+    result.summary |= recommend(result, inputs.units_differ, answers.seed)
     result.summary["mean_rmse"] = dict(zip(methods, result.data["mean_rmse"].values, strict=True))
     result.summary["outlooks"] = [] if inputs.coming is None else dates
     _attach_means(result)
@@ -64,7 +65,7 @@ def _dated_hindcast(inputs: MatchedHindcasts, fields: LeadFields, lead: Validate
     first_months = inputs.years[years] * 12 + inputs.start_month + fields.number - 1
     targets = first_months + fields.season.length - 1
     observed = lead.observed[years]
-    anomalies = skill.by_method(lead, methods) - lead.forecasts["climatology"]
+    anomalies = skill.by_method(lead.forecasts, methods) - lead.forecasts["climatology"]
     return Hindcast(
         forecast=by_target(anomalies[:, years], targets, method=methods),
         observed=by_target(observed, targets),
@@ -81,7 +82,12 @@ def _verified_outlook(inputs: MatchedHindcasts, hindcast: Hindcast, lead: Valida
     """The scores of one lead's probabilities and, if there is a coming forecast, its outlook."""
     areas = inputs.sites.areas()
     zone_areas = list(inputs.sites.zone_areas())
-    forecasts = calibrate_nested(hindcast, inputs.answers.probabilities, areas, zone_areas, lead.combined_without)
+    methods = hindcast.forecast["method"].values.tolist()
+
+    def without(year: int) -> np.ndarray:
+        return skill.by_method(lead.without(year), methods)
+
+    forecasts = calibrate_nested(hindcast, inputs.answers.probabilities, areas, zone_areas, without)
     coming = None if inputs.coming is None else forecasts
     data = issue(coming, forecasts, Scoring(skill.ALPHA, inputs.answers.seed))
     # The result has the normal with or without an outlook.

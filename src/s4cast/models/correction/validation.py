@@ -8,13 +8,12 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.core.correction import methods as correction
 from s4cast.core.correction.break_even import BreakEven, break_even
+from s4cast.core.correction.inner import inner_hindcasts
 from s4cast.core.correction.methods import METHODS, CanonicalPatterns, Retained, Truncation
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.terciles import other_years, reference_mean
 from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts
-
-_MOST_MISSING = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,8 +30,8 @@ class CorrectedSystem:
         The share of the folds whose CCA keeps the same.
     patterns, points
         The CCA of all years, and the positions of the points that it has.
-    combined_without
-        From a year's position to the `combined` row of `values`, made again as if that year had not been observed.
+    without
+        From a year's position to `values`, made again as if that year had not been observed.
     """
 
     values: np.ndarray
@@ -41,7 +40,7 @@ class CorrectedSystem:
     agreement: float
     patterns: CanonicalPatterns
     points: np.ndarray
-    combined_without: Callable[[int], np.ndarray]
+    without: Callable[[int], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -56,8 +55,8 @@ class ValidatedLead:
         By method: the mean of the corrected models in use, and then the references that the observations allow.
     systems, in_use
         Every model that could be corrected, and the names of those that make the mean.
-    combined_without
-        From a year's position to the `combined` of `forecasts`, made again as if that year had not been observed.
+    without
+        From a year's position to `forecasts`, made again as if that year had not been observed.
     """
 
     observed: np.ndarray
@@ -65,7 +64,7 @@ class ValidatedLead:
     systems: dict[str, CorrectedSystem]
     in_use: list[str]
     break_even: BreakEven
-    combined_without: Callable[[int], np.ndarray]
+    without: Callable[[int], dict[str, np.ndarray]]
 
 
 def validate(inputs: MatchedHindcasts, lead: LeadFields) -> ValidatedLead:
@@ -92,24 +91,32 @@ def validate(inputs: MatchedHindcasts, lead: LeadFields) -> ValidatedLead:
     def mean_of_systems(fields: list[np.ndarray]) -> np.ndarray:
         return scores.mean(np.where(used, fields, np.nan))
 
-    def combined_without(year: int) -> np.ndarray:
-        combined = mean_of_systems([system.combined_without(year) for system in systems.values()])
+    # Persistence and the paper's statistical forecast are these same corrections of the last observed month.
+    persisted = None if lead.persisted is None else _corrected(inputs, lead.persisted, observed, local=False)
+    is_observed = np.asarray(~np.isnan(observed).all(axis=1))
+
+    def every_method(values_of: Callable[[CorrectedSystem], np.ndarray], known: np.ndarray) -> dict[str, np.ndarray]:
+        by_system = [values_of(system) for system in systems.values()]
+        found = {method: mean_of_systems([each[row] for each in by_system]) for row, method in enumerate(METHODS)}
+        found["climatology"] = reference_mean(observed, other_years(known))
+        if persisted:
+            own = values_of(persisted)
+            found |= {"persistence": own[METHODS.index("uncorrected")], "statistical": own[METHODS.index("cca")]}
+        return {method: np.where(has_forecast, values, np.nan) for method, values in found.items()}
+
+    def without(year: int) -> dict[str, np.ndarray]:
+        found = every_method(lambda system: system.without(year), is_observed & (np.arange(len(observed)) != year))
         if inputs.coming not in (None, year):
             # The coming forecast was trained on every year.
-            combined[inputs.coming] = np.nan
-        return combined
+            for values in found.values():
+                values[inputs.coming] = np.nan
+        return found
 
-    forecasts = {}
-    for number, method in enumerate(METHODS):
-        forecasts[method] = mean_of_systems([system.values[number] for system in systems.values()])
-    for method, values in _references(inputs, lead, observed).items():
-        forecasts[method] = np.where(has_forecast, values, np.nan)
-
-    is_observed = ~np.isnan(observed).all(axis=1)
+    forecasts = every_method(lambda system: system.values, is_observed)
     raw_anomalies = [lead.forecasts[name] - scores.mean(lead.forecasts[name][is_observed]) for name in systems]
     in_use = [name for name, own in zip(systems, used, strict=True) if own.any()]
     rule = break_even(mean_of_systems(raw_anomalies), observed)
-    return ValidatedLead(observed, forecasts, systems, in_use, rule, combined_without)
+    return ValidatedLead(observed, forecasts, systems, in_use, rule, without)
 
 
 def _like_the_outlook(exists: np.ndarray, coming: int | None) -> tuple[np.ndarray, np.ndarray]:
@@ -137,17 +144,6 @@ def _like_the_outlook(exists: np.ndarray, coming: int | None) -> tuple[np.ndarra
     return used, shared if shared_hindcasts >= FEWEST_HINDCAST_YEARS else every_year
 
 
-def _references(inputs: MatchedHindcasts, lead: LeadFields, observed: np.ndarray) -> dict[str, np.ndarray]:
-    """The forecasts that need no dynamical model."""
-    is_observed = ~np.isnan(observed).all(axis=1)
-    references = {"climatology": reference_mean(observed, other_years(is_observed))}
-    # Persistence and the paper's statistical forecast are these same corrections of the last observed month.
-    if lead.persisted is not None and (own := _corrected(inputs, lead.persisted, observed, local=False)):
-        references["persistence"] = own.values[METHODS.index("uncorrected")]
-        references["statistical"] = own.values[METHODS.index("cca")]
-    return references
-
-
 def _corrected(
     inputs: MatchedHindcasts, forecasts: np.ndarray, observed: np.ndarray, local: bool = True
 ) -> CorrectedSystem | None:
@@ -156,21 +152,23 @@ def _corrected(
     years = np.flatnonzero(~missing.all(axis=1))
     if years.size < FEWEST_HINDCAST_YEARS:
         return None
-    varies = np.fmax.reduce(observed[years], axis=0) > np.fmin.reduce(observed[years], axis=0)
-    points = np.flatnonzero(varies & (missing[years].mean(axis=0) <= _MOST_MISSING))
-    if not points.size:
+    # Each fold screens these points for itself. The screening of all years decides only which are shown.
+    points = np.flatnonzero(correction.varies(observed[years]) & ~missing.all(axis=0))
+    hindcasts = forecasts[np.ix_(years, points)]
+    outcomes = observed[np.ix_(years, points)]
+    is_shown = correction.usable_points(hindcasts, outcomes)
+    shown = points[is_shown]
+    if not shown.size:
         return None
 
     options = inputs.answers.correction
     truncation = Truncation(options.eofs, options.modes, options.max_eofs)
-    most_eofs = truncation.most_eofs(years.size - 1, points.size)
+    most_eofs = truncation.most_eofs(years.size - 1, shown.size)
     if max(options.eofs or 0, options.modes or 0) > most_eofs:
         raise InputError(
-            f"{years.size} years and {points.size:,} points allow at most {most_eofs} EOFs. "
+            f"{years.size} years and {shown.size:,} points allow at most {most_eofs} EOFs. "
             "Lower correction.eofs and correction.modes."
         )
-    hindcasts = forecasts[np.ix_(years, points)]
-    outcomes = observed[np.ix_(years, points)]
     areas = inputs.sites.areas()[points] if options.area_weights else np.ones(points.size)
 
     values = np.full((len(METHODS), *observed.shape), np.nan)
@@ -178,21 +176,22 @@ def _corrected(
     share = 0 if inputs.units_differ else correction.UNCORRECTED_SHARE
     folds = correction.leave_one_out(hindcasts, outcomes, areas, truncation, local, share)
     for year, fold in zip(years, folds, strict=True):
-        values[:, year, points] = fold.values
+        values[:, year, shown] = fold.values[:, is_shown]
     coming = np.full(points.size, np.nan) if inputs.coming is None else forecasts[inputs.coming, points]
     whole = correction.correct(np.vstack([hindcasts, coming]), outcomes, areas, truncation, local, share)
     if inputs.coming is not None:
-        values[:, inputs.coming, points] = whole.values
+        values[:, inputs.coming, shown] = whole.values[:, is_shown]
     agreement = sum(fold.cca == whole.cca for fold in folds) / len(folds)
-    patterns = correction.patterns(hindcasts, outcomes, areas, whole.cca.eofs)
+    patterns = correction.patterns(hindcasts[:, is_shown], outcomes[:, is_shown], areas[is_shown], whole.cca.eofs)
 
-    def combined_without(year: int) -> np.ndarray:
-        combined = np.array(values[METHODS.index("combined")])
-        if year in years:
-            others = np.ix_(years[years != year], points)
-            combined[others] = correction.combined_hindcasts(
-                forecasts[others], observed[others], areas, truncation, share
-            )
-        return combined
+    def without(year: int) -> np.ndarray:
+        if year not in years:
+            return values
+        others = years != year
+        fold = folds[int(others.argmin())]
+        inner = inner_hindcasts(hindcasts[others], outcomes[others], areas, truncation, fold, local, share)
+        nested = values.copy()
+        nested[:, years[others, None], shown] = inner[..., is_shown]
+        return nested
 
-    return CorrectedSystem(values, whole.cca, whole.cca_plus, agreement, patterns, points, combined_without)
+    return CorrectedSystem(values, whole.cca, whole.cca_plus, agreement, patterns, shown, without)
