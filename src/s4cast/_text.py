@@ -3,7 +3,7 @@
 import codecs
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from s4cast._errors import InputError
 
@@ -105,3 +105,8 @@ def runs_of(years: Iterable[int]) -> str:
 def count(number: int, noun: str) -> str:
     """'1 point', '2,000 points'."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def joined(parts: Sequence[str]) -> str:
+    """'a, b and c'."""
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"

@@ -48,7 +48,7 @@ def test_the_fast_form_equals_a_plain_twin(seed, years, sites, link):
     forecast, residuals = plain_twin(covariances, mixtures, z)
     np.testing.assert_allclose(smoother.weights @ z, forecast, atol=1e-8)
     np.testing.assert_allclose(z - smoother.leave_one_out @ z, residuals, atol=1e-8)
-    assert posterior.by_driver(covariances, z[:, 0])[:, -1].sum() == pytest.approx(forecast[0], abs=1e-8)
+    assert np.vdot(covariances[:, -1, :-1], posterior.driver_weights(z[:, 0])) == pytest.approx(forecast[0], abs=1e-8)
 
 
 def test_an_unusual_year_is_less_certain():

@@ -9,9 +9,10 @@ from scipy import stats
 from s4cast._quantity import KINDS
 from s4cast.answers.base import Probabilities
 from s4cast.core.statistics.distribution import Distribution
+from s4cast.core.statistics.means import means_as_known
 from s4cast.core.statistics.terciles import other_years, ranked_years, terciles_of, trailing_years
 from s4cast.forecasts.calibration import calibrate
-from s4cast.forecasts.hindcast import Hindcast, area_series, by_target
+from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.forecasts.issue import issue
 from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
 
@@ -20,6 +21,10 @@ SITES = 4000
 
 def outlook(forecasts):
     return issue(forecasts, None, Scoring(0.1, 0))
+
+
+def area_series(values, areas, known):
+    return means_as_known(values, areas, np.arange(len(values))[None] < known)[0]
 
 
 def calibrated(values, anomalies=None, scheme="real-time", quantity="other", **options):
@@ -139,7 +144,7 @@ def test_the_area_mean_ignores_which_sites_report_and_never_looks_ahead(seed, mi
     reported = ~np.isnan(gappy).all(axis=1)
     np.testing.assert_allclose(series[reported], truth[reported], atol=1e-9)
     gappy[25:] = 0
-    np.testing.assert_array_equal(area_series(gappy, areas, known)[:25], series[:25])
+    np.testing.assert_allclose(area_series(gappy, areas, known)[:25], series[:25])
 
 
 def test_dry_years_of_the_area_mean_tie_exactly():

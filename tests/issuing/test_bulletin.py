@@ -26,7 +26,7 @@ from s4cast.bulletin.language import Language
 from s4cast.bulletin.page import render_bulletin
 from s4cast.plotting.style import RC
 from s4cast.results.issued import issued_outlooks
-from s4cast.wording.outlook import DRIVERS
+from s4cast.wording.outlook_reasons import CAUSES
 
 PACKAGE = Path(str(files("s4cast.bulletin")))
 ODD_TEXT = "</script><b id='odd'>{first} & {{ 7 * 7 }}</b>"
@@ -74,7 +74,7 @@ def test_each_catalogue_has_every_message_with_the_same_fields(code):
 
 
 def test_every_driver_has_everyday_words():
-    assert set(reasons.DRIVERS) == set(DRIVERS)
+    assert set(reasons.CAUSES) > set(CAUSES)
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def with_scores(issued, **values):
 
 @pytest.mark.parametrize(("anomaly", "said"), [(2.0, ["El Niño"]), (-0.7, ["La Niña"]), (0.3, [])])
 def test_the_state_of_enso_is_named(outlook, anomaly, said):
-    data = outlook.data.assign(sst_box_anomaly=0 * outlook.data["sst_box_anomaly"] + anomaly)
+    data = outlook.data.assign(enso_index=anomaly, cause_contribution=100.0 * (outlook.data["cause"] == "ENSO"))
     language = Language("en")
     wording = Wording(replace(outlook, data=data), language, places.places_of(outlook, language)[0])
     assert re.findall(r"as in (\w+ \w+)", " ".join(reasons.why(wording))) == said

@@ -134,7 +134,7 @@ def test_one_period_is_given_for_the_normal(run):
 
 def test_the_reasons_point_the_same_way(run):
     why = part(run.bulletin, "why")
-    assert re.search(rf"Pointing to {PULLS[run.case]}: the equatorial Pacific", why)
+    assert re.search(rf"The equatorial Pacific is [^.]*, which favours {PULLS[run.case]}\.", why)
     assert ("as in El Niño" if run.side == "above" else "as in La Niña") in why
     assert (run.data.contribution.sel(driver="ENSO") > 0) == (run.side == "above")
     lower, upper = run.data.area_tercile_limits.values

@@ -154,7 +154,7 @@ def test_stations_are_matched_by_name_and_an_absent_one_makes_no_drought():
     observed = xr.DataArray(table.loc["2020-07":"2020-09", ["Aa", "Bb"]].sum(), dims="station")
     present = issued.sel(station=["Aa", "Bb"])
     assert outlook["sites"] == 2 and outlook["rpss"] == peer_rpss(present, observed)
-    mean = issued.area_normal + (observed - present.normal).mean()
+    mean = (observed - (present.observed - issued.area_observed).mean("year")).mean()
     assert outlook["observed_mean"] == pytest.approx(mean.item(), rel=1e-5)
 
 

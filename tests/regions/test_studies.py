@@ -21,7 +21,7 @@ import s4cast
 ZONES = {"West": shapely.box(-1, 9, 2, 11), "East": shapely.box(5, 9, 7, 13), "Sea": shapely.box(20, 0, 21, 1)}
 
 
-def test_the_outlook_weighs_cells_by_their_share_and_forecasts_each_zone_as_a_region():
+def test_the_outlook_weighs_cells_by_their_share_and_each_mean_expects_what_its_cells_do():
     sst, scores = linked(0, 31)
     rain = rainfall(scores)
     result = outlook(sst, rain, predictand={"region": geojson(ZONES)}, forecast={"amounts": [300]})
@@ -32,13 +32,12 @@ def test_the_outlook_weighs_cells_by_their_share_and_forecasts_each_zone_as_a_re
     totals = 3 * rain.values[::12, :2]
     np.testing.assert_allclose(result.area_observed, (totals * weights).sum(axis=(1, 2)) / weights.sum())
 
-    # Only the nearby seas differ, which lie around the whole region's centre.
-    alone = outlook(sst, rain, predictand={"region": geojson({"West": ZONES["West"]})}, forecast={"amounts": [300]})
-    assert "zone" not in alone.dims
     west = result.sel(zone="West")
-    np.testing.assert_allclose(west.zone_normal, alone.area_normal)
-    for name in ("probability", "rpss", "exceedance"):
-        np.testing.assert_allclose(west[f"zone_{name}"], alone[f"area_{name}"], atol=0.02)
+    for name, of_cells in (("zone_normal", result.normal), ("zone_absolute", result.forecast_absolute)):
+        np.testing.assert_allclose(west[name], np.average(of_cells[0, :2], weights=[1, 0.5]), rtol=1e-6)
+    np.testing.assert_allclose(
+        result.area_absolute, np.nansum(result.forecast_absolute * weights) / weights.sum(), rtol=1e-6
+    )
     assert result.zone_probability.sel(zone="Sea").isnull().all()
     told = summary(result)
     assert [row[0] for row in told["tables"][0]["rows"]] == list(ZONES)

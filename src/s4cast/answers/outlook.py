@@ -9,7 +9,7 @@ from s4cast.answers.base import OneOrSeveral, Probabilities, Source, Table, Year
 from s4cast.answers.correction import Hindcasts
 from s4cast.answers.issuing import IssuingStudy
 from s4cast.answers.predictand import Forecastable
-from s4cast.answers.regions import RegionalSource
+from s4cast.answers.regions import BoxedSource, RegionalSource
 from s4cast.answers.seasonal import Forecast
 from s4cast.answers.trigger import Trigger, check_amount
 
@@ -21,10 +21,10 @@ class OutlookPredictand(Forecastable, RegionalSource):
 
 
 class Sst(Source):
-    """`lead` counts the whole months between the last SST month and the season."""
+    """`lead` counts the whole months between the last SST month and the season. −1 knows the season's first month."""
 
     source: Annotated[str, Field(min_length=1)] = "ersst-v5"
-    lead: Annotated[int | None, Field(ge=0, le=LONGEST_LEAD)] = None
+    lead: Annotated[int | None, Field(ge=-LONGEST_LEAD, le=LONGEST_LEAD)] = None
 
 
 class OutlookAnalysis(Table):
@@ -43,11 +43,12 @@ class OutlookForecast(Forecast):
 
 
 class OutlookAnswers(IssuingStudy):
-    source_keys = ("predictand", "predictor", "hindcasts")
+    source_keys = ("predictand", "predictor", "hindcasts", "background")
 
     model: Literal["outlook"] = "outlook"
     predictand: OutlookPredictand
     predictor: Sst = Field(default_factory=Sst)
+    background: BoxedSource | None = None
     hindcasts: Annotated[tuple[Hindcasts, ...], OneOrSeveral] = ()
     analysis: OutlookAnalysis = Field(default_factory=OutlookAnalysis)
     forecast: OutlookForecast = Field(default_factory=OutlookForecast)

@@ -7,18 +7,24 @@ from s4cast._months import from_iso
 from s4cast._quantity import N_
 from s4cast.bulletin.expectation import Wording
 from s4cast.wording.issued.forecast import NOTABLE_DRIFT
-from s4cast.wording.outlook import NOTABLE_SHARE, STALE_YEARS
+from s4cast.wording.outlook import STALE_YEARS
+from s4cast.wording.outlook_reasons import notable_causes
 
-DRIVERS = {
-    "ENSO": N_("the equatorial Pacific (El Niño and La Niña)"),
-    "Basins": N_("the contrasts between the tropical oceans"),
-    "Tropics": N_("the pattern of warm and cool tropical seas"),
-    "Tendency": N_("how the seas have changed in recent months"),
-    "Nearby seas": N_("the temperature of the nearby seas"),
-    "Hemispheres": N_("the contrast between the northern and southern oceans"),
-    "Slow change": N_("what recent years have been like"),
-    "Trend": N_("the long-term trend"),
-    "Dynamical models": N_("the forecasts of global climate models"),
+# Each is filled with what the cause points to, such as "less rain".
+CAUSES = {
+    "ENSO": N_("The equatorial Pacific, though near normal, favours {what}."),
+    "El Niño": N_("The equatorial Pacific is warm, as in El Niño, which favours {what}."),
+    "La Niña": N_("The equatorial Pacific is cool, as in La Niña, which favours {what}."),
+    "Pacific": N_("Temperatures elsewhere in the Pacific favour {what}."),
+    "Atlantic": N_("Temperatures in the Atlantic favour {what}."),
+    "Indian Ocean": N_("Temperatures in the Indian Ocean favour {what}."),
+    "Seas": N_("The pattern of warm and cool seas favours {what}."),
+    "Hemispheres": N_("The contrast between the northern and southern oceans favours {what}."),
+    "Slow change": N_("Recent years point to {what}."),
+    "Trend": N_("The long-term trend points to {what}."),
+    "Dynamical models": N_("Global climate models forecast {what}."),
+    "Persistence": N_("The latest month observed points to {what}."),
+    "Season so far": N_("The season so far points to {what}."),
 }
 _RECORDS = {
     "shown": N_("Tried on {first}–{last}, this method did better than the usual chances."),
@@ -30,7 +36,6 @@ _AT_THE_SITES = {
     "probable": N_("Place by place, its skill is not proven."),
     "none": N_("Place by place, it did no better."),
 }
-_MOST_DRIVERS = 3
 # °C of Niño-3.4.
 _ENSO_THRESHOLD = 0.5
 # A past forecast leant toward a tercile if it gave it this many tenths.
@@ -46,7 +51,7 @@ def why(wording: Wording) -> list[str]:
     if "contribution" in issued.data:
         month = language.month(from_iso(issued.summary["last_sst_month"]))
         basis = _("The oceans change slowly and affect the seasons. This outlook follows them to {month}.", month=month)
-        return [" ".join([basis, *_enso(wording)]), *_drivers(wording), *_analogues(wording)]
+        return [*_so_far(wording), " ".join(_causes(wording)), *_analogues(wording), basis]
     if "system" in issued.data.dims:
         basis = _(
             "This outlook comes from climate model forecasts started in {month}, checked against past observations.",
@@ -59,40 +64,53 @@ def why(wording: Wording) -> list[str]:
         )
     drift = float(issued.data.get("area_drift", 0))
     if abs(drift) > NOTABLE_DRIFT:
-        return [basis, _pointing(wording, drift > 0, [_(DRIVERS["Trend"])])]
+        return [basis, _pointing(wording, "Trend", drift)]
     return [basis]
 
 
-def _enso(wording: Wording) -> list[str]:
-    """One month's Niño-3.4 does not declare an event, so the words only liken it to one."""
+def _so_far(wording: Wording) -> list[str]:
+    issued = wording.issued
     _ = wording.language.gettext
-    data = wording.issued.data
-    if "sst_box" not in data.dims or "Niño-3.4" not in data["sst_box"]:
+    if "area_so_far" not in issued.data or issued.data["area_so_far"].isnull():
         return []
-    anomaly = data["sst_box_anomaly"].sel(sst_box="Niño-3.4")
-    if anomaly >= _ENSO_THRESHOLD:
-        return [_("The equatorial Pacific was then warm, as in El Niño.")]
-    if anomaly <= -_ENSO_THRESHOLD:
-        return [_("The equatorial Pacific was then cool, as in La Niña.")]
-    return []
+    so_far, usual, needed, usual_rest = map(wording.amount, issued.so_far)
+    month = wording.language.month(issued.issue_month - 1)
+    came = _(
+        "Up to {month} the season has had {amount}, against a normal {usual}.", month=month, amount=so_far, usual=usual
+    )
+    if issued.so_far[2] <= 0 and issued.quantity.is_amount:
+        return [came]
+    rest = _(
+        "To reach normal, the rest must bring {amount}. It usually brings {usual}.", amount=needed, usual=usual_rest
+    )
+    return [f"{came} {rest}"]
 
 
-def _drivers(wording: Wording) -> list[str]:
+def _causes(wording: Wording) -> list[str]:
     _ = wording.language.gettext
-    contribution = wording.issued.data["contribution"].dropna("driver")
-    largest = contribution.sortby(-abs(contribution))[:_MOST_DRIVERS]
-    notable = largest[abs(largest) >= NOTABLE_SHARE * np.ptp(wording.region.interval)]
-    by_direction: dict[bool, list[str]] = {}
-    for name, part in zip(notable["driver"].values.tolist(), notable.values.tolist(), strict=True):
-        by_direction.setdefault(part > 0, []).append(_(DRIVERS.get(name, name)))
-    sentences = [_pointing(wording, is_up, names) for is_up, names in by_direction.items()]
-    return sentences or [_("Nothing pulls the season far from normal this year.")]
+    causes, unexplained = notable_causes(wording.issued)
+    sentences = [_pointing(wording, _enso(wording) if name == "ENSO" else name, part) for name, part in causes.items()]
+    if not sentences:
+        return [_("Nothing in the oceans pulls the season far from normal this year.")]
+    if unexplained:
+        sentences.append(_("A part of the difference from normal has no known cause."))
+    return sentences
 
 
-def _pointing(wording: Wording, is_up: bool, drivers: list[str]) -> str:
+def _enso(wording: Wording) -> str:
+    """By the index that the model uses. One month does not declare an event, so the words only liken it to one."""
+    data = wording.issued.data
+    if "enso_index" not in data:
+        return "Seas"
+    if abs(data["enso_index"]) < _ENSO_THRESHOLD:
+        return "ENSO"
+    return "El Niño" if data["enso_index"] > 0 else "La Niña"
+
+
+def _pointing(wording: Wording, cause: str, part: float) -> str:
     _ = wording.language.gettext
-    side = wording.quantity.high if is_up else wording.quantity.low
-    return _("Pointing to {what}: {drivers}.", what=_(side.pull), drivers="; ".join(drivers))
+    side = wording.quantity.high if part > 0 else wording.quantity.low
+    return _(CAUSES[cause], what=_(side.pull))
 
 
 def _analogues(wording: Wording) -> list[str]:
@@ -100,7 +118,9 @@ def _analogues(wording: Wording) -> list[str]:
     data = wording.issued.data
     pairs = zip(data["analogue_year"].values, data["analogue_observed"].values, strict=True)
     years = [f"{year}\xa0({wording.amount(observed)})" for year, observed in pairs]
-    return [_("Years with a similar ocean, and what they brought: {years}.", years=wording.language.listing(years))]
+    return [
+        _("Years that began most like this one, and what they brought: {years}.", years=wording.language.listing(years))
+    ]
 
 
 def track_record(wording: Wording) -> list[str]:

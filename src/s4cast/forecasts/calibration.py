@@ -14,6 +14,7 @@ from s4cast.forecasts.hindcast import Hindcast
 
 # A hindcast up to this size keeps its baselines between the two passes over it.
 _REMEMBERED_VALUES = 2_000_000
+_BASELINE_ARRAYS = [field.name for field in fields(Baseline) if field.name != "power"]
 
 
 class Calibration(Distributions):
@@ -42,11 +43,19 @@ class Calibration(Distributions):
         """The weight of the last forecast's signal in the region, along the hindcast's leading dimensions."""
         return self.weights[:, -1, 0].reshape(tuple(self.hindcast.rivals.values()))
 
+    def _baseline(self, sites: slice, cases: np.ndarray) -> Baseline:
+        years = self.hindcast.years
+        parts = []
+        for own, observed in self.records(sites, cases):
+            chosen = years[self.cases[own]], self.reference[own], self.known[own]
+            parts.append(calibration.baseline(observed.astype(float), years, *chosen, self.power))
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BASELINE_ARRAYS}
+        return Baseline(**arrays, power=self.power)
+
     def _past(self, sites: slice) -> tuple[Baseline, np.ndarray, list[np.ndarray]]:
         """The baseline, the outcomes and each rival's signal, by (case, site)."""
-        years = self.hindcast.years
+        baseline = self._baseline(sites, np.arange(self.cases.size))
         observed = self.hindcast.observed.values[:, sites].astype(float)
-        baseline = calibration.baseline(observed, years, years[self.cases], self.reference, self.known, self.power)
         forecasts = self.hindcast.forecast.values[..., self.cases, sites]
         signals = [baseline.signal(forecasts[rival], self.known_cases) for rival in self.rivals]
         return baseline, baseline.outcome(observed[self.cases]), signals
@@ -61,10 +70,10 @@ class Calibration(Distributions):
         self, sites: slice, cases: np.ndarray, climate: ReferenceClimate
     ) -> tuple[list[Distribution], np.ndarray]:
         baseline, outcome, signals = self._remembered.get(sites.start) or self._past(sites)
-        arrays = [field.name for field in fields(baseline) if field.name != "power"]
-        baseline = replace(baseline, **{name: getattr(baseline, name)[cases] for name in arrays})
+        baseline = replace(baseline, **{name: getattr(baseline, name)[cases] for name in _BASELINE_ARRAYS})
         terciles = climate.terciles
         line = calibration.climatological_line(climate.ranked, terciles, self.power)
+        is_never_dry = climate.ranked[..., 0] > 0
         floor = calibration.floor_of(climate.ranked, terciles, self.hindcast.quantity.can_be_negative)
 
         distributions = []
@@ -72,7 +81,8 @@ class Calibration(Distributions):
             weight = weights[cases][:, self.group[sites]]
             error = calibration.relative_error(signal, outcome, weight, self.known_cases[cases])
             weighted = weight * signal[cases]
-            distributions.append(calibration.calibrated(baseline, line, terciles.are_tied, floor, weighted, error))
+            distribution = calibration.calibrated(baseline, line, terciles.are_tied, floor, weighted, error)
+            distributions.append(calibration.off_the_floor(distribution, is_never_dry))
         return distributions, baseline.drift / baseline.spread
 
 

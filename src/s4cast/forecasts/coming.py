@@ -13,6 +13,7 @@ from s4cast.results.labelled import variable
 BOUNDS = ("lower", "upper")
 QUANTILES = np.concatenate([[1, 2], np.arange(5, 100, 5), [98, 99]]) / 100
 _LAST = np.array([-1])
+_LEAST_NORMAL = {"mm": 10, "mm/day": 0.1}
 _DOUBLE_UP_TO = 100_000
 
 
@@ -107,6 +108,8 @@ def _describe(
         if quantity.is_amount:
             # A record of anomalies has no floor at zero, and no percentage.
             is_amount = np.broadcast_to(distribution.floor, climate.normal.shape)[0] == 0
+            # Nor has a desert, where one shower is many times the normal.
+            is_amount = is_amount & (terciles.lower[0] > 0) & (normal >= _LEAST_NORMAL.get(forecasts.hindcast.units, 0))
             numbers["forecast_percent_of_normal"] = np.where(is_amount, 100 * scores.ratio(value, normal), np.nan)
         if amounts:
             numbers["forecast_exceedance"] = np.concatenate([1 - distribution.at_most(amount) for amount in amounts])

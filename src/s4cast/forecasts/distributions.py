@@ -92,22 +92,32 @@ class Distributions(ABC):
         with ThreadPoolExecutor(_THREADS) as pool:
             yield from pool.map(function, [slice(first, first + width) for first in range(0, sites, width)])
 
-    def _block(self, sites: slice, cases: np.ndarray) -> Block:
-        observed = self.hindcast.observed.values[:, sites]
-        reference = self.reference[cases]
-        ranked = ranked_years(observed, reference)
-        count = (reference.astype(float) @ ~np.isnan(observed)).astype(int)
-        quantity = self.hindcast.quantity
-        normal = reference_mean(observed, reference)
-        if quantity.never:
+    def records(self, sites: slice, cases: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+        """Pairs of some of the `cases`, in order, and the record (target, site) as they know it."""
+        as_known = self.hindcast.as_known
+        if as_known is None:
+            return [(cases, self.hindcast.observed.values[:, sites])]
+        return [(np.array([case]), as_known(int(self.cases[case]), sites)) for case in cases]
+
+    def _climate(self, sites: slice, cases: np.ndarray) -> ReferenceClimate:
+        most_years = self.reference[cases].sum(axis=1).max()
+        parts = []
+        for own, observed in self.records(sites, cases):
+            reference = self.reference[own]
+            normal = reference_mean(observed, reference, self.hindcast.enough_years)
+            count = (reference.astype(float) @ ~np.isnan(observed)).astype(int)
+            parts.append((normal, ranked_years(observed, reference, most_years), count))
+        normal, ranked, count = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts, strict=True))
+        if self.hindcast.quantity.never:
             # A mean would make up a date for the years that had none.
             normal = np.where(np.isnan(normal), np.nan, at_rank(ranked, np.maximum(count - 1, 0) // 2))
-        climate = ReferenceClimate(normal, ranked, terciles_of(ranked, count))
+        return ReferenceClimate(normal, ranked, terciles_of(ranked, count))
+
+    def _block(self, sites: slice, cases: np.ndarray) -> Block:
+        quantity = self.hindcast.quantity
+        climate = self._climate(sites, cases)
         distributions, drift = self._distributions(sites, cases, climate)
-        if np.isfinite(quantity.ceiling):
-            known = self.known[cases].astype(float)
-            share = ratio(known @ (observed >= quantity.ceiling), known @ ~np.isnan(observed))
-            distributions = [each.up_to(quantity.ceiling, share) for each in distributions]
+        distributions = [with_ceiling(each, self.hindcast, self.cases[cases], sites) for each in distributions]
 
         # A site has no terciles where its normal is unknown, or below the threshold.
         threshold = self.options.dry_threshold
@@ -126,13 +136,47 @@ class OwnDistributions(Distributions):
     def _distributions(
         self, sites: slice, cases: np.ndarray, climate: ReferenceClimate
     ) -> tuple[list[Distribution], None]:
-        hindcast = self.hindcast
-        if hindcast.spread is None or hindcast.scales is None:
-            raise ValueError("This hindcast has no distributions of its own")
-        scales = hindcast.scales[:, self.cases[cases], sites]
-        centres = hindcast.forecast.values[..., self.cases[cases], sites]
-        spreads = hindcast.spread.values[..., self.cases[cases], sites]
-        return [distribution_of(scales, centres[rival], spreads[rival], self.power) for rival in self.rivals], None
+        targets = self.cases[cases]
+        return [own_distribution(self.hindcast, self.power, rival, targets, sites) for rival in self.rivals], None
+
+
+def with_ceiling(
+    distribution: Distribution, hindcast: Hindcast, targets: np.ndarray, sites: slice = slice(None)
+) -> Distribution:
+    """That of the quantity, if it has one, as often as the years known to each of the `targets` reached it."""
+    ceiling = hindcast.quantity.ceiling
+    if not np.isfinite(ceiling):
+        return distribution
+    observed = hindcast.observed.values[:, sites]
+    known = hindcast.known()[targets].astype(float)
+    return distribution.up_to(ceiling, ratio(known @ (observed >= ceiling), known @ ~np.isnan(observed)))
+
+
+def own_distribution(
+    hindcast: Hindcast, power: float, rival: tuple[int, ...], targets: np.ndarray, sites: slice = slice(None)
+) -> Distribution:
+    """(target, site), of a hindcast in normal scores."""
+    if hindcast.spread is None or hindcast.scales is None:
+        raise ValueError("This hindcast has no distributions of its own")
+    centre = hindcast.forecast.values[rival][targets, sites]
+    spread = hindcast.spread.values[rival][targets, sites]
+    distribution = distribution_of(hindcast.scales[:, targets, sites], centre, spread, power)
+    if hindcast.so_far is None:
+        return distribution
+    return _Update(**vars(distribution), so_far=hindcast.so_far[targets, sites])
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Update(Distribution):
+    """A whole season: what was observed `so_far` (case, site), plus the distribution of the rest."""
+
+    so_far: np.ndarray
+
+    def at_most(self, amount: np.ndarray | float) -> np.ndarray:
+        return super().at_most(amount - self.so_far)
+
+    def _amount(self, standard_deviations: np.ndarray) -> np.ndarray:
+        return self.so_far + super()._amount(standard_deviations)
 
 
 @dataclass(frozen=True)

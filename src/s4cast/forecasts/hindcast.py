@@ -1,6 +1,6 @@
 """The dated hindcast, in which every model ends."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +10,10 @@ import xarray as xr
 from s4cast._months import Season, iso
 from s4cast._quantity import Quantity
 from s4cast.core.statistics import scores
+from s4cast.core.statistics.means import means_as_known
 from s4cast.results.summary import Dates, Scheme
+
+_FEWEST_FOR_OFFSETS = 10
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,13 @@ class Hindcast:
         Where `forecast` and `spread` are normal scores instead: each one's `ScoreScale`, packed.
     training : (target) of bool, optional
         The only targets that may be learnt from, where some are there for a normal alone.
+    as_known : optional
+        From a target and some sites to the record (target, site) as that target's forecast knows it, where that
+        depends on a fit: a mean over sites with gaps, or a record that is moved along its trend.
+    so_far : (target, site), optional
+        The part of the season that is observed when it is forecast. `forecast` and `scales` are then of the rest.
+    enough_years
+        A site with this many reference years has terciles, also where they are under two thirds of them.
     """
 
     forecast: xr.DataArray
@@ -56,6 +66,9 @@ class Hindcast:
     spread: xr.DataArray | None = None
     scales: np.ndarray | None = None
     training: np.ndarray | None = None
+    as_known: Callable[[int, slice], np.ndarray] | None = None
+    so_far: np.ndarray | None = None
+    enough_years: float = np.inf
 
     @property
     def targets(self) -> np.ndarray:
@@ -99,55 +112,37 @@ class Hindcast:
             dates["normal"] = [int(years[0]), int(years[-1])]
         return dates
 
-    def means(self, each_areas: Iterable[np.ndarray]) -> "Hindcast":
+    def means(self, each_areas: Sequence[np.ndarray]) -> "Hindcast":
         """The hindcast of some means, each as one site. Each has its (site) weights, which are zero outside it."""
-        forecasts, observed = zip(*map(self._mean, each_areas), strict=True)
+        forecast = np.empty((*self.forecast.shape[:-1], len(each_areas)))
+        for number, areas in enumerate(each_areas):
+            inside = np.flatnonzero(areas)
+            for target, maps in enumerate(np.moveaxis(self.forecast.values, -2, 0)):
+                forecast[..., target, number] = scores.mean(maps[..., inside], areas[inside], axis=-1)
         rivals = {dim: self.forecast[dim].values for dim in self.rivals}
-        return replace(
-            self,
-            forecast=by_target(np.stack(forecasts, axis=-1), self.targets, **rivals),
-            observed=by_target(np.stack(observed, axis=-1), self.targets),
-            spread=None,
-        )
+        records = self.mean_records(self.observed.values, each_areas)
+        return replace(self.of_records(records), forecast=by_target(forecast, self.targets, **rivals), spread=None)
 
-    def _mean(self, areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The forecast (..., target) and the observed (target) mean."""
-        inside = np.flatnonzero(areas)
-        forecast = np.empty(self.forecast.shape[:-1])
-        for target, maps in enumerate(np.moveaxis(self.forecast.values, -2, 0)):
-            forecast[..., target] = scores.mean(maps[..., inside], areas[inside], axis=-1)
-        is_forecast = ~np.isnan(forecast).reshape(-1, self.targets.size).all(axis=0)
-        known_to_all = int(np.argmax(is_forecast)) if self.scheme == "real-time" else self.targets.size
-        return forecast, area_series(self.observed.values[:, inside], areas[inside], known_to_all)
+    def mean_records(self, values: np.ndarray, each_areas: Sequence[np.ndarray]) -> np.ndarray:
+        """(target, target, mean): the means of `values` (target, site), as the forecast of each target knows them."""
+        known = self.known()
+        # The first years are never forecast. They are measured as the first year that is.
+        first = int(np.argmax(known.sum(axis=1) >= min(_FEWEST_FOR_OFFSETS, known[-1].sum())))
+        known[:first] = known[first]
+        records = []
+        for areas in each_areas:
+            inside = np.flatnonzero(areas)
+            records.append(means_as_known(values[:, inside], areas[inside], known))
+        return np.stack(records, axis=-1)
+
+    def of_records(self, records: np.ndarray) -> "Hindcast":
+        """With `mean_records` for its observations. Each outcome is measured as its own forecast would measure it."""
+        outcomes = np.einsum("tts->ts", records)
+        is_one_record = np.array_equal(records, np.broadcast_to(outcomes, records.shape), equal_nan=True)
+        as_known = None if is_one_record else lambda target, sites: records[target][:, sites]
+        return replace(self, observed=by_target(outcomes, self.targets), as_known=as_known)
 
 
 def by_target(values: np.ndarray, targets: np.ndarray, **rivals: Any) -> xr.DataArray:
     """Label (..., target, site) values for a `Hindcast`. Each keyword names a leading dimension, with its labels."""
     return xr.DataArray(values, {**rivals, "target": targets}, (*rivals, "target", "site"))
-
-
-def area_series(values: np.ndarray, areas: np.ndarray, known_to_all: int) -> np.ndarray:
-    """The area mean of (year, site) values, such that a wet site's absence does not make the year dry.
-
-    Each site is measured from its usual offset from the mean. The offsets come from the first `known_to_all` years and
-    are then kept up to date, so that no year's mean depends on a later one. Without gaps, this is the plain mean.
-    A year that is dry wherever it was observed stays exactly zero, and amounts never go below that.
-    """
-    start = max(known_to_all, int(np.argmax(~np.isnan(values).all(axis=1))) + 1)
-    usual = scores.mean(values[:start])
-    offsets = usual - scores.mean(usual, areas)
-    count = np.count_nonzero(~np.isnan(values[:start]), axis=0)
-    series = np.empty(len(values))
-    is_amount = not (values[:start] < 0).any()
-    for year, row in enumerate(values):
-        is_complete = np.array_equal(np.isnan(row), np.isnan(offsets))
-        is_dry = not np.nan_to_num(row).any()
-        series[year] = scores.mean(row if is_complete or is_dry else row - offsets, areas)
-        if is_amount and series[year] < 0 and not (row < 0).any():
-            series[year] = 0
-        if year >= start and not np.isnan(series[year]):
-            present = ~np.isnan(row)
-            count += present
-            earlier = np.nan_to_num(offsets[present])
-            offsets[present] = earlier + (row[present] - series[year] - earlier) / count[present]
-    return series

@@ -9,8 +9,9 @@ import xarray as xr
 
 from s4cast.answers.trigger import Trigger
 from s4cast.core.statistics import scores
+from s4cast.core.statistics.means import fit_offsets
 from s4cast.forecasts.coming import coming_numbers
-from s4cast.forecasts.distributions import Forecasts
+from s4cast.forecasts.distributions import Distributions, Forecasts
 from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
 from s4cast.forecasts.triggers import event_numbers, outcome_coordinate, trigger_numbers
 from s4cast.results.exports.issued import files_of
@@ -52,6 +53,7 @@ def issue(
         mean = scores.mean(probability.values.astype(float), coming.sites.region_areas, axis=-1)
         dims = " ".join(map(str, probability.dims[:-1]))
         data["site_mean_probability"] = variable(dims, mean, "mean of the region's sites' tercile probabilities")
+        data["site_offset"] = _site_offsets(coming.sites)
     if past is not None:
         data.update(verify(past.sites, scoring))
         data.update(_of_means(lambda means: verify_each(means, scoring), past))
@@ -71,6 +73,13 @@ def publish(result: Result, issues: list[Issue]) -> None:
     if verdict.zones:
         result.summary["zone_confidence"] = {name: skill.confidence for name, skill in verdict.zones.items()}
     result.attachments |= files_of(issued)
+
+
+def _site_offsets(sites: Distributions) -> xr.Variable:
+    """With these, `verify` measures the region's mean just as the outlook does."""
+    hindcast = sites.hindcast
+    (offsets,) = fit_offsets(hindcast.observed.values, sites.region_areas, sites.known[-1:])
+    return variable("site", offsets, "usual departure from the region's mean", hindcast.units)
 
 
 def _of_means(describe: Callable[..., xr.Dataset], *forecasts: Forecasts) -> dict[str, xr.Variable]:

@@ -26,16 +26,18 @@ _THREADS = min(4, os.cpu_count() or 1)
 class Tile:
     """Seasonal `values` (year, point) of the points that have any. `points` are their places in the window.
 
-    `values` may have further axes between those two.
+    `values` may have further axes between those two. `places` (3, point) are unit vectors, where they are needed.
     """
 
     values: np.ndarray
     points: np.ndarray
     areas: np.ndarray
     notes: tuple[str, ...] = ()
+    places: np.ndarray | None = None
 
     def part(self, points: slice | np.ndarray) -> "Tile":
-        return Tile(self.values[..., points], self.points[points], self.areas[points])
+        places = None if self.places is None else self.places[:, points]
+        return Tile(self.values[..., points], self.points[points], self.areas[points], places=places)
 
 
 @dataclass(frozen=True)

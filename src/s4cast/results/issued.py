@@ -117,6 +117,12 @@ class Issued:
         return str(self.summary.get("region", "all points"))
 
     @property
+    def so_far(self) -> tuple[float, float, float, float]:
+        """Of an update's region: what has come and its normal; what is still needed to reach normal, and its normal."""
+        so_far, usual, normal = (float(self.data[f"area_{name}"]) for name in ("so_far", "so_far_normal", "normal"))
+        return so_far, usual, normal - so_far, normal - usual
+
+    @property
     def has_several_sites(self) -> bool:
         return self.data["normal"].size > 1
 

@@ -102,6 +102,14 @@ class Seasonal(TypedDict, total=False):
     coverage: dict[str, Any]
 
 
+class AboutBackground(TypedDict):
+    """The first and last of the years that it lent, its mean correlation with the sites, and its fit's share."""
+
+    years: list[int]
+    correlation: float
+    share: float
+
+
 class OfOutlook(TypedDict, total=False):
     has_ocean_skill: bool
     trained_years: list[int]
@@ -118,6 +126,9 @@ class OfOutlook(TypedDict, total=False):
     sst_baseline: list[int]
     dynamical_models: list[str]
     models_left_out: dict[str, str]
+    background: AboutBackground
+    sites_alone: list[str]
+    is_against_trend: bool
 
 
 class OfMca(TypedDict, total=False):

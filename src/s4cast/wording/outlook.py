@@ -1,44 +1,29 @@
 """The outlook in words and tables: what to expect, how far to trust it, and why."""
 
-from typing import Any
-
-import numpy as np
 import xarray as xr
 
+from s4cast._errors import listing
 from s4cast._months import from_iso, spoken
 from s4cast._numbers import interval, number
 from s4cast._quantity import OTHER, RAIN
-from s4cast._text import count
+from s4cast._text import count, joined
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.results.issued import Issued, issues_of
 from s4cast.results.labelled import Result
 from s4cast.results.summary import Summary, Table
 from s4cast.wording.issued.dates import describe_days
-from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table, tercile_of
+from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table
 from s4cast.wording.issued.trigger import describe_trigger
 from s4cast.wording.issued.zones import describe_zones
+from s4cast.wording.outlook_reasons import SST_DRIVERS, reason_tables, reasons, season_so_far, sources_of_skill
 from s4cast.wording.tables import table
 
-# Each driver as the subject of a sentence, and what it is.
-DRIVERS = {
-    "ENSO": ("ENSO", "Niño-3.4 less the tropical mean"),
-    "Basins": ("the tropical basins", "Nine boxes in the Pacific, Indian and Atlantic oceans, less the tropical mean"),
-    "Tropics": ("the tropical SST pattern", "The whole map of SST within 30° of the equator"),
-    "Tendency": ("the recent change in SST", "How those nine boxes have changed in about four months"),
-    "Nearby seas": ("the nearby seas", "The SST within about 25° of the region"),
-    "Hemispheres": ("the north–south contrast in SST", "The northern oceans less the southern ones"),
-    "Slow change": ("slow change", "What recent years have been like, against the normal's years"),
-    "Trend": ("the long-term trend", "A straight line through the training years"),
-    "Dynamical models": ("the dynamical models", "Their forecasts, each as an anomaly from its own hindcasts"),
-}
 _LEFT_OUT = {
     "no forecast": "has no forecast for this season",
     "few years": "shares under 10 years with the observations",
     "constant": "does not vary over the region",
     "strange": "has a forecast far outside its hindcasts (check that both are totals, in the same units)",
 }
-# A driver is named if it gives this share of the interval's width.
-NOTABLE_SHARE = 0.02
 STALE_YEARS = 3
 # Millimetres.
 _DRY_MONTH = 10
@@ -51,11 +36,12 @@ def describe(result: Result, answers: OutlookAnswers) -> None:
     data = issued.data
     summary["verdict"] = [
         *forecast_and_trust(issued),
-        *_sources_of_skill(issued),
+        *season_so_far(issued),
+        *sources_of_skill(issued),
         *already_over(issued.last_month, issued.period),
     ]
     summary["verdict"] += _cautions(issued) + _dry_season(issued) + _unusual_ocean(data, summary)
-    summary["findings"] = [_basis(summary), *_reasons(issued), _analogues(issued)]
+    summary["findings"] = [_basis(summary), *reasons(issued)]
     summary["findings"] += _record(data, summary, answers) + mean_of_sites(issued)
     left_out = [f"{name} {_LEFT_OUT[why]}, and is left out." for name, why in summary["models_left_out"].items()]
     summary["notes"] = left_out + summary["notes"] + _notes(issued)
@@ -75,36 +61,16 @@ def _cautions(issued: Issued) -> list[str]:
             f"Past forecasts knew the years just before them, and this one knows none after {last_trained}. "
             "Expect less of any skill that slow change gave."
         )
+    if alone := summary["sites_alone"]:
+        lines.append(
+            f"No neighbour varies enough like {listing(alone, 5)} to stand in for the many years missing there. "
+            "If those years were unusual, the forecast there is off."
+        )
     if summary["validation"] != "real-time":
         lines.append(
             "The record is too short for 10 real-time years, so each year was left out and forecast from the others. "
             "Such scores flatter, as later years help to forecast earlier ones."
         )
-    return lines
-
-
-def _sources_of_skill(issued: Issued) -> list[str]:
-    data = issued.data
-    rpss = data["reference_rpss"].sel(estimate="value")
-    lines = []
-    models_help = "model_gain" in data and bool(data["model_gain"].sel(estimate="lower") > 0)
-    if "model_gain" in data:
-        judgement = "add to the skill" if models_help else "add nothing that is clear"
-        alone = number(rpss.sel(reference="SST alone"))
-        lines.append(
-            f"The dynamical models {judgement}. From the SST alone the RPSS is {alone} in the same years, "
-            f"so they give {interval(data['model_gain'])}."
-        )
-    if issued.verdict.sites.confidence in ("shown", "probable"):
-        if issued.summary["has_ocean_skill"]:
-            judgement = "The ocean adds to the skill."
-        elif models_help:
-            judgement = "The observed SST adds nothing that is clear."
-        else:
-            judgement = "The skill is not clearly the ocean's: it may come from a trend or slow change."
-        without = number(rpss.sel(reference="without SST"))
-        rival = "With neither SST nor models" if "model_gain" in data else "Without SST"
-        lines.append(f"{judgement} {rival} the sites' RPSS is {without}. The SST adds {interval(data['ocean_gain'])}.")
     return lines
 
 
@@ -128,13 +94,9 @@ def _unusual_ocean(data: xr.Dataset, summary: Summary) -> list[str]:
     if not parts:
         return []
     return [
-        f"This year's ocean lies outside anything trained on, in {_joined(parts)}. "
+        f"This year's ocean lies outside anything trained on, in {joined(parts)}. "
         "The forecast is an extrapolation, and its past skill may not hold."
     ]
-
-
-def _joined(parts: list[str]) -> str:
-    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"
 
 
 def _basis(summary: Summary) -> str:
@@ -142,47 +104,8 @@ def _basis(summary: Summary) -> str:
     month = spoken(from_iso(summary["last_sst_month"]))
     text = f"The forecast uses the SST to {month} (lead {summary['lead']}), and is trained on {first}–{last}."
     if models := summary["dynamical_models"]:
-        text += f" It also uses {_joined(models)}, and is scored on the years that their hindcasts share."
+        text += f" It also uses {joined(models)}, and is scored on the years that their hindcasts share."
     return text
-
-
-def _reasons(issued: Issued) -> list[str]:
-    data = issued.data
-    contribution = data["contribution"].dropna("driver")
-    if not contribution.size:
-        return []
-    largest = contribution.sortby(-abs(contribution))[:3]
-    notable = largest[abs(largest) >= NOTABLE_SHARE * np.ptp(data["area_interval"].values)]
-    parts = [
-        f"{DRIVERS[each['driver'].item()][0]} ({issued.quantity.write_change(each, issued.digits)})" for each in notable
-    ]
-    lines = [
-        f"The largest parts of the anomaly come from {_joined(parts)}." if parts else "No driver pulls far this year."
-    ]
-    if "sst_box" in data.dims and "Niño-3.4" in data["sst_box"]:
-        nino = number(data["sst_box_anomaly"].sel(sst_box="Niño-3.4"), 1, signed=True)
-        first, last = issued.summary["sst_baseline"]
-        lines[0] += f" Niño-3.4 is {nino} °C from its mean of {first}–{last}."
-    return lines
-
-
-def _analogues(issued: Issued) -> str:
-    parts = []
-    for year, observed, tercile in _analogue_rows(issued):
-        parts.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile})")
-    return f"The ocean was most like this year's before the seasons of {_joined(parts)}."
-
-
-def _analogue_rows(issued: Issued) -> list[list[Any]]:
-    columns = (issued.data[f"analogue_{name}"].values.tolist() for name in ("year", "observed", "tercile"))
-    return [
-        [
-            year,
-            issued.quantity.in_year(year).write(value, issued.digits),
-            tercile if tercile == "none" else tercile_of(tercile, issued.quantity),
-        ]
-        for year, value, tercile in zip(*columns, strict=True)
-    ]
 
 
 def _record(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
@@ -213,9 +136,13 @@ def _notes(issued: Issued) -> list[str]:
             'If they are rainfall totals, set predictand.units = "mm" to get the season\'s total. '
             "If they are flows, volumes, yields, counts or dates, say so with predictand.quantity."
         )
+    if summary["is_against_trend"]:
+        notes.append(
+            f"Past years are moved to where their trend stands in {issued.year}. So are the normal and the terciles."
+        )
     if source["is_anomaly"]:
         notes.append("The predictand holds anomalies, so the amounts given are anomalies too, and not totals.")
-    absent = [name for name in DRIVERS if name not in data["driver"] and name != "Dynamical models"]
+    absent = [name for name in SST_DRIVERS if name not in data["driver"]]
     if not coverage["is_placed"]:
         absent.remove("Nearby seas")
         notes.append("The predictand has no coordinates, so the nearby seas are not among the drivers.")
@@ -242,7 +169,7 @@ def _without_terciles(issued: Issued) -> str:
     others = [f"{size:,} {'is' if size == 1 else 'are'} {reason}" for reason, size in reasons.items() if size > 0]
     return (
         f"Of {count(coverage['size'], coverage['noun'])}, {coverage['with_forecast']:,} have a forecast and "
-        f"{coverage['with_terciles']:,} have terciles: {_joined(others)}."
+        f"{coverage['with_terciles']:,} have terciles: {joined(others)}."
     )
 
 
@@ -265,14 +192,9 @@ def _tables(issued: Issued) -> list[Table]:
         scores = [interval(reference["reference_rpss"]), interval(reference["area_reference_rpss"])]
         skill.append([name[0].upper() + name[1:], *scores])
 
-    drivers = []
-    for each in data["contribution"]:
-        name = each["driver"].item()
-        drivers.append([name, issued.quantity.write_change(each, issued.digits), DRIVERS[name][1]])
     by_site = f"At the {summary['coverage']['noun']}s"
     return [
         table("Amounts that the region's mean passes with each chance", ["", *chances], amounts),
         table(f"RPSS, {summary['validation']}, with 90% intervals", ["Forecast", by_site, "Of their mean"], skill),
-        table("Each driver's part of the region's anomaly", ["Driver", "Part", "What it is"], drivers),
-        table("Analogue years", ["Year", "The region's mean", "Against the normal"], _analogue_rows(issued)),
+        *reason_tables(issued),
     ]

@@ -13,6 +13,7 @@ ENSO = "ENSO"
 SLOW_CHANGE = "Slow change"
 TREND = "Trend"
 DYNAMICAL = "Dynamical models"
+OCEANS = ("Pacific", "Atlantic", "Indian Ocean")
 # Each driver's weight in the usual mixture.
 WEIGHTS = {
     ENSO: 1.25,
@@ -49,6 +50,8 @@ class OceanState:
     tropics, nearby
         Fields: the tropics in the last month, and the seas around the region over the last two.
     tropics_weights, nearby_weights : (point)
+    oceans
+        For the `basins`, the `tropics` and the `nearby` seas: which of the `OCEANS` each feature lies in.
     """
 
     enso: np.ndarray
@@ -59,9 +62,10 @@ class OceanState:
     nearby: np.ndarray
     tropics_weights: np.ndarray
     nearby_weights: np.ndarray
+    oceans: dict[str, np.ndarray]
 
     def in_rows(self, rows: np.ndarray) -> "OceanState":
-        by_year = [field.name for field in fields(self) if not field.name.endswith("weights")]
+        by_year = [field.name for field in fields(self) if not field.name.endswith(("weights", "oceans"))]
         return replace(self, **{name: getattr(self, name)[rows] for name in by_year})
 
 
@@ -70,20 +74,36 @@ def covariances(ocean: OceanState, years: np.ndarray) -> dict[str, np.ndarray]:
     enso = standardised(anomalies(ocean.enso, years))
     distance = enso.sum(axis=1)[:, None] - enso.sum(axis=1)
     curved = np.exp(-((distance / _CURVE_WIDTH) ** 2) / 2)
-    tropics = anomalies(ocean.tropics, years, detrend=True)
-    nearby = standardised(anomalies(ocean.nearby, years, detrend=True), _LEAST_SPREAD)
     found = {
         ENSO: (1 - _CURVED_SHARE) * normalised(product(enso)) + _CURVED_SHARE * normalised(curved),
-        "Basins": product(standardised(anomalies(ocean.basins, years))),
-        "Tropics": product(tropics, ocean.tropics_weights),
-        "Tendency": product(standardised(anomalies(ocean.tendency, years))),
-        "Nearby seas": product(nearby, ocean.nearby_weights),
+        **{name: product(features) for name, (features, _) in _spread_over_oceans(ocean, years).items()},
         "Hemispheres": product(anomalies(ocean.hemispheres, years)),
         SLOW_CHANGE: np.exp(-np.abs(years[:, None] - years) / _MEMORY_YEARS),
         TREND: product(anomalies(years[:, None].astype(float), years)),
     }
     found = {name: normalised(covariance) for name, covariance in found.items()}
     return {name: covariance for name, covariance in found.items() if covariance.any()}
+
+
+def by_ocean(ocean: OceanState, years: np.ndarray) -> dict[str, np.ndarray]:
+    """The `covariances` of the drivers that span several oceans, as (ocean, year, year) parts that add up to them."""
+    found = {}
+    for name, (features, oceans) in _spread_over_oceans(ocean, years).items():
+        parts = np.array([_centred(product(features[:, oceans == number])) for number in range(len(OCEANS))])
+        found[name] = parts / max(np.diag(parts.sum(axis=0))[:-1].mean(), 1e-10)
+    return found
+
+
+def _spread_over_oceans(ocean: OceanState, years: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """By driver: its weighted features (year, feature), and each feature's ocean."""
+    tropics = anomalies(ocean.tropics, years, detrend=True)
+    nearby = standardised(anomalies(ocean.nearby, years, detrend=True), _LEAST_SPREAD)
+    return {
+        "Basins": (standardised(anomalies(ocean.basins, years)), ocean.oceans["basins"]),
+        "Tropics": (tropics * np.sqrt(ocean.tropics_weights), ocean.oceans["tropics"]),
+        "Tendency": (standardised(anomalies(ocean.tendency, years)), ocean.oceans["basins"]),
+        "Nearby seas": (nearby * np.sqrt(ocean.nearby_weights), ocean.oceans["nearby"]),
+    }
 
 
 def of_some_years(departures: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -117,7 +137,11 @@ def product(departures: np.ndarray, weights: np.ndarray | float = 1.0) -> np.nda
 
 def normalised(covariance: np.ndarray) -> np.ndarray:
     """Centred on the training years, and scaled to a mean variance of 1 over them. Zero if nothing varies."""
-    means = covariance[:, :-1].mean(axis=1)
-    centred = covariance - means - means[:, None] + means[:-1].mean()
+    centred = _centred(covariance)
     variance = np.diag(centred)[:-1].mean()
     return centred / variance if variance > 1e-10 else np.zeros(covariance.shape)
+
+
+def _centred(covariance: np.ndarray) -> np.ndarray:
+    means = covariance[:, :-1].mean(axis=1)
+    return covariance - means - means[:, None] + means[:-1].mean()

@@ -22,6 +22,7 @@ A covariance is (year, year), over the training years and then the year forecast
 mixture, l for λ, y for training year, d for direction (a column of Q), and c for component.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -79,6 +80,10 @@ class Smoother:
     leave_one_out: np.ndarray
     widening: float
 
+    @classmethod
+    def climatology(cls, years: int) -> "Smoother":
+        return cls(np.zeros(years), np.zeros((years, years)), 1.0)
+
 
 def mix(covariances: np.ndarray, usual_weights: np.ndarray) -> Mixtures:
     """From the drivers' covariances (driver, year, year) and their weights in the usual mixture."""
@@ -123,7 +128,7 @@ class Posterior:
         mixtures = self.mixtures
         years = len(self.components)
         if not self.variances.size:
-            return Smoother(np.zeros(years), np.zeros((years, years)), 1.0)
+            return Smoother.climatology(years)
 
         signal = SIGNAL_RATIOS[:, None] * mixtures.with_target[:, None, :]  # λQᵀk: (m, l, d)
         candidates = _product("mld,mdc->mlc", signal * self.damping, self.rotated)  # (1)
@@ -143,20 +148,15 @@ class Posterior:
         widening = np.sqrt((this_year @ self.variances) / (usual_year @ self.variances))
         return Smoother(self.components @ forecast, left_out @ self.components.T, float(widening))
 
-    def by_driver(self, covariances: np.ndarray, series: np.ndarray) -> np.ndarray:
-        """(driver, year): each driver's part of the fit to a `series` (training year), and last of its forecast.
+    def driver_weights(self, series: np.ndarray) -> np.ndarray:
+        """(driver, training year): λC⁻¹z for a centred `series` z, times each driver's share in the mixture.
 
-        k is a sum over the drivers, so (1) is too. Below, r stands for driver and t for any year.
+        k is a sum over the drivers, so (1) is too: a driver's part is its covariance times these weights.
         """
         scaled_damping = _product("mld,mlc->mdc", self.damping, SIGNAL_RATIOS[:, None] * self.probability)
         loadings = series @ self.components  # (c)
-        solved = _product("myd,mdc,c->my", self.mixtures.eigenvectors, scaled_damping * self.rotated, loadings)  # λC⁻¹z
-        return _product("rty,mr,my->rt", covariances[:, :, :-1], self.mixtures.shares, solved)
-
-    def shares(self) -> np.ndarray:
-        """(driver): the posterior mean of the mixtures, over the components by their variance."""
-        by_mixture = self.probability.sum(axis=1) @ self.variances / self.variances.sum()
-        return by_mixture @ self.mixtures.shares
+        solved = _product("myd,mdc,c->my", self.mixtures.eigenvectors, scaled_damping * self.rotated, loadings)
+        return self.mixtures.shares.T @ solved
 
     def _average(self, candidates: np.ndarray) -> np.ndarray:
         """(c), from (m, l, c)."""
@@ -166,6 +166,23 @@ class Posterior:
 def _product(axes: str, *arrays: np.ndarray) -> np.ndarray:
     """`einsum`, by way of BLAS."""
     return np.einsum(axes, *arrays, optimize=True)
+
+
+def average(smoothers: Sequence[Smoother], shares: Sequence[float], years: int) -> Smoother:
+    """Of smoothers that were each fitted to the last so many of all the `years`, and about those years' own mean."""
+    weights = np.zeros(years)
+    leave_one_out = np.zeros((years, years))
+    share_by_year = np.zeros(years)
+    for smoother, share in zip(smoothers, shares, strict=True):
+        count = smoother.weights.size
+        own = slice(years - count, None)
+        # mean + w(z − mean) is linear in z.
+        weights[own] += share * (smoother.weights + (1 - smoother.weights.sum()) / count)
+        of_mean = (1 - smoother.leave_one_out.sum(axis=1, keepdims=True)) / count
+        leave_one_out[own, own] += share * (smoother.leave_one_out + of_mean)
+        share_by_year[own] += share
+    leave_one_out /= np.maximum(share_by_year, 1e-12)[:, None]
+    return Smoother(weights, leave_one_out, float(np.dot(shares, [each.widening for each in smoothers])))
 
 
 def least_squares(index: np.ndarray) -> Smoother:

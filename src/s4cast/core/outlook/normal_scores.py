@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from s4cast.core.statistics.calibration import climatological_line, floor_of
+from s4cast.core.statistics.calibration import climatological_line, floor_of, off_the_floor
 from s4cast.core.statistics.distribution import Distribution, broken_line, rooted
 from s4cast.core.statistics.scores import ratio
 from s4cast.core.statistics.terciles import ranked_years, terciles_of
@@ -16,7 +16,7 @@ FEWEST_VALUES = 10
 _STRAIGHTENING = 0.8
 _FULL_SKEW = 1.5
 _LARGEST_SCORE = 3.0
-PACKED_NUMBERS = 7
+PACKED_NUMBERS = 8
 
 
 @dataclass(frozen=True)
@@ -24,17 +24,18 @@ class ScoreScale:
     """A broken line for each site, from amounts to normal scores; NaN where the years are too few or all alike.
 
     `scores` and `amounts` are its knots (knot, site), the latter after the root of this `power`. `floor` (site) is the
-    least possible amount.
+    least possible amount, and `is_never_dry` (site) says that every year was above zero.
     """
 
     scores: np.ndarray
     amounts: np.ndarray
     floor: np.ndarray
+    is_never_dry: np.ndarray
     power: float
 
     def packed(self) -> np.ndarray:
         """(number, site): all that `distribution_of` needs. The outer knots are one score beyond the inner ones."""
-        return np.array([*self.scores[1:-1], *self.amounts, self.floor], self.amounts.dtype)
+        return np.array([*self.scores[1:-1], *self.amounts, self.floor, self.is_never_dry], self.amounts.dtype)
 
     def scores_of(self, values: np.ndarray) -> np.ndarray:
         """(year, site). A dry year stands for all the scores below the floor's, and gets their mean."""
@@ -68,7 +69,8 @@ def score_scale(values: np.ndarray, power: float, can_be_negative: bool) -> Scor
 
     usable = (count >= FEWEST_VALUES) & (spread > 1e-6 * np.abs(mean))
     floor = floor_of(ranked, terciles, can_be_negative)[0]
-    return ScoreScale(scores.astype(values.dtype), np.where(usable, amounts, np.nan).astype(values.dtype), floor, power)
+    amounts = np.where(usable, amounts, np.nan).astype(values.dtype)
+    return ScoreScale(scores.astype(values.dtype), amounts, floor, ranked[0, :, 0] > 0, power)
 
 
 def centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -83,6 +85,7 @@ def centred(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def distribution_of(packed: np.ndarray, centre: np.ndarray, spread: np.ndarray, power: float) -> Distribution:
     """Normal scores (case, site) as distributions of amounts, on scales that are `packed` as (number, case, site)."""
-    lower, upper, *amounts, floor = packed.astype(float)
+    lower, upper, *amounts, floor, is_never_dry = packed.astype(float)
     scores = np.array([lower - 1, lower, upper, upper + 1])
-    return Distribution(centre.astype(float), spread.astype(float), scores, np.array(amounts), power, floor)
+    distribution = Distribution(centre.astype(float), spread.astype(float), scores, np.array(amounts), power, floor)
+    return off_the_floor(distribution, is_never_dry > 0)

@@ -1,11 +1,12 @@
 """The outlook at each site: what is learnt from, and the centre and spread that a fitted smoother gives."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from s4cast.core.outlook.gaussian_process import Smoother
 from s4cast.core.outlook.normal_scores import ScoreScale, centred, score_scale
+from s4cast.core.statistics.gaps import fill_gaps
 from s4cast.core.statistics.scores import ratio
 
 # The months on either side of a season share its signal and not its weather, so they count this much in what is learnt.
@@ -17,49 +18,118 @@ _POOLING = 0.5
 
 @dataclass(frozen=True)
 class TrainingScores:
-    """Normal scores (year, site), less their `mean` (site), and zero at gaps.
+    """Normal scores. The forecast of a site is `base` + a smoother's weights @ `learnt`.
 
-    `own` are the season's, and `learnt` are those with the surrounding months mixed in.
-    `valid` marks the season's data.
+    Attributes
+    ----------
+    own : (year, site)
+        The season's departures from its mean, less what persistence explains; zero at gaps.
+    learnt : (year, site)
+        Those with the gaps filled and the surrounding months mixed in. A background's earlier years may come first.
+    valid : (year, site) of bool
+        Where the season was observed.
+    mean, remembered : (site)
+        The mean over all the years, filled ones too, and what persistence adds to it in the year forecast.
+    squares : (site)
+        The observed years' sum of squares about their own mean.
+    stretch : (site)
+        How much more all the years vary than the observed ones, as under a trend; 1 without gaps.
+    leaning : (site)
+        The correlation with its neighbours of a site that has gaps.
     """
 
     own: np.ndarray
     learnt: np.ndarray
     valid: np.ndarray
     mean: np.ndarray
+    remembered: np.ndarray
+    squares: np.ndarray
+    stretch: np.ndarray
+    leaning: np.ndarray
     scale: ScoreScale
 
-    def unexplained(self, smoother: Smoother) -> np.ndarray:
-        """(site): the variance of the leave-one-out residuals, over that of the scores."""
-        residuals = self.own - smoother.leave_one_out.astype(self.own.dtype) @ self.learnt
-        residuals *= self.valid
-        return ratio(np.einsum("ts,ts->s", residuals, residuals), np.einsum("ts,ts->s", self.own, self.own))
+    @property
+    def base(self) -> np.ndarray:
+        return self.mean + self.remembered
 
-    def forecast(self, smoother: Smoother, regional_unexplained: float) -> tuple[np.ndarray, np.ndarray]:
+    def left_out(self, smoother: Smoother) -> np.ndarray:
+        """(year, site): each of the site's own years, forecast from the others."""
+        return smoother.leave_one_out[-len(self.own) :].astype(self.own.dtype) @ self.learnt
+
+    def unexplained(self, smoother: Smoother) -> np.ndarray:
+        """(site): the variance of the observed years' leave-one-out residuals, over that of their scores."""
+        residuals = (self.own - self.left_out(smoother)) * self.valid
+        return ratio(_sum_of_products(residuals, residuals), self.squares)
+
+    def forecast(self, smoother: Smoother, regional_unexplained: float | None) -> tuple[np.ndarray, np.ndarray]:
         """The centre and the spread (site) of the normal score. Without a signal, they are climatology's 0 and 1."""
-        centre = self.mean + smoother.weights.astype(self.own.dtype) @ self.learnt
+        centre = self.base + smoother.weights.astype(self.own.dtype) @ self.learnt
         unexplained = self.unexplained(smoother)
-        unexplained = unexplained ** (1 - _POOLING) * regional_unexplained**_POOLING
+        if regional_unexplained is not None:
+            unexplained = unexplained ** (1 - _POOLING) * (regional_unexplained * self.stretch) ** _POOLING
         return centre, smoother.widening * np.sqrt(unexplained)
 
 
 def training_scores(
-    observed: np.ndarray, surrounding: np.ndarray, power: float, can_be_negative: bool
+    observed: np.ndarray, surrounding: np.ndarray, places: np.ndarray | None, power: float, can_be_negative: bool
 ) -> TrainingScores:
-    """From the training years' season, and its surrounding months where those are known; each (year, site)."""
+    """From the training years' season and its surrounding months (year, site), and the sites' `places` (3, site)."""
     scale = score_scale(observed, power, can_be_negative)
     scores = scale.scores_of(observed)
     valid = ~np.isnan(scores)
-    own, mean = centred(scores)
-    has_both = valid & ~np.isnan(surrounding)
-    if not has_both.any():
-        return TrainingScores(own, own, valid, mean, scale)
+    filled = fill_gaps(scores, places)
+    departures, mean = centred(filled.values)
+    of_observed = departures if filled.values is scores else centred(scores)[0]
+    squares = _sum_of_products(of_observed, of_observed)
+    variance = ratio(squares, valid.sum(axis=0))
+    stretch = np.fmax(ratio(_sum_of_products(departures, departures) / len(scores), variance), 1)
+    learnt = _with_surrounding(departures, surrounding, valid, places)
+    remembered = np.zeros_like(mean)
+    return TrainingScores(
+        departures * valid, learnt, valid, mean, remembered, squares, stretch, filled.correlation, scale
+    )
+
+
+def _with_surrounding(
+    departures: np.ndarray, surrounding: np.ndarray, valid: np.ndarray, places: np.ndarray | None
+) -> np.ndarray:
+    if not (valid & ~np.isnan(surrounding)).any():
+        return departures
+    surrounding = fill_gaps(surrounding, places).values
+    is_known = ~np.isnan(surrounding) & valid.any(axis=0)
     around, _ = centred(surrounding)
-    is_complete = has_both.all()
-    variance = ratio(np.einsum("ts,ts->s", around, around), len(around) if is_complete else has_both.sum(axis=0))
+    variance = ratio(_sum_of_products(around, around), is_known.sum(axis=0))
     around *= np.nan_to_num(ratio(1, np.sqrt(variance))).astype(around.dtype)
     around.clip(-_LARGEST_SURROUNDING, _LARGEST_SURROUNDING, out=around)
-    mixed = (1 - _SURROUNDING_SHARE) * own + _SURROUNDING_SHARE * around
-    if not is_complete:
-        mixed = np.where(has_both, mixed, scores - mean)
-    return TrainingScores(own, centred(mixed)[0], valid, mean, scale)
+    mixed = (1 - _SURROUNDING_SHARE) * departures + _SURROUNDING_SHARE * around
+    return centred(mixed if is_known.all() else np.where(is_known, mixed, departures))[0]
+
+
+def with_persistence(training: TrainingScores, latest: np.ndarray) -> TrainingScores:
+    """Regress each site on its own `latest` (year, site) known month, given last for the year forecast.
+
+    The ocean is then fitted to what is left. A slope counts by 1 − 1/t², so not at all below one standard error, nor
+    where the year forecast lacks that month.
+    """
+    scores = score_scale(latest[:-1], 1, True).scores_of(latest)
+    past, mean = centred(scores[:-1])
+    now = scores[-1] - mean
+    seen = past * training.valid
+    squares = _sum_of_products(seen, seen)
+    slope = ratio(_sum_of_products(seen, training.own), squares)
+    residuals = training.own - slope * seen
+    error_variance = ratio(_sum_of_products(residuals, residuals), (training.valid.sum(axis=0) - 2) * squares)
+    trust = np.where(np.isnan(now), 0, np.nan_to_num(1 - ratio(error_variance, slope**2)).clip(0))
+    slope = np.nan_to_num(trust * slope)
+    of_learnt = np.nan_to_num(trust * ratio(_sum_of_products(past, training.learnt), _sum_of_products(past, past)))
+    return replace(
+        training,
+        own=training.own - slope * seen,
+        learnt=training.learnt - of_learnt * past,
+        remembered=slope * np.nan_to_num(now),
+    )
+
+
+def _sum_of_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Over the years of two (year, site) arrays."""
+    return np.einsum("ys,ys->s", first, second)

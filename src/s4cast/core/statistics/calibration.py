@@ -12,7 +12,7 @@ with sums over the cases that a forecast may know:
 Arrays are (case, site), and amounts are after the optional root.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -32,6 +32,10 @@ _TREND_YEARS = 50
 # Limits and tails are estimated from the same few years. Counting this many fewer widens the tails enough for
 # intervals to cover as stated, on samples of pure noise.
 _TAIL_FREEDOM = 3.5
+# Going down one normal score, and then a second, an amount that is never zero keeps at least these shares of itself, as
+# an exponential distribution does. It reaches zero this many scores further down.
+_LEAST_SHARES = (0.2, 0.1)
+_SCORES_TO_ZERO = 4
 
 
 @dataclass(frozen=True)
@@ -213,3 +217,20 @@ def floor_of(ranked: np.ndarray, terciles: Terciles, can_be_negative: bool) -> n
         return floor
     second_least = ranked[..., min(1, ranked.shape[-1] - 1)]
     return np.where(second_least >= 0, 0, floor)
+
+
+def off_the_floor(distribution: Distribution, is_never_dry: np.ndarray) -> Distribution:
+    """Bend the lower tail of a `climatological_line` where it would give a chance of nothing that no year has had.
+
+    `is_never_dry` (case, site) marks where every year was above zero. Two knots are added below the others.
+    """
+    scores, amounts = distribution.scores, distribution.amounts
+    slope = amounts[1] - amounts[0]
+    bends = is_never_dry & (distribution.floor == 0) & (amounts[1] > 0) & (amounts[0] < 2 * slope)
+    if not bends.any():
+        return distribution
+    first = np.where(bends, np.maximum(amounts[0], _LEAST_SHARES[0] * amounts[1]), amounts[0])
+    second = np.where(bends, np.maximum(amounts[0] - slope, _LEAST_SHARES[1] * first), amounts[0] - slope)
+    last = np.where(bends, 0, second - _SCORES_TO_ZERO * slope)
+    scores = np.array([scores[0] - 1 - _SCORES_TO_ZERO, scores[0] - 1, *scores])
+    return replace(distribution, scores=scores, amounts=np.array([last, second, first, *amounts[1:]]))

@@ -22,7 +22,7 @@ def other_years(is_observed: np.ndarray) -> np.ndarray:
     return is_observed & ~np.eye(is_observed.size, dtype=bool)
 
 
-def reference_mean(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
+def reference_mean(values: np.ndarray, reference: np.ndarray, enough_years: float = np.inf) -> np.ndarray:
     """The normal of each case.
 
     Parameters
@@ -33,13 +33,13 @@ def reference_mean(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
 
     Returns
     -------
-    (case, site), NaN at a site that has under two thirds of those years.
+    (case, site), NaN at a site that has neither two thirds of those years nor `enough_years` of them.
     """
     valid = ~np.isnan(values)
     years = reference.astype(float)
     present = years @ valid
     total = years @ np.where(valid, values, 0)
-    enough = 3 * present >= 2 * years.sum(axis=1, keepdims=True)
+    enough = (3 * present >= 2 * years.sum(axis=1, keepdims=True)) | (present >= enough_years)
     return np.where(enough, ratio(total, present), np.nan)
 
 
@@ -83,9 +83,14 @@ class Terciles:
         return np.where(~np.isnan(observed) & self.exist, category, -1)
 
 
-def ranked_years(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """(case, site, rank): each case's `reference` years (case, year) of `values` (year, site), ascending, NaN last."""
-    ranked = np.full((len(reference), values.shape[1], max(reference.sum(axis=1).max(), 1)), np.nan, values.dtype)
+def ranked_years(values: np.ndarray, reference: np.ndarray, ranks: int = 1) -> np.ndarray:
+    """(case, site, rank): each case's `reference` years (case, year) of `values` (year, site), ascending, NaN last.
+
+    There are at least so many `ranks`.
+    """
+    ranked = np.full(
+        (len(reference), values.shape[1], max(reference.sum(axis=1).max(), ranks, 1)), np.nan, values.dtype
+    )
     for case, years in enumerate(reference):
         ranked[case, :, : years.sum()] = values[years].T
     ranked.sort(axis=-1)

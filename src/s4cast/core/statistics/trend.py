@@ -9,6 +9,8 @@ from s4cast.core.statistics.scores import ratio
 # A slope counts from this many standard errors on.
 _STANDARD_ERRORS = 2.0
 _MOST_PERSISTENCE = 0.8
+# A trend that bends is followed by lines fitted under a Gaussian of this many years.
+_BENDING_YEARS = 12
 
 
 @dataclass(frozen=True)
@@ -79,3 +81,23 @@ def trusted_trend(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> 
     # The part of a trusted slope that is held back is uncertainty too.
     uncertainty = trust * (error_variance + (1 - trust) * slope**2)
     return np.nan_to_num(trust * slope), np.nan_to_num(uncertainty)
+
+
+def bending_trend(values: np.ndarray, years: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """(wanted year, site): the local straight line through `values` (year, site) about each of the `wanted` years."""
+    # Beyond the record, the line of its nearest end runs on.
+    centres = wanted.clip(years.min(), years.max())
+    fit = moments(values, years, np.exp(-(((centres[:, None] - years) / _BENDING_YEARS) ** 2) / 2))
+    return fit.mean_y + np.nan_to_num(ratio(fit.covariance, fit.variance_t)) * (wanted[:, None] - fit.mean_t)
+
+
+def at_trend_of(year: int, values: np.ndarray, years: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """`values` (year, site) as they would be at the level that the trend of the `known` (year) ones reaches in `year`.
+
+    A yield's ups and downs grow with it, so years are scaled where the trend stays well above zero, and else shifted.
+    That year's own value is unchanged.
+    """
+    trend = bending_trend(values[known], years[known], np.append(years, year))
+    then, now = trend[:-1], trend[-1]
+    is_positive = np.minimum(then[known].min(axis=0), now) > 0.1 * then[known].max(axis=0)
+    return np.where(is_positive, values * ratio(now, then), values + now - then).astype(values.dtype)

@@ -16,21 +16,31 @@ from s4cast.data.sources.freshness import how_to_get
 from s4cast.data.units import quantity
 
 FEWEST_OUTLOOK_YEARS = 20
+# With a background, which teaches the link.
+FEWEST_OWN_YEARS = 15
 # Months of SST behind each forecast.
 SST_MONTHS = 6
 _NORMAL_YEARS = 30
 # The WMO asks for 80% of a normal's years.
 _MOSTLY = 24
-_FEWEST_NORMAL_YEARS = 15
+FEWEST_NORMAL_YEARS = 15
 
 
 @dataclass(frozen=True)
 class Timing:
-    """The `season` of `year` is forecast from the SST up to `lead` whole months before it."""
+    """The `season` of `year` is forecast from the SST up to `lead` whole months before it.
+
+    With a negative lead, that many of the season's own months are known.
+    """
 
     season: Season
     year: int
     lead: int
+
+    @property
+    def rest(self) -> "Timing":
+        """That of the months which are still to come."""
+        return Timing(Season(self.season.last, self.season.length + min(self.lead, 0)), self.year, max(self.lead, 0))
 
     def last_sst_month(self, year: int) -> int:
         """The last month that the forecast of any `year` knows."""
@@ -64,6 +74,11 @@ def doubts_about(sst: Record) -> list[str]:
 def timing_of(sst: Record, season: Season, year: int | None, lead: int | None) -> Timing:
     """Fill in the year, the lead, or both: the latest year and the shortest lead that the SST allows."""
     check_sst(sst)
+    if lead is not None and -lead >= season.length:
+        raise InputError(
+            f"At lead {lead} all of {season} is known, and nothing is left to forecast. "
+            f"Set predictor.lead to {1 - season.length} or more."
+        )
     sst_end = int(sst.steps[-1])
     month_before = season.last - season.length
     if year is None and lead is None:
@@ -72,7 +87,7 @@ def timing_of(sst: Record, season: Season, year: int | None, lead: int | None) -
     elif year is None and lead is not None:
         year = (sst_end + lead - month_before) // 12
     assert year is not None
-    shortest = max(12 * year + month_before - sst_end, 0)
+    shortest = max(12 * year + month_before - sst_end, min(lead or 0, 0))
     timing = Timing(season, year, min(shortest, LONGEST_LEAD) if lead is None else lead)
     if timing.lead < shortest:
         needed = timing.last_sst_month(year)
@@ -92,7 +107,9 @@ def years_with_sst(sst: Record, timing: Timing, years: set[int]) -> set[int]:
     return {year for year in years if months.issuperset(timing.last_sst_month(year) - np.arange(SST_MONTHS))}
 
 
-def analysis_years(predictand: Record, sst: Record, timing: Timing, wanted: tuple[int, int] | None) -> range:
+def analysis_years(
+    predictand: Record, sst: Record, timing: Timing, wanted: tuple[int, int] | None, has_background: bool = False
+) -> range:
     """The years to train on and to score: by default, all that both records have up to the year forecast."""
     season = timing.season
     observed = available_years(predictand, season)
@@ -108,17 +125,19 @@ def analysis_years(predictand: Record, sst: Record, timing: Timing, wanted: tupl
             f"{sst.period}. Choose sources that overlap."
         )
     years = chosen_years(range(min(common), max(common) + 1), wanted)
-    check_enough([year for year in years if year in common and timing.knows(year)], timing)
+    check_enough([year for year in years if year in common and timing.knows(year)], timing, has_background)
     return years
 
 
-def check_enough(training: list[int], timing: Timing) -> None:
-    if len(training) < FEWEST_OUTLOOK_YEARS:
+def check_enough(training: list[int], timing: Timing, has_background: bool) -> None:
+    fewest = FEWEST_OWN_YEARS if has_background else FEWEST_OUTLOOK_YEARS
+    if len(training) < fewest:
         period = f" ({training[0]}–{training[-1]})" if training else ""
+        borrow = "" if has_background else f" With a [background], {FEWEST_OWN_YEARS} are enough."
         raise InputError(
-            f"An outlook needs {FEWEST_OUTLOOK_YEARS} years to learn from, and there are only "
-            f"{count(len(training), 'year')} of {timing.season} with data and SST before {timing.year}{period}. "
-            "Use a longer record, or widen analysis.years."
+            f"An outlook needs {fewest} years to learn from, and there are only {count(len(training), 'year')} of "
+            f"{timing.season} with data and SST before {timing.year}{period}. "
+            f"Use a longer record, or widen analysis.years.{borrow}"
         )
 
 
@@ -129,10 +148,10 @@ def normal_period(observed: list[int], wanted: tuple[int, int] | None) -> tuple[
         return sum(first <= year <= last for year in observed)
 
     if wanted is not None:
-        if covered(*wanted) < _FEWEST_NORMAL_YEARS:
+        if covered(*wanted) < FEWEST_NORMAL_YEARS:
             raise InputError(
                 f"forecast.normal is {wanted[0]}–{wanted[1]}, but only {covered(*wanted)} of those years were observed "
-                f"before the forecast, and a normal needs {_FEWEST_NORMAL_YEARS}. "
+                f"before the forecast, and a normal needs {FEWEST_NORMAL_YEARS}. "
                 f"Choose years within {observed[0]}–{observed[-1]}."
             )
         return wanted

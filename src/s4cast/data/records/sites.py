@@ -81,6 +81,11 @@ class Sites:
             return np.repeat(self.lat, self.lon.size), np.tile(self.lon, self.lat.size)
         return self.lat, self.lon
 
+    def places(self) -> np.ndarray:
+        """(3, point): unit vectors from the Earth's centre."""
+        lat, lon = np.radians(self.points())
+        return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+
     def areas(self) -> np.ndarray:
         """Relative area of every point: cos(latitude) on a grid, 1 for stations; times its share in the region."""
         return self._whole_areas() if self.share is None else self._whole_areas() * self.share

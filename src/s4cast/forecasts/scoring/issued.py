@@ -5,6 +5,7 @@ import xarray as xr
 
 from s4cast._errors import InputError
 from s4cast.core.statistics import scores
+from s4cast.core.statistics.means import mean_of
 from s4cast.core.statistics.probability_scores import tally
 from s4cast.forecasts.scoring.observations import Observations
 from s4cast.results.issued import Issued
@@ -90,14 +91,19 @@ def _score(probability: np.ndarray, climatology: np.ndarray, category: np.ndarra
 
 
 def _regional_mean(issued: Issued, observed: np.ndarray, areas: np.ndarray) -> float:
-    """Each site counts by its departure from its own normal, so that a wet station's absence makes no drought."""
-    normal = issued.data["normal"].values.ravel()
-    # The median of a mean is not the mean of its sites' medians.
-    is_mean = not (issued.is_first_release or issued.quantity.never)
-    usual = issued.data["area_normal"].values if is_mean else scores.mean(normal, areas)
+    """By the outlook's own offsets, so that a wet station's absence makes no drought."""
     inside = observed[(areas > 0) & ~np.isnan(observed)]
     if inside.size and (inside >= issued.quantity.ceiling).all():
         return issued.quantity.ceiling
+    if "site_offset" in issued.data:
+        offsets = issued.data["site_offset"].values.ravel()
+        # Of a zone, they are measured from its own mean.
+        offsets = offsets - scores.mean(offsets, areas)
+        return mean_of(observed[None], areas, offsets[None]).item()
+
+    # Earlier releases saved none. There, each site counts by its departure from its own normal.
+    normal = issued.data["normal"].values.ravel()
+    usual = scores.mean(normal, areas) if issued.is_first_release else issued.data["area_normal"].values
     if inside.size and not inside.any():
         return 0.0
     mean = float(usual + scores.mean(observed - normal, areas))
@@ -112,6 +118,8 @@ def _check_normal(observations: Observations) -> list[str]:
     first, last = issued.normal
     years = range(first, last + 1)
     values = observations.seasons(years)
+    if issued.summary.get("is_against_trend"):
+        return []
     has_years = 3 * np.count_nonzero(~np.isnan(values), axis=0) >= 2 * len(years)
     now = np.where(has_years, scores.mean(values), np.nan)
     if issued.quantity.never:

@@ -1,96 +1,175 @@
-"""Why the outlook is what it is: its drivers, the SST that matters, and the years that were most alike."""
+"""Why the outlook of the region's mean is what it is: its causes, the SST that matters, and the years most alike."""
 
-from statistics import NormalDist
+from collections import defaultdict
 
 import numpy as np
 
 from s4cast.core.outlook import drivers
 from s4cast.core.outlook.combination import standardised_models
-from s4cast.core.outlook.gaussian_process import Posterior
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.terciles import TERCILES
 from s4cast.models.labels import Maps
-from s4cast.models.outlook.fitting import FIRST_MODEL, OUTLOOK
+from s4cast.models.outlook.fitting import FIRST_MODEL, OUTLOOK, Span
+from s4cast.models.outlook.folds import Inputs
 from s4cast.models.outlook.hindcasts import Hindcasts
-from s4cast.models.outlook.ocean import Ocean
-from s4cast.models.outlook.predictand import Predictand
 from s4cast.results.labelled import Result
 
+PERSISTENCE = "Persistence"
+SO_FAR = "Season so far"
+UNEXPLAINED = "Unexplained"
 _ANALOGUES = 5
+_FEWEST_BASELINE = 10
 # A box is outside the training years' range once it passes it by this many of their standard deviations.
 _MARGIN = 0.5
 
+Parts = dict[tuple[str, str], np.ndarray]
+"""By driver and cause: its part of the fit to each training year, and last of the forecast. A cause names an ocean."""
 
-def add_explanation(result: Result, predictand: Predictand, ocean: Ocean, hindcasts: Hindcasts) -> None:
-    """All of it is about the forecast of the region's mean."""
-    fold = hindcasts.last_fold
-    names = list(fold.covariances)
-    learnt = hindcasts.scaling.training_scores(hindcasts.area_tile, fold.training)
-    series = learnt.learnt[:, 0].astype(float)
-    posterior = Posterior(fold.mixtures[OUTLOOK], np.outer(series, series))
-    covariances = np.array(list(fold.covariances.values()))
+
+def add_explanation(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
+    training = hindcasts.fold.rows[:-1]
     # The years that the drivers and the SST are measured from: the normal's, as far as they were trained on.
-    baseline = predictand.in_normal[fold.training]
-    if baseline.sum() < 10:
-        baseline = np.ones(fold.training.size, bool)
+    baseline = inputs.predictand.in_normal[training]
+    if baseline.sum() < _FEWEST_BASELINE:
+        baseline = np.ones(training.size, bool)
+    parts = _fitted_parts(hindcasts)
+    _add_contributions(result, inputs, hindcasts, parts, baseline)
+    _add_analogues(result, inputs, hindcasts, parts)
+    _add_sst(result, inputs, hindcasts, baseline)
+    if inputs.systems:
+        _add_models(result, inputs, hindcasts)
 
-    is_ocean = np.array([name not in (*drivers.WITHOUT_SST, drivers.DYNAMICAL) for name in names])
-    fitted = posterior.by_driver(covariances, series)
+
+def _per_score(hindcasts: Hindcasts) -> np.ndarray:
+    """(site): what one normal score at each site adds to the region's mean, in the predictand's units."""
+    scale = hindcasts.learnt.scale
+    amounts = np.sign(scale.amounts) * np.abs(scale.amounts) ** (1 / scale.power)
+    slope = (amounts[-1] - amounts[0]) / (scale.scores[-1] - scale.scores[0])
+    return np.nan_to_num(slope) * hindcasts.tile.areas / hindcasts.tile.areas.sum()
+
+
+def _fitted_parts(hindcasts: Hindcasts) -> Parts:
+    """Over the predictand's own rows. Years before a recent fit take the values of its first."""
+    learnt = hindcasts.learnt.learnt.astype(float)
+    gram = drivers.product(learnt, hindcasts.tile.areas)
+    series = learnt @ _per_score(hindcasts)
+    rows = hindcasts.fold.rows.size
+    parts: Parts = defaultdict(lambda: np.zeros(rows))
+    for span, share in hindcasts.fold.spans(hindcasts.fit.long_share):
+        for key, fitted in _parts_of_span(span, gram, series[1 - span.years.size :]).items():
+            parts[key] += share * np.pad(fitted[-rows:], (max(rows - fitted.size, 0), 0), mode="edge")
+    return parts
+
+
+def _parts_of_span(span: Span, gram: np.ndarray, series: np.ndarray) -> Parts:
+    names = span.drivers_of(OUTLOOK)
+    weights = span.posterior(names, gram).driver_weights(series - series.mean())
+    by_ocean = drivers.by_ocean(span.ocean, span.years)
+    parts: Parts = {}
+    for name, own in zip(names, weights, strict=True):
+        if name in by_ocean:
+            parts |= {
+                (name, ocean): part[:, :-1] @ own for ocean, part in zip(drivers.OCEANS, by_ocean[name], strict=True)
+            }
+        else:
+            parts[name, name] = span.covariances[name][:, :-1] @ own
     if drivers.ENSO in names:
         # El Niño shows in most of the ocean's drivers. What they share with it is credited to it.
-        enso = drivers.anomalies(ocean.state.enso[fold.rows], predictand.years[fold.rows])[:, 0]
-        slopes = is_ocean * (fitted[:, :-1] @ enso[:-1]) / (enso[:-1] @ enso[:-1])
-        fitted -= np.outer(slopes, enso)
-        fitted[names.index(drivers.ENSO)] += slopes.sum() * enso
-    parts = dict(zip(names, fitted[:, -1] - fitted[:, :-1][:, baseline].mean(axis=1), strict=True))
-    if (combination := hindcasts.area_fit.combination) is not None:
-        models = standardised_models(hindcasts.area_tile.values[fold.rows, FIRST_MODEL:])[-1, :, 0]
-        parts = {name: part * (1 + combination.statistical) for name, part in parts.items()}
-        parts[drivers.DYNAMICAL] = parts.get(drivers.DYNAMICAL, 0) + combination.models @ models
-    _add_contributions(result, predictand, parts)
-    shares = posterior.shares() if series.any() else np.ones(len(names))
-    _add_analogues(result, predictand, hindcasts, np.tensordot(shares * is_ocean, covariances, axes=1))
-    _add_sst(result, predictand, ocean, fold.rows, learnt.own, baseline)
+        enso = drivers.anomalies(span.ocean.enso, span.years)[:, 0]
+        for name, cause in parts:
+            if name not in (drivers.ENSO, *drivers.WITHOUT_SST, drivers.DYNAMICAL):
+                shared = enso * (parts[name, cause][:-1] @ enso[:-1]) / (enso[:-1] @ enso[:-1])
+                parts[name, cause] -= shared
+                parts[drivers.ENSO, drivers.ENSO] += shared
+    return parts
 
 
-def _add_contributions(result: Result, predictand: Predictand, parts: dict[str, float]) -> None:
-    """From each driver's part of the normal score. They add up to the anomaly that is issued."""
+def _add_contributions(
+    result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: Parts, baseline: np.ndarray
+) -> None:
+    """By driver, and again by cause. With what neither explains, each adds up to the anomaly that is issued."""
     data = result.data
-    names = list(parts)
-    in_scores = np.array(list(parts.values()))
-    # The forecast's own distribution says how much one normal score is, near its centre.
-    lower, upper = data["area_quantile"].sel(quantile=[0.1, 0.9]).values
-    per_score = (upper - lower) / (2 * NormalDist().inv_cdf(0.9) * float(data["area_score_spread"]))
-    contribution = in_scores * per_score
-    # What the normal's years had of their own, and is not expected again, is a slow change too.
-    contribution[names.index(drivers.SLOW_CHANGE)] += float(data["area_anomaly"]) - contribution.sum()
-    result.label("driver", names, "driver")
-    result.add("contribution", "driver", contribution, "each driver's part of area_anomaly", predictand.units)
+    per_score = _per_score(hindcasts)
+    amounts = {key: fitted[-1] - fitted[:-1][baseline].mean() for key, fitted in parts.items()}
+    if (combination := hindcasts.fit.combination) is not None:
+        models = standardised_models(hindcasts.tile.values[hindcasts.fold.rows, FIRST_MODEL:])[-1]
+        amounts = {key: amount * (1 + combination.statistical) for key, amount in amounts.items()}
+        key = drivers.DYNAMICAL, drivers.DYNAMICAL
+        amounts[key] = amounts.get(key, 0) + combination.models @ models @ per_score
+    if hindcasts.learnt.remembered.any():
+        amounts[PERSISTENCE, PERSISTENCE] = hindcasts.learnt.remembered @ per_score
+    if "area_so_far" in data:
+        amounts[SO_FAR, SO_FAR] = float(data["area_so_far"] - data["area_so_far_normal"])
+    amounts[UNEXPLAINED, UNEXPLAINED] = float(data["area_anomaly"]) - sum(amounts.values())
+
+    for position, (dim, name) in enumerate((("driver", "contribution"), ("cause", "cause_contribution"))):
+        totals: dict[str, float] = defaultdict(float)
+        for key, amount in amounts.items():
+            totals[key[position]] += amount
+        result.label(dim, list(totals), dim)
+        result.add(name, dim, list(totals.values()), f"each {dim}'s part of area_anomaly", inputs.predictand.units)
 
 
-def _add_analogues(result: Result, predictand: Predictand, hindcasts: Hindcasts, covariance: np.ndarray) -> None:
-    """The years whose ocean was nearest to this year's, with each driver counting as it does in the forecast."""
-    squared_distance = np.diag(covariance)[:-1] + covariance[-1, -1] - 2 * covariance[-1, :-1]
-    observed = hindcasts.area.observed.values[hindcasts.last_fold.training, 0]
+def _add_analogues(result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: Parts) -> None:
+    """The years in which each cause, and all together, pulled most as now. A cause counts as much as it matters.
+
+    A trend is such a cause, so a record that warms has recent analogues.
+    """
+    by_cause: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(hindcasts.fold.rows.size))
+    for (_, cause), fitted in parts.items():
+        by_cause[cause] += fitted
+    differences = np.array([fitted[:-1] - fitted[-1] for fitted in by_cause.values()])  # (cause, year)
+    squared_distance = (differences**2).sum(axis=0) + differences.sum(axis=0) ** 2
+
+    area = hindcasts.area
+    training = hindcasts.fold.rows[:-1]
+    record = area.as_known(-1, slice(None)) if area.as_known else area.observed.values
+    observed = record[training, 0]
     nearest = np.argsort(np.where(np.isnan(observed), np.inf, squared_distance), kind="stable")[:_ANALOGUES]
     lower, upper = result.data["area_tercile_limits"].values
     categories = (observed[nearest] > lower).astype(int) + (observed[nearest] > upper)
     outcomes = np.array(TERCILES)[categories] if upper > lower else ["none"] * nearest.size
-    years = predictand.years[hindcasts.last_fold.training[nearest]]
+
     result.label("analogue", np.arange(1, nearest.size + 1), "rank, the most alike first")
-    result.add("analogue_year", "analogue", years, "year whose ocean was like this year's")
-    result.add("analogue_observed", "analogue", observed[nearest], "the region's mean in that year", predictand.units)
+    result.add("analogue_year", "analogue", area.years[training[nearest]], "year whose drivers were like this year's")
+    result.add("analogue_observed", "analogue", observed[nearest], "the region's mean in that year", area.units)
     result.add("analogue_tercile", "analogue", outcomes, "its category against the outlook's normal")
 
 
-def _add_sst(
-    result: Result, predictand: Predictand, ocean: Ocean, rows: np.ndarray, region: np.ndarray, baseline: np.ndarray
-) -> None:
-    """`rows` are the training years and then the one forecast, and `region` (year, 1) has the former's scores."""
-    years = predictand.years[rows]
+def _add_models(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
+    """NaN for a model of some other field, which serves only as a pattern."""
+    rows = hindcasts.fold.rows
+    observed = hindcasts.area_record[rows[:-1]]
+    combination = hindcasts.fit.combination
+    weights = iter([] if combination is None else combination.models)
+    columns = []
+    for system in inputs.systems:
+        if not system.is_local:
+            columns.append([np.nan] * 3)
+            continue
+        mean = scores.mean(system.values[rows], inputs.predictand.areas, axis=1)
+        anomaly = standardised_models(mean[:, None, None])[-1].item()
+        columns.append([anomaly, float(scores.correlation(mean[:-1], observed)), next(weights, 0.0)])
+    anomaly, correlation, weight = np.transpose(columns)
+    result.label("dynamical_model", [system.name for system in inputs.systems], "dynamical model")
+    result.add(
+        "model_forecast", "dynamical_model", anomaly, "its region's mean, in standard deviations of its hindcasts"
+    )
+    result.add(
+        "model_correlation", "dynamical_model", correlation, "correlation of its hindcasts with the region's mean"
+    )
+    result.add(
+        "model_weight", "dynamical_model", weight, "normal scores that one standard deviation of it adds at a site"
+    )
+
+
+def _add_sst(result: Result, inputs: Inputs, hindcasts: Hindcasts, baseline: np.ndarray) -> None:
+    ocean = inputs.ocean
+    rows = hindcasts.fold.rows
+    years = inputs.predictand.years[rows]
     field = ocean.last_month[rows]
     detrended = np.where(np.isnan(field), np.nan, drivers.anomalies(field, years, detrend=True))
-    series = drivers.anomalies(np.vstack([region, [0]]), years, detrend=True)
+    series = drivers.anomalies(hindcasts.area_record[rows, None], years, detrend=True)
     correlation = scores.correlation(detrended[:-1], series[:-1])
     anomaly = field[-1] - scores.mean(field[:-1][baseline])
     maps = Maps(result, ocean.sites, "sst_")
@@ -98,6 +177,9 @@ def _add_sst(
         "sst_correlation", "", correlation, "correlation of the last month's SST with the region's mean, detrended"
     )
     maps.add("sst_anomaly", "", anomaly, "this year's SST anomaly in the last month", "degC")
+    enso = ocean.state.enso[rows, 0]
+    long_name = "Niño-3.4 less the tropical mean in the last month, as an anomaly"
+    result.add("enso_index", "", enso[-1] - scores.mean(enso[:-1][baseline]), long_name, "degC")
 
     boxes = {name: values[rows] for name, values in ocean.boxes.items() if np.isfinite(values[rows]).all()}
     departures = np.reshape([values - values[:-1][baseline].mean() for values in boxes.values()], (-1, rows.size))

@@ -6,66 +6,115 @@ from functools import cached_property
 
 import numpy as np
 
-from s4cast.core.outlook import drivers
+from s4cast._quantity import Quantity
+from s4cast.core.outlook import background, drivers
+from s4cast.core.outlook.background import Lender
 from s4cast.core.outlook.combination import Combination, fit_combination, standardised_models
-from s4cast.core.outlook.gaussian_process import Mixtures, Posterior, Smoother, least_squares, mix
-from s4cast.core.outlook.site_forecast import TrainingScores, training_scores
+from s4cast.core.outlook.drivers import OceanState
+from s4cast.core.outlook.gaussian_process import Posterior, Smoother, average, least_squares, mix
+from s4cast.core.outlook.site_forecast import TrainingScores, training_scores, with_persistence
 from s4cast.core.statistics import scores
+from s4cast.core.statistics.trend import at_trend_of, bending_trend
 from s4cast.models.tiles import Tile, TileResult
 
 OUTLOOK = "outlook"
 SST_ALONE = "SST alone"
+WITHOUT_BACKGROUND = "without background"
 WITHOUT_SST = "without SST"
 NINO_REGRESSION = "Niño-3.4 regression"
-# A tile's values are (row, layer, point). After these two layers comes each dynamical model that forecasts the sites.
-SEASON, SURROUNDING, FIRST_MODEL = range(3)
+PERSISTENCE = "persistence"
+SO_FAR = "so far, plus climatology"
+# A tile's values are (row, layer, point). After these layers comes each dynamical model that forecasts the sites.
+SEASON, SURROUNDING, LATEST, FIRST_MODEL = range(4)
+# Links drift. A record of over 65 years is also fitted to its last 50, and the two fits count alike.
+RECENT_YEARS = 50
+LONG_RECORD = 65
 
 
 @dataclass(frozen=True)
 class Scaling:
-    """How amounts become normal scores: after a root of this `power`, with a floor unless they `can_be_negative`."""
+    """How the amounts of a `quantity` in the rows' `years` become normal scores, after a root of this `power`."""
 
     power: float
-    can_be_negative: bool
+    quantity: Quantity
+    years: np.ndarray
 
-    def training_scores(self, tile: Tile, training: np.ndarray) -> TrainingScores:
+    def training_scores(self, tile: Tile, rows: np.ndarray) -> TrainingScores:
+        """`rows` are the training years, and then the year forecast."""
+        training = rows[:-1]
         observed, surrounding = tile.values[training, SEASON], tile.values[training, SURROUNDING]
-        return training_scores(observed, surrounding, self.power, self.can_be_negative)
+        if self.quantity.has_own_trend:
+            every_year = np.ones(training.size, bool)
+            observed = at_trend_of(self.years[rows[-1]], observed, self.years[training], every_year)
+            surrounding = np.full_like(observed, np.nan)
+        learnt = training_scores(observed, surrounding, tile.places, self.power, self.quantity.can_be_negative)
+        return with_persistence(learnt, tile.values[rows, LATEST]) if self.quantity.remembers else learnt
+
+    def trend_widening(self, rows: np.ndarray) -> float:
+        """√(1 + Σh²), where h are the weights on years of the trend's level in the year forecast."""
+        if not self.quantity.has_own_trend:
+            return 1.0
+        years = self.years[rows]
+        weights = bending_trend(np.eye(rows.size - 1), years[:-1], years[-1:])
+        return float(np.sqrt(1 + np.sum(weights**2)))
+
+
+@dataclass(frozen=True)
+class Span:
+    """The `years` that one fit learns from, then the year forecast; with their `ocean` and any models' `patterns`."""
+
+    ocean: OceanState
+    years: np.ndarray
+    patterns: dict[str, np.ndarray]
+
+    @cached_property
+    def covariances(self) -> dict[str, np.ndarray]:
+        return drivers.covariances(self.ocean, self.years) | self.patterns
+
+    def drivers_of(self, rival: str) -> tuple[str, ...]:
+        if rival == WITHOUT_SST:
+            return drivers.WITHOUT_SST
+        return tuple(name for name in self.covariances if rival != SST_ALONE or name != drivers.DYNAMICAL)
+
+    def posterior(self, names: Sequence[str], gram: np.ndarray) -> Posterior:
+        """Of some drivers. The span's years are the last of those in `gram`."""
+        own = gram[1 - self.years.size :, 1 - self.years.size :]
+        centred = own - own.mean(axis=0) - own.mean(axis=1, keepdims=True) + own.mean()
+        weights = np.array([drivers.WEIGHTS[name] for name in names])
+        return Posterior(mix(np.array([self.covariances[name] for name in names]), weights), centred)
 
 
 @dataclass(frozen=True)
 class Fold:
-    """The `rows` of one forecast, its training years and then itself, and its predictors over those rows."""
+    """One forecast: its `rows`, which are its training years and then itself, and its predictors.
+
+    The `own` span has all those rows, a `recent` one the last of them, and a `long` one the `lender`'s years too.
+    """
 
     rows: np.ndarray
-    covariances: dict[str, np.ndarray]
+    own: Span
+    recent: Span | None
+    long: Span | None
+    lender: Lender | None
     nino: np.ndarray
-    rivals: Sequence[str]
 
-    @property
-    def training(self) -> np.ndarray:
-        return self.rows[:-1]
-
-    @cached_property
-    def mixtures(self) -> dict[str, Mixtures]:
-        """For each rival that has drivers."""
-        of_sst = [name for name in self.covariances if name != drivers.DYNAMICAL]
-        mixtures = {SST_ALONE: self._mix(of_sst), WITHOUT_SST: self._mix(drivers.WITHOUT_SST)}
-        has_patterns = drivers.DYNAMICAL in self.covariances
-        return mixtures | {OUTLOOK: self._mix(list(self.covariances)) if has_patterns else mixtures[SST_ALONE]}
-
-    def _mix(self, names: Sequence[str]) -> Mixtures:
-        weights = np.array([drivers.WEIGHTS[name] for name in names])
-        return mix(np.array([self.covariances[name] for name in names]), weights)
+    def spans(self, long_share: float) -> list[tuple[Span, float]]:
+        """Those that count, with their shares."""
+        own = [self.own] if self.recent is None else [self.own, self.recent]
+        spans = [(span, (1 - long_share) / len(own)) for span in own]
+        return [*spans, (self.long, long_share)] if self.long and long_share else spans
 
 
 @dataclass(frozen=True)
 class Fit:
-    """
+    """Weights on years, which serve any site and any mean of sites.
+
     Attributes
     ----------
-    rows
+    rows, lender
         The fold's.
+    agreement, long_share
+        The background's mean correlation with the sites, and the share in the forecast that this earns it.
     smoothers, unexplained
         For each rival, the outlook first: its weights, and the share of the region's variance that it leaves.
     combination
@@ -73,40 +122,75 @@ class Fit:
     """
 
     rows: np.ndarray
-    smoothers: list[Smoother]
-    unexplained: list[float]
+    lender: Lender | None
+    agreement: float
+    long_share: float
+    smoothers: dict[str, Smoother]
+    unexplained: dict[str, float]
     combination: Combination | None
 
-    def forecast(self, tile: Tile, learnt: TrainingScores) -> np.ndarray:
-        """(centre or spread, rival, point) of the normal score, from the tile's scores in the training years."""
-        by_rival = [learnt.forecast(*each) for each in zip(self.smoothers, self.unexplained, strict=True)]
-        centre = np.array([each for each, _ in by_rival], tile.values.dtype)
-        spread = np.array([each for _, each in by_rival], tile.values.dtype)
-        if self.combination is not None:
-            models = standardised_models(tile.values[self.rows, FIRST_MODEL:])[-1]
-            left_out = self.smoothers[0].leave_one_out @ learnt.learnt
-            centre[0] += self.combination.shift(centre[0] - learnt.mean, left_out, models)
-            # Where no model reaches, none narrows the forecast.
-            spread[0] *= np.where(models.any(axis=0), self.combination.error_ratio, 1)
-        return np.array([centre, spread])
+    def training_scores(self, tile: Tile, scaling: Scaling) -> TrainingScores:
+        """Those of other sites than it was fitted to."""
+        learnt = scaling.training_scores(tile, self.rows)
+        if self.lender is None or tile.places is None:
+            return learnt
+        return background.with_earlier_years(learnt, self.lender.carried_to(tile.places), self.agreement)
+
+    def forecast(self, tile: Tile, learnt: TrainingScores, is_pooled: bool = True) -> np.ndarray:
+        """(centre or spread, rival, point) of the normal score. A mean's spread is not pooled with the sites'."""
+        found = np.empty((2, len(self.smoothers), tile.points.size), tile.values.dtype)
+        for number, (rival, smoother) in enumerate(self.smoothers.items()):
+            centre, spread = learnt.forecast(smoother, self.unexplained[rival] if is_pooled else None)
+            if rival == SO_FAR:
+                centre, spread = learnt.mean, np.ones_like(spread)
+            if self.combination is not None and rival in (OUTLOOK, WITHOUT_BACKGROUND):
+                models = standardised_models(tile.values[self.rows, FIRST_MODEL:])[-1]
+                centre = centre + self.combination.shift(centre - learnt.base, learnt.left_out(smoother), models)
+                # Where no model reaches, none narrows the forecast.
+                spread = spread * np.where(models.any(axis=0), self.combination.error_ratio, 1)
+            found[:, number] = centre, spread
+        return found
 
 
-def fit(fold: Fold, tile: Tile, learnt: TrainingScores) -> Fit:
+def fit(fold: Fold, tile: Tile, rivals: Sequence[str], scaling: Scaling) -> tuple[Fit, TrainingScores]:
+    learnt = scaling.training_scores(tile, fold.rows)
+    own_years = fold.rows.size - 1
+    agreement = 0.0
+    if fold.lender is not None and tile.places is not None:
+        carried = fold.lender.carried_to(tile.places)
+        agreement = background.agreement(learnt, carried, tile.areas)
+        learnt = background.with_earlier_years(learnt, carried, agreement)
+    long_share = background.share_of(agreement, own_years)
     gram = drivers.product(learnt.learnt.astype(float), tile.areas)
-    smoothers = []
-    for rival in fold.rivals:
+
+    fitted: dict[tuple[int, tuple[str, ...]], Smoother] = {}
+
+    def smoother_of(span: Span, rival: str) -> Smoother:
         if rival == NINO_REGRESSION:
-            smoothers.append(least_squares(fold.nino))
-        else:
-            smoothers.append(Posterior(fold.mixtures[rival], gram).smoother())
-    unexplained = [float(scores.mean(learnt.unexplained(smoother), tile.areas)) for smoother in smoothers]
+            return least_squares(fold.nino)
+        if rival in (PERSISTENCE, SO_FAR):
+            return Smoother.climatology(own_years)
+        key = span.years.size, span.drivers_of(rival)
+        if key not in fitted:
+            fitted[key] = span.posterior(span.drivers_of(rival), gram).smoother()
+        return fitted[key]
+
+    smoothers = {}
+    for rival in rivals:
+        spans = fold.spans(long_share if rival in (OUTLOOK, SST_ALONE) else 0)
+        smoother = average([smoother_of(span, rival) for span, _ in spans], [share for _, share in spans], len(gram))
+        smoothers[rival] = replace(smoother, widening=smoother.widening * scaling.trend_widening(fold.rows))
+    unexplained = {
+        rival: float(scores.mean(learnt.unexplained(smoother) / learnt.stretch, tile.areas))
+        for rival, smoother in smoothers.items()
+    }
 
     combination = None
     if not np.isnan(tile.values[fold.rows[-1], FIRST_MODEL:]).all():
         models = standardised_models(tile.values[fold.rows, FIRST_MODEL:].astype(float))
-        left_out = smoothers[0].leave_one_out @ learnt.learnt
+        left_out = learnt.left_out(smoothers[OUTLOOK])
         combination = fit_combination(learnt.own, left_out, models[:-1], learnt.valid * tile.areas)
-    return Fit(fold.rows, smoothers, unexplained, combination)
+    return Fit(fold.rows, fold.lender, agreement, long_share, smoothers, unexplained, combination), learnt
 
 
 def forecast(tile: Tile, fits: list[Fit], scaling: Scaling) -> TileResult:
@@ -116,8 +200,8 @@ def forecast(tile: Tile, fits: list[Fit], scaling: Scaling) -> TileResult:
     """
     by_fit, scales = [], []
     for fitted in fits:
-        learnt = scaling.training_scores(tile, fitted.rows[:-1])
-        alone = replace(fitted, smoothers=fitted.smoothers[:1], unexplained=fitted.unexplained[:1])
+        learnt = fitted.training_scores(tile, scaling)
+        alone = replace(fitted, smoothers={OUTLOOK: fitted.smoothers[OUTLOOK]})
         by_fit.append(alone.forecast(tile, learnt))
         scales.append(learnt.scale.packed())
     return TileResult(tile.points, {"scores": np.stack(by_fit, axis=2), "scales": np.stack(scales, axis=1)})

@@ -14,7 +14,7 @@ from s4cast.forecasts.issue import issue
 from s4cast.forecasts.scoring.hindcasts import Scoring, gain_in_skill, verify, verify_each
 from s4cast.forecasts.scoring.series import with_intervals
 from s4cast.models.labels import Maps
-from s4cast.models.outlook.fitting import OUTLOOK, SST_ALONE, WITHOUT_SST
+from s4cast.models.outlook.fitting import OUTLOOK, SO_FAR, SST_ALONE, WITHOUT_BACKGROUND, WITHOUT_SST
 from s4cast.models.outlook.hindcasts import Hindcasts
 from s4cast.models.outlook.predictand import Predictand
 from s4cast.results.labelled import Result
@@ -45,11 +45,13 @@ def add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answer
     of_trigger = [name for name in map(str, issued) if "hindcast_event" in name or "hindcast_trigger" in name]
     maps.include(issued[_BY_YEAR + of_trigger].isel(target=analysed).rename(target="year"))
     maps.add("observed", "year", predictand.observed[analysed], "the observed season", predictand.units)
-    _add_area_series(maps.result, coming.area, analysed, hindcasts.scored, answers.seed)
+    _add_area_series(maps.result, coming.area, hindcasts.area_record, analysed, hindcasts.scored, answers.seed)
+    if predictand.so_far is not None:
+        _add_so_far(maps, hindcasts)
 
     rivals = hindcasts.area.forecast["rival"].values.tolist()
     maps.result.label("reference", ["climatology", *rivals[1:]], "reference forecast")
-    sample = distributions(hindcasts.sample or hindcasts.sites, hindcasts.sample_areas)
+    sample = distributions(hindcasts.sample, predictand.areas[:: hindcasts.sample_step])
     of_sites = verify(sample, replace(scoring, keep=False)).assign_coords(rival=rivals)
     of_area = verify_each(distributions(hindcasts.area), scoring).isel(site=0).assign_coords(rival=rivals)
     _add_rivals(maps.result, of_sites, scoring, "", "the sites")
@@ -72,15 +74,34 @@ def _add_rivals(result: Result, verified: xr.Dataset, scoring: Scoring, prefix: 
         climatology = verified["yearly_climatology_rps"].sel(rival=rival).values
         return gain_in_skill(rps.sel(rival=rival).values, rps.sel(rival=over).values, climatology, scoring)
 
-    has_models = SST_ALONE in verified["rival"]
-    of_ocean = gain(SST_ALONE if has_models else OUTLOOK, WITHOUT_SST)
-    result.add(f"{prefix}ocean_gain", "estimate", of_ocean, f"what the SST adds to the RPSS, for {whose}")
-    if has_models:
-        long_name = f"what the dynamical models add to that, for {whose}"
-        result.add(f"{prefix}model_gain", "estimate", gain(OUTLOOK, SST_ALONE), long_name)
+    rivals = verified["rival"].values.tolist()
+    gains = {
+        "ocean": (SST_ALONE if SST_ALONE in rivals else OUTLOOK, WITHOUT_SST, "the SST adds"),
+        "model": (OUTLOOK, SST_ALONE, "the dynamical models add"),
+        "background": (OUTLOOK, WITHOUT_BACKGROUND, "the background adds"),
+        "update": (OUTLOOK, SO_FAR, "forecasting the rest of the season adds"),
+    }
+    for name, (rival, over, what) in gains.items():
+        if over in rivals:
+            result.add(f"{prefix}{name}_gain", "estimate", gain(rival, over), f"what {what} to the RPSS, for {whose}")
 
 
-def _add_area_series(result: Result, area: Distributions, analysed: slice, only: np.ndarray, seed: int) -> None:
+def _add_so_far(maps: Maps, hindcasts: Hindcasts) -> None:
+    """Of an update: the part of the season that is known, and for each mean its normal."""
+    long_name = "the part of the season that is already observed"
+    assert hindcasts.sites.so_far is not None
+    maps.add("so_far", "", hindcasts.sites.so_far[-1], long_name, hindcasts.sites.units)
+    for prefix, dims, means in (("area", "", hindcasts.area), ("zone", "zone", hindcasts.zones)):
+        if means is not None and means.so_far is not None and means.reference is not None:
+            shape = (-1,) if dims else ()
+            normal = scores.mean(means.so_far[means.reference[-1]])
+            maps.result.add(f"{prefix}_so_far", dims, means.so_far[-1].reshape(shape), long_name, means.units)
+            maps.result.add(f"{prefix}_so_far_normal", dims, normal.reshape(shape), "its normal", means.units)
+
+
+def _add_area_series(
+    result: Result, area: Distributions, record: np.ndarray, analysed: slice, only: np.ndarray, seed: int
+) -> None:
     """The past forecasts of the region's mean as amounts, and how often their intervals held."""
     tail = (1 - area.options.interval / 100) / 2
 
@@ -100,7 +121,8 @@ def _add_area_series(result: Result, area: Distributions, analysed: slice, only:
 
     units = area.hindcast.units
     interval = np.column_stack([lower, upper])
-    result.add("area_observed", "year", observed, "the region's mean, as observed", units)
+    result.add("area_observed", "year", record[analysed], "the region's mean, as observed", units)
+    result.add("area_hindcast_observed", "year", observed, "that over the sites which each forecast knew", units)
     result.add("area_hindcast", "year", value, "out-of-sample forecast of the region's mean", units)
     result.add("area_hindcast_interval", "year bound", interval, "prediction interval of area_hindcast", units)
     result.add("area_hindcast_normal", "year", normal, "the mean of each forecast's reference years", units)

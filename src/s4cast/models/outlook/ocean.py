@@ -100,6 +100,11 @@ def read_ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites,
         nearby=(last_month[:, nearby] + values[places[:, 1]][:, nearby]) / 2,
         tropics_weights=sites.areas()[tropics],
         nearby_weights=(sites.areas() * nearness)[nearby],
+        oceans={
+            "basins": _ocean_at(*np.array([(south, west + 5) for west, _, south, _ in BASINS.values()]).T),
+            "tropics": _ocean_at(*sites.points())[tropics],
+            "nearby": _ocean_at(*sites.points())[nearby],
+        },
     )
     boxes = {name: series[name][:, 0] for name in (*BASINS, TROPICAL_MEAN)}
     return Ocean(state, sites, last_month, boxes, series[NINO][:, :3].mean(axis=1), has_arrived[places].all(axis=1))
@@ -140,13 +145,17 @@ def _nearness(sea: Sites, region: Sites, areas: np.ndarray) -> np.ndarray:
     """(point): a Gaussian of the distance from the region's centre; zero if the region has no coordinates."""
     if not region.is_placed:
         return np.zeros(sea.size)
-    centre = np.nansum(_directions(region) * areas, axis=1)
-    cosine = centre @ _directions(sea) / max(float(np.linalg.norm(centre)), 1e-12)
+    centre = np.nansum(region.places() * areas, axis=1)
+    cosine = centre @ sea.places() / max(float(np.linalg.norm(centre)), 1e-12)
     distance = np.degrees(np.arccos(cosine.clip(-1, 1)))
     return np.exp(-((distance / _NEARBY_WIDTH) ** 2) / 2)
 
 
-def _directions(sites: Sites) -> np.ndarray:
-    """(3, point): unit vectors from the Earth's centre."""
-    lat, lon = np.radians(sites.points())
-    return np.array([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+def _ocean_at(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
+    """Which of the `OCEANS` each point of sea is in, to a few degrees. The Atlantic has the Mediterranean."""
+    lon = (lon + 180) % 360 - 180
+    # The longitudes of the Americas' watershed, and of the islands from Malaya to Australia, by latitude.
+    americas = np.interp(lat, [-60, 0, 8, 10, 18, 30], [-68, -70, -77, -84, -97, -102])
+    islands = np.interp(lat, [-35, -12, -8, 0, 10], [146, 132, 112, 101, 99])
+    africa = np.where(lat > 30, 45, 22)
+    return np.select([(lon >= americas) & (lon < africa), (lon >= africa) & (lon < islands)], [1, 2], default=0)

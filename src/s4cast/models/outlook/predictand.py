@@ -1,18 +1,19 @@
 """The record that an outlook learns from, in the units that people use."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from s4cast._errors import InputError
+from s4cast._months import Season, spoken
 from s4cast._quantity import TEMPERATURE, Quantity, quantity_in
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.core.outlook.normal_scores import FEWEST_VALUES
 from s4cast.data import limits, units
 from s4cast.data.records.outlook_timing import Timing, analysis_years, check_enough, normal_period, years_with_sst
 from s4cast.data.records.record import Record
-from s4cast.data.records.seasons import Seasons, available_years, seasonal_values
-from s4cast.data.records.sites import Place, Sites, cut, key_of
+from s4cast.data.records.seasons import Seasons, available_years, holds_totals, seasonal_values
+from s4cast.data.records.sites import Place, Sites, Window, cut, key_of
 from s4cast.models.labels import about, units_of
 from s4cast.models.signs import are_anomalies, check_signs, signs
 from s4cast.models.tiles import precision
@@ -22,18 +23,24 @@ MOST_YEARS = 200
 # Bytes that a run holds for each year at each site.
 _BYTES_A_VALUE = 64
 _COLDEST_KELVIN = 150
+# The predictand's latest month may be this many months behind the SST's.
+_MOST_BEHIND = 3
 
 
 @dataclass(frozen=True)
 class Predictand:
-    """Rows are the record's `years`, and then the year forecast, which is left empty.
+    """Rows are the record's `years`, and then the year forecast, of which only `so_far` and `latest` are known.
 
     Attributes
     ----------
     observed : (row, site)
         The season.
+    so_far, rest : (row, site)
+        Its parts that are known when it is forecast, and still to come. Before the season, `so_far` is None.
     surrounding : (row, site)
-        The sum of the same season taken a month earlier and a month later; NaN where those cannot be used.
+        The sum of the rest taken a month earlier and a month later; NaN where those cannot be used.
+    latest : (row, site)
+        The last month known to each forecast, of a quantity that remembers it; else NaN.
     analysed, training, in_normal : (row) of bool
         The analysis years; those of them that have data and SST; and the years of the normal.
     normal
@@ -47,7 +54,10 @@ class Predictand:
     areas: np.ndarray
     years: np.ndarray
     observed: np.ndarray
+    so_far: np.ndarray | None
+    rest: np.ndarray
     surrounding: np.ndarray
+    latest: np.ndarray
     analysed: np.ndarray
     training: np.ndarray
     in_normal: np.ndarray
@@ -59,7 +69,13 @@ class Predictand:
 
 def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookAnswers, timing: Timing) -> Predictand:
     season = timing.season
-    analysed = analysis_years(record, sst, timing, answers.analysis.years)
+    if timing.lead < 0 and record.timeline.span != 1:
+        raise InputError(
+            f"An update in the season adds up months, and {record.name} gives one value for all of {season}. "
+            "Set predictor.lead to 0 or more."
+        )
+    has_background = answers.background is not None
+    analysed = analysis_years(record, sst, timing, answers.analysis.years, has_background)
     # A past year is forecast as if the record ended before it, unless the analysis is asked to score that very year.
     if answers.forecast.year is not None and (answers.analysis.years is None or analysed[-1] > timing.year):
         analysed = range(analysed[0], min(analysed[-1], timing.year - 1) + 1)
@@ -79,15 +95,20 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
 
     quantity = quantity_in(about(record))
     in_millimetres = quantity.adds_up and units.to_millimetres(record.units, 1) is not None
-    # The month after last year's season must be over when a forecast is issued.
-    has_neighbours = record.timeline.span == 1 and season.length + timing.lead <= 10
-    requests = [Seasons(season, shift, years) for shift in ((0, 1, -1) if has_neighbours else (0,))]
-    observed, *neighbours = seasonal_values(record, requests, window, in_millimetres, precision(size))
-    surrounding = neighbours.pop() + neighbours.pop() if has_neighbours else np.full_like(observed, np.nan)
     unit = "mm" if in_millimetres else units_of(record)
-    if quantity.kind == TEMPERATURE.kind and units.conversion(unit, "K") == (1, 0):
-        unit = "degC"
-        observed[observed > _COLDEST_KELVIN] -= 273.15
+    is_kelvin = quantity.kind == TEMPERATURE.kind and units.conversion(unit, "K") == (1, 0)
+    observed, surrounding = season_and_surrounding(record, timing.rest, years, window, in_millimetres, precision(size))
+    observed = rest = _with_empty_year(_in_celsius(observed) if is_kelvin else observed)
+    so_far = None
+    if timing.lead < 0:
+        so_far = _so_far(record, timing, years, window, in_millimetres)
+        so_far = _in_celsius(so_far) if is_kelvin else so_far
+        if not (in_millimetres or holds_totals(record)):
+            so_far *= -timing.lead / season.length
+            rest = rest * timing.rest.season.length / season.length
+        observed = so_far + rest
+        rest = np.where(np.isnan(observed), np.nan, rest)
+        so_far[:-1][np.isnan(observed[:-1])] = np.nan
     # A leap year without an onset is no later than any other.
     np.minimum(observed, quantity.ceiling, out=observed)
 
@@ -103,10 +124,10 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
     check_signs(answers.probabilities, negative, record)
 
     rows = np.array(years)
-    has_data = ~np.isnan(observed).all(axis=1)
+    has_data = ~np.isnan(observed[:-1]).all(axis=1)
     is_known = np.array([timing.knows(year) for year in years])
     training = has_data & np.isin(rows, list(years_with_sst(sst, timing, set(analysed))))
-    check_enough(rows[training & is_known].tolist(), timing)
+    check_enough(rows[training & is_known].tolist(), timing, has_background)
     # The box may hold fewer years than the whole file does.
     first, last = normal_period(rows[has_data & is_known].tolist(), answers.forecast.normal)
     in_normal = has_data & is_known & (rows >= first) & (rows <= last)
@@ -116,16 +137,68 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
         sites=window.sites,
         areas=window.sites.areas(),
         years=np.append(rows, timing.year),
-        observed=_with_empty_year(observed),
+        observed=observed,
+        so_far=so_far,
+        rest=rest,
         surrounding=_with_empty_year(surrounding),
+        latest=_latest(record, timing, years, window)
+        if quantity.remembers
+        else np.broadcast_to(np.float32(np.nan), observed.shape),
         analysed=np.append((rows >= rows[training][0]) & (rows <= rows[training][-1]), False),
         training=np.append(training, False),
         in_normal=np.append(in_normal, False),
         normal=(first, last),
-        units=unit,
+        units="degC" if is_kelvin else unit,
         quantity=quantity,
         is_anomaly=quantity.is_amount and are_anomalies(negative),
     )
+
+
+def season_and_surrounding(
+    record: Record, timing: Timing, years: range, window: Window, in_millimetres: bool = False, dtype: type = float
+) -> tuple[np.ndarray, np.ndarray]:
+    """(year, site) each: the season, and the sum of the same taken a month earlier and a month later."""
+    # The month after last year's season must be over when a forecast is issued.
+    has_neighbours = record.timeline.span == 1 and timing.season.length + timing.lead <= 10
+    requests = [Seasons(timing.season, shift, years) for shift in ((0, 1, -1) if has_neighbours else (0,))]
+    observed, *neighbours = seasonal_values(record, requests, window, in_millimetres, dtype)
+    return observed, neighbours.pop() + neighbours.pop() if has_neighbours else np.full_like(observed, np.nan)
+
+
+def _by_row(record: Record, wanted: Seasons, year: int, window: Window, in_millimetres: bool = False) -> np.ndarray:
+    """(row, site): the `wanted` years, and then the `year` forecast."""
+    requests = [wanted, replace(wanted, years=range(year, year + 1))]
+    return np.vstack(seasonal_values(record, requests, window, in_millimetres))
+
+
+def _so_far(record: Record, timing: Timing, years: range, window: Window, in_millimetres: bool) -> np.ndarray:
+    months = Seasons(Season(timing.season.last, -timing.lead), timing.rest.season.length, years)
+    so_far = _by_row(record, months, timing.year, window, in_millimetres)
+    if np.isnan(so_far[-1]).all():
+        raise InputError(
+            f"An update at lead {timing.lead} needs the predictand up to {spoken(timing.last_sst_month(timing.year))}, "
+            f"and {record.name} ({record.period}) lacks some of {months.season} here. "
+            "Add those months, or raise predictor.lead."
+        )
+    return so_far
+
+
+def _latest(record: Record, timing: Timing, years: range, window: Window) -> np.ndarray:
+    """Every year takes the month that the coming forecast has, so that what is verified is what is issued."""
+    for behind in range(_MOST_BEHIND + 1) if record.timeline.span == 1 else ():
+        month = Seasons(Season(timing.season.last, 1), timing.season.length + timing.lead + behind, years)
+        latest = _by_row(record, month, timing.year, window)
+        if not np.isnan(latest[-1]).all():
+            return np.where(np.isnan(latest[-1]), np.nan, latest)
+    if record.timeline.span == 1:
+        wanted = spoken(timing.last_sst_month(timing.year))
+        record.own_notes.append(f"With its months up to {wanted}, the outlook could use their persistence too.")
+    return np.full((len(years) + 1, window.sites.size), np.nan)
+
+
+def _in_celsius(values: np.ndarray) -> np.ndarray:
+    """Anomalies in kelvin stay as they are."""
+    return np.where(values > _COLDEST_KELVIN, values - 273.15, values)
 
 
 def _with_empty_year(values: np.ndarray) -> np.ndarray:

@@ -4,6 +4,8 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import iso
+from s4cast._quantity import RAIN
+from s4cast.answers.boxes import latitude_label, longitude_label
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.data import units
 from s4cast.data.records.outlook_timing import Timing, doubts_about, timing_of
@@ -12,9 +14,11 @@ from s4cast.data.titles import outlook_subject
 from s4cast.forecasts.distributions import POWERS
 from s4cast.forecasts.issue import publish
 from s4cast.models.labels import Maps, about, begin, region_name
+from s4cast.models.outlook.background import read_background
 from s4cast.models.outlook.dynamical import DynamicalModels, read_models
 from s4cast.models.outlook.explanation import add_explanation
 from s4cast.models.outlook.fitting import OUTLOOK
+from s4cast.models.outlook.folds import Inputs
 from s4cast.models.outlook.hindcasts import Hindcasts, forecast_in_turn
 from s4cast.models.outlook.issuing import ALPHA, add_outlook
 from s4cast.models.outlook.ocean import read_ocean
@@ -25,6 +29,12 @@ from s4cast.results.exports.text import csv_text
 from s4cast.results.labelled import Result
 from s4cast.results.summary import Issue
 
+# A site's gaps matter if it has under this share of the years, or none of so many last ones. Its neighbours can fill
+# them if they correlate with it this well.
+_NEARLY_WHOLE = 0.75
+_RECENT_YEARS = 5
+_LEAST_LEANING = 0.3
+
 
 def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     records = {role: runtime.library.open(getattr(answers, role), role) for role in ("predictand", "predictor")}
@@ -34,11 +44,17 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     predictand = read_predictand(records["predictand"], place, records["predictor"], answers, timing)
     advance(1)
     ocean = read_ocean(records["predictor"], timing, predictand.years, predictand.sites, predictand.areas)
-    models = read_models(answers, runtime.library, predictand, timing)
+    models = read_models(answers, runtime.library, predictand, timing.rest)
+    background = None
+    if answers.background is not None:
+        records["background"] = runtime.library.open(answers.background, "background")
+        background = read_background(
+            records["background"], answers.background, records["predictor"], predictand, timing.rest
+        )
     advance(1)
 
-    power = POWERS[answers.probabilities.transform]
-    hindcasts = forecast_in_turn(predictand, ocean, models.systems, timing, power, runtime)
+    inputs = Inputs(predictand, ocean, models.systems, background, timing)
+    hindcasts = forecast_in_turn(inputs, POWERS[answers.probabilities.transform], runtime)
 
     years = predictand.years[predictand.analysed]
     settled = {
@@ -59,9 +75,10 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     spread = hindcasts.area.spread.sel(rival=OUTLOOK).isel(target=-1, site=0).item()
     result.add("area_score_spread", "", spread, "spread of the region's forecast over climatology's")
     result.add("forecast_year", "", timing.year, "year of the forecast season's last month")
-    add_explanation(result, predictand, ocean, hindcasts)
+    add_explanation(result, inputs, hindcasts)
     _summarise(result, predictand, hindcasts, answers, timing)
-    _summarise_models(result, models, timing)
+    _summarise_models(result, models, timing.rest)
+    _summarise_learning(result, inputs, hindcasts)
     result.summary["notes"] += doubts_about(records["predictor"])
     result.summary["notes"] += newer_month_note(
         records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead
@@ -92,8 +109,11 @@ def _summarise(
     has_skill = bool(lower["rpss"] > 0 or lower["area_rpss"] > 0)
     dates = hindcasts.sites.dates()
     scored = predictand.years[hindcasts.scored]
-    trained = predictand.years[hindcasts.last_fold.training]
+    trained = predictand.years[hindcasts.fold.rows[:-1]]
     source = about(predictand.record, predictand.place) | {"units": units.display(predictand.units)}
+    if predictand.quantity.kind == RAIN.kind and not source["units"] and predictand.record.timeline.span == 1:
+        # Without units the months cannot be added up, and their mean must not pass for the season's total.
+        source["units"] = "(monthly mean)"
     result.summary |= {
         "has_skill": has_skill,
         "has_ocean_skill": has_skill and bool(lower["ocean_gain"] > 0 or lower["area_ocean_gain"] > 0),
@@ -104,6 +124,7 @@ def _summarise(
         "trained_years": trained[[0, -1]].tolist(),
         "scored_years": scored[[0, -1]].tolist() if scored.size else [],
         "validation": hindcasts.sites.scheme,
+        "is_against_trend": predictand.quantity.has_own_trend,
         "lead": timing.lead,
         "last_sst_month": iso(timing.last_sst_month(timing.year)),
         "outlook": dates | {"normal": list(predictand.normal), "normal_observed": dates["normal"]},
@@ -131,6 +152,27 @@ def _summarise_models(result: Result, models: DynamicalModels, timing: Timing) -
     result.summary["outlook"]["issued"] = iso(timing.last_sst_month(timing.year) + 1 + timing.lead - lead)
 
 
+def _summarise_learning(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
+    """What the background lent, and which sites had gaps that no neighbour could fill."""
+    if (background := inputs.background) is not None:
+        result.summary["background"] = {
+            "years": background.years[[0, background.earlier - 1]].tolist(),
+            "correlation": hindcasts.fit.agreement,
+            "share": hindcasts.fit.long_share,
+        }
+    learnt = hindcasts.learnt
+    has_long_gaps = (learnt.valid.mean(axis=0) < _NEARLY_WHOLE) | ~learnt.valid[-_RECENT_YEARS:].any(axis=0)
+    is_alone = learnt.valid.any(axis=0) & has_long_gaps & ~(learnt.leaning >= _LEAST_LEANING)
+    points = hindcasts.tile.points[is_alone] * hindcasts.sample_step
+    sites = inputs.predictand.sites
+    lat, lon = sites.points()
+    names = [
+        sites.names[each] if sites.names else f"{latitude_label(lat[each])} {longitude_label(lon[each])}"
+        for each in points
+    ]
+    result.summary["sites_alone"] = names
+
+
 def _by_label(series: xr.DataArray) -> dict[str, float]:
     return dict(zip(series[series.dims[0]].values.tolist(), series.values.tolist(), strict=True))
 
@@ -138,7 +180,7 @@ def _by_label(series: xr.DataArray) -> dict[str, float]:
 def _attach_means(result: Result) -> None:
     data = result.data
     summary = result.summary
-    columns = {"year": data["year"], "observed": data["area_observed"], "forecast": data["area_hindcast"]}
+    columns = {"year": data["year"], "observed": data["area_hindcast_observed"], "forecast": data["area_hindcast"]}
     for bound in data["bound"].values:
         columns[str(bound)] = data["area_hindcast_interval"].sel(bound=bound)
     for tercile in data["tercile"].values:

@@ -108,10 +108,11 @@ def _exceedance(data: xr.Dataset, summary: Summary, quantity: Quantity) -> Drawi
 def _drivers(data: xr.Dataset, summary: Summary) -> Drawing:
     source = summary["sources"]["predictand"]
     figure, (axes,) = chart(
-        summary, f"Why: each driver's part of the region's anomaly in {_target(summary)}", height=2.3
+        summary, f"Why: each cause's part of the region's anomaly in {_target(summary)}", height=2.3
     )
-    names = [*data["driver"].values.tolist(), "All together"]
-    parts = np.append(data["contribution"].values, data["area_anomaly"].values)
+    contribution = data.get("cause_contribution", data["contribution"]).to_series()
+    names = [*contribution.index, "All together"]
+    parts = np.append(contribution.values, data["area_anomaly"].values)
     palette = style.PALETTES[quantity_in(source).palette]
     colours = [palette.high if part > 0 else palette.low for part in parts[:-1]]
     axes.barh(names, parts, color=[*colours, INK])
@@ -121,7 +122,7 @@ def _drivers(data: xr.Dataset, summary: Summary) -> Drawing:
     axes.set(
         xlim=(-reach, reach), xlabel=with_units(f"Departure from {_normal(summary)}", quantity_in(source).change_units)
     )
-    caption = "The drivers overlap. What the other SST drivers share with ENSO is counted as ENSO's."
+    caption = "The causes overlap. What each ocean shares with ENSO is counted as ENSO's."
     return Drawing("drivers", caption, figure)
 
 
@@ -160,9 +161,11 @@ def _chance_correlation(summary: Summary) -> float:
 def _past_forecasts(data: xr.Dataset, summary: Summary, quantity: Quantity, coverage: float) -> Drawing:
     figure, (axes,) = chart(summary, f"Past forecasts of the region's mean ({summary['validation']})")
     years = data["year"].values
-    lower, upper = data["area_hindcast_interval"].values.T
+    # Where stations have opened since, each forecast is moved to the level of today's network.
+    shift = np.nan_to_num(data["area_observed"] - data.get("area_hindcast_observed", data["area_observed"]))
+    lower, upper = data["area_hindcast_interval"].values.T + shift
     axes.fill_between(years, lower, upper, color=SKY, alpha=0.35, linewidth=0, label=f"{coverage:g}% interval")
-    axes.plot(years, data["area_hindcast"], color=BLUE, label="Forecast")
+    axes.plot(years, data["area_hindcast"] + shift, color=BLUE, label="Forecast")
     axes.plot(years, data["area_observed"], ".-", color=INK, linewidth=0.6, markersize=4, label="Observed")
     analogues = data["analogue_year"], data["analogue_observed"]
     axes.plot(*analogues, "o", color=ORANGE, markerfacecolor="none", markersize=8, label="Analogue year")

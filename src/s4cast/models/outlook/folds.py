@@ -1,0 +1,125 @@
+"""Which years are forecast, what each may learn from, and its predictors over those years."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from s4cast.core.outlook import drivers
+from s4cast.core.outlook.combination import standardised_models
+from s4cast.core.statistics.terciles import REFERENCE_YEARS
+from s4cast.data.records.outlook_timing import FEWEST_NORMAL_YEARS, FEWEST_OUTLOOK_YEARS, Timing
+from s4cast.forecasts.hindcast import Hindcast, by_target
+from s4cast.models.outlook import fitting
+from s4cast.models.outlook.background import Background
+from s4cast.models.outlook.dynamical import System
+from s4cast.models.outlook.fitting import Fold, Span
+from s4cast.models.outlook.ocean import Ocean
+from s4cast.models.outlook.predictand import Predictand
+
+# With fewer real-time years than this, years are left out instead.
+FEWEST_REAL_TIME = 10
+_PATTERN_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """All that an outlook is made from."""
+
+    predictand: Predictand
+    ocean: Ocean
+    systems: list[System]
+    background: Background | None
+    timing: Timing
+
+
+def dated_hindcast(inputs: Inputs) -> tuple[Hindcast, list[int], np.ndarray]:
+    """The hindcast, still without its forecasts; the rows to forecast; and which of them (row) to score."""
+    predictand = inputs.predictand
+    training = predictand.training & inputs.ocean.has_arrived
+    observed = by_target(predictand.observed, 12 * predictand.years + inputs.timing.season.last)
+    dated = Hindcast(
+        forecast=observed,
+        observed=observed,
+        length=inputs.timing.season.length,
+        lead=inputs.timing.lead,
+        scheme="real-time",
+        reference=None,
+        units=predictand.units,
+        quantity=predictand.quantity,
+        training=training,
+        enough_years=FEWEST_NORMAL_YEARS,
+    )
+    known = dated.known()
+    has_models = np.ones(training.size, bool)
+    if inputs.systems:
+        has_models = np.all([system.has_year for system in inputs.systems], axis=0)
+        if (has_models & training).sum() < FEWEST_REAL_TIME:
+            has_models = np.any([system.has_year for system in inputs.systems], axis=0)
+
+    forecast = training & (known.sum(axis=1) >= FEWEST_OUTLOOK_YEARS)
+    if (forecast & has_models).sum() >= FEWEST_REAL_TIME:
+        # The latest 30 years that each forecast knows, gaps among them.
+        latest = np.where(known, predictand.years, 0).max(axis=1, keepdims=True)
+        reference = known & (predictand.years > latest - REFERENCE_YEARS)
+    else:
+        dated = replace(dated, scheme="leave-one-out")
+        forecast = training
+        reference = dated.known()
+    reference[-1] = predictand.in_normal
+    targets = [*np.flatnonzero(forecast).tolist(), len(known) - 1]
+    return replace(dated, reference=reference), targets, forecast & has_models
+
+
+def rivals_of(inputs: Inputs, known: np.ndarray) -> list[str]:
+    """The outlook, and the simpler forecasts that it is set beside."""
+    remembers = not np.isnan(inputs.predictand.latest).all()
+    nino = np.append(inputs.ocean.nino[known.any(axis=0)], inputs.ocean.nino[-1])
+    has_nino = np.isfinite(nino).all() and np.ptp(nino[: FEWEST_OUTLOOK_YEARS - 1]) > 0
+    wanted = {
+        fitting.OUTLOOK: True,
+        fitting.SST_ALONE: bool(inputs.systems),
+        fitting.WITHOUT_BACKGROUND: inputs.background is not None,
+        fitting.WITHOUT_SST: True,
+        fitting.NINO_REGRESSION: has_nino and not remembers,
+        fitting.PERSISTENCE: remembers,
+        fitting.SO_FAR: inputs.timing.lead < 0,
+    }
+    return [rival for rival, is_wanted in wanted.items() if is_wanted]
+
+
+def fold_of(inputs: Inputs, rows: np.ndarray) -> Fold:
+    """`rows` are the training years, and then the year forecast."""
+
+    def span_of(rows: np.ndarray) -> Span:
+        return Span(inputs.ocean.state.in_rows(rows), inputs.predictand.years[rows], _patterns(inputs.systems, rows))
+
+    recent = span_of(rows[-fitting.RECENT_YEARS - 1 :]) if rows.size - 1 > fitting.LONG_RECORD else None
+    long, lender = None, None
+    if (background := inputs.background) is not None:
+        long_rows = background.rows_with(rows)
+        patterns = _patterns(inputs.systems, rows, background.earlier)
+        long = Span(background.ocean.in_rows(long_rows), background.years[long_rows], patterns)
+        lender = background.lender(rows[:-1])
+    return Fold(rows, span_of(rows), recent, long, lender, inputs.ocean.nino[rows])
+
+
+def _patterns(systems: list[System], rows: np.ndarray, earlier: int = 0) -> dict[str, np.ndarray]:
+    """The driver that the dynamical models' maps make, if any has a forecast for the last of the `rows`.
+
+    So many `earlier` years without models come before those rows.
+    """
+    maps: list[tuple[np.ndarray, np.ndarray]] = []
+    local: list[tuple[np.ndarray, np.ndarray]] = []
+    for system in systems:
+        points = slice(None, None, 1 + system.areas.size // _PATTERN_POINTS)
+        anomalies = standardised_models(system.values[rows, None, points].astype(float))[:, 0]
+        if anomalies[-1].any():
+            anomalies = np.pad(anomalies, ((earlier, 0), (0, 0)))
+            (local if system.is_local else maps).append((anomalies, system.areas[points]))
+    if local:
+        # Models of the same sites are averaged first, which takes out much of their noise.
+        fields, areas = zip(*local, strict=True)
+        maps.append((np.mean(fields, axis=0), areas[0]))
+    if not maps:
+        return {}
+    return {drivers.DYNAMICAL: np.mean([drivers.of_some_years(*each) for each in maps], axis=0)}

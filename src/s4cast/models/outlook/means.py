@@ -1,0 +1,92 @@
+"""The means of the region and of its zones, as one forecast with their sites.
+
+A mean has a scale and a spread of its own, from the sites' weights on years. Its distribution is then moved until it
+expects just what its sites do.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from s4cast.core.outlook.normal_scores import FEWEST_VALUES
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.means import fit_offsets, mean_of
+from s4cast.forecasts.distributions import own_distribution, with_ceiling
+from s4cast.forecasts.hindcast import Hindcast
+from s4cast.models.outlook.fitting import FIRST_MODEL, LATEST
+from s4cast.models.tiles import Tile
+
+# The search for a centre spans this many normal scores each way, halves that so many times, and interpolates.
+_REACH = 8
+_HALVINGS = 16
+
+
+@dataclass(frozen=True)
+class Means:
+    """
+    Attributes
+    ----------
+    areas
+        Each mean's (site) weights.
+    layers : (target, row, mean) each
+        The means of the sites' layers, as the forecast of each target knows them.
+    places : (3, mean)
+    """
+
+    areas: list[np.ndarray]
+    layers: list[np.ndarray]
+    places: np.ndarray
+
+    def tile(self, target: int) -> Tile:
+        values = np.stack([layer[target] for layer in self.layers], axis=1)
+        return Tile(values, np.arange(len(self.areas)), np.ones(len(self.areas)), places=self.places)
+
+
+def means_of(layers: list[np.ndarray], places: np.ndarray, each_areas: list[np.ndarray], dated: Hindcast) -> Means:
+    """From the sites' `layers` (row, site) and `places` (3, site)."""
+    rows = dated.targets.size
+    shape = (rows, rows, len(each_areas))
+    records = []
+    for number, layer in enumerate(layers):
+        if number >= FIRST_MODEL:
+            plain = np.column_stack([scores.mean(layer, areas, axis=1) for areas in each_areas])
+            records.append(np.broadcast_to(plain, shape))
+        elif number == LATEST and np.isnan(layer).all():
+            records.append(np.broadcast_to(np.nan, shape))
+        else:
+            records.append(dated.mean_records(layer, each_areas))
+    centres = np.column_stack([np.nan_to_num(places) @ areas for areas in each_areas])
+    return Means(each_areas, records, scores.ratio(centres, np.linalg.norm(centres, axis=0)))
+
+
+def expect_as_the_sites(
+    means: Hindcast, sites: Hindcast, each_areas: list[np.ndarray], targets: np.ndarray, power: float
+) -> None:
+    """Move the centres of the `means` for some `targets`, for each rival that the `sites` have too."""
+    observed = sites.observed.values
+    known = sites.known()[targets]
+    insides = [np.flatnonzero(areas) for areas in each_areas]
+    offsets = [
+        fit_offsets(observed[:, inside], areas[inside], known)
+        for inside, areas in zip(insides, each_areas, strict=True)
+    ]
+    # A site that never varies, as in a desert, has no forecast but is expected to stay as it is.
+    count = known.astype(float) @ ~np.isnan(observed)
+    usual = np.where(count >= FEWEST_VALUES, scores.ratio(known @ np.nan_to_num(observed), count), np.nan)
+
+    for rival in range(sites.rivals["rival"]):
+        expected = with_ceiling(own_distribution(sites, power, (rival,), targets), sites, targets).mean()
+        expected = np.where(np.isnan(sites.forecast.values[rival, targets]), usual, expected)
+        wanted = np.empty((targets.size, len(each_areas)))
+        for number, (inside, areas) in enumerate(zip(insides, each_areas, strict=True)):
+            wanted[:, number] = np.diag(mean_of(expected[:, inside], areas[inside], offsets[number]))
+
+        distribution = with_ceiling(own_distribution(means, power, (rival,), targets), means, targets)
+        low, high = distribution.centre - _REACH, distribution.centre + _REACH
+        for _ in range(_HALVINGS):
+            middle = (low + high) / 2
+            is_short = replace(distribution, centre=middle).mean() < wanted
+            low, high = np.where(is_short, middle, low), np.where(is_short, high, middle)
+        at_low, at_high = (replace(distribution, centre=end).mean() for end in (low, high))
+        centre = low + (high - low) * np.nan_to_num(scores.ratio(wanted - at_low, at_high - at_low)).clip(0, 1)
+        means.forecast.values[rival, targets] = np.where(np.isnan(wanted), distribution.centre, centre)

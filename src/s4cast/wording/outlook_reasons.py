@@ -1,0 +1,169 @@
+"""Why the outlook is what it is, and where its skill comes from."""
+
+from typing import Any
+
+import numpy as np
+
+from s4cast._months import spoken
+from s4cast._numbers import interval, number
+from s4cast._text import joined
+from s4cast.results.issued import Issued
+from s4cast.results.summary import Table
+from s4cast.wording.tables import table
+
+SST_DRIVERS = {
+    "ENSO": "Niño-3.4 less the tropical mean",
+    "Basins": "Nine boxes in the Pacific, Indian and Atlantic oceans, less the tropical mean",
+    "Tropics": "The whole map of SST within 30° of the equator",
+    "Tendency": "How those nine boxes have changed in about four months",
+    "Nearby seas": "The SST within about 25° of the region",
+    "Hemispheres": "The northern oceans less the southern ones",
+}
+_DRIVERS = SST_DRIVERS | {
+    "Slow change": "What recent years have been like, against the normal's years",
+    "Trend": "A straight line through the training years",
+    "Dynamical models": "Their forecasts, each as an anomaly from its own hindcasts",
+    "Persistence": "The predictand's own latest month",
+    "Season so far": "The months that are already observed",
+    "Unexplained": "The rest, such as chance in the normal's own years",
+}
+CAUSES = {
+    "ENSO": "ENSO",
+    "Pacific": "the rest of the Pacific",
+    "Atlantic": "the Atlantic",
+    "Indian Ocean": "the Indian Ocean",
+    "Hemispheres": "the north–south contrast in SST",
+    "Slow change": "slow change",
+    "Trend": "the long-term trend",
+    "Dynamical models": "the dynamical models",
+    "Persistence": "its own persistence",
+    "Season so far": "the season so far",
+}
+# A cause is named if it gives this share of the interval's width.
+_NOTABLE_SHARE = 0.02
+_MOST_CAUSES = 3
+
+
+def notable_causes(issued: Issued) -> tuple[dict[str, float], float]:
+    """The largest causes with their parts of the anomaly, and the unexplained part if it is as large as one of them."""
+    data = issued.data
+    if "cause_contribution" in data:
+        parts = data["cause_contribution"].to_series().dropna()
+    else:
+        # Version 1.1 did not tell the oceans apart.
+        parts = data["contribution"].to_series().dropna()
+        parts = parts.groupby(lambda name: name if name in CAUSES else "Seas").sum()
+    least = _NOTABLE_SHARE * np.ptp(data["area_interval"].values)
+    unexplained = parts.get("Unexplained", 0.0)
+    parts = parts.drop("Unexplained", errors="ignore")
+    largest = parts[parts.abs() >= least].sort_values(key=abs, ascending=False)[:_MOST_CAUSES]
+    is_notable = abs(unexplained) >= (largest.abs().min() if largest.size else least)
+    return largest.to_dict(), unexplained if is_notable else 0.0
+
+
+def reasons(issued: Issued) -> list[str]:
+    data = issued.data
+
+    def change(part: float) -> str:
+        return issued.quantity.write_change(part, issued.digits)
+
+    causes, unexplained = notable_causes(issued)
+    parts = [f"{CAUSES[name]} ({change(part)})" for name, part in causes.items()]
+    sentences = [
+        f"The largest parts of the anomaly come from {joined(parts)}." if parts else "No driver pulls far this year."
+    ]
+    if unexplained:
+        sentences.append(f"No driver explains {change(unexplained)} of it.")
+    if data["enso_index"].notnull():
+        first, last = issued.summary["sst_baseline"]
+        index = number(data["enso_index"], 1, signed=True)
+        sentences.append(f"Against the rest of the tropics, Niño-3.4 is {index} °C from its mean of {first}–{last}.")
+
+    alike = []
+    for year, observed, tercile in _analogue_rows(issued):
+        alike.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile} normal)")
+    return [" ".join(sentences), f"The drivers that matter were most like this year's in {joined(alike)}."]
+
+
+def season_so_far(issued: Issued) -> list[str]:
+    """Of an update: what has come, and what the rest must bring to reach the normal."""
+    data = issued.data
+    if "area_so_far" not in data or data["area_so_far"].isnull():
+        return []
+    so_far, usual, needed, usual_rest = (issued.quantity.write(each, issued.digits) for each in issued.so_far)
+    month = spoken(issued.issue_month - 1)
+    line = f"This is an update. Up to {month} the season has had {so_far}, against a normal {usual}."
+    if issued.so_far[2] <= 0 and issued.quantity.is_amount:
+        return [f"{line} That is already more than the whole season's normal."]
+    return [f"{line} To reach normal the rest must bring {needed}, where it usually brings {usual_rest}."]
+
+
+def sources_of_skill(issued: Issued) -> list[str]:
+    """Each is judged at the sites, against a rival that lacks it."""
+    data = issued.data
+    rpss = data["reference_rpss"].sel(estimate="value")
+    lines = []
+    if "update_gain" in data:
+        rival = number(rpss.sel(reference="so far, plus climatology"))
+        lines.append(
+            f'Much of that skill is the part already known: "so far, plus climatology" scores {rival} at the sites, '
+            f"and forecasting the rest adds {interval(data['update_gain'])}."
+        )
+    if "persistence" in data["reference"]:
+        rival = number(rpss.sel(reference="persistence"))
+        lines.append(f"It uses the predictand's own latest month. That persistence alone scores {rival} at the sites.")
+    if background := issued.summary.get("background"):
+        first, last = background["years"]
+        agreement = f"The background correlates at {number(background['correlation'])} with this record"
+        share = (
+            f"so its years {first}–{last} weigh {background['share']:.0%}"
+            if background["share"]
+            else "too little to count"
+        )
+        lines.append(f"{agreement}, {share}. It added {interval(data['background_gain'])} to the sites' RPSS.")
+    models_help = "model_gain" in data and bool(data["model_gain"].sel(estimate="lower") > 0)
+    if "model_gain" in data:
+        judgement = "add to the skill" if models_help else "add nothing that is clear"
+        alone = number(rpss.sel(reference="SST alone"))
+        lines.append(
+            f"The dynamical models {judgement}. From the SST alone the RPSS is {alone} in the same years, "
+            f"so they give {interval(data['model_gain'])}."
+        )
+    if issued.verdict.sites.confidence in ("shown", "probable"):
+        if issued.summary["has_ocean_skill"]:
+            judgement = "The ocean adds to the skill."
+        elif models_help:
+            judgement = "The observed SST adds nothing that is clear."
+        else:
+            judgement = "The skill is not clearly the ocean's."
+        without = number(rpss.sel(reference="without SST"))
+        rival = "With neither SST nor models" if "model_gain" in data else "Without SST"
+        lines.append(f"{judgement} {rival} the sites' RPSS is {without}. The SST adds {interval(data['ocean_gain'])}.")
+    return lines
+
+
+def reason_tables(issued: Issued) -> list[Table]:
+    data = issued.data
+    drivers = []
+    for name, part in data["contribution"].to_series().items():
+        drivers.append([name, issued.quantity.write_change(part, issued.digits), _DRIVERS[name]])
+    tables = [
+        table("Each driver's part of the region's anomaly", ["Driver", "Part", "What it is"], drivers),
+        table("Analogue years", ["Year", "The region's mean", "Against the normal"], _analogue_rows(issued)),
+    ]
+    if "model_forecast" in data:
+        rows = []
+        for name, model in data[["model_forecast", "model_correlation", "model_weight"]].to_dataframe().iterrows():
+            forecast = "a pattern only" if np.isnan(model.iloc[0]) else number(model.iloc[0], 1, signed=True)
+            rows.append([name, forecast, *model.iloc[1:]])
+        columns = ["Model", "Forecast (standard deviations)", "Past correlation", "Weight"]
+        tables.append(table("Each dynamical model, over the region", columns, rows))
+    return tables
+
+
+def _analogue_rows(issued: Issued) -> list[list[Any]]:
+    columns = (issued.data[f"analogue_{name}"].values.tolist() for name in ("year", "observed", "tercile"))
+    return [
+        [year, issued.quantity.write(value, issued.digits), tercile]
+        for year, value, tercile in zip(*columns, strict=True)
+    ]
