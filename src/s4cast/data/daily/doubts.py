@@ -11,8 +11,12 @@ from s4cast.data.daily.statistics import despite_gaps, margins
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Window
 
-# A date falls "at once" in so many first days. If it does in a third of the years, the search began too late.
+# A date falls "at once" in so many first days.
 _AT_ONCE = 7
+# Shares of the seasons.
+_MOST_AT_ONCE = 1 / 3
+_MOST_NEVER = 1 / 2
+_ROOMY = 0.6
 _SAMPLE_YEARS = 15
 _SAMPLE_POINTS = 200
 # Gentler onsets, down to that of the northern Sahel.
@@ -43,19 +47,29 @@ def doubts_about_search(
     if fault is None:
         return []
     kind, share = fault
-    choices = (told for told, season, rule in _choices(search, kind, longest) if sample.suits(season, rule))
-    better = next(choices, None)
+    better = _best(sample, _choices(search, kind, longest))
     way_out = f"Try {better}, which suits these data." if better else "No other season suits: try a smaller region."
     return [f"{_FAULTS[search.statistic, kind].format(share=share)} {way_out}"]
 
 
 def _fault(dates: np.ndarray, season_days: float) -> tuple[str, float] | None:
     dates = dates[~np.isnan(dates)]
-    if dates.size and (share := np.mean(dates >= season_days)) > 1 / 2:
+    if dates.size and (share := np.mean(dates >= season_days)) > _MOST_NEVER:
         return "never", float(share)
-    if dates.size and (share := np.mean(dates < _AT_ONCE)) > 1 / 3:
+    if dates.size and (share := np.mean(dates < _AT_ONCE)) > _MOST_AT_ONCE:
         return "at once", float(share)
     return None
+
+
+def _best(sample: "_Sample", choices: Iterator[tuple[str, Season, Rule]]) -> str | None:
+    """The first that passes with room to spare, so that the whole record will agree; else the best that passes."""
+    best, least = None, 1.0
+    for told, season, rule in choices:
+        if (strain := sample.strain(season, rule)) < least:
+            best, least = told, strain
+        if least < _ROOMY:
+            break
+    return best
 
 
 def _choices(search: StatisticSegment, fault: str, longest: int) -> Iterator[tuple[str, Season, Rule]]:
@@ -101,8 +115,10 @@ class _Sample:
     def fault(self, season: Season, rule: Rule) -> tuple[str, float] | None:
         return _fault(self.dates(season, rule), np.inf)
 
-    def suits(self, season: Season, rule: Rule) -> bool:
-        """With room to spare, so that the whole record will agree."""
+    def strain(self, season: Season, rule: Rule) -> float:
+        """How near a search comes to a fault, which begins at 1."""
         dates = self.dates(season, rule)
         dates = dates[~np.isnan(dates)]
-        return bool(dates.size and np.isinf(dates).mean() < 0.3 and np.mean(dates < _AT_ONCE) < 0.2)
+        if not dates.size:
+            return np.inf
+        return float(max(np.isinf(dates).mean() / _MOST_NEVER, np.mean(dates < _AT_ONCE) / _MOST_AT_ONCE))

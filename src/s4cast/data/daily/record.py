@@ -106,9 +106,10 @@ def statistic_of(daily: Record, statistic: str, season: Season, rule: Rule) -> R
 
 
 def _ends(daily: Record, season: Season) -> list[int]:
-    """The last month of each season whose first and last months the record has."""
+    """The last month of each season within the record. One that is not over would show only its early onsets."""
     months = set(daily.steps.tolist())
-    ends = [end for end in months if end % 12 == season.last and end - season.length + 1 in months]
+    within = [end for end in range(daily.steps[0] + season.length - 1, daily.steps[-1] + 1) if end % 12 == season.last]
+    ends = [end for end in within if months.intersection(range(end - season.length + 1, end + 1))]
     if not ends:
         raise InputError(
             f"{daily.name} ({daily.period}) holds no complete {season}. Choose another season, or another source."
