@@ -1,6 +1,8 @@
 """The bulletin: its catalogues, what it says, and its page in a real browser."""
 
 import base64
+import datetime
+import io
 import json
 import os
 import re
@@ -14,8 +16,11 @@ from pathlib import Path
 import matplotlib.style
 import numpy as np
 import pytest
+import shapely
+import xarray as xr
 from babel.messages.extract import extract_from_dir
 from babel.messages.pofile import read_po
+from matplotlib.figure import Figure
 from PIL import Image
 from support import command, study_files
 
@@ -24,9 +29,13 @@ from s4cast.bulletin import places, reasons
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.page import render_bulletin
+from s4cast.plotting.issued.probabilities import tercile_figure
+from s4cast.plotting.issued.terciles import TercileWords
+from s4cast.plotting.maps.boundaries import Boundaries
 from s4cast.plotting.style import RC
 from s4cast.results.issued import issued_outlooks
 from s4cast.wording.outlook_reasons import CAUSES
+from s4cast.wording.notes import told_once
 
 PACKAGE = Path(str(files("s4cast.bulletin")))
 ODD_TEXT = "</script><b id='odd'>{first} & {{ 7 * 7 }}</b>"
@@ -42,12 +51,61 @@ def outlook(tmp_path_factory):
         "title": ODD_TEXT,
         "issuer": ODD_TEXT,
         "logo": logo,
+        "advice": ODD_TEXT,
         "predictand": {"source": "demo-rain", "season": "JAS", "box": "9W 0E 12N 18N"},
         "analysis": {"years": [1985, 2024]},
         "forecast": {"amounts": [AMOUNT]},
     }
     (issued,) = issued_outlooks(s4cast.run(tables))
     return replace(issued, data=with_scores(issued, area_rpss=0.1))
+
+
+@pytest.fixture(scope="module")
+def zoned(tmp_path_factory):
+    """Two boxes that bear the names of Mali's regions."""
+    zones = {"Ségou": shapely.box(-8, 13, -5, 16), "Mopti": shapely.box(-5, 13, -2, 15)}
+    features = [
+        {"type": "Feature", "properties": {"name": name}, "geometry": shapely.geometry.mapping(shape)}
+        for name, shape in zones.items()
+    ]
+    path = tmp_path_factory.mktemp("zones") / "adm1_final_v2.geojson"
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    predictand = {"source": "demo-rain", "season": "JAS", "region": path}
+    (issued,) = issued_outlooks(
+        s4cast.run({"model": "outlook", "predictand": predictand, "analysis": {"years": [2000, 2024]}})
+    )
+    return issued
+
+
+@pytest.fixture(scope="module")
+def gauges(tmp_path_factory):
+    """The result folder of 20 synthetic gauges with ids and names. Only the first nine have enough years."""
+    folder = tmp_path_factory.mktemp("gauges")
+    rain = np.random.default_rng(0).gamma(4, 25, (25 * 12, 20))
+    rain[60:, 9:] = np.nan
+    coords = {
+        "time": xr.date_range("1999-01", periods=len(rain), freq="MS"),
+        "station": [str(100 + number) for number in range(20)],
+        "name": (
+            "station",
+            ["Icó", "São José", "São José", *(f"Posto {letter}" for letter in string.ascii_uppercase[:17])],
+        ),
+        "lat": ("station", -5 + np.arange(20) // 5 / 2),
+        "lon": ("station", -40 + np.arange(20) % 5 / 2),
+    }
+    xr.DataArray(rain, coords, ("time", "station"), "precip", {"units": "mm"}).to_netcdf(folder / "gauges.nc")
+    tables = {
+        "model": "outlook",
+        "predictand": {"source": folder / "gauges.nc", "season": "DJF"},
+        "predictor": {"source": "demo-sst", "lead": 1},
+        "forecast": {"year": 2024},
+    }
+    s4cast.run(tables, out=folder / "out")
+    return folder / "out"
+
+
+def picture_in(page):
+    return re.search(r'class="picture">\s*<img src="(.*?)"', page)[1]
 
 
 def page_of(issued, language="en"):
@@ -91,6 +149,56 @@ def test_months_and_numbers_are_local(code, months, number, place):
     assert language.months(2026 * 12 + 11, 2027 * 12 + 1) == months
     assert language.number(-1234.5, 1) == number
     assert language.coordinates("13.5°N, 8°W") == place
+
+
+def test_stations_names_reach_every_output_and_their_ids_stay(gauges):
+    header, first = (gauges / "stations.csv").read_text(encoding="utf-8-sig").splitlines()[:2]
+    row = dict(zip(header.split(","), first.split(","), strict=True))
+    assert (row["station"], row["name"]) == ("100", "Icó")
+    with xr.open_dataset(gauges / "forecast.nc") as file:
+        assert (file["station_name"][1].item(), file["station_long_name"][1].item()) == ("101", "São José")
+    assert "\t100\t101\t102\t" in (gauges / "cpt/forecast-values.tsv").read_text()
+    tables = json.loads((gauges / "summary.json").read_text(encoding="utf-8"))["tables"]
+    assert next(each for each in tables if each["title"] == "By station")["rows"][0][0] == "Icó (100)"
+
+
+def test_the_verdict_and_the_page_give_both_years_the_day_and_how_few_have_terciles(gauges):
+    (issued,) = issued_outlooks(s4cast.open_results(gauges))
+    assert "2023/24" in issued.summary["title"]
+    assert re.match(r".*DJF 2023/24.*Only 9 of the 20 stations have terciles", " ".join(issued.summary["verdict"][:2]))
+    assert datetime.date.today() - issued.made <= datetime.timedelta(days=1)
+    page = page_of(replace(issued, data=issued.data.assign_attrs(date_created="2023-11-06")), "es")
+    assert "DEF 2023/24 · Emitido el 6 de noviembre de 2023" in page and "Solo 9 de los 20" in page
+
+
+def test_a_boundary_files_name_is_not_shown(zoned):
+    # As earlier releases named the region.
+    page = page_of(replace(zoned, summary=zoned.summary | {"region": "adm1_final_v2"}))
+    assert "adm1" not in page and re.search('"subject">The area that includes .*Mopti', page)
+
+
+def test_an_index_box_is_drawn_and_named(outlook):
+    boxed = replace(outlook, answers=outlook.answers | {"predictand": {"index_box": "8W 4W 13N 16N"}})
+    assert "average over the box on the map" in page_of(boxed)
+    (drawn,) = (line for line in tercile_figure(boxed, TercileWords()).axes[0].lines if len(line.get_xdata()) == 5)
+    assert set(drawn.get_ydata()) == {13, 16} and np.ptp(drawn.get_xdata()) == 4
+
+
+def test_crowded_zones_all_keep_their_own_labels():
+    names = [f"Sub-basin of the upper river's left bank, sector {number}" for number in range(12)]
+    zones = {name: [shapely.box(number / 5, 0, (number + 1) / 5, 0.2)] for number, name in enumerate(names)}
+    axes = Figure((5, 5)).add_axes((0, 0, 1, 1), xlim=(-4, 6), ylim=(-5, 5))
+    Boundaries(zones, True).label(axes, 0, {name: [name] for name in names})
+    assert len({text.get_text() for text in axes.texts}) == 12
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_note_on_many_files_is_told_once():
+    notes = [f"{name}: It averages {mean}, in mm." for name, mean in (("a.nc", 12), ("a2.nc", 12), ("b.nc", 7.5))]
+    others = ["b.nc ends early.", "3 points are empty.", "4 points are empty."]
+    told = told_once([*notes, *others, others[0]], ["a.nc", "a2.nc", "b.nc"])
+    assert told == ["a.nc: It averages 12, in mm. Likewise a2.nc, b.nc (7.5).", *others]
 
 
 def with_scores(issued, **values):
@@ -192,53 +300,148 @@ def open_page(browser, page, width):
 def chances_of(browser, typed):
     """This season's and the usual one, in percent."""
     field = browser.find_element("class name", "amount")
-    field.clear()
-    field.send_keys(typed)
+    browser.execute_script("arguments[0].value = arguments[1]", field, typed[:-1])
+    field.send_keys(typed[-1])
     return [int(text) for text in re.findall(r"(\d+)\s?%", browser.find_element("class name", "answer").text)]
 
 
-def test_a_reader_chooses_a_place_and_types_an_amount(browser, outlook):
-    from selenium.webdriver import ActionChains
+def menu_of(browser):
     from selenium.webdriver.support.select import Select
 
+    return Select(browser.find_element("class name", "place"))
+
+
+def press(browser, lon, lat):
+    """Returns the chosen place's name. The map is found by the frame that is drawn on its picture."""
+    picture = browser.find_element("css selector", ".map img")
+    png = base64.b64decode(picture.get_attribute("src").partition(",")[2])
+    is_dark = np.asarray(Image.open(io.BytesIO(png)).convert("L")) < 150
+    sides = np.flatnonzero(is_dark.mean(axis=0) > 0.4)[[0, -1]]
+    rows = np.flatnonzero(is_dark[:, slice(*sides)].all(axis=1))[[0, -1]] / is_dark.shape[0]
+    columns = sides / is_dark.shape[1]
+    west, top, width, height = map(
+        float, browser.find_element("class name", "overlay").get_dom_attribute("viewBox").split()
+    )
+    centre = numbers_in(browser.page_source)["centre"]
+    across = columns[0] + np.ptp(columns) * (lon - centre - west) / width
+    down = rows[0] + np.ptp(rows) * (-lat - top) / height
+    script = "arguments[0].scrollIntoView({behavior: 'instant'}); return arguments[0].getBoundingClientRect()"
+    box = browser.execute_script(script, picture)
+    spot = {
+        "x": box["x"] + across * box["width"],
+        "y": box["y"] + down * box["height"],
+        "button": "left",
+        "clickCount": 1,
+    }
+    for kind in ("mousePressed", "mouseReleased"):
+        browser.execute_cdp_cmd("Input.dispatchMouseEvent", {"type": kind, **spot})
+    return menu_of(browser).first_selected_option.text
+
+
+def search(browser, typed):
+    """The places that are left, and the chosen one."""
+    field = browser.find_element("class name", "search")
+    field.send_keys("\ue009a\ue000\ue003", typed)
+    left = browser.execute_script("return [...document.querySelector('.place').options].map(each => each.text)")
+    return left, menu_of(browser).first_selected_option.text
+
+
+def test_a_reader_chooses_a_place_and_types_an_amount(browser, outlook):
     open_page(browser, page_of(outlook, "pt"), 1000)
-    assert chances_of(browser, "612,5")[0] == pytest.approx(100 * outlook.data["area_exceedance"].item(), abs=1.5)
+    more = round(100 * outlook.data["area_exceedance"].item())
+    assert chances_of(browser, "612,5")[0] == chances_of(browser, "612,5 MM")[0] == more
+    assert (
+        f"612,5 mm · chance de menos: {100 - more}%; de mais: {more}%"
+        in browser.find_element("class name", "asked").text
+    )
     curve = browser.find_element("css selector", "polyline.forecast").get_attribute("points")
 
-    menu = Select(browser.find_element("class name", "place"))
-    menu.select_by_visible_text("15°N; 3,75°O")
+    assert press(browser, -3.5, 15.3).endswith("(15°N; 3,75°O)")
     cell = outlook.data.sel(lat=15, lon=-3.75)
     assert browser.find_element("css selector", "polyline.forecast").get_attribute("points") != curve
     assert chances_of(browser, "612.5")[0] == pytest.approx(100 * cell["forecast_exceedance"].item(), abs=1.5)
-    upper = cell["tercile_limits"].sel(bound="upper").item()
-    above = 100 * cell["forecast_probability"].sel(tercile="above").item()
+    lower, upper = cell["tercile_limits"].values
+    below, _, above = 100 * cell["forecast_probability"].values
     assert chances_of(browser, f"{upper:.2f}") == pytest.approx([above, 33], abs=0.6)
     assert chances_of(browser, "9.000") == [1, 1] and chances_of(browser, "0") == [99, 99]
-    assert (
-        chances_of(browser, "muito") == [] and "Digite um número" in browser.find_element("class name", "answer").text
-    )
+    assert chances_of(browser, "muito") == chances_of(browser, "60 cm") == []
+    assert "Digite um número" in browser.find_element("class name", "answer").text
+    browser.find_element("css selector", "option[value=less]").click()
+    assert chances_of(browser, f"{lower:.2f}") == pytest.approx([below, 33], abs=0.6)
 
-    # The map's top left corner is its north-west.
-    picture = browser.find_element("css selector", ".map img")
-    browser.execute_script("arguments[0].scrollIntoView()", picture)
-    corner = (5 - picture.size["width"] // 2, 5 - picture.size["height"] // 2)
-    ActionChains(browser).move_to_element_with_offset(picture, *corner).click().perform()
-    assert menu.first_selected_option.text == "18°N; 8,25°O"
+    # The key lies south of the map.
+    assert press(browser, -8, 10).endswith("(15°N; 3,75°O)")
+    # Bamako is at 12.65°N, 8°W, and Mopti at 14.5°N, 4.2°W.
+    assert search(browser, "bamako")[1].endswith("(12°N; 8,25°O)")
+    assert search(browser, "mopti")[1] == "A 70 km de Mopti (15°N; 3,75°O)"
     assert browser.get_log("browser") == []
+
+
+def test_degrees_are_read_with_their_sign_but_not_as_fahrenheit(browser, outlook, monkeypatch):
+    monkeypatch.setattr("s4cast.bulletin.page.map_of", lambda wording: None)
+    source = outlook.source | {"units": "°C", "quantity": "temperature"}
+    open_page(browser, page_of(replace(outlook, summary=outlook.summary | {"sources": {"predictand": source}})), 1000)
+    assert len({tuple(chances_of(browser, typed)) for typed in ("500", "500°", "500 ºc", "500 degrees")}) == 1
+    assert chances_of(browser, "500 °F") == []
+
+
+def test_zones_are_shown_pressed_and_marked(browser, zoned):
+    open_page(browser, page_of(zoned), 1000)
+    for lon, name in ((-4.2, "Mopti"), (-6.5, "Ségou")):
+        assert press(browser, lon, 14.5) == name
+        shown = [int(each.text[:-1]) for each in browser.find_elements("css selector", ".chances b")]
+        assert shown == pytest.approx(100 * zoned.data["zone_probability"].sel(zone=name).values, abs=1)
+        assert browser.find_element("css selector", "tr.chosen th").text == name
+    marked = browser.execute_script("return document.querySelector('.mark').getBBox()")
+    assert (marked["width"], marked["height"]) == pytest.approx((3, 3), abs=0.01)
+    # Outside the zones.
+    assert press(browser, -3, 15.8) == "Ségou"
+    assert search(browser, "SEGOU")[1] == "Ségou" and search(browser, "mop")[1] == "Mopti"
+    # The map has the zones' colours, whatever their cells say.
+    blank = zoned.data.assign(forecast_probability=zoned.data["forecast_probability"] * np.nan)
+    assert picture_in(page_of(replace(zoned, data=blank))) == picture_in(browser.page_source)
+    assert browser.get_log("browser") == []
+
+
+def test_stations_are_searched_by_name_or_id_and_pressed(browser, gauges):
+    (issued,) = issued_outlooks(s4cast.open_results(gauges))
+    open_page(browser, page_of(issued), 320)
+    assert search(browser, "sao jose") == (["São José (101)", "São José (102)"], "São José (101)")
+    assert search(browser, "102")[1] == "São José (102)"
+    assert search(browser, "Atlantis")[1] and browser.find_element("class name", "unfound").is_displayed()
+    assert press(browser, -39.98, -5.02) == "Icó (100)"
+    assert len(search(browser, "")[0]) == 10
+    assert browser.get_log("browser") == []
+
+
+def test_two_pages_in_one_file_keep_apart(browser, outlook, zoned):
+    first, second = page_of(outlook), page_of(zoned)
+    open_page(browser, first.replace("</main>", re.search("<article.*</article>", second, re.S)[0] + "</main>"), 1000)
+    before = [each.text for each in browser.find_elements("class name", "answer")]
+    browser.find_elements("class name", "amount")[1].send_keys("123")
+    after = [each.text for each in browser.find_elements("class name", "answer")]
+    assert after[0] == before[0] and "123 mm" in after[1] and browser.find_elements("css selector", "[id]") == []
 
 
 def test_the_page_fits_a_phone_and_one_sheet_and_keeps_text_as_text(browser, outlook):
     # The longest language, with more zones than are printed.
     of_area = [name for name in outlook.data if name.startswith("area_")]
     zones = outlook.data[of_area].rename({name: name.replace("area_", "zone_") for name in of_area})
-    zones = zones.expand_dims(zone=[ODD_TEXT, *(f"Zone {number}" for number in np.arange(14))])
-    open_page(browser, page_of(replace(outlook, data=outlook.data.merge(zones)), "fr"), 360)
-    assert browser.execute_script("return document.documentElement.scrollWidth") <= 360
+    long_names = [f"Sous-bassin versant de la rive gauche du haut fleuve, secteur {number}" for number in range(14)]
+    zones = zones.expand_dims(zone=[ODD_TEXT, *long_names])
+    open_page(browser, page_of(replace(outlook, data=outlook.data.merge(zones)), "fr"), 320)
+    assert browser.execute_script("return document.documentElement.scrollWidth") <= 320
+    cells = browser.find_elements("css selector", "tbody tr:nth-child(3) > *")
+    assert len(cells) == 8 and all(cell.text and cell.rect["x"] + cell.rect["width"] <= 320 for cell in cells)
     assert browser.find_elements("id", "odd") == []
-    for selector in (".subject", ".issuer p", "tbody tr:nth-child(2) th", "optgroup option"):
+    for selector in (".subject", ".issuer p", ".advice p", "tbody tr:nth-child(2) th", "optgroup option"):
         assert browser.find_element("css selector", selector).get_attribute("textContent").startswith(ODD_TEXT)
     assert browser.execute_script("return [...document.images].map(image => image.naturalHeight)[0]") == 240
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     for width, height in ((8.27, 11.69), (8.5, 11)):
         pdf = browser.execute_cdp_cmd("Page.printToPDF", {"paperWidth": width, "paperHeight": height})["data"]
         assert len(re.findall(rb"/Type\s*/Page\b", base64.b64decode(pdf))) == 1
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
+    is_cut = browser.execute_script("return arguments[0].scrollWidth > arguments[0].clientWidth", cells[0])
+    browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
+    assert not is_cut

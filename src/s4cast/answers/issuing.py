@@ -10,6 +10,7 @@ from s4cast._text import fold
 from s4cast.answers.base import Study
 
 LANGUAGES = {"en": "English", "fr": "Français", "es": "Español", "pt": "Português"}
+LONGEST_ADVICE = 2000
 _IN_ENGLISH = {"french": "fr", "spanish": "es", "portuguese": "pt"}
 
 
@@ -29,4 +30,4 @@ class IssuingStudy(Study):
     language: Annotated[Literal["en", "fr", "es", "pt"], BeforeValidator(language_code)] = "en"
     issuer: Annotated[str | None, Field(max_length=200)] = None
     logo: Annotated[str | None, Field(min_length=1)] = None
-    advice: Annotated[str | None, Field(max_length=1000)] = None
+    advice: Annotated[str | None, Field(max_length=LONGEST_ADVICE)] = None

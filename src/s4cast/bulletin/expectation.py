@@ -10,7 +10,7 @@ from s4cast.bulletin.language import Language
 from s4cast.bulletin.places import Place
 from s4cast.results.issued import Issued
 from s4cast.results.summary import Confidence
-from s4cast.wording.issued.forecast import favoured, is_over
+from s4cast.wording.issued.forecast import MOST_SITES, favoured, is_over
 
 # A place's grade as a word in the table, and as a sentence.
 _GRADES = {
@@ -44,6 +44,28 @@ class Wording:
         self.categories = [language.gettext(side.name) for side in self.quantity.sides]
         self.heading = language.gettext(self.quantity.heading)
         self.period = language.months(issued.first_month, issued.last_month)
+        self.amounts: list[float] = issued.data["amount"].values.tolist() if "amount" in issued.data.dims else []
+
+    @property
+    def dateline(self) -> str:
+        """'DJF 2023/24 · Issued on November 6, 2023'."""
+        issued = self.issued
+        language = self.language
+        _ = language.gettext
+        if issued.made:
+            line = _("Issued on {day}", day=language.day(issued.made))
+        else:
+            line = _("As of {month}", month=language.month(issued.issue_month))
+        if not str(issued.season).isupper():
+            return line
+        initials = language.initials(issued.first_month, issued.last_month)
+        return f"{initials} {issued.season.years(issued.year)} · {line}"
+
+    @property
+    def whole(self) -> str:
+        """The region's name in a table of its parts."""
+        _ = self.language.gettext
+        return _("The box on the map") if self.issued.index_box else _("Whole area")
 
     @property
     def can_be_negative(self) -> bool:
@@ -108,13 +130,35 @@ class Wording:
         if issued.has_several_sites and self.region.has_terciles:
             if issued.is_first_release:
                 remarks.append(_("These chances are the average of those on the map."))
+            elif issued.index_box:
+                remarks.append(
+                    _("These chances are for the average over the box on the map. Places outside it can differ.")
+                )
             else:
                 remarks.append(_("These chances are for the average over the whole area. Single places can differ."))
+        with_terciles, size = issued.tercile_coverage
+        if issued.has_several_sites and with_terciles < MOST_SITES * size:
+            counts = {"some": self.language.number(with_terciles), "all": self.language.number(size)}
+            remarks.append(_("Only {some} of the {all} places measured have chances of their own.", **counts))
         if issued.summary.get("sst_outside_training"):
             remarks.append(_("The ocean is unlike that of any year studied, so the forecast is less sure than usual."))
         if self.quantity.is_amount and self.can_be_negative:
             remarks.append(_("The amounts are departures from an average, and not totals."))
         return remarks
+
+    def asked_amounts(self) -> list[list[str]]:
+        """Each of `forecast.amounts`, with the region's chances of less and of more."""
+        data = self.issued.data
+        if "area_exceedance" not in data or data["area_exceedance"].isnull().any():
+            return []
+        more = data["area_exceedance"].values
+        less = data["area_less_than"].values if "area_less_than" in data else 1 - more
+        rows = []
+        for amount, *chances in zip(self.amounts, less, more, strict=True):
+            decimals = len(np.format_float_positional(amount, trim="-").partition(".")[2])
+            written = f"{self.language.number(amount, decimals)}\xa0{self.units}".strip()
+            rows.append([written, *(self.language.chance(round(100 * float(chance))) for chance in chances)])
+        return rows
 
     def row(self, place: Place) -> list[str]:
         """The cells of the table of amounts."""

@@ -64,6 +64,19 @@ class Language:
     def listing(self, items: Sequence[str]) -> str:
         return lists.format_list(list(items), locale=self.locale)
 
+    def country(self, name: str) -> str:
+        """A country's English name in this language. Any other name stays as it is."""
+        codes = {english: code for code, english in Locale(_SOURCE_LANGUAGE).territories.items() if code.isalpha()}
+        return self.locale.territories.get(codes.get(name, ""), name)
+
+    def day(self, day: datetime.date) -> str:
+        return dates.format_date(day, "long", self.locale)
+
+    def initials(self, first: int, last: int) -> str:
+        """'DJF', or 'DEF' in Spanish."""
+        letters = self.locale.months["stand-alone"]["narrow"]
+        return "".join(letters[month % 12 + 1] for month in range(first, last + 1))
+
     def month(self, month: int) -> str:
         """'julio de 2024'."""
         return dates.format_skeleton("yMMMM", datetime.date(month // 12, month % 12 + 1, 1), locale=self.locale)

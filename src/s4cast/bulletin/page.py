@@ -1,16 +1,13 @@
 """The bulletin's page: one file that needs no network."""
 
-from typing import Any
-
 import jinja2
-import numpy as np
-from babel.numbers import get_decimal_symbol, get_group_symbol
 
-from s4cast._numbers import percentages
 from s4cast._text import printable
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.map import map_of
+from s4cast.bulletin.naming import subject_of
+from s4cast.bulletin.numbers import for_script
 from s4cast.bulletin.places import Place, cell_step, places_of
 from s4cast.bulletin.reasons import track_record, why
 from s4cast.results.issued import Issued
@@ -53,7 +50,8 @@ def _page(wording: Wording, places: list[Place]) -> str:
         language=language,
         issued=issued,
         wording=wording,
-        title=printable(issued.answers.get("title", "")),
+        subject=subject_of(issued, language),
+        advice=[line for line in printable(issued.answers.get("advice", "")).splitlines() if line.strip()],
         issuer=printable(issued.answers.get("issuer", "")),
         logo=issued.data["logo"].item() if "logo" in issued.data else None,
         map=picture,
@@ -65,7 +63,7 @@ def _page(wording: Wording, places: list[Place]) -> str:
         rpss=_rpss(issued, language),
         places=places,
         cell_step=cell_step(issued),
-        numbers=_for_script(wording, places) | {"frame": picture.frame if picture else None},
+        numbers=for_script(wording, places, picture),
     )
 
 
@@ -75,46 +73,3 @@ def _rpss(issued: Issued, language: Language) -> str:
         return ""
     value, lower, upper = (language.number(each, 2) for each in issued.verdict.region.estimate)
     return f"RPSS {value} ({language.gettext('{first} to {last}', first=lower, last=upper)})"
-
-
-def _for_script(wording: Wording, places: list[Place]) -> dict[str, Any]:
-    """What the page's script needs to show any place."""
-    language = wording.language
-    digits = wording.digits + 2
-    described = []
-    for place in places:
-        described.append(
-            {
-                "at": _rounded(np.array([place.lon, place.lat]), 3),
-                "percent": percentages(place.probability) if place.has_terciles else None,
-                "amounts": _rounded(np.array([place.expected, place.normal]), digits),
-                "interval": _rounded(place.interval, digits),
-                "forecast": _curve(wording, place.quantiles, place.limits, place.probability),
-                "usual": _curve(wording, place.usual_quantiles, place.limits, place.climatology),
-                "confidence": place.confidence,
-            }
-        )
-    return {
-        "places": described,
-        "trust": {place.confidence: wording.trust(place.confidence) for place in places},
-        "levels": wording.issued.data["quantile"].values.tolist() if "quantile" in wording.issued.data.dims else [],
-        "digits": wording.digits,
-        "units": wording.units,
-        "decimal": get_decimal_symbol(language.locale),
-        "group": get_group_symbol(language.locale),
-        "percentSign": language.percent(0).removeprefix("0"),
-    }
-
-
-def _curve(wording: Wording, quantiles: np.ndarray, limits: np.ndarray, probability: np.ndarray) -> dict | None:
-    """The quantiles, and the tercile limits with their levels, so that the curve agrees with the three chances."""
-    digits = wording.digits + 2
-    amounts = _rounded(quantiles, digits)
-    if not amounts:
-        return None
-    levels = _rounded(np.cumsum(probability)[:2], 3)
-    return {"q": amounts, "limits": list(zip(_rounded(limits, digits) or [], levels or [], strict=False))}
-
-
-def _rounded(values: np.ndarray, digits: int) -> list[float] | None:
-    return np.round(values, digits).tolist() if np.isfinite(values).all() else None

@@ -1,6 +1,5 @@
 """The places that a reader can choose: the whole region, its zones, and its stations or grid cells."""
 
-import json
 import re
 from dataclasses import dataclass
 from typing import Literal
@@ -8,11 +7,11 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from s4cast._quantity import N_
 from s4cast._text import fold, printable
-from s4cast.answers.boxes import latitude_label, longitude_label
 from s4cast.bulletin.language import Language
+from s4cast.bulletin.naming import countries_of, gazetteer_of, region_name, site_name
 from s4cast.results.issued import Issued
+from s4cast.results.stations import station_labels
 from s4cast.results.summary import Confidence
 from s4cast.results.verdict import Skill
 
@@ -29,16 +28,12 @@ _VARIABLES = {
     "interval": "forecast_interval",
     "quantiles": "forecast_quantile",
     "usual_quantiles": "climatological_quantile",
+    "exceedance": "forecast_exceedance",
 }
-_WHERE_ABSENT = {"climatology": np.full(3, 1 / 3), "quantiles": np.empty(0), "usual_quantiles": np.empty(0)}
-_NAMED_BOXES = (
-    N_("Guinea coast"),
-    N_("East Africa"),
-    N_("southern Africa"),
-    N_("India"),
-    N_("Indonesia"),
-    N_("eastern Australia"),
+_WHERE_ABSENT = {"climatology": np.full(3, 1 / 3)} | dict.fromkeys(
+    ("quantiles", "usual_quantiles", "exceedance"), np.empty(0)
 )
+_MOST_TOWNS_SEARCHED = 8
 
 
 @dataclass(frozen=True)
@@ -51,6 +46,12 @@ class Place:
     limits, interval : (bound)
     quantiles, usual_quantiles : (quantile)
         Of the forecast, and of the normal's years.
+    exceedance : (amount)
+        The chance of more than each of `forecast.amounts`.
+    key
+        A zone's name in the results.
+    towns
+        Those in a cell, by which it can be searched for.
     """
 
     name: str
@@ -63,9 +64,12 @@ class Place:
     interval: np.ndarray
     quantiles: np.ndarray
     usual_quantiles: np.ndarray
+    exceedance: np.ndarray
     confidence: Confidence
     lat: float = np.nan
     lon: float = np.nan
+    key: str = ""
+    towns: tuple[str, ...] = ()
 
     @property
     def has_terciles(self) -> bool:
@@ -79,12 +83,22 @@ def cell_step(issued: Issued) -> int:
     return max(1, int(np.ceil(np.sqrt(int(issued.data["forecast_absolute"].count()) / MOST_CELLS))))
 
 
+def cell_size(issued: Issued) -> tuple[float, float] | None:
+    """The degrees of longitude and of latitude that each cell which can be chosen stands for. None for stations."""
+    if "station" in issued.site_dims:
+        return None
+    width, height = (np.diff(issued.data[dim].values).max(initial=0) for dim in ("lon", "lat"))
+    # A lone row or column has square cells.
+    step = cell_step(issued)
+    return step * float(width or height or 1), step * float(height or width or 1)
+
+
 def places_of(issued: Issued, language: Language) -> list[Place]:
     """The region comes first."""
     region = _region(issued, language)
     if issued.data["normal"].size == 1:
         return [region]
-    return [region, *_zones(issued, language), *_sites(issued, language)]
+    return [region, *zones_of(issued, language), *_sites(issued, language)]
 
 
 def _numbers(data: xr.Dataset, prefix: str, dims: tuple[str, ...]) -> list[dict]:
@@ -111,43 +125,19 @@ def _region(issued: Issued, language: Language) -> Place:
         (numbers,) = _numbers(saved.weighted(issued.areas()).mean(issued.site_dims), "", ())
         if data["normal"].size > 1:
             numbers |= {"limits": np.full(2, np.nan), "interval": np.full(2, np.nan)}
-    return Place(_region_name(issued, language), "region", confidence=issued.verdict.confidence, **numbers)
+    return Place(region_name(issued, language), "region", confidence=issued.verdict.confidence, **numbers)
 
 
-def countries_of(issued: Issued, language: Language) -> dict[str, str]:
-    """The region's countries in the bulletin's language, by their saved names."""
-    features = json.loads(issued.data.attrs.get("region_geojson", "{}")).get("features", [])
-    countries = [feature["properties"] for feature in features if "iso" in feature["properties"]]
-    return {each["name"]: language.locale.territories.get(each["iso"], each["name"]) for each in countries}
-
-
-def _region_name(issued: Issued, language: Language) -> str:
-    _ = language.gettext
-    name = issued.region
-    countries = countries_of(issued, language)
-    # An index box is a part of the countries, and has a name of its own.
-    if countries and all(country in name for country in countries):
-        return language.listing(list(countries.values()))
-    if issued.summary.get("region_is_own"):
-        return printable(name)
-    if name == "the series":
-        return printable(issued.source["source"].partition(".")[0])
-    if name in ("all points", "all stations"):
-        return _("Whole area")
-    if re.fullmatch(r"[\d.°NSEW–, ]+", name) and "°" in name:
-        return language.coordinates(name)
-    return _(name) if name in _NAMED_BOXES else printable(name)
-
-
-def _zones(issued: Issued, language: Language) -> list[Place]:
+def zones_of(issued: Issued, language: Language) -> list[Place]:
     data = issued.data
-    if "zone_probability" not in data:
+    if "zone_probability" not in data or not issued.has_several_sites:
         return []
     countries = countries_of(issued, language)
     zones = []
     for (name, skill), numbers in zip(issued.verdict.zones.items(), _numbers(data, "zone_", ("zone",)), strict=True):
         if np.isfinite(numbers["expected"]):
-            zones.append(Place(printable(countries.get(name, name)), "zone", confidence=skill.confidence, **numbers))
+            shown = printable(countries.get(name, name))
+            zones.append(Place(shown, "zone", confidence=skill.confidence, key=name, **numbers))
     return zones
 
 
@@ -159,25 +149,21 @@ def _sites(issued: Issued, language: Language) -> list[Place]:
     site_rpss = issued.verdict.site_rpss.isel(thinned)
     lat, lon = (_at_each_site(data, name) for name in ("lat", "lon"))
     kind: Kind = "station" if "station" in dims else "cell"
-    stations = data["station"].values.tolist() if kind == "station" else []
+    stations = station_labels(data) if kind == "station" else [""] * lat.size
+    towns = gazetteer_of(issued)
+    size = cell_size(issued)
 
     sites = []
     for site, (rpss, numbers) in enumerate(zip(site_rpss.values.flat, _numbers(data, "", dims), strict=True)):
         if np.isnan(numbers["expected"] + numbers["normal"]):
             continue
-        name = _site_name(printable(stations[site]) if kind == "station" else "", lat[site], lon[site], language)
-        sites.append(Place(name, kind, confidence=Skill(rpss).confidence, lat=lat[site], lon=lon[site], **numbers))
+        name = site_name(printable(stations[site]), lat[site], lon[site], towns, language)
+        inside = towns.within(lon[site], lat[site], *size)[:_MOST_TOWNS_SEARCHED] if size else []
+        where = {"lat": lat[site], "lon": lon[site], "towns": tuple(inside)}
+        sites.append(Place(name, kind, confidence=Skill(rpss).confidence, **where, **numbers))
     if kind == "station":
         return sorted(sites, key=_natural_order)
     return sorted(sites, key=lambda place: -place.lat)
-
-
-def _site_name(station: str, lat: float, lon: float, language: Language) -> str:
-    """A cell is named by where it is. So is a station that has only a number."""
-    if np.isnan(lat + lon) or (station and not station.isdigit()):
-        return station
-    where = language.coordinates(f"{latitude_label(round(lat, 3))}, {longitude_label(round(lon, 3))}")
-    return f"{station} ({where})" if station else where
 
 
 def _natural_order(place: Place) -> str:

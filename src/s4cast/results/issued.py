@@ -12,7 +12,7 @@ import xarray as xr
 from s4cast._months import Season, from_iso
 from s4cast._numbers import decimals_for
 from s4cast._quantity import Quantity, quantity_in
-from s4cast.answers.boxes import box
+from s4cast.answers.boxes import Box, box
 from s4cast.results.migration import summary_of
 from s4cast.results.summary import About, Dates, Issue, Summary
 from s4cast.results.verdict import Verdict, verdict_of
@@ -123,6 +123,12 @@ class Issued:
         return so_far, usual, normal - so_far, normal - usual
 
     @property
+    def index_box(self) -> Box | None:
+        """An MCA's region may be a part of its map."""
+        given = self.answers.get("predictand", {}).get("index_box")
+        return box(given) if given else None
+
+    @property
     def has_several_sites(self) -> bool:
         return self.data["normal"].size > 1
 
@@ -153,9 +159,7 @@ class Issued:
             areas = areas * np.cos(np.radians(areas["lat"])).clip(0)
         if "region_share" in self.data:
             areas = areas * self.data["region_share"].fillna(0)
-        # An MCA's region may be a part of its map.
-        if index_box := self.answers.get("predictand", {}).get("index_box"):
-            edges = box(index_box)
+        if edges := self.index_box:
             east_of_edge = (areas["lon"] - edges.west + _SLACK) % 360
             is_between = (areas["lat"] >= edges.south - _SLACK) & (areas["lat"] <= edges.north + _SLACK)
             areas = areas.where(is_between & (east_of_edge <= edges.width + 2 * _SLACK), 0)

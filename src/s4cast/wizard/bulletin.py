@@ -1,8 +1,9 @@
-"""The bulletin's language, issuer and logo. They are never asked, and are offered under "more"."""
+"""The bulletin's language, issuer, logo and advice. They are never asked, and are offered under "more"."""
 
 from collections.abc import Callable
 
-from s4cast.answers.issuing import LANGUAGES, language_code
+from s4cast._errors import InputError
+from s4cast.answers.issuing import LANGUAGES, LONGEST_ADVICE, language_code
 from s4cast.data.sources.logo import read_logo
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.session import Session, Step
@@ -26,6 +27,15 @@ def _issuer(session: Session) -> None:
     _ask_optional(session, "issuer", "The name of the service that issues the bulletin", lambda typed: typed[:200])
 
 
+def _advice(session: Session) -> None:
+    def parse(typed: str) -> str:
+        if len(typed) > LONGEST_ADVICE:
+            raise InputError(f"That has {len(typed):,} letters, and the bulletin has room for {LONGEST_ADVICE:,}.")
+        return typed
+
+    _ask_optional(session, "advice", "What the service advises, printed on the bulletin as you write it", parse)
+
+
 def _logo(session: Session) -> None:
     def parse(typed: str) -> str:
         name = typed.strip("'\"")
@@ -39,4 +49,5 @@ STEPS = [
     Step("Bulletin's language", _language, lambda session: session.get("language", "en"), further=True, usual=("en",)),
     Step("Issuer", _issuer, lambda session: session.get("issuer", "none"), further=True),
     Step("Logo", _logo, lambda session: session.get("logo", "none"), further=True),
+    Step("Advice", _advice, lambda session: session.get("advice", "none"), further=True),
 ]

@@ -9,10 +9,17 @@ from matplotlib.figure import Figure
 
 from s4cast._numbers import percentages
 from s4cast._quantity import Quantity
-from s4cast.plotting.issued.terciles import KEY_HEIGHT, TercileWords, add_key, paint_terciles, tercile_colours
-from s4cast.plotting.maps.boundaries import with_boundaries
+from s4cast.plotting.issued.terciles import (
+    KEY_HEIGHT,
+    TercileWords,
+    add_key,
+    outlook_view,
+    paint_terciles,
+    tercile_colours,
+)
+from s4cast.plotting.issued.zones import paint_zones
 from s4cast.plotting.maps.panels import Panels
-from s4cast.plotting.maps.views import BarView, MapView, view_of
+from s4cast.plotting.maps.views import BarView, MapView
 from s4cast.plotting.style import GREY, INK, MARKERS, Drawing, chart, legend_below
 from s4cast.results.issued import Issued
 from s4cast.results.summary import Summary
@@ -25,10 +32,13 @@ _GRADES = {
 }
 
 
-def tercile_figure(issued: Issued, words: TercileWords, size: tuple[float, float] = (5.0, 5.0)) -> Figure | None:
+def tercile_figure(
+    issued: Issued, words: TercileWords, size: tuple[float, float] = (5.0, 5.0), by_zone: bool = False
+) -> Figure | None:
     """The tercile map and its key, with no text but `words` and the zones' names. Draw it within the style's `RC`.
 
-    It is clipped to the region, and the user's own boundaries replace ours.
+    It is clipped to the region, and the user's own boundaries replace ours. It shows the sites' outlooks, or those
+    of the zones.
 
     `size` is the width of the figure and its greatest height, in inches.
 
@@ -37,7 +47,7 @@ def tercile_figure(issued: Issued, words: TercileWords, size: tuple[float, float
     None where the sites make no map: they have no coordinates, or there is one station. Otherwise the figure's first
     axes are the map, in degrees north, and in degrees east of its view's `centre`.
     """
-    view = view_of(with_boundaries(issued.data, issued.summary)["forecast_probability"].transpose("tercile", ...))
+    view = outlook_view(issued, whole_region=by_zone)
     if isinstance(view, BarView):
         return None
     view = replace(view, compass=words.compass)
@@ -49,12 +59,13 @@ def tercile_figure(issued: Issued, words: TercileWords, size: tuple[float, float
     figure = Figure((width, height))
     left = max(view.margin, (width - map_width) / 2)
     axes = view.axes(figure, (left / width, foot / height, map_width / width, map_height / height), first=True)
-    _fill_map(view, axes, issued, words)
+    _fill_map(view, axes, issued, words, by_zone)
     return figure
 
 
-def _fill_map(view: MapView, axes: Any, issued: Issued, words: TercileWords) -> None:
-    add_key(axes.figure, issued.quantity, words, paint_terciles(view, axes, issued), view.is_grid)
+def _fill_map(view: MapView, axes: Any, issued: Issued, words: TercileWords, by_zone: bool = False) -> None:
+    blank = paint_zones(view, axes, issued) if by_zone else paint_terciles(view, axes, issued)
+    add_key(axes.figure, issued.quantity, words, blank, by_zone or view.is_grid)
     if view.region is not None and len(view.region.zones) > 1:
         view.region.label(axes, view.centre, {name: [words.zones.get(name, name)] for name in view.region.zones})
 
@@ -65,7 +76,7 @@ def tercile_map(issued: Issued, subject: str) -> Drawing:
     summary = issued.summary
     quantity = issued.quantity
     probability = data["forecast_probability"]
-    view = view_of(probability)
+    view = outlook_view(issued)
     subject += f". {_GRADES[issued.verdict.confidence]}"
     if isinstance(view, BarView):
         panels = Panels(summary, subject, 1, [view])

@@ -1,7 +1,7 @@
 """The colours and the key of a tercile map, and painting them on a view."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from s4cast._quantity import Quantity
-from s4cast.plotting.maps.views import MapView
+from s4cast.plotting.maps.boundaries import with_boundaries
+from s4cast.plotting.maps.views import MapView, SiteView, view_of
 from s4cast.plotting.style import GREY, INK, NO_DATA, PALETTES, PURPLE
 from s4cast.results.issued import Issued
 
@@ -22,7 +23,7 @@ LEVELS = np.array([38, 45, 50, 60, 70, 100])
 KEY_HEIGHT = 0.85
 _NEAR = LinearSegmentedColormap.from_list("near", ["white", PURPLE, "#5e2347"])
 # The hatching of cells, and the marker of stations.
-_MARKS = {"too_dry": ("....", "."), "no_skill": ("////", "x")}
+MARKS = {"too_dry": ("....", "."), "no_skill": ("////", "x")}
 
 
 @dataclass(frozen=True)
@@ -42,6 +43,15 @@ class TercileWords:
     no_data: str = "No data"
     compass: str = "NSEW"
     zones: Mapping[str, str] = field(default_factory=dict)
+
+
+def outlook_view(issued: Issued, whole_region: bool = False) -> SiteView:
+    """The view of an outlook's sites, with the box that its headline is for, if that is only a part of them."""
+    view = view_of(with_boundaries(issued.data, issued.summary)["forecast_absolute"], whole_region=whole_region)
+    box = issued.index_box
+    if box is None or not isinstance(view, MapView):
+        return view
+    return replace(view, boxes=[(box.west, box.west + box.width, box.south, box.north)])
 
 
 def tercile_colours(quantity: Quantity) -> tuple[str, str, str]:
@@ -100,7 +110,7 @@ def paint_terciles(view: MapView, axes: Any, issued: Issued) -> dict[str, np.nda
     }
     colours[too_dry] = 1 if view.is_grid else 0
     view.paint(axes, colours)
-    for name, (hatch, marker) in _MARKS.items():
+    for name, (hatch, marker) in MARKS.items():
         view.hatch(axes, blank[name], hatch, marker)
     return blank
 
@@ -126,7 +136,7 @@ def add_key(figure: Figure, quantity: Quantity, words: TercileWords, blank: Mapp
 
 
 def _swatch(name: str, label: str, is_grid: bool) -> Any:
-    hatch, marker = _MARKS.get(name, (None, "o"))
+    hatch, marker = MARKS.get(name, (None, "o"))
     if is_grid:
         colour = NO_DATA if name == "no_data" else "white"
         return Patch(facecolor=colour, edgecolor=GREY, linewidth=0.5, hatch=hatch, label=label)

@@ -9,10 +9,10 @@ from matplotlib.patches import PathPatch
 
 from s4cast._numbers import number, percentages
 from s4cast._quantity import OTHER
-from s4cast.plotting.issued.terciles import KEY_HEIGHT, TercileWords, add_key, lean_colours
+from s4cast.plotting.issued.terciles import KEY_HEIGHT, MARKS, TercileWords, add_key, lean_colours
 from s4cast.plotting.maps.panels import Panels
 from s4cast.plotting.maps.views import MapView, view_of
-from s4cast.plotting.style import NO_DATA, Drawing, anomaly_scale
+from s4cast.plotting.style import GREY, NO_DATA, Drawing, anomaly_scale
 from s4cast.results.issued import Issued
 
 # A zone is coloured if this share of its area has data.
@@ -30,6 +30,34 @@ def zone_maps(issued: Issued, subject: str) -> Iterator[Drawing]:
         yield _outlooks(issued, view, subject)
     if any(skill.confidence != "unmeasured" for skill in issued.verdict.zones.values()):
         yield _skill(issued, view)
+
+
+def paint_zones(view: MapView, axes: Any, issued: Issued) -> dict[str, np.ndarray]:
+    """Paint each zone's outlook. Returns the zones that are marked or blank, by the name of their `TercileWords`."""
+    assert view.region is not None
+    data = issued.data
+    probability = data["zone_probability"].transpose("tercile", "zone").values
+    climatology = data["zone_climatological_probability"].transpose("tercile", "zone").values
+    colours = lean_colours(probability, climatology, issued.quantity)
+    has_terciles = ~np.isnan(probability[0])
+    has_amount = (data["zone_absolute"] + data["zone_normal"]).notnull().values
+    # A colour would speak for the whole zone.
+    is_covered = data["zone_data_share"].values >= _MOSTLY if "zone_data_share" in data else np.True_
+    is_lost = np.array([skill.confidence == "none" for skill in issued.verdict.zones.values()])
+    too_dry = is_covered & has_amount & ~has_terciles & issued.quantity.is_amount
+    is_coloured = is_covered & has_terciles
+    blank = {
+        "no_lean": is_coloured & (colours == 1).all(axis=-1),
+        "too_dry": too_dry,
+        "no_skill": is_coloured & is_lost,
+        "no_data": ~is_coloured & ~too_dry,
+    }
+    for zone, name in enumerate(data["zone"].values.tolist()):
+        colour = colours[zone] if is_coloured[zone] else "white" if too_dry[zone] else NO_DATA
+        hatch = next((pattern for kind, (pattern, _) in MARKS.items() if blank[kind][zone]), None)
+        look = {"facecolor": colour, "edgecolor": GREY, "hatch": hatch, "linewidth": 0, "zorder": 1}
+        axes.add_artist(PathPatch(view.region.path(view.centre, name), transform=axes.transData, **look))
+    return blank
 
 
 def _outlooks(issued: Issued, view: MapView, subject: str) -> Drawing:

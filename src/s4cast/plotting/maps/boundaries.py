@@ -54,11 +54,11 @@ class Boundaries:
                         rings += [np.array(ring.coords) + np.array([shift, 0]) for ring in own]
         return path_of(rings)
 
-    def label(self, axes: Any, centre: float, texts: Mapping[str, Sequence[str]]) -> Labels:
+    def label(self, axes: Any, centre: float, texts: Mapping[str, Sequence[str]]) -> None:
         """Write each zone's lines of text in it, the largest zones first. One that finds no room points at its zone."""
-        labels = Labels(axes)
         if len(texts) > _MOST_LABELS:
-            return labels
+            return
+        labels = Labels(axes)
         largest = {name: max(self.zones[name], key=lambda polygon: polygon.area) for name in texts}
         crowded = []
         for name in sorted(texts, key=lambda name: -largest[name].area):
@@ -69,7 +69,6 @@ class Boundaries:
                 crowded.append((middle, lines))
         for middle, lines in crowded:
             labels.near(middle, lines, _SIZES[-1])
-        return labels
 
 
 @lru_cache(2)

@@ -4,10 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.patheffects import withStroke
 
 from s4cast.plotting.style import INK
 
 _PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
+# A plate would hide the stations around a town.
+_TOWN = {"style": "italic", "bbox": None, "path_effects": [withStroke(linewidth=1.8, foreground="white")]}
 # Directions in which a label may leave its place, the easiest to read first.
 _WAYS = np.array([[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [-1, 1], [1, -1], [-1, -1]])
 _FURTHEST_STEPS = 8
@@ -58,7 +61,7 @@ class Labels:
             return False
         for way in _WAYS[[2, 3, 0, 1]]:
             spot = place + 1.01 * way * (half + dot)
-            if (self._inside(spot, half) == spot).all() and self._write(spot, half, [name], size, style="italic"):
+            if (self._inside(spot, half) == spot).all() and self._write(spot, half, [name], size, **_TOWN):
                 look = {"color": "black", "markersize": 3.2, "markeredgecolor": "white", "markeredgewidth": 0.5}
                 self.axes.plot(*place, "s", zorder=6, transform=self.axes.transData, **look)
                 self._taken.append((place, dot))
@@ -84,6 +87,6 @@ class Labels:
         if not self._is_free(spot, half):
             return False
         self._taken.append((spot, half))
-        look |= {"fontsize": size, "color": INK, "bbox": _PLATE, "ha": "center", "va": "center", "zorder": 6}
+        look = {"fontsize": size, "color": INK, "bbox": _PLATE, "ha": "center", "va": "center", "zorder": 6} | look
         self.axes.text(*spot, "\n".join(lines), transform=self.axes.transData, **look)
         return True

@@ -112,8 +112,11 @@ class MapView:
             up = np.array([self.south, self.north])
         return across, up
 
+    def east_of_centre(self, lon: Any) -> np.ndarray:
+        return (lon - self.centre + 180) % 360 - 180
+
     def _x(self) -> np.ndarray:
-        return (self.lon - self.centre + 180) % 360 - 180
+        return self.east_of_centre(self.lon)
 
     def in_sight(self) -> np.ndarray:
         across, up = np.abs(self._x()) <= self.half_width, (self.lat >= self.south) & (self.lat <= self.north)
