@@ -24,7 +24,12 @@ ZONES = {"West": shapely.box(-2, 6.5, 0, 8), "East": shapely.box(0, 4, 2, 8)}
 
 def as_issued(data, is_own=False):
     summary = {"region_is_own": is_own, "sources": {"predictand": {"quantity": "rain", "units": "mm"}}}
-    return Issued(data.assign(rpss=("estimate", [0.1, 0, 0.2])), summary, {}, {"scored_years": [1991, 2020], "dates": {"first_month": "2021-07", "last_month": "2021-09"}})
+    return Issued(
+        data.assign(rpss=("estimate", [0.1, 0, 0.2])),
+        summary,
+        {},
+        {"scored_years": [1991, 2020], "dates": {"first_month": "2021-07", "last_month": "2021-09"}},
+    )
 
 
 def drawn(is_own=True, words=None, site_rpss=0.1):
