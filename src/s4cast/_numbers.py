@@ -33,6 +33,11 @@ def decimals_for(width: Any) -> int:
     return max(0, 1 - int(np.floor(np.log10(width)))) if np.isfinite(width) and width > 0 else 1
 
 
+def given_decimals(value: float) -> int:
+    """Those that a number was typed with, up to six."""
+    return next(digits for digits in range(7) if round(value, digits) == round(value, 6))
+
+
 def interval(estimate: Any) -> str:
     """'0.43 (0.21 to 0.60)', from a score's value, lower bound and upper bound."""
     value, lower, upper = np.asarray(estimate)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, Field
 
 from s4cast._months import Season, parse_season
+from s4cast.answers.adjustments import Adjustments
 from s4cast.answers.base import OneOrSeveral, Probabilities, Source, Table, Years
 from s4cast.answers.correction import Hindcasts
 from s4cast.answers.issuing import IssuingStudy
@@ -54,6 +55,7 @@ class OutlookAnswers(IssuingStudy):
     forecast: OutlookForecast = Field(default_factory=OutlookForecast)
     probabilities: Probabilities = Field(default_factory=Probabilities)
     trigger: Trigger | None = None
+    adjustments: Adjustments = ()
 
     @property
     def season(self) -> Season:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from s4cast._errors import InputError
-from s4cast._quantity import RAIN, Quantity
+from s4cast._quantity import Quantity
 from s4cast.answers.base import Table
 
 USUAL_SHARE_OF_YEARS = 0.25
@@ -41,16 +41,20 @@ class Event:
 
     def check_suits(self, quantity: Quantity, is_anomaly: bool) -> None:
         if self.kind == "spi" and (is_anomaly or not quantity.is_amount):
-            what = "holds anomalies" if is_anomaly else f"is not known to be an amount, as {RAIN.noun} is"
+            what = "holds anomalies" if is_anomaly else "is not known to be an amount, as rainfall is"
             raise InputError(
                 f'trigger.event: an SPI needs amounts from zero up, and the predictand {what}. Write "lowest 16%", '
                 "which is as rare as an SPI below -1."
             )
-        if self.units and self.units.strip("°").removeprefix("deg") != quantity.units.lower().strip("°"):
+        if self.units and _plain(self.units) != _plain(quantity.units):
             raise InputError(
                 f'trigger.event: the outlook is in {quantity.units or "no stated units"}, not "{self.units}". '
                 "Give the amount in the outlook's units, as a number alone."
             )
+
+
+def _plain(units: str) -> str:
+    return units.lower().strip("°").removeprefix("deg").removesuffix("s")
 
 
 def parse_event(text: str) -> Event:

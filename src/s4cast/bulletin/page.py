@@ -4,12 +4,14 @@ import jinja2
 
 from s4cast._text import printable
 from s4cast.bulletin.expectation import Wording
+from s4cast.bulletin.judgement import judgement_notice
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.map import map_of
 from s4cast.bulletin.naming import subject_of
 from s4cast.bulletin.numbers import for_script
 from s4cast.bulletin.places import Place, cell_step, places_of
 from s4cast.bulletin.reasons import track_record, why
+from s4cast.bulletin.trigger import trigger_notice
 from s4cast.results.issued import Issued
 
 BULLETIN = "bulletin.html"
@@ -58,6 +60,8 @@ def _page(wording: Wording, places: list[Place]) -> str:
         rows=[places[0], *listed],
         printed_rows=1 + _PRINTED_ROWS,
         interval=language.percent(issued.interval / 100),
+        judgement=judgement_notice(wording),
+        trigger=trigger_notice(wording),
         why=why(wording),
         track_record=track_record(wording),
         rpss=_rpss(issued, language),

@@ -3,6 +3,7 @@
 `issue` gives the numbers of a model's rival forecasts. The model chooses among them, and `publish`es its choice.
 """
 
+import re
 from collections.abc import Callable, Sequence
 
 import xarray as xr
@@ -12,12 +13,21 @@ from s4cast.core.statistics import scores
 from s4cast.core.statistics.means import fit_offsets
 from s4cast.forecasts.coming import coming_numbers
 from s4cast.forecasts.distributions import Distributions, Forecasts
+from s4cast.forecasts.judgement import Adjusted, Judgement, adjusted
 from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
 from s4cast.forecasts.triggers import event_numbers, outcome_coordinate, trigger_numbers
 from s4cast.results.exports.issued import files_of
 from s4cast.results.issued import issues_of
+from s4cast.results.judgement import KEPT, adjustments_of
 from s4cast.results.labelled import Result, variable
 from s4cast.results.summary import Issue
+
+# The variables that a judgement changes.
+_ADJUSTABLE = (
+    "(forecast|area|zone|site_mean)_"
+    "(probability|absolute|anomaly|percent_of_normal|interval|quantile|exceedance|less_than"
+    "|none_probability|event_probability|trigger_met)"
+)
 
 
 def issue(
@@ -26,6 +36,7 @@ def issue(
     scoring: Scoring,
     amounts: Sequence[float] = (),
     trigger: Trigger | None = None,
+    judgement: Judgement | None = None,
 ) -> xr.Dataset:
     """
     Parameters
@@ -36,31 +47,56 @@ def issue(
         Those to score, if any. They are the same, unless a model names its rivals differently in the past.
     amounts
         Those whose chance of being passed is wanted.
-    trigger
+    trigger, judgement
         For a model without rivals, whose `coming` and `past` forecasts have the same targets.
 
     Returns
     -------
     The variables of `coming_numbers` and of `verify`, for the sites. Those of `coming_numbers` and of `verify_each`
     begin `area_` for the region's mean, and `zone_` for each zone's. A trigger adds `event_numbers` for the sites, and
-    `trigger_numbers` for those means.
+    `trigger_numbers` for those means. With a judgement, the method's own numbers begin `method_`.
     """
-    data = xr.Dataset()
-    if coming is not None:
-        data.update(coming_numbers(coming.sites, amounts))
-        data.update(_of_means(lambda means: coming_numbers(means, amounts), coming))
-        probability = data["forecast_probability"]
-        mean = scores.mean(probability.values.astype(float), coming.sites.region_areas, axis=-1)
-        dims = " ".join(map(str, probability.dims[:-1]))
-        data["site_mean_probability"] = variable(dims, mean, "mean of the region's sites' tercile probabilities")
-        data["site_offset"] = _site_offsets(coming.sites)
+    data = xr.Dataset() if coming is None else _issued(coming, past, scoring, amounts, trigger)
+    if coming is not None and judgement is not None:
+        judged = adjusted(coming, judgement)
+        data = _beside_the_method(_issued(judged, past, scoring, amounts, trigger), data, judged)
     if past is not None:
         data.update(verify(past.sites, scoring))
         data.update(_of_means(lambda means: verify_each(means, scoring), past))
-    if trigger is not None and coming is not None and past is not None:
+    return data
+
+
+def _issued(
+    coming: Forecasts, past: Forecasts | None, scoring: Scoring, amounts: Sequence[float], trigger: Trigger | None
+) -> xr.Dataset:
+    data = coming_numbers(coming.sites, amounts)
+    data.update(_of_means(lambda means: coming_numbers(means, amounts), coming))
+    probability = data["forecast_probability"]
+    mean = scores.mean(probability.values.astype(float), coming.sites.region_areas, axis=-1)
+    dims = " ".join(map(str, probability.dims[:-1]))
+    data["site_mean_probability"] = variable(dims, mean, "mean of the region's sites' tercile probabilities")
+    data["site_offset"] = _site_offsets(coming.sites)
+    if trigger is not None and past is not None:
         data.update(event_numbers(coming.sites, past.sites, trigger))
         data.update(_of_means(lambda now, before: trigger_numbers(now, before, trigger, scoring.only), coming, past))
         data = data.rename(area_trigger_count="trigger_count").assign_coords(outcome=outcome_coordinate())
+    return data
+
+
+def _beside_the_method(data: xr.Dataset, of_method: xr.Dataset, judged: Forecasts) -> xr.Dataset:
+    """Mark the places that were adjusted, and keep the method's own numbers."""
+
+    def marks(forecasts: Adjusted) -> xr.Dataset:
+        long_name = "1 where the outlook is the forecasters' judgement"
+        return xr.Dataset({"forecast_adjusted": variable("site", forecasts.is_adjusted.astype(int), long_name)})
+
+    assert isinstance(judged.sites, Adjusted)
+    data.update(marks(judged.sites))
+    data.update(_of_means(marks, judged))
+    for name in map(str, of_method):
+        if re.fullmatch(_ADJUSTABLE, name):
+            own = of_method[name]
+            data[KEPT + name] = own.assign_attrs(long_name=f"{own.attrs['long_name']}, by the method alone")
     return data
 
 
@@ -72,6 +108,8 @@ def publish(result: Result, issues: list[Issue]) -> None:
     result.summary["confidence"] = verdict.confidence
     if verdict.zones:
         result.summary["zone_confidence"] = {name: skill.confidence for name, skill in verdict.zones.items()}
+    if adjustments := adjustments_of(issued[0]):
+        result.summary["adjustments"] = [each.model_dump() for each in adjustments]
     result.attachments |= files_of(issued)
 
 

@@ -112,6 +112,7 @@ class AboutBackground(TypedDict):
 
 class OfOutlook(TypedDict, total=False):
     has_ocean_skill: bool
+    adjustments: list[dict[str, Any]]
     trained_years: list[int]
     scored_years: list[int]
     validation: Scheme

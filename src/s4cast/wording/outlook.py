@@ -13,6 +13,7 @@ from s4cast.results.labelled import Result
 from s4cast.results.summary import Summary, Table
 from s4cast.wording.issued.dates import describe_days
 from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table
+from s4cast.wording.issued.judgement import describe_judgement
 from s4cast.wording.issued.trigger import describe_trigger
 from s4cast.wording.issued.zones import describe_zones
 from s4cast.wording.outlook_reasons import SST_DRIVERS, reason_tables, reasons, season_so_far, sources_of_skill
@@ -49,6 +50,7 @@ def describe(result: Result, answers: OutlookAnswers) -> None:
     describe_zones(issued)
     describe_trigger(issued)
     describe_days(issued)
+    describe_judgement(issued)
 
 
 def _cautions(issued: Issued) -> list[str]:

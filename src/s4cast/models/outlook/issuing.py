@@ -11,6 +11,7 @@ from s4cast.core.statistics import scores
 from s4cast.forecasts.distributions import Block, Distributions, Forecasts, OwnDistributions
 from s4cast.forecasts.hindcast import Hindcast
 from s4cast.forecasts.issue import issue
+from s4cast.forecasts.judgement import judgement_of
 from s4cast.forecasts.scoring.hindcasts import Scoring, gain_in_skill, verify, verify_each
 from s4cast.forecasts.scoring.series import with_intervals
 from s4cast.models.labels import Maps
@@ -37,7 +38,8 @@ def add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answer
     )
     if answers.trigger:
         parse_event(answers.trigger.event).check_suits(predictand.quantity, predictand.is_anomaly)
-    issued = issue(coming, coming, scoring, answers.forecast.amounts, answers.trigger)
+    judgement = judgement_of(answers.adjustments, predictand.sites)
+    issued = issue(coming, coming, scoring, answers.forecast.amounts, answers.trigger, judgement)
 
     rows = np.flatnonzero(predictand.analysed)
     analysed = slice(rows[0], rows[-1] + 1)

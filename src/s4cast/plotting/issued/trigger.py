@@ -7,6 +7,7 @@ import numpy as np
 
 from s4cast.plotting.style import BLUE, GREY, INK, ORANGE, RED, Drawing, chart, legend_below, whole_ticks
 from s4cast.results.issued import Issued
+from s4cast.results.judgement import is_adjusted
 from s4cast.results.trigger import Decision, trigger_of
 from s4cast.wording.issued.trigger import event_words
 
@@ -34,6 +35,8 @@ def trigger_record(issued: Issued) -> Iterator[Drawing]:
     )
     _chances(panels[0], trigger.region, issued)
     caption = "Each year is judged by its own forecast, and by the limit and the threshold that held then."
+    if is_adjusted(issued.data):
+        panels[0].set_title(f"{issued.year} is adjusted by judgement", loc="right")
     if shown:
         _outcomes(panels[1], shown, issued.year)
     if len(shown) < len(zones):

@@ -47,7 +47,8 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
 
 
 def _target(summary: Summary) -> str:
-    return period_of(summary["outlook"])
+    mark = " (adjusted by judgement)" if summary.get("adjustments") else ""
+    return period_of(summary["outlook"]) + mark
 
 
 def _normal(summary: Summary) -> str:
@@ -113,6 +114,9 @@ def _drivers(data: xr.Dataset, summary: Summary) -> Drawing:
     contribution = data.get("cause_contribution", data["contribution"]).to_series()
     names = [*contribution.index, "All together"]
     parts = np.append(contribution.values, data["area_anomaly"].values)
+    if "method_area_anomaly" in data:
+        names.insert(-1, "Forecasters' judgement")
+        parts = np.insert(parts, -1, data["area_anomaly"] - data["method_area_anomaly"])
     palette = style.PALETTES[quantity_in(source).palette]
     colours = [palette.high if part > 0 else palette.low for part in parts[:-1]]
     axes.barh(names, parts, color=[*colours, INK])

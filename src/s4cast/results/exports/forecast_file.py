@@ -8,6 +8,7 @@ import xarray as xr
 
 from s4cast._months import iso
 from s4cast.results.issued import Issued
+from s4cast.results.judgement import adjustments_of
 from s4cast.results.stations import LONG_NAME
 
 FORECAST = "forecast.nc"
@@ -27,6 +28,11 @@ _FIELDS: dict[str, tuple[str, dict[str, Any], str]] = {
     "probability_none": ("forecast_none_probability", {}, "probability that the date does not come in the season"),
     "event_probability": ("forecast_event_probability", {}, "probability of the trigger's event"),
     "event_limit": ("event_limit", {}, "amount at which the trigger's event begins"),
+    "adjusted": ("forecast_adjusted", {}, "1 where the outlook is the forecasters' judgement, 0 where the method's"),
+    "method_probability_below": ("method_forecast_probability", {"tercile": "below"}, "the method's, of below normal"),
+    "method_probability_near": ("method_forecast_probability", {"tercile": "near"}, "the method's, of near normal"),
+    "method_probability_above": ("method_forecast_probability", {"tercile": "above"}, "the method's, of above normal"),
+    "method_forecast": ("method_forecast_absolute", {}, "the method's expected value"),
     "rpss": ("site_rpss", {}, "ranked probability skill score of past forecasts"),
     "region_share": ("region_share", {}, "share of the site that lies in the region"),
 }
@@ -120,6 +126,8 @@ def _attributes(outlooks: Sequence[Issued]) -> dict[str, str]:
         attrs["event"] = trigger["event"]
     if first.made:
         attrs["date_created"] = first.made.isoformat()
+    if adjustments := adjustments_of(first):
+        attrs["judgement"] = "; ".join(f"{each.zone or 'whole region'}: {each.reason}" for each in adjustments)
     if issuer := first.answers.get("issuer"):
         attrs["institution"] = issuer
     if "station" in first.site_dims and "lat" in first.data.coords:

@@ -9,6 +9,7 @@ from s4cast.results.exports.forecast_file import FORECAST, forecast_dataset
 from s4cast.results.exports.text import cpt_text, csv_text
 from s4cast.results.exports.trigger import trigger_files
 from s4cast.results.issued import Issued
+from s4cast.results.judgement import is_adjusted
 from s4cast.results.labelled import Result
 from s4cast.results.stations import LONG_NAME
 
@@ -34,6 +35,7 @@ def _cpt_files(issued: Issued) -> dict[str, str]:
     dates = issued.issue["dates"]
     stem = f"cpt/forecast-lead-{dates['lead']}" if "lead" in dates else "cpt/forecast"
     name = issued.source["variable"] + ("_synthetic" if issued.summary["synthetic"] else "")
+    name += "_adjusted_by_judgement" if is_adjusted(issued.data) else ""
     units = issued.source["units"].replace("°", "deg")
     return {
         f"{stem}-values.tsv": cpt_text(issued.data["forecast_absolute"], name, units, dates),
@@ -58,7 +60,9 @@ def station_columns(issued: Issued) -> dict[str, Any]:
         columns["name"] = data[LONG_NAME]
     if "forecast" in columns and issued.quantity.is_date:
         columns["normal"] = data["normal"]
-    return _with_dates({name: column.values.tolist() for name, column in columns.items()}, issued, "forecast_", "")
+    return _with_dates(
+        {name: column.values.tolist() for name, column in columns.items()}, issued, "forecast_", ""
+    ) | _judgement_columns(issued, "forecast")
 
 
 def _with_dates(columns: dict[str, Any], issued: Issued, prefix: str, usual_prefix: str) -> dict[str, Any]:
@@ -76,9 +80,19 @@ def _with_dates(columns: dict[str, Any], issued: Issued, prefix: str, usual_pref
     return columns
 
 
+def _judgement_columns(issued: Issued, prefix: str) -> dict[str, Any]:
+    data = issued.data
+    if not is_adjusted(data):
+        return {}
+    columns = {"basis": ["judgement" if each else "method" for each in data[f"{prefix}_adjusted"].values]}
+    for tercile in data["tercile"].values:
+        columns[f"method_p_{tercile}"] = data[f"method_{prefix}_probability"].sel(tercile=tercile).values.tolist()
+    return columns | {"method_forecast": data[f"method_{prefix}_absolute"].values.tolist()}
+
+
 def _zone_columns(issued: Issued) -> dict[str, Any]:
     data = issued.data
-    columns = {"zone": data["zone"].values}
+    columns: dict[str, Any] = {"zone": data["zone"].values}
     if "zone_probability" in data:
         for tercile in data["tercile"].values:
             columns[f"p_{tercile}"] = data["zone_probability"].sel(tercile=tercile).values
@@ -93,4 +107,4 @@ def _zone_columns(issued: Issued) -> dict[str, Any]:
     if "zone_data_share" in data:
         columns["data_share"] = data["zone_data_share"].values
     columns |= {"confidence": np.array([skill.confidence for skill in issued.verdict.zones.values()])}
-    return _with_dates(columns, issued, "zone_", "zone_")
+    return _with_dates(columns, issued, "zone_", "zone_") | _judgement_columns(issued, "zone")

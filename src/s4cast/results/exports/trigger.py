@@ -6,6 +6,7 @@ import numpy as np
 
 from s4cast.results.exports.text import csv_text
 from s4cast.results.issued import Issued
+from s4cast.results.judgement import is_adjusted
 from s4cast.results.trigger import PastYear, trigger_of
 
 _HEADINGS = {"chance": "probability", "usual": "usual_probability", "is_met": "met"}
@@ -29,6 +30,9 @@ def trigger_files(issued: Issued) -> dict[str, str]:
     for name in _OF_A_PLACE:
         values = [getattr(place, name) for place in places]
         now[_HEADINGS.get(name, name)] = [np.nan if value is None else value for value in values]
+    if is_adjusted(issued.data):
+        marks = [issued.data["area_adjusted"], *issued.data.get("zone_adjusted", [])]
+        now["basis"] = ["judgement" if mark else "method" for mark in marks]
 
     rows = [
         {"zone": place.name, "kind": kind} | asdict(year)

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from s4cast._numbers import interval, percentages
+from s4cast._numbers import given_decimals, interval, percentages
 from s4cast._quantity import Quantity
 from s4cast.results.exports.issued import station_columns
 from s4cast.results.issued import Issued
+from s4cast.results.judgement import is_adjusted
 from s4cast.results.stations import station_labels
 from s4cast.results.summary import Table
 from s4cast.wording.tables import table
@@ -96,6 +97,7 @@ def regional_outlook(issued: Issued, opening: str = "The outlook") -> str:
     """The outlook of the region's mean."""
     data = issued.data
     region = f"the mean over {issued.region}" if issued.has_several_sites else issued.region
+    opening += ", as adjusted by judgement," if is_adjusted(data) else ""
     subject = f"{opening} for {issued.period}, for {region},"
     probability = data["area_probability"]
     climatology = data["area_climatological_probability"]
@@ -133,8 +135,7 @@ def beyond(issued: Issued, amount: float, is_low: bool) -> str:
     """'less than 300 mm', with the decimals that the amount was given with."""
     if issued.quantity.is_date:
         return f"a date {'before' if is_low else 'after'} {issued.quantity.write(amount, 0)}"
-    digits = next(digits for digits in range(7) if round(amount, digits) == round(amount, 6))
-    return f"{'less' if is_low else 'more'} than {issued.quantity.write(amount, digits)}"
+    return f"{'less' if is_low else 'more'} than {issued.quantity.write(amount, given_decimals(amount))}"
 
 
 def _holds_anomalies(issued: Issued) -> bool:

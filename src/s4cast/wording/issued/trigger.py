@@ -33,6 +33,8 @@ def describe_trigger(issued: Issued) -> None:
 def event_words(issued: Issued, trigger: IssuedTrigger) -> str:
     """'a season in the lowest 20% of years'."""
     event = trigger.event
+    if event.kind == "share" and issued.quantity.is_date:
+        return f"a date in the {'earliest' if event.is_low else 'latest'} {event.value:g}% of years"
     if event.kind == "share":
         return f"a season in the {event} of years"
     return f"an {event}" if event.kind == "spi" else beyond(issued, event.value, event.is_low)
@@ -142,7 +144,9 @@ def _by_year(issued: Issued, trigger: IssuedTrigger) -> Table:
     outcomes = {zone.name: {each.year: each.outcome for each in zone.past} for zone in trigger.zones}
     rows = []
     for each in trigger.region.past:
-        amounts = [issued.quantity.write(amount, issued.digits) for amount in (each.limit, each.observed)]
+        amounts = [
+            issued.quantity.in_year(each.year).write(amount, issued.digits) for amount in (each.limit, each.observed)
+        ]
         zones = [[name for name, own in outcomes.items() if own.get(each.year) == outcome] for outcome in notable]
         named = [listing(names, 8) if names else "" for names in zones]
         rows.append([each.year, _percent(each.chance), _percent(each.threshold), *amounts, each.outcome, *named])

@@ -38,6 +38,8 @@ def describe_zones(issued: Issued) -> None:
         sentences = [_GRADES[grade].format(listing(own, _MOST_NAMED)) for grade, own in by_grade.items() if own]
         summary["findings"] += [" ".join(sentences)] if sentences else []
     columns["Skill"] = [skill.confidence for skill in skills.values()]
+    if "zone_adjusted" in data:
+        columns["Basis"] = ["judgement" if each else "method" for each in data["zone_adjusted"].values]
     if "zone_data_share" in data and data["zone_data_share"].min() < 0.995:
         columns["Area with data"] = [f"{share:.0%}" for share in data["zone_data_share"].values]
     summary["tables"].insert(0, table("By zone", list(columns), list(zip(*columns.values(), strict=True))))
