@@ -33,7 +33,7 @@ def run(
     `answers` is the path of an answer file, or a mapping with the same tables, in which a `source` may be a
     `DataArray`, a `DataFrame` or a `Series`. With `out`, the result folder is written too; earlier results there are
     replaced only with `overwrite`. `scheduler` is the address of a Dask scheduler. Raises `InputError` for a mistake
-    in the input.
+    in the input. Of several outlooks, the main one is returned, and the others are in the result folder.
     """
     from s4cast import _study
 
@@ -41,7 +41,10 @@ def run(
     if out is not None:
         _study.check_folder(study, library, Path(out), overwrite)
     with _study.runtime_for(library, scheduler) as runtime:
-        result = _study.compute(study, runtime)
+        try:
+            result = _study.compute(study, runtime)
+        except _study.MainFailedError as failure:
+            raise failure if out is None else _study.save_others(failure, library, Path(out)) from None
     if out is not None:
         _study.save(result, library, Path(out), overwrite)
     return result.to_xarray()

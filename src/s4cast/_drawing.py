@@ -1,10 +1,11 @@
 """Drawing a result folder: its figures, the report that holds them, and the bulletin of an outlook."""
 
 import io
+import logging
 import tomllib
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -23,10 +24,13 @@ from s4cast.plotting.page import Page
 from s4cast.plotting.report import Picture, render
 from s4cast.plotting.style import Drawing
 from s4cast.results.folder.reading import opened
-from s4cast.results.folder.writing import adding, results_file
+from s4cast.results.folder.staging import is_inside
+from s4cast.results.folder.writing import RESULTS, adding, results_file
 from s4cast.results.issued import issued_outlooks
+from s4cast.results.labelled import ALSO
 from s4cast.results.migration import summary_of
 
+_log = logging.getLogger(__name__)
 FORMATS = ("png", "pdf", "svg")
 _FIGURES = {
     "mca": "seasonal",
@@ -52,6 +56,7 @@ def draw(
         raise InputError(f'Figures cannot be "{format}". Choose one of {listing(FORMATS)}.')
     path = results_file(folder)
     folder, pictures, page = path.parent, [], page or Page()
+    further: list[Path] = []
     # Whatever is written in `stage` arrives in the folder together, at the end.
     with adding(folder) as stage, opened(path) as data:
         (stage / "figures").mkdir()
@@ -64,7 +69,10 @@ def draw(
                     pictures.append(Picture(drawing.name, drawing.caption, png))
                 drawn(drawing.name)
         if only is None:
-            _write_pages(stage, data, pictures)
+            further = _further_folders(folder, data)
+            _write_pages(stage, data, pictures, further)
+    for each in further:
+        draw(each, format, drawn, page=page)
     return folder / "report.html"
 
 
@@ -108,12 +116,24 @@ def _drawings(data: xr.Dataset, only: Sequence[str] | None, page: Page) -> Itera
             raise InputError(f'This result has no figure "{name}".{suggestion(name, names)} It has {", ".join(names)}.')
 
 
-def _write_pages(folder: Path, data: xr.Dataset, pictures: list[Picture]) -> None:
+def _further_folders(folder: Path, data: xr.Dataset) -> list[Path]:
+    """Those of a round's further outlooks that are still there."""
+    found = []
+    for inner in (folder / ALSO / name for name in summary_of(data).get("also", []) if is_inside(name)):
+        if (inner / RESULTS).is_file():
+            found.append(inner)
+        else:
+            _log.warning("%s is gone, so the bulletin lacks that outlook.", inner)
+    return found
+
+
+def _write_pages(folder: Path, data: xr.Dataset, pictures: list[Picture], further: Sequence[Path]) -> None:
     summary = summary_of(data)
     (folder / "report.html").write_text(printable(render(summary, data.attrs["answers"], pictures)), encoding="utf-8")
     if outlooks := issued_outlooks(data, summary):
-        with _styled(data, Page()):
-            (folder / BULLETIN).write_text(printable(render_bulletin(outlooks[0])), encoding="utf-8")
+        with _styled(data, Page()), ExitStack() as stack:
+            others = [each for inner in further for each in issued_outlooks(stack.enter_context(opened(inner)))]
+            (folder / BULLETIN).write_text(printable(render_bulletin(outlooks[0], others)), encoding="utf-8")
 
 
 def _rendered(drawing: Drawing, format: str) -> bytes:

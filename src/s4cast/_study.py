@@ -12,7 +12,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from s4cast._errors import InputError
+from s4cast._errors import InputError, listing
+from s4cast._round import MainFailedError, compute_round
 from s4cast._text import fold
 from s4cast.answers.base import Study
 from s4cast.answers.files import get_key, read_tables, split_assignment, tables_of, to_toml, with_key
@@ -24,8 +25,8 @@ from s4cast.answers.validation import validate
 from s4cast.data.sources.library import Library, data_folder
 from s4cast.data.sources.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
-from s4cast.results.folder.writing import check_target, write_folder
-from s4cast.results.labelled import Result
+from s4cast.results.folder.writing import check_target, unused, write_folder
+from s4cast.results.labelled import ALSO, Result
 from s4cast.wording.notes import merge_notes
 
 PathLike = str | os.PathLike[str]
@@ -115,6 +116,8 @@ def runtime_for(library: Library, scheduler: str | None = None, progress: Progre
 
 def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     """The model gives the numbers, and its wording then adds the verdict, the findings and the tables."""
+    if isinstance(answers, OutlookAnswers) and answers.also and not scan:
+        return compute_round(answers, runtime, compute)
     model, wording = _MODULES["scan" if scan else answers.model]
     # Read first, so that a wrong path costs no waiting.
     logo = read_logo(answers.logo, runtime.library) if isinstance(answers, IssuingStudy) and answers.logo else None
@@ -131,6 +134,21 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
 
 
 def save(result: Result, library: Library, folder: Path, overwrite: bool) -> None:
+    saved = _seen_from(folder, result, library)
+    write_folder(saved, folder, overwrite, _input_files(tomllib.loads(result.attrs["answers"]), library))
+    result.attrs["answers"] = saved.attrs["answers"]
+
+
+def save_others(failure: MainFailedError, library: Library, folder: Path) -> InputError:
+    """Keep the further outlooks of a round whose main one failed, beside any earlier results. Returns what to raise."""
+    folder = unused(folder) if folder.is_dir() and any(folder.iterdir()) else folder
+    others = Result()
+    others.also = {name: _seen_from(folder / ALSO / name, each, library) for name, each in failure.others.items()}
+    write_folder(others, folder)
+    return InputError(f"{failure} The further outlooks ({listing(others.also)}) were saved in {folder / ALSO}.")
+
+
+def _seen_from(folder: Path, result: Result, library: Library) -> Result:
     """The saved answers find their sources from the result folder."""
     tables = tomllib.loads(result.attrs["answers"])
     saved = Result(result.data.assign_attrs(answers=to_toml(library.seen_from(folder, tables))), result.summary)
@@ -138,8 +156,8 @@ def save(result: Result, library: Library, folder: Path, overwrite: bool) -> Non
         if name.endswith(".toml") and isinstance(content, str):
             content = to_toml(library.seen_from(folder, tomllib.loads(content)))
         saved.attachments[name] = content
-    write_folder(saved, folder, overwrite, _input_files(tables, library))
-    result.attrs["answers"] = saved.attrs["answers"]
+    saved.also = {name: _seen_from(folder / ALSO / name, each, library) for name, each in result.also.items()}
+    return saved
 
 
 def check_folder(answers: Study, library: Library, folder: Path, overwrite: bool) -> None:

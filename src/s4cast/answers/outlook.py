@@ -1,11 +1,12 @@
 """Answers for the outlook: what, where and which season."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
 from s4cast._months import Season, parse_season
 from s4cast.answers.adjustments import Adjustments
+from s4cast.answers.also import MOST_OUTLOOKS
 from s4cast.answers.base import OneOrSeveral, Probabilities, Source, Table, Years
 from s4cast.answers.correction import Hindcasts
 from s4cast.answers.issuing import IssuingStudy
@@ -56,6 +57,9 @@ class OutlookAnswers(IssuingStudy):
     probabilities: Probabilities = Field(default_factory=Probabilities)
     trigger: Trigger | None = None
     adjustments: Adjustments = ()
+    also: Annotated[
+        tuple[dict[Annotated[str, AfterValidator(str.lower)], Any], ...], OneOrSeveral, Field(max_length=MOST_OUTLOOKS)
+    ] = ()
 
     @property
     def season(self) -> Season:

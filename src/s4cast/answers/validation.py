@@ -6,10 +6,12 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from s4cast._errors import InputError, listing, suggestion
+from s4cast.answers.also import folder_name, own_tables
 from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.correction import CorrectionAnswers
+from s4cast.answers.files import tables_of
 from s4cast.answers.monthly import LimAnswers, MemoryAnswers
-from s4cast.answers.outlook import OutlookAnswers
+from s4cast.answers.outlook import OutlookAnswers, OutlookPredictand
 from s4cast.answers.seasonal import SeasonalAnswers
 
 MODELS: dict[str, type[Study]] = {
@@ -36,7 +38,21 @@ def validate(tables: Mapping[str, Any]) -> Study:
     if isinstance(version, int) and version > FORMAT:
         raise InputError(f"These answers have format {version}; this s4cast reads format {FORMAT}. Upgrade s4cast.")
     name = model_name(given.get("model", "mca"))
-    return validate_table(MODELS[name], given | {"model": name})
+    answers = validate_table(MODELS[name], given | {"model": name})
+    further_outlooks(answers)
+    return answers
+
+
+def further_outlooks(answers: Study) -> dict[str, OutlookAnswers]:
+    """The answers of each `[[also]]`, by the name of its folder."""
+    found: dict[str, OutlookAnswers] = {}
+    for number, entry in enumerate(answers.also if isinstance(answers, OutlookAnswers) else (), 1):
+        try:
+            own = validate_table(OutlookAnswers, own_tables(tables_of(answers), entry, OutlookPredictand.model_fields))
+            found[folder_name(entry, own.predictand.season, found)] = own
+        except InputError as mistake:
+            raise InputError(f"[[also]] number {number}: {mistake}") from None
+    return found
 
 
 def validate_table(kind: type[T], given: Any) -> T:

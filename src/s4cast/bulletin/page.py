@@ -1,5 +1,7 @@
 """The bulletin's page: one file that needs no network."""
 
+from collections.abc import Sequence
+
 import jinja2
 
 from s4cast._text import printable
@@ -11,6 +13,7 @@ from s4cast.bulletin.naming import subject_of
 from s4cast.bulletin.numbers import for_script
 from s4cast.bulletin.places import Place, cell_step, places_of
 from s4cast.bulletin.reasons import track_record, why
+from s4cast.bulletin.round import glance_at
 from s4cast.bulletin.trigger import trigger_notice
 from s4cast.results.issued import Issued
 
@@ -28,18 +31,41 @@ _TEMPLATES = jinja2.Environment(
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
-def render_bulletin(issued: Issued) -> str:
+def render_bulletin(issued: Issued, further: Sequence[Issued] = ()) -> str:
+    """With `further` outlooks, a sheet that sums up them all comes first, and each has its own after it."""
     language = Language(issued.answers.get("language", "en"))
     places = places_of(issued, language)
     wording = Wording(issued, language, places[0])
+    sheets = [(wording, places)]
+    for each in further:
+        own = places_of(each, language)
+        sheets.append((Wording(each, language, own[0]), own))
+    pages = [_page(*sheet, number) for number, sheet in enumerate(sheets, 1)]
+    if further or issued.summary.get("also_failed"):
+        pages.insert(0, _first_sheet([each for each, _ in sheets]))
     return _TEMPLATES.get_template("bulletin.html.jinja").render(
         language=language,
         title=f"{wording.heading} · {wording.region.name} · {wording.period}",
-        pages=[_page(wording, places)],
+        pages=pages,
     )
 
 
-def _page(wording: Wording, places: list[Place]) -> str:
+def _first_sheet(wordings: list[Wording]) -> str:
+    main = wordings[0]
+    issued = main.issued
+    return _TEMPLATES.get_template("sections/round.html.jinja").render(
+        _=main.language.gettext,
+        title=subject_of(issued, main.language),
+        dateline=main.dateline,
+        issuer=printable(issued.answers.get("issuer", "")),
+        logo=issued.data["logo"].item() if "logo" in issued.data else None,
+        is_synthetic=any(each.issued.summary["synthetic"] for each in wordings),
+        glances=[glance_at(each, main) for each in wordings],
+        failed=list(issued.summary.get("also_failed", [])),
+    )
+
+
+def _page(wording: Wording, places: list[Place], number: int) -> str:
     """One outlook's sheet. Every section of `templates/page.html.jinja` sees these names."""
     issued = wording.issued
     language = wording.language
@@ -54,6 +80,7 @@ def _page(wording: Wording, places: list[Place]) -> str:
         wording=wording,
         subject=subject_of(issued, language),
         advice=[line for line in printable(issued.answers.get("advice", "")).splitlines() if line.strip()],
+        number=number,
         issuer=printable(issued.answers.get("issuer", "")),
         logo=issued.data["logo"].item() if "logo" in issued.data else None,
         map=picture,

@@ -1,11 +1,12 @@
 """The trigger for early action: a notice under the headline, and a sheet with each zone's decision and record."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from s4cast._numbers import given_decimals
 from s4cast.bulletin.expectation import Wording
+from s4cast.bulletin.naming import countries_of
 from s4cast.results.trigger import Decision, IssuedTrigger, trigger_of
 
 _MOST_NAMED = 12
@@ -35,6 +36,10 @@ def trigger_notice(wording: Wording) -> TriggerNotice | None:
     trigger = trigger_of(wording.issued)
     if trigger is None:
         return None
+    countries = countries_of(wording.issued, wording.language)
+    trigger = replace(
+        trigger, zones=[replace(zone, name=countries.get(zone.name, zone.name)) for zone in trigger.zones]
+    )
     rows = [_row(wording, place) for place in trigger.places] if trigger.zones else []
     return TriggerNotice(
         is_met=any(place.is_met for place in trigger.places),

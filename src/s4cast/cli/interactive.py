@@ -32,7 +32,7 @@ def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = Non
             answers = flow.review(session)
             path, safe = flow.save(session, path), True
             try:
-                folder = run_study(answers, session.library, path.stem, Job(scan=scan))
+                folder = run_study(answers, session.library, path.stem, Job(scan=scan, is_strict=False))
                 break
             except InputError as mistake:
                 asker.reject(mistake)

@@ -1,14 +1,16 @@
 """Running a study from the command line."""
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from s4cast import _study
-from s4cast._errors import InputError
+from s4cast._errors import InputError, listing
 from s4cast.answers.base import Study
 from s4cast.answers.outlook import OutlookAnswers
+from s4cast.answers.validation import further_outlooks
 from s4cast.cli.console import show, show_summary, stages
 from s4cast.cli.downloading import fetch, offer, refresh
 from s4cast.cli.figures import draw_folder
@@ -27,6 +29,8 @@ class Job:
     overwrite: bool = False
     scheduler: str | None = None
     scan: bool = False
+    # Whether a further outlook that fails makes the command fail, once all the others are saved.
+    is_strict: bool = True
 
 
 def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job) -> None:
@@ -57,10 +61,18 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
     for source in answers.sources().values():
         if source.source.lower() in CATALOGUE:
             library.files_of(source.source)
+    for further in () if job.scan else further_outlooks(answers).values():
+        if further.predictand.source.lower() in CATALOGUE:
+            # A source that stays missing fails its own outlook alone, later.
+            with suppress(InputError):
+                library.files_of(further.predictand.source)
     if isinstance(answers, OutlookAnswers):
         refresh_if_behind(library, answers.predictor, answers.season, answers.forecast.year, answers.predictor.lead)
     with stages() as progress, _study.runtime_for(library, job.scheduler, progress) as runtime:
-        result = _study.compute(answers, runtime, job.scan)
+        try:
+            result = _study.compute(answers, runtime, job.scan)
+        except _study.MainFailedError as failure:
+            raise _study.save_others(failure, library, folder) from None
     try:
         # Saved first, so that a closed pipe loses nothing; shown in any case, so that a full disk loses less.
         folder = _save(result, library, folder, usual, job)
@@ -69,6 +81,8 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
     show(f"Results: {folder}")
     if job.figures:
         draw_folder(folder)
+    if job.is_strict and (failed := result.summary.get("also_failed")):
+        raise InputError(f"Could not make {listing(failed)}: see the verdict. The other outlooks are in {folder}.")
     return folder
 
 

@@ -11,6 +11,7 @@ from s4cast._text import printable
 from s4cast.results.summary import Summary
 
 FORMAT = 1
+ALSO = "also"
 
 
 class Result:
@@ -24,11 +25,14 @@ class Result:
         The contents of summary.json.
     attachments
         Further files by name: text, or another result that is written as NetCDF.
+    also
+        Further outlooks by name. Each is saved as a result folder of its own, under `ALSO`.
     """
 
     def __init__(self, data: xr.Dataset | None = None, summary: Summary | None = None) -> None:
         self.summary: Summary = summary or {}
         self.attachments: dict[str, str | Result] = {}
+        self.also: dict[str, Result] = {}
         self._data = xr.Dataset() if data is None else data
         # Each addition to a Dataset aligns all that it holds, so additions wait here until the data are asked for.
         self._variables: dict[Hashable, xr.Variable] = {}

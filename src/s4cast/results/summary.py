@@ -112,6 +112,8 @@ class AboutBackground(TypedDict):
 
 class OfOutlook(TypedDict, total=False):
     has_ocean_skill: bool
+    also: list[str]
+    also_failed: dict[str, str]
     adjustments: list[dict[str, Any]]
     trained_years: list[int]
     scored_years: list[int]

@@ -124,7 +124,7 @@ def _timing(session: Session, year: int | None, lead: int | None) -> Timing:
     return timing
 
 
-def _current(session: Session) -> Timing:
+def current_timing(session: Session) -> Timing:
     return _timing(session, session.get("forecast.year"), session.get("predictor.lead"))
 
 
@@ -139,7 +139,7 @@ def _year(session: Session) -> None:
 
 
 def _show_year(session: Session) -> str:
-    timing = _current(session)
+    timing = current_timing(session)
     return timing.season.of(timing.year)
 
 
@@ -154,12 +154,12 @@ def _lead(session: Session) -> None:
 
 
 def _show_lead(session: Session) -> str:
-    timing = _current(session)
+    timing = current_timing(session)
     return f"{timing.lead}: from the SST to {spoken(timing.last_sst_month(timing.year))}"
 
 
 def _normal_of(session: Session, wanted: list[int] | None) -> tuple[int, int]:
-    timing = _current(session)
+    timing = current_timing(session)
     known = sorted(filter(timing.knows, available_years(session.record("predictand"), timing.season)))
     return normal_period(known, (wanted[0], wanted[1]) if wanted else None)
 

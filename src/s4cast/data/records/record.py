@@ -11,6 +11,7 @@ from s4cast._quantity import Quantity
 from s4cast.answers.base import Source
 from s4cast.data.kinds import recognised
 from s4cast.data.records.averaging import Blocks, monthly_means, without_repeats
+from s4cast.data.records.memory import Memory
 from s4cast.data.records.segment import Segment
 from s4cast.data.records.sites import Sites, Window
 from s4cast.data.records.timeline import Timeline, season_ends
@@ -42,6 +43,7 @@ class Record:
     files: tuple[Path, ...] = ()
     own_notes: list[str] = field(default_factory=list)
     stated: Quantity | None = None
+    memory: Memory = field(default_factory=Memory)
 
     @property
     def quantity(self) -> Quantity:
@@ -151,7 +153,7 @@ class Record:
             steps = np.flatnonzero(wanted[first : first + size])
             if steps.size:
                 rows, columns = _places_in(segment.sites, self.sites, window)
-                with segment.open() as read:
+                with self.memory.reading(segment) as read:
                     for part in np.split(steps, range(height, steps.size, height)):
                         values = read(part, rows, columns).reshape(part.size, -1)
                         if window.sites.share is not None:

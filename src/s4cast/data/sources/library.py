@@ -4,7 +4,7 @@ import glob
 import hashlib
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +18,7 @@ from s4cast.data.formats.detect import is_zarr
 from s4cast.data.formats.in_memory import read_in_memory
 from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError
 from s4cast.data.records.joining import join
+from s4cast.data.records.memory import Memory
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, cut
 from s4cast.data.sources.catalogue import CATALOGUE, LIVING_SST, Entry
@@ -45,8 +46,10 @@ class Library:
     fetch: Callable[[Entry, Path], object] | None = None
     answer_file: Path | None = None
     refresh: Callable[[Entry, Path, str], bool] | None = None
+    memory: Memory = field(default_factory=Memory)
     _offered: set[str] = field(default_factory=set)
     _open: dict[str, Record] = field(default_factory=dict)
+    _as_read: dict[str, Record] = field(default_factory=dict)
     _regions: dict[tuple[Any, ...], "Region"] = field(default_factory=dict)
 
     @property
@@ -64,7 +67,8 @@ class Library:
         key = source.model_dump_json()
         if key not in self._open:
             try:
-                self._open[key] = self._read(source)
+                record = self._as_read[key] = self._as_read.get(key) or self._read(source)
+                self._open[key] = replace(record, own_notes=list(record.own_notes), memory=self.memory)
             except AmbiguousError as unclear:
                 if isinstance(unclear, MixedQuantitiesError) and role.startswith(("indices", "predictor")):
                     return self.open(source.model_copy(update={"variable": EVERY_COLUMN}), role)
@@ -73,6 +77,10 @@ class Library:
                     cause += " If the files are of different models, give each model by itself instead."
                 raise AmbiguousError(cause, unclear.key, unclear.choices, role) from None
         return self._open[key]
+
+    def forget_notes(self) -> None:
+        """Records that are opened from now on lack the notes that earlier studies added. Nothing is read again."""
+        self._open.clear()
 
     def _read(self, source: Source) -> Record:
         name = source.source
@@ -168,6 +176,7 @@ class Library:
         self._offered.add(entry.name)
         if self.refresh(entry, self.home_of(entry), reason):
             self._open.clear()
+            self._as_read.clear()
 
     def files_of(self, name: str) -> list[Path]:
         """Like `find`, but a missing source is fetched or refused."""
@@ -212,6 +221,9 @@ def _find_in(folder: Path, name: str) -> list[Path]:
 
 def checksum(record: Record) -> str:
     """SHA-256 of the record's files one after another, or of its values where no file holds them."""
+    known = record.memory.checksums if record.files else None
+    if known and record.files in known:
+        return known[record.files]
     digest = hashlib.sha256()
     # A Zarr store is a folder, and a GrADS descriptor only says where the values are.
     by_values = not record.files or any(path.is_dir() or path.suffix.lower() == ".ctl" for path in record.files)
@@ -222,4 +234,6 @@ def checksum(record: Record) -> str:
     if by_values:
         for _, block in record.blocks(record.steps, cut(record.sites, None)):
             digest.update(block.tobytes())
+    elif known is not None:
+        known[record.files] = digest.hexdigest()
     return digest.hexdigest()

@@ -8,6 +8,7 @@ from pathlib import Path
 from s4cast._errors import InputError
 from s4cast.results.folder import netcdf
 from s4cast.results.folder.staging import is_inside
+from s4cast.results.labelled import ALSO
 
 MANIFEST = "s4cast-files.json"
 Manifest = dict[str, str]
@@ -59,14 +60,26 @@ def read(folder: Path) -> Manifest:
 def listed(folder: Path) -> Manifest:
     """Empty for a folder that has no manifest."""
     try:
-        files = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))["sha256"]
-        return {name: str(digest) for name, digest in files.items() if is_inside(name) and (folder / name).is_file()}
+        contents = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        files = contents["sha256"]
+        manifest = {
+            name: str(digest) for name, digest in files.items() if is_inside(name) and (folder / name).is_file()
+        }
+        # A further outlook's folder keeps its own list, as figures can be drawn there too.
+        for inner in (f"{ALSO}/{name}" for name in contents.get(ALSO, [])):
+            if is_inside(inner) and (own := listed(folder / inner)):
+                own[MANIFEST] = checksum(folder / inner / MANIFEST)
+                manifest |= {f"{inner}/{name}": digest for name, digest in own.items()}
+        return manifest
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         return {}
 
 
 def write(folder: Path, manifest: Manifest) -> None:
-    contents = {"about": "The files that s4cast wrote here. --overwrite replaces no others.", "sha256": manifest}
+    own = {name: digest for name, digest in manifest.items() if not name.startswith(f"{ALSO}/")}
+    contents: dict = {"about": "The files that s4cast wrote here. --overwrite replaces no others.", "sha256": own}
+    if inner := {name.split("/")[1] for name in manifest.keys() - own.keys()}:
+        contents[ALSO] = sorted(inner)
     (folder / MANIFEST).write_text(json.dumps(contents, indent=2, sort_keys=True) + "\n", encoding="utf-8")
 
 

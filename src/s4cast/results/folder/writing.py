@@ -11,7 +11,7 @@ from s4cast._errors import InputError, listing
 from s4cast.results.folder import manifest, netcdf
 from s4cast.results.folder.manifest import MANIFEST, Manifest
 from s4cast.results.folder.staging import SWAP, Moves, settle, staging, swap
-from s4cast.results.labelled import Result
+from s4cast.results.labelled import ALSO, Result
 
 RESULTS = "results.nc"
 _ANSWERS = "answers.toml"
@@ -98,9 +98,9 @@ def write_folder(result: Result, folder: Path, overwrite: bool = False, inputs: 
 
         swap(folder, stage, plan)
     for name in earlier:
-        if (folder / name).parent != folder:
+        for parent in Path(name).parents[:-1]:
             with suppress(OSError):
-                (folder / name).parent.rmdir()
+                (folder / parent).rmdir()
 
 
 @contextmanager
@@ -130,6 +130,12 @@ def adding(folder: Path, overwrite: bool = True) -> Iterator[Path]:
 
 
 def _write_contents(result: Result, folder: Path) -> None:
+    for name, further in result.also.items():
+        _write_contents(further, folder / ALSO / name)
+        manifest.write(folder / ALSO / name, _sealed(folder / ALSO / name))
+    # Where the main outlook of a round failed, there are only the others.
+    if not result.summary:
+        return
     contents: dict[str, str | Result] = {_ANSWERS: result.attrs["answers"], **result.attachments}
     contents |= {_SUMMARY: result.summary_json() + "\n", RESULTS: result}
     for name, content in contents.items():
