@@ -16,6 +16,12 @@ from s4cast.plotting.style import RC, WIDTH
 # A narrow figure is laid out wider and then reduced, but no further than leaves its text at 6 points.
 _SMALLEST = 6 / RC["font.size"]
 _TEXT_SIZES = ("figure.titlesize", "axes.titlesize", "xtick.labelsize", "ytick.labelsize", "legend.fontsize")
+_LEGEND_GAPS: tuple[Any, ...] = (
+    "legend.handlelength",
+    "legend.handletextpad",
+    "legend.columnspacing",
+    "legend.labelspacing",
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,8 @@ class Page:
         if self.width:
             reduction = 1 if "font.size" in self.own else min(max(self.width / WIDTH, _SMALLEST), 1)
             settings["figure.figsize"] = (self.width / reduction, self.width / reduction)
+            # A legend's gaps are fixed when it is made.
+            settings |= {key: reduction * settings.get(key, matplotlib.rcParamsDefault[key]) for key in _LEGEND_GAPS}
         # Maps are laid out by hand, and titles hold signs that TeX would take for commands.
         return settings | {"figure.autolayout": False, "figure.constrained_layout.use": False, "text.usetex": False}
 

@@ -146,7 +146,7 @@ def legend_below(figure: Figure, *axes: Any, columns: int = 4) -> None:
     place: Any = "outside lower center" if figure.get_layout_engine() else "lower center"
     for fewer in range(columns, 0, -1):
         legend = figure.legend(list(entries.values()), list(entries), loc=place, ncols=fewer)
-        if fewer == 1 or figure.get_figwidth() >= WIDTH or legend.get_window_extent().width < 0.9 * figure.bbox.width:
+        if fewer == 1 or figure.get_figwidth() >= WIDTH or legend.get_window_extent().width < 0.85 * figure.bbox.width:
             return
         legend.remove()
 
