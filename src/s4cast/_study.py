@@ -25,8 +25,10 @@ from s4cast.answers.validation import validate
 from s4cast.data.sources.library import Library, data_folder
 from s4cast.data.sources.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
+from s4cast.results.folder.earlier import last_issue
 from s4cast.results.folder.writing import check_target, unused, write_folder
 from s4cast.results.labelled import ALSO, Result
+from s4cast.wording.issued.forecast import since_last_issue
 from s4cast.wording.notes import merge_notes
 
 PathLike = str | os.PathLike[str]
@@ -45,7 +47,7 @@ _NAMED_IN_TITLES = (
     *("observations.region", "observations.box", "correction.season"),
 )
 _log = logging.getLogger(__name__)
-_REPLACES = {"region": ("box",), "box": ("region", "zone_field")}
+_REPLACES = {"region": ("box",), "box": ("region", "zone_field", "layer")}
 
 
 def prepare(
@@ -134,6 +136,10 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
 
 
 def save(result: Result, library: Library, folder: Path, overwrite: bool) -> None:
+    for each in (result, *result.also.values()):
+        if each.summary["model"] == "outlook" and (earlier := last_issue(each.summary, folder)):
+            each.summary["last_issue"] = earlier
+            each.summary["verdict"] += since_last_issue(each.summary)
     saved = _seen_from(folder, result, library)
     write_folder(saved, folder, overwrite, _input_files(tomllib.loads(result.attrs["answers"]), library))
     result.attrs["answers"] = saved.attrs["answers"]

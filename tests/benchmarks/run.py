@@ -5,6 +5,7 @@ missed. Needs a POSIX system.
 """
 
 import argparse
+import json
 import os
 import subprocess
 import sys
@@ -88,6 +89,42 @@ def whole_runs(data, folder):
     for name, (seconds, _), target in zip(names, others, (3, 6, 12, 3), strict=True):
         report(f"{name} / loading the file", seconds / base, "times", ("≤", target), f"{seconds:.2f} s / {base:.2f} s")
     report("Peak memory of the run with defaults", others[1][1] / GIB, "GiB", ("≤", 1))
+
+
+def background_and_zones(data, folder):
+    """Kenya's 40 years with and without a background; and a half-degree grid with and without 256 zones."""
+    kenya = folder / "kenya.toml"
+    kenya.write_text(
+        SAHEL_OUTLOOK.replace("JAS", "OND").replace("18W 20E 10N 18N", "33E 42E 5S 5N")
+        + "analysis.years = [1976, 2015]\n"
+    )
+    corners = [(34 + column * 0.75, -4 + row * 0.75) for row in range(16) for column in range(16)]
+    squares = [[[[x, y], [x + 0.75, y], [x + 0.75, y + 0.75], [x, y + 0.75], [x, y]]] for x, y in corners]
+    zones = [
+        {
+            "type": "Feature",
+            "properties": {"name": f"Z{number}"},
+            "geometry": {"type": "Polygon", "coordinates": square},
+        }
+        for number, square in enumerate(squares)
+    ]
+    (folder / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": zones}))
+    horn = ("predictand.source=horn-ond-chirps.nc", "analysis.years=[1981, 2019]")
+    commands = [
+        study(kenya, folder / "kenya"),
+        study(kenya, folder / "kenya", "background.source=ghcn-precip"),
+        study(kenya, folder / "horn", *horn, "predictand.box=34E 46E 4S 8N"),
+        study(kenya, folder / "horn", *horn, f"predictand.region={folder / 'zones.geojson'}"),
+    ]
+    alone, borrowing, whole, zoned = (seconds for seconds, _ in in_turn(commands, 3))
+    report(
+        "Outlook with a background / without",
+        borrowing / alone,
+        "times",
+        ("≤", 3),
+        f"{borrowing:.1f} s / {alone:.1f} s",
+    )
+    report("Outlook with 256 zones / with none", zoned / whole, "times", ("≤", 2), f"{zoned:.1f} s / {whole:.1f} s")
 
 
 def against_xeofs(data):
@@ -207,6 +244,7 @@ def main():
         help_imports()
         if real:
             whole_runs(data, Path(name))
+            background_and_zones(data, Path(name))
         else:
             print(f"Skipping the rows on real data: there is no {data / 'ersst-v4.nc'}.")
         scaling(Path(name))

@@ -1,4 +1,4 @@
-"""The outlook's skill on real cases:  S4CAST_DATA=folder python tests/benchmarks/skill.py [--further] [--shuffled N]
+"""The outlook's skill on real cases:  S4CAST_DATA=folder python tests/benchmarks/skill.py [--short] [--further] ...
 
 The scoring here is independent of the product's: it takes only `hindcast_probability` from a run, and reads the
 observations with xarray. It reproduces the Niño-3.4 regression as a check of the rule, which docs/outlook.md states.
@@ -23,6 +23,7 @@ import s4cast
 DATA = Path(os.environ.get("S4CAST_DATA", "data_files"))
 MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"]
 LEAD = 1
+BACKGROUND = "ghcn-precip.nc"
 
 
 @cache
@@ -81,17 +82,17 @@ def nino(source):
     return box.weighted(np.cos(np.radians(box.lat))).mean(["lat", "lon"])
 
 
-def score(case, result):
+def score(case, result, is_short=False):
     """RPSS of the outlook and of the regression, and the outlook's (weight, probability, event) for reliability."""
     observed, areas = observations(case, result)
     stated = result.hindcast_probability.reindex(year=range(case.first, case.last + 1)).values
     stated = stated.reshape(len(observed), 3, -1)
-    has_enough = np.isfinite(observed).mean(axis=0) >= 0.75
+    has_enough = np.isfinite(observed).mean(axis=0) >= (0 if is_short else 0.75)
     totals, pairs = np.zeros(3), []
-    for year in range(30, len(observed)):
-        before = observed[year - 30 : year]
+    for year in range(20 if is_short else 30, len(observed)):
+        before = observed[max(year - 30, 0) : year]
         limits = np.nanquantile(before, [1 / 3, 2 / 3], axis=0, method="weibull")
-        scored = has_enough & (np.isfinite(before).sum(axis=0) >= 20) & (limits[1] > limits[0])
+        scored = has_enough & (np.isfinite(before).sum(axis=0) >= (15 if is_short else 20)) & (limits[1] > limits[0])
         scored &= np.isfinite(observed[year])
         event = (observed[year] > limits).sum(axis=0) == np.arange(3)[:, None]
         forecasts = np.array([stated[year], nino_regression(case, observed, year, limits), np.full(event.shape, 1 / 3)])
@@ -103,7 +104,7 @@ def score(case, result):
     return 1 - totals[:2] / totals[2], pairs
 
 
-def forecast(case, source):
+def forecast(case, source, **tables):
     box = {edge: getattr(case, edge) for edge in ("west", "east", "south", "north")}
     answers = {
         "model": "outlook",
@@ -111,7 +112,41 @@ def forecast(case, source):
         "predictor": {"source": case.sst, "lead": LEAD},
         "analysis": {"years": [case.first, case.last]},
     }
-    return s4cast.run(answers, data_dir=DATA)
+    return s4cast.run(answers | tables, data_dir=DATA)
+
+
+def without_sst(case):
+    """An ocean that never changes leaves the outlook only slow change and the trend."""
+    sst = xr.zeros_like(load(f"{case.sst}.nc")[:, ::8, ::8]) + 25
+    return forecast(case, case.source, predictor={"source": sst.assign_attrs(units="degC"), "lead": LEAD})
+
+
+def shuffled_background(case):
+    """Whole years change places."""
+    data = load(BACKGROUND).transpose("time", ...)
+    years = data.values.reshape(-1, 12, *data.shape[1:])
+    return data.copy(data=np.random.default_rng(case.Index).permutation(years).reshape(data.shape))
+
+
+def short_records(cases):
+    """Whether the targets are met."""
+    for case in cases.itertuples():
+        runs = {
+            "outlook": forecast(case, case.source),
+            "background": forecast(case, case.source, background={"source": BACKGROUND}),
+            "shuffled background": forecast(case, case.source, background={"source": shuffled_background(case)}),
+            "without SST": without_sst(case),
+        }
+        for name, result in runs.items():
+            cases.loc[case.Index, [name, "nino here"]] = score(case, result, is_short=True)[0]
+    table = cases.set_index("case").filter([*runs, "nino here", "version 1.1"])
+    mean = table.mean()
+    print(pd.concat([table, mean.to_frame("mean").T]).round(3).to_string())
+    return (
+        mean["background"] >= 0.072
+        and mean["outlook"] >= 0.055
+        and mean["outlook"] - mean["shuffled background"] < 0.005
+    )
 
 
 def reliability(pairs):
@@ -146,20 +181,27 @@ def shuffled(cases, rounds):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--further", action="store_true", help="the cases that the method was not developed on")
+    parser.add_argument("--short", action="store_true", help="records of 40 years, with and without a background")
     parser.add_argument("--shuffled", type=int, default=0, metavar="N", help="instead, N rounds with shuffled years")
     options = parser.parse_args()
-    cases = pd.read_csv(Path(__file__).with_name("further-cases.tsv" if options.further else "cases.tsv"), sep="\t")
+    name = "further-" * options.further + "short-" * options.short + "cases.tsv"
+    cases = pd.read_csv(Path(__file__).with_name(name), sep="\t")
     warnings.simplefilter("ignore", RuntimeWarning)
     if options.shuffled:
         sys.exit(not shuffled(cases, options.shuffled))
+    if options.short:
+        sys.exit(not short_records(cases) and not options.further)
 
     pairs = []
     for case in cases.itertuples():
         result = forecast(case, case.source)
         cases.loc[case.Index, ["outlook", "nino here"]], pair = score(case, result)
+        cases.loc[case.Index, "without SST"] = score(case, without_sst(case))[0][0]
         cases.loc[case.Index, "held"] = result.area_coverage.item()
         pairs.append(pair)
-    table = cases.set_index("case").filter(["outlook", "nino here", "nino", "cpt", "mca", "cca", "prototype", "held"])
+    table = cases.set_index("case").filter(
+        ["outlook", "without SST", "nino here", "nino", "cpt", "mca", "cca", "prototype", "held"]
+    )
     print(pd.concat([table, table.mean().to_frame("mean").T]).round(3).to_string())
     tenths = reliability(pairs)
     print(tenths.round(3).to_string())
@@ -167,7 +209,7 @@ def main():
     worst = (common.stated - common["came true"]).abs().max()
     print(f"Mean {table.outlook.mean():.4f}, lowest {table.outlook.min():.3f}, worst common tenth off by {worst:.3f}.")
     sys.exit(
-        not options.further and not (table.outlook.mean() >= 0.083 and table.outlook.min() >= -0.02 and worst <= 0.05)
+        not options.further and not (table.outlook.mean() >= 0.094 and table.outlook.min() >= -0.02 and worst <= 0.05)
     )
 
 

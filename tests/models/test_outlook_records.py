@@ -4,6 +4,7 @@ Every world is synthetic, with a planted truth.
 """
 
 import json
+import re
 
 import numpy as np
 import pytest
@@ -225,3 +226,15 @@ def test_a_harvest_is_judged_against_its_trend():
     assert result.area_normal == pytest.approx(trend[-1], rel=0.05)
     assert result.area_probability.sel(tercile="below") > 0.6
     assert result.hindcast_probability.sel(tercile="above").mean() == pytest.approx(1 / 3, abs=0.1)
+
+
+def test_a_run_says_when_an_update_is_possible_and_then_how_the_chances_moved():
+    sst, scores = linked(0, 26)
+    sst, rain = sst[: 12 * 26 + 7], rainfall(scores)[: 12 * 25 + 7]
+    before = outlook(sst, rain, forecast={"year": FIRST + 25}, out="results/june")
+    assert f"set predictor.lead = -1 and forecast.year = {FIRST + 25}" in " ".join(summary(before)["notes"])
+    after = outlook(sst, rain, predictor={"lead": -1}, out="results/august")
+    assert "under way" not in " ".join(summary(after)["notes"])
+    chances = re.search(r"Since the outlook of Jun 1986, .* from (\S+)% to (\S+)%", verdict(after)).groups()
+    for said, result in zip(chances, (before, after), strict=True):
+        np.testing.assert_allclose(np.array(said.split("/"), float), 100 * result.area_probability, atol=1)

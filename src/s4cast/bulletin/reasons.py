@@ -51,7 +51,7 @@ def why(wording: Wording) -> list[str]:
     if "contribution" in issued.data:
         month = language.month(from_iso(issued.summary["last_sst_month"]))
         basis = _("The oceans change slowly and affect the seasons. This outlook follows them to {month}.", month=month)
-        return [*_so_far(wording), " ".join(_causes(wording)), *_analogues(wording), basis]
+        return [*_so_far(wording), *_since_last_issue(wording), " ".join(_causes(wording)), *_analogues(wording), basis]
     if "system" in issued.data.dims:
         basis = _(
             "This outlook comes from climate model forecasts started in {month}, checked against past observations.",
@@ -84,6 +84,16 @@ def _so_far(wording: Wording) -> list[str]:
         "To reach normal, the rest must bring {amount}. It usually brings {usual}.", amount=needed, usual=usual_rest
     )
     return [f"{came} {rest}"]
+
+
+def _since_last_issue(wording: Wording) -> list[str]:
+    _ = wording.language.gettext
+    if not (earlier := wording.issued.summary.get("last_issue")):
+        return []
+    chances = zip(wording.categories, wording.chances(np.array(earlier["probability"])), strict=True)
+    listed = wording.language.listing([f"{name.lower()} {chance}" for name, chance in chances])
+    month = wording.language.month(from_iso(earlier["issued"]))
+    return [_("In {month} the chances were: {chances}.", month=month, chances=listed)]
 
 
 def _causes(wording: Wording) -> list[str]:

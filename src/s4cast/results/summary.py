@@ -110,6 +110,13 @@ class AboutBackground(TypedDict):
     share: float
 
 
+class LastIssue(TypedDict):
+    """The month and the chances of the region's mean, of the last outlook for the same season."""
+
+    issued: str
+    probability: list[float]
+
+
 class OfOutlook(TypedDict, total=False):
     has_ocean_skill: bool
     also: list[str]
@@ -131,6 +138,7 @@ class OfOutlook(TypedDict, total=False):
     models_left_out: dict[str, str]
     background: AboutBackground
     sites_alone: list[str]
+    last_issue: LastIssue
     is_against_trend: bool
 
 

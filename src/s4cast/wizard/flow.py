@@ -11,7 +11,7 @@ from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.files import read_tables, to_toml
 from s4cast.answers.validation import model_name, validate
 from s4cast.results.folder.writing import unused, write_text
-from s4cast.wizard import also, bulletin, correction, monthly, outlook, predictand, seasonal, trigger
+from s4cast.wizard import also, background, bulletin, correction, monthly, outlook, predictand, seasonal, trigger
 from s4cast.wizard.prompts import Question, Replay, say
 from s4cast.wizard.session import Session, Step
 
@@ -25,7 +25,7 @@ _TASKS: dict[str, tuple[str, Sequence[Step]]] = {
     "memory": ("Forecast ENSO with the self-memorization model", monthly.MEMORY_STEPS),
     "outlook": (
         "Issue the best seasonal outlook that the ocean allows (four questions)",
-        [*outlook.STEPS, *bulletin.STEPS, trigger.STEP, *predictand.STEPS, also.STEP],
+        [*outlook.STEPS, *bulletin.STEPS, trigger.STEP, *predictand.STEPS, also.STEP, background.STEP],
     ),
 }
 _DRAFT = "# An unfinished s4cast draft: task {task}, {answered} steps answered.\n"

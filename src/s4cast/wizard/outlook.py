@@ -11,6 +11,7 @@ from s4cast.answers.trigger import check_amount
 from s4cast.data import units
 from s4cast.data.records.outlook_timing import (
     FEWEST_OUTLOOK_YEARS,
+    FEWEST_OWN_YEARS,
     Timing,
     analysis_years,
     check_sst,
@@ -23,10 +24,10 @@ from s4cast.data.records.seasons import available_years
 from s4cast.data.sources.catalogue import LIVING_PREDICTANDS, LIVING_SST
 from s4cast.data.sources.freshness import refresh_if_behind
 from s4cast.data.titles import outlook_subject
-from s4cast.wizard import predictand, questions
+from s4cast.wizard import background, predictand, questions
 from s4cast.wizard.correction import ask_hindcasts
 from s4cast.wizard.places import ask_place, place_at, show_place
-from s4cast.wizard.prompts import Question
+from s4cast.wizard.prompts import Question, TerminalPrompter
 from s4cast.wizard.questions import ask_source, show_source
 from s4cast.wizard.session import Session, Step, ask_setting
 
@@ -39,9 +40,15 @@ _UNITS = {
 _AUTOMATIC = "automatic"
 
 
+def _fewest_years(session: Session) -> int:
+    """At a terminal, a background is still to be offered."""
+    may_borrow = session.get("background") or isinstance(session.prompter, TerminalPrompter)
+    return FEWEST_OWN_YEARS if may_borrow else FEWEST_OUTLOOK_YEARS
+
+
 def _long_enough(session: Session, role: str) -> Record:
     record = session.record(role)
-    questions.shared_years([record], FEWEST_OUTLOOK_YEARS)
+    questions.shared_years([record], _fewest_years(session))
     return record
 
 
@@ -79,7 +86,7 @@ def _season(session: Session) -> None:
     while True:
         try:
             years = len(available_years(session.record("predictand"), season))
-            if years < FEWEST_OUTLOOK_YEARS:
+            if years < _fewest_years(session):
                 raise InputError(
                     f"{record.name} has {season} in {years} years, and an outlook needs {FEWEST_OUTLOOK_YEARS}."
                 )
@@ -90,6 +97,7 @@ def _season(session: Session) -> None:
             season = session.prompter.ask(question)
         else:
             session.set("predictand.season", str(season))
+            background.offer(session, years)
             return
 
 
@@ -97,7 +105,9 @@ def _usable_sst(session: Session, role: str) -> Record:
     sst = session.record(role)
     check_sst(sst)
     timing = timing_of(sst, _season_of(session), None, None)
-    analysis_years(session.record("predictand"), sst, timing, None)
+    analysis_years(
+        session.record("predictand"), sst, timing, None, has_background=_fewest_years(session) == FEWEST_OWN_YEARS
+    )
     return sst
 
 
@@ -120,7 +130,9 @@ def _offer_newer_sst(session: Session, year: int | None, lead: int | None) -> No
 def _timing(session: Session, year: int | None, lead: int | None) -> Timing:
     sst = session.record("predictor")
     timing = timing_of(sst, _season_of(session), year, lead)
-    analysis_years(session.record("predictand"), sst, timing, None)
+    analysis_years(
+        session.record("predictand"), sst, timing, None, has_background=_fewest_years(session) == FEWEST_OWN_YEARS
+    )
     return timing
 
 
@@ -144,7 +156,8 @@ def _show_year(session: Session) -> str:
 
 
 def _lead(session: Session) -> None:
-    help = f'Whole months between the last SST month and the season, 0 to {LONGEST_LEAD}, or "shortest".'
+    help = f'Whole months between the last SST month and the season, 0 to {LONGEST_LEAD}, or "shortest". '
+    help += "In the season, -1 uses its first month."
 
     def check(lead: int) -> None:
         _offer_newer_sst(session, session.get("forecast.year"), lead)
@@ -188,7 +201,7 @@ def _show_normal(session: Session) -> str:
 
 def _years(session: Session) -> None:
     records = [session.record("predictand"), session.record("predictor")]
-    questions.ask_years(session, "analysis.years", records, FEWEST_OUTLOOK_YEARS)
+    questions.ask_years(session, "analysis.years", records, _fewest_years(session))
 
 
 def _models(session: Session) -> None:

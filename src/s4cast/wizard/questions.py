@@ -98,7 +98,7 @@ def ask_source(
 
     `opened` opens the source at `role`, and may refuse it. With `suggest`, an optional one still has a default.
     """
-    kind = "predictand" if role.startswith(("predictand", "observations", "also")) else "predictor"
+    kind = "predictand" if role.startswith(("predictand", "observations", "also", "background")) else "predictor"
     help += " Type a number, a name, or the path of a file, folder or glob" + (', or "none".' if optional else ".")
     before, prompter = session.tables, session.prompter
     current = session.get(f"{role}.source")

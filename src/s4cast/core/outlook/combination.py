@@ -12,8 +12,8 @@ import numpy as np
 
 from s4cast.core.statistics.scores import ratio
 
-# A model needs this many earlier hindcasts for its own mean and spread.
-FEWEST_HINDCASTS = 4
+# A model needs this many earlier hindcasts for its own mean and spread, in a past year as in the one issued.
+FEWEST_HINDCASTS = 10
 _LARGEST_ANOMALY = 3.0
 # The prior: the mean of Σb, and the standard deviations of Σb, of one model's b about the others', and of a.
 _PRIOR_TOTAL = 0.1

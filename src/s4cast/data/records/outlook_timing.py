@@ -160,3 +160,20 @@ def normal_period(observed: list[int], wanted: tuple[int, int] | None) -> tuple[
         if covered(last - _NORMAL_YEARS + 1, last) >= _MOSTLY:
             return last - _NORMAL_YEARS + 1, last
     return observed[-_NORMAL_YEARS:][0], observed[-1]
+
+
+def possible_update(predictand: Record, sst: Record, timing: Timing) -> list[str]:
+    """A note if both records reach into a season under way, and further than this outlook uses."""
+    if predictand.timeline.span != 1:
+        return []
+    season = timing.season
+    last_known = int(min(predictand.steps[-1], sst.steps[-1]))
+    months = (last_known - season.last + season.length) % 12
+    year = (last_known - months + season.length) // 12
+    is_further = year == timing.year - 1 or (year == timing.year and months > -timing.lead)
+    if not (0 < months < season.length and is_further):
+        return []
+    return [
+        f"{season.of(year)} is under way, and the data reach {spoken(last_known)}. For an update that uses those "
+        f"months, set predictor.lead = {-months} and forecast.year = {year}."
+    ]

@@ -15,7 +15,7 @@ from s4cast.data.records.segment import Segment
 _KINDS = {
     "NetCDF": (".nc", ".nc4", ".cdf"),
     "GrADS": (".ctl",),
-    "table": (".tsv", ".csv", ".xlsx", ".txt", ".dat", ".data", ".ascii", ".xls", ".ods"),
+    "table": (".tsv", ".csv", ".xlsx", ".txt", ".dat", ".data", ".ascii", ".dly", ".xls", ".ods"),
     "GRIB": (".grib", ".grb", ".grib2", ".grb2"),
     "GeoTIFF": (".tif", ".tiff", ".bil"),
     "Zarr": (".zarr",),

@@ -8,7 +8,7 @@ from s4cast._quantity import RAIN
 from s4cast.answers.boxes import latitude_label, longitude_label
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.data import units
-from s4cast.data.records.outlook_timing import Timing, doubts_about, timing_of
+from s4cast.data.records.outlook_timing import Timing, doubts_about, possible_update, timing_of
 from s4cast.data.sources.freshness import newer_month_note
 from s4cast.data.titles import outlook_subject
 from s4cast.forecasts.distributions import POWERS
@@ -79,6 +79,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     _summarise(result, predictand, hindcasts, answers, timing)
     _summarise_models(result, models, timing.rest)
     _summarise_learning(result, inputs, hindcasts)
+    result.summary["notes"] += possible_update(records["predictand"], records["predictor"], timing)
     result.summary["notes"] += doubts_about(records["predictor"])
     result.summary["notes"] += newer_month_note(
         records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from s4cast._months import from_iso, spoken
 from s4cast._numbers import given_decimals, interval, percentages
 from s4cast._quantity import Quantity
 from s4cast.results.exports.issued import station_columns
 from s4cast.results.issued import Issued
 from s4cast.results.judgement import is_adjusted
 from s4cast.results.stations import station_labels
-from s4cast.results.summary import Table
+from s4cast.results.summary import Summary, Table
 from s4cast.wording.tables import table
 
 # The likeliest tercile must pass its climatological chance by this much to be called a lean: 38% against a third.
@@ -216,3 +217,17 @@ def station_table(issued: Issued) -> list[Table]:
         del columns[name]
     shown = {name.replace("_", " "): values for name, values in columns.items() if name not in ("lat", "lon", "name")}
     return [table("By station", list(shown), list(zip(*shown.values(), strict=True)))]
+
+
+def since_last_issue(summary: Summary) -> list[str]:
+    """How the chances of the region's mean have moved. Nothing if that is said already."""
+    earlier = summary["last_issue"]
+    now = list(summary["area_probability"].values())
+    if np.isnan(now).any():
+        return []
+    before, after = ("/".join(map(str, percentages(each))) for each in (earlier["probability"], now))
+    line = (
+        f"Since the outlook of {spoken(from_iso(earlier['issued']))}, the chances of below/near/above normal have gone "
+        f"from {before}% to {after}%."
+    )
+    return [] if line in summary["verdict"] else [line]
