@@ -82,3 +82,10 @@ def test_a_dynamical_model_is_added_from_the_summary():
 def test_the_default_sst_is_the_living_one_on_this_machine():
     answers, _ = prepare({"model": "outlook", "predictand": {"source": "rain.nc", "season": "JAS"}})
     assert answers.predictor.source == "ersst-v5"
+
+
+def test_a_piped_script_is_still_asked_for_units_that_a_heading_only_implies():
+    rows = [f"{1990 + month // 12}-{month % 12 + 1:02},{50 + month % 37}" for month in range(360)]
+    Path("gauge.csv").write_text("\n".join(["date,rain_mm", *rows]))
+    done = command("outlook", typed="gauge.csv\nmm\nOND\n")
+    assert "seems to be in mm" in done.out and 'season = "OND"' in Path("s4cast-draft.toml").read_text(encoding="utf-8")

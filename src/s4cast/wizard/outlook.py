@@ -58,8 +58,11 @@ def _predictand(session: Session) -> None:
     earlier = session.get("predictand.source")
     ask_source(session, "predictand", "What to forecast", help, usual, opened=_long_enough)
     record = session.record("predictand")
-    if not (units.is_stated(record.units) or record.synthetic or session.prompter.replaying):
-        help = f"{record.name} states no units. Rainfall needs them, to be added up over the season."
+    # Piped scripts rely on being asked wherever the units are not written out.
+    is_expected = record.segments[0].are_units_inferred and not isinstance(session.prompter, TerminalPrompter)
+    if (is_expected or not units.is_stated(record.units)) and not (record.synthetic or session.prompter.replaying):
+        known = f"seems to be in {record.units}, which Enter keeps" if is_expected else "states no units"
+        help = f"{record.name} {known}. Rainfall needs units, to be added up over the season."
         chosen = session.prompter.ask(Question("Units", help, "unknown", str, _UNITS, open=True))
         session.set("predictand.units", chosen if units.is_stated(chosen) else None)
     predictand.after_source(session, earlier)

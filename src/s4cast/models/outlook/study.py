@@ -166,11 +166,11 @@ def _summarise_learning(result: Result, inputs: Inputs, hindcasts: Hindcasts) ->
     is_alone = learnt.valid.any(axis=0) & has_long_gaps & ~(learnt.leaning >= _LEAST_LEANING)
     points = hindcasts.tile.points[is_alone] * hindcasts.sample_step
     sites = inputs.predictand.sites
-    lat, lon = sites.points()
-    names = [
-        sites.names[each] if sites.names else f"{latitude_label(lat[each])} {longitude_label(lon[each])}"
-        for each in points
-    ]
+    if sites.names is not None:
+        names = [sites.long_names.get(sites.names[each], sites.names[each]) for each in points]
+    else:
+        lat, lon = (coordinate[points] for coordinate in sites.points())
+        names = [f"{latitude_label(y)} {longitude_label(x)}" for y, x in zip(lat, lon, strict=True)]
     result.summary["sites_alone"] = names
 
 

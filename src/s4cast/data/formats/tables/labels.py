@@ -1,6 +1,6 @@
 """The names and the units of a table's values."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from s4cast._errors import InputError, listing
 from s4cast._text import fold
@@ -21,7 +21,8 @@ _METRIC = {"in": "mm", "degF": "degC"}
 class Labels:
     """The names of some columns and their common units, which are `scale` × the numbers + `offset`.
 
-    `missing` has all the codes for missing, where the producer is known to use no others.
+    `missing` has all the codes for missing, where the producer is known to use no others. `are_inferred` says that the
+    units are the producer's, or were found inside a heading, and are not written out as such.
     """
 
     names: list[str]
@@ -29,6 +30,7 @@ class Labels:
     scale: float = 1
     offset: float = 0
     missing: tuple[float, ...] | None = None
+    are_inferred: bool = False
 
 
 def stated_units(frame: Frame, index: int) -> str:
@@ -45,7 +47,7 @@ def labels_of(frame: Frame, columns: Columns, picked: list[int], name: str, sour
     names = [frame.headings[index] for index in picked]
     elements = {frame.elements.get(fold(frame.variable or heading)) for heading in names}
     if len(elements) == 1 and (element := elements.pop()):
-        return _of_element(names, *element, source, notes)
+        return replace(_of_element(names, *element, source, notes), are_inferred=True)
     stated = {stated_units(frame, index) or units_in_title(frame, frame.headings[index]) for index in picked}
     if "units" in columns.roles and not any(known_units(stated_units(frame, index)) for index in picked):
         stated = _in_their_column(frame, columns.roles["units"], name) or stated
@@ -60,7 +62,9 @@ def labels_of(frame: Frame, columns: Columns, picked: list[int], name: str, sour
     if known is None:
         return Labels(names)
     bare = [without_units(heading)[0] if known_units(without_units(heading)[1]) else heading for heading in names]
-    return Labels(bare, known[0], _own_scale(*known, source, notes))
+    is_written_out = bare != names or "units" in frame.above or "units" in columns.roles or bool(frame.units)
+    is_inside = known[0] == DAY_OF_YEAR or bool(joined_units(frame.variable or names[0]))
+    return Labels(bare, known[0], _own_scale(*known, source, notes), are_inferred=is_inside and not is_written_out)
 
 
 def _in_their_column(frame: Frame, index: int, name: str) -> set[str]:

@@ -93,6 +93,7 @@ def read_table(sheet: Sheet, name: str, source: Source, notes: list[str], named:
         stamps=stamps,
         sites=sites,
         units=labels.units,
+        are_units_inferred=labels.are_inferred,
         spread=spread,
         notes=notes,
         headings=[heading or f"column {index + 1}" for index, heading in enumerate(frame.headings)],
