@@ -67,12 +67,14 @@ def probabilities(calibrations, case, method=-1):
     return np.hstack(found)
 
 
-@pytest.mark.parametrize("quirk", [None, "late model", "desert"])
+@pytest.mark.parametrize("quirk", [None, "late model", "desert", "gaps"])
 def test_changing_a_years_observation_leaves_its_probabilities_alone(record, calibrated, quirk):
     truth, models = record[0].copy(), record[1].copy()
     if quirk == "desert":
         # It varies only once the year is changed.
         truth[:, 1, 1] = 0
+    if quirk == "gaps":
+        truth[-4:, 0, 0] = truth[:2, 1, 2] = np.nan
     if quirk == "late model":
         models[1, :5] = np.nan
         models[0, 9:13] = np.nan

@@ -12,6 +12,8 @@ from s4cast.core.hindcast import LONG_RECORD, SHORTEST_PERIOD, regression_weight
 from s4cast.core.seasonal.chance import Procedure
 from s4cast.core.seasonal.preparation import Products, Recipe, anomalies
 from s4cast.core.stationarity import EP, NSC, PERIODS, SC
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.gaps import fill_gaps
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
 
 STRATEGIES = ("EP", "regime")
@@ -112,7 +114,9 @@ def before_filter(weights: np.ndarray, recipe: Recipe) -> np.ndarray:
     return weights if matrix is None else weights @ matrix
 
 
-def predict(weights: Sequence[np.ndarray], values: np.ndarray, recipe: Recipe) -> np.ndarray:
+def predict(
+    weights: Sequence[np.ndarray], values: np.ndarray, recipe: Recipe, places: np.ndarray | None = None
+) -> np.ndarray:
     """Forecast anomalies for several targets, each from its own training years.
 
     Parameters
@@ -121,6 +125,8 @@ def predict(weights: Sequence[np.ndarray], values: np.ndarray, recipe: Recipe) -
         For each target, (case, training year) weights from `before_filter`. The shortest comes first.
     values : (year, point)
         The predictand's seasons.
+    places : (3, point), optional
+        As for `fill_gaps`. Given these, each target learns its gaps from neighbours; otherwise they are normal years.
 
     Returns
     -------
@@ -140,5 +146,21 @@ def predict(weights: Sequence[np.ndarray], values: np.ndarray, recipe: Recipe) -
         predicted[target][:, complete] = on_values @ complete_values[:years]
         if other_values.size:
             departures, kept = anomalies(other_values[:years], years, recipe)
-            predicted[target][:, ~complete] = np.where(kept, each @ departures, np.nan)
+            if places is not None and np.isnan(other_values[:years, kept]).any():
+                forecast = _with_gaps_filled(each, values[:years], ~complete, recipe, places)
+            else:
+                forecast = each @ departures
+            predicted[target][:, ~complete] = np.where(kept, forecast, np.nan)
     return predicted
+
+
+def _with_gaps_filled(
+    weights: np.ndarray, values: np.ndarray, points: np.ndarray, recipe: Recipe, places: np.ndarray
+) -> np.ndarray:
+    """(case, point): the forecast anomalies of some `points`, from the training years' `values` (year, point)."""
+    filled = fill_gaps(values, places).values[:, points]
+    filled[np.isnan(values).all(axis=1)] = np.nan
+    departures, _ = anomalies(filled, len(values), recipe)
+    # The regression starts from all of the reference years, and a point's normal from those that it has.
+    shift = scores.mean(filled[-REFERENCE_YEARS:]) - scores.mean(values[-REFERENCE_YEARS:, points])
+    return weights @ departures + np.nan_to_num(shift)

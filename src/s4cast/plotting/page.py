@@ -67,7 +67,8 @@ def _wrap_titles(figure: Figure) -> None:
         for title in (child for child in axes.get_children() if isinstance(child, Text)):
             text = title.get_text()
             if text and text == axes.get_title("left"):
-                share = (axes.bbox.width + 0.25 * figure.dpi) / title.get_window_extent().width
+                room = min(axes.bbox.width + 0.25 * figure.dpi, figure.bbox.x1 - axes.bbox.x0)
+                share = room / title.get_window_extent().width
                 if share < 1:
                     title.set_text(textwrap.fill(text, max(int(share * len(text)), 8), break_long_words=False))
 

@@ -88,6 +88,8 @@ def _notes(role: str, source: PreparedSource, coverage: dict[str, Any]) -> list[
             note += f" ({size - kept:,} dropped as empty, constant or too often missing)"
         if gaps:
             note += f"; {count(gaps, 'gap')} in them count as zero anomaly and are not scored"
+            if role == "predictand" and kept > 1:
+                note += ". Forecasts learn them from neighbours"
         notes.append(f"{note}.")
     if source.box and 270 < source.box.width < 360:
         notes.append(f"The {role}'s box runs {source.box.width:g}° eastward. Check that west and east are not swapped.")

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from s4cast.core.correction.methods import METHODS, Corrected, Truncation, usable_points, varies
+from s4cast.core.correction.methods import METHODS, Corrected, Truncation, paired_anomalies, usable_points, varies
 from s4cast.core.correction.patterns import CcaFits
 from s4cast.core.seasonal.preparation import chunks
 from s4cast.core.seasonal.time_space import divide_or_zero
-from s4cast.core.statistics.anomalies import sum_of_products, yearly_anomalies
-from s4cast.core.statistics.scores import paired
+from s4cast.core.statistics.anomalies import sum_of_products
+from s4cast.core.statistics.gaps import fill_gaps
 
 
 def inner_hindcasts(
@@ -18,6 +18,7 @@ def inner_hindcasts(
     fold: Corrected,
     local: bool,
     uncorrected_share: float,
+    places: np.ndarray | None = None,
 ) -> np.ndarray:
     """(method, year, point): the values of `leave_one_out` over a fold's training years; NaN at gaps.
 
@@ -29,9 +30,7 @@ def inner_hindcasts(
     is_usable = usable_points(forecasts, observed)
     is_constant = ~varies(observed)
     areas = areas * is_usable
-    forecasts, observed = paired(forecasts, observed)
-    x, _ = yearly_anomalies(forecasts, years)
-    y, observed_mean = yearly_anomalies(observed, years)
+    x, y, filled_mean = paired_anomalies(forecasts, fill_gaps(observed, places).values)
 
     most_eofs = truncation.most_eofs(years - 1, int(is_usable.sum()))
     fits = CcaFits((x * areas) @ x.T, (y * areas) @ y.T, ~np.eye(years, dtype=bool), np.arange(years), most_eofs)
@@ -43,17 +42,25 @@ def inner_hindcasts(
     for part in chunks(4 * years * most_eofs, points) if local else ():
         cca_plus[:, part] += fits.local_term(x[:, part], y[:, part])[:, plus_eofs]
 
-    # Anomalies sum to zero, so the other years' mean is −1 / (n − 1) times the year's own.
-    y_mean = -y / (years - 1)
-    x_left_out = x * years / (years - 1)
-    slope = divide_or_zero(sum_of_products(x, y) - x_left_out * y, sum_of_products(x, x) - x_left_out * x)
-    uncorrected = y_mean + x_left_out
-    anomalies = {
+    uncorrected, gridpoint = _point_by_point(forecasts, observed)
+    mean_cca = filled_mean + truncation.averaged(weights) @ y
+    corrected = {
         "uncorrected": uncorrected,
-        "gridpoint": y_mean + slope * x_left_out,
-        "cca": weights[:, eofs, modes] @ y,
-        "cca+": cca_plus,
-        "combined": uncorrected_share * uncorrected + (1 - uncorrected_share) * (truncation.averaged(weights) @ y),
+        "gridpoint": gridpoint,
+        "cca": filled_mean + weights[:, eofs, modes] @ y,
+        "cca+": filled_mean + cca_plus,
+        "combined": uncorrected_share * uncorrected + (1 - uncorrected_share) * mean_cca,
     }
-    values = observed_mean + np.where(is_constant, 0, [anomalies[method] for method in METHODS])
+    values = np.where(is_constant, filled_mean, [corrected[method] for method in METHODS])
     return np.where(is_gap, np.nan, values)
+
+
+def _point_by_point(forecasts: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The uncorrected forecast and the gridpoint regression (year, point), each from the point's other years."""
+    x, y, mean = paired_anomalies(forecasts, observed)
+    others = np.count_nonzero(~np.isnan(forecasts + observed), axis=0) - 1
+    # Anomalies sum to zero, so the other years' mean is −1 / (n − 1) times the year's own.
+    mean_of_others = mean - divide_or_zero(y, others)
+    departure = x + divide_or_zero(x, others)
+    slope = divide_or_zero(sum_of_products(x, y) - departure * y, sum_of_products(x, x) - departure * x)
+    return mean_of_others + departure, mean_of_others + slope * departure

@@ -14,6 +14,7 @@ from s4cast.core.seasonal.cca import canonical
 from s4cast.core.seasonal.time_space import divide_or_zero
 from s4cast.core.statistics.anomalies import sum_of_products, yearly_anomalies
 from s4cast.core.statistics.eofs import principal_series
+from s4cast.core.statistics.gaps import fill_gaps
 from s4cast.core.statistics.scores import paired
 
 METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "combined")
@@ -83,6 +84,16 @@ def usable_points(forecasts: np.ndarray, observed: np.ndarray) -> np.ndarray:
     return varies(observed) & (np.isnan(forecasts + observed).mean(axis=0) <= _MOST_MISSING)
 
 
+def paired_anomalies(forecasts: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """x, y and the observed mean, from years that both have. x and y are as long as `forecasts`, and zero at gaps."""
+    years = len(observed)
+    later = forecasts[years:]
+    hindcasts, observed = paired(forecasts[:years], observed)
+    x, _ = yearly_anomalies(np.vstack([hindcasts, later]), years)
+    y, observed_mean = yearly_anomalies(np.vstack([observed, np.full(later.shape, np.nan)]), years)
+    return x, y, observed_mean
+
+
 def correct(
     forecasts: np.ndarray,
     observed: np.ndarray,
@@ -90,6 +101,7 @@ def correct(
     truncation: Truncation,
     local: bool = True,
     uncorrected_share: float = UNCORRECTED_SHARE,
+    places: np.ndarray | None = None,
 ) -> Corrected:
     """Correct one year's forecast from the training years.
 
@@ -104,15 +116,17 @@ def correct(
         Without it, CCA+ is plain CCA, which saves most of the time.
     uncorrected_share
         The weight of the uncorrected forecast in `combined`. The mean of the CCAs has the rest.
+    places : (3, point), optional
+        For `fill_gaps`, which learns the missing observations from neighbours.
     """
-    years, points = observed.shape
+    years = len(observed)
     is_usable = usable_points(forecasts[:-1], observed)
     is_constant = ~varies(observed)
     areas = areas * is_usable
-    # Means and sums must be over the same years on both sides.
-    hindcasts, observed = paired(forecasts[:-1], observed)
-    x, _ = yearly_anomalies(np.vstack([hindcasts, forecasts[-1]]), years)
-    y, observed_mean = yearly_anomalies(np.vstack([observed, np.full(points, np.nan)]), years)
+    # Patterns need every year of every point. The corrections of a point by itself take just the years that it has.
+    filled = fill_gaps(observed, places).values
+    x, y, filled_mean = paired_anomalies(forecasts, filled)
+    own_x, own_y, own_mean = (x, y, filled_mean) if filled is observed else paired_anomalies(forecasts, observed)
     x_gram = (x * areas) @ x.T
     y_gram = (y * areas) @ y.T
 
@@ -127,17 +141,18 @@ def correct(
     training = np.arange(years + 1) < years
     fit = CcaFits(x_gram, y_gram, training[None], np.array([years]), most_eofs)
     weights = fit.weights()
-    mean_cca = truncation.averaged(weights)[0] @ y
-    slope = divide_or_zero(sum_of_products(x[:-1], y[:-1]), sum_of_products(x[:-1], x[:-1]))
+    mean_cca = filled_mean + truncation.averaged(weights)[0] @ y
+    uncorrected = own_mean + own_x[-1]
+    slope = divide_or_zero(sum_of_products(own_x[:-1], own_y[:-1]), sum_of_products(own_x[:-1], own_x[:-1]))
     local_term = fit.local_term(x, y)[0, cca_plus.eofs - 1] if local else 0
-    anomalies = {
-        "uncorrected": x[-1],
-        "gridpoint": slope * x[-1],
-        "cca": weights[0, cca.eofs - 1, cca.modes - 1] @ y,
-        "cca+": weights[0, cca_plus.eofs - 1, cca_plus.modes - 1] @ y + local_term,
-        "combined": uncorrected_share * x[-1] + (1 - uncorrected_share) * mean_cca,
+    corrected = {
+        "uncorrected": uncorrected,
+        "gridpoint": own_mean + slope * own_x[-1],
+        "cca": filled_mean + weights[0, cca.eofs - 1, cca.modes - 1] @ y,
+        "cca+": filled_mean + weights[0, cca_plus.eofs - 1, cca_plus.modes - 1] @ y + local_term,
+        "combined": uncorrected_share * uncorrected + (1 - uncorrected_share) * mean_cca,
     }
-    values = observed_mean + np.where(is_constant, 0, [anomalies[method] for method in METHODS])
+    values = np.where(is_constant, own_mean, [corrected[method] for method in METHODS])
     values[:, np.isnan(forecasts[-1])] = np.nan
     return Corrected(values, cca, cca_plus)
 
@@ -153,6 +168,7 @@ def leave_one_out(
     truncation: Truncation,
     local: bool = True,
     uncorrected_share: float = UNCORRECTED_SHARE,
+    places: np.ndarray | None = None,
 ) -> list[Corrected]:
     """`correct` for each year from all the others: climatologies, EOFs and the numbers of modes alike."""
     years = np.arange(len(observed))
@@ -160,7 +176,7 @@ def leave_one_out(
     for year in years:
         others = years[years != year]
         year_last = forecasts[[*others, year]]
-        folds.append(correct(year_last, observed[others], areas, truncation, local, uncorrected_share))
+        folds.append(correct(year_last, observed[others], areas, truncation, local, uncorrected_share, places))
     return folds
 
 

@@ -29,7 +29,8 @@ class NestedCalibration(Calibration):
     def learn(self, case: int, anomalies: np.ndarray) -> None:
         """Calibrate one case from the `anomalies` (method, case, site) that were forecast without its year."""
         years = self.hindcast.years
-        observed = self.hindcast.observed.values.astype(float)
+        ((_, record),) = self.records(slice(None), np.array([case]))
+        observed = record.astype(float)
         others = np.arange(years.size) != self.cases[case]
         known = self.known & others
         baseline = calibration.baseline(observed, years, years[self.cases], self.reference & others, known, self.power)
@@ -48,18 +49,15 @@ class NestedCalibration(Calibration):
     ) -> tuple[list[Distribution], np.ndarray]:
         distributions, drift = super()._distributions(sites, cases, climate)
         # A year's own baseline and terciles come from the other years already.
-        years = self.hindcast.years
-        observed = self.hindcast.observed.values[:, sites].astype(float)
-        own_years = years[self.cases[cases]]
-        baseline = calibration.baseline(
-            observed, years, own_years, self.reference[cases], self.known[cases], self.power
-        )
+        baseline = self._baseline(sites, cases)
         line = calibration.climatological_line(climate.ranked, climate.terciles, self.power)
         floor = np.asarray(distributions[-1].floor)
-        learnt = zip(self._weighted_signal[:, cases, sites], self._error_ratio[:, cases, sites], strict=True)
-        return [
-            calibration.calibrated(baseline, line, climate.terciles.are_tied, floor, *each) for each in learnt
-        ], drift
+        nested = []
+        for signal, error in zip(self._weighted_signal, self._error_ratio, strict=True):
+            learnt = signal[cases, sites], error[cases, sites]
+            distribution = calibration.calibrated(baseline, line, climate.terciles.are_tied, floor, *learnt)
+            nested.append(calibration.off_the_floor(distribution, climate.ranked[..., 0] > 0))
+        return nested, drift
 
 
 def calibrate_nested(

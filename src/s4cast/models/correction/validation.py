@@ -170,15 +170,16 @@ def _corrected(
             "Lower correction.eofs and correction.modes."
         )
     areas = inputs.sites.areas()[points] if options.area_weights else np.ones(points.size)
+    places = inputs.sites.places()[:, points]
 
     values = np.full((len(METHODS), *observed.shape), np.nan)
     # In other units, the uncorrected forecast cannot be averaged with anything.
     share = 0 if inputs.units_differ else correction.UNCORRECTED_SHARE
-    folds = correction.leave_one_out(hindcasts, outcomes, areas, truncation, local, share)
+    folds = correction.leave_one_out(hindcasts, outcomes, areas, truncation, local, share, places)
     for year, fold in zip(years, folds, strict=True):
         values[:, year, shown] = fold.values[:, is_shown]
     coming = np.full(points.size, np.nan) if inputs.coming is None else forecasts[inputs.coming, points]
-    whole = correction.correct(np.vstack([hindcasts, coming]), outcomes, areas, truncation, local, share)
+    whole = correction.correct(np.vstack([hindcasts, coming]), outcomes, areas, truncation, local, share, places)
     if inputs.coming is not None:
         values[:, inputs.coming, shown] = whole.values[:, is_shown]
     agreement = sum(fold.cca == whole.cca for fold in folds) / len(folds)
@@ -189,7 +190,7 @@ def _corrected(
             return values
         others = years != year
         fold = folds[int(others.argmin())]
-        inner = inner_hindcasts(hindcasts[others], outcomes[others], areas, truncation, fold, local, share)
+        inner = inner_hindcasts(hindcasts[others], outcomes[others], areas, truncation, fold, local, share, places)
         nested = values.copy()
         nested[:, years[others, None], shown] = inner[..., is_shown]
         return nested

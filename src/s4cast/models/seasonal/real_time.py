@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -93,9 +94,8 @@ def forecast_in_turn(inputs: SeasonalData, procedures: Sequence[Procedure], test
 
     dtype = precision(field.window.sites.size * years * len(procedures))
     shared = (field.recipe, past_weights, coming_weights, test)
-    found = gather(
-        inputs.workers.map(piecewise, field.tiles[0], _forecast, dtype, *shared), field.window.sites.size, dtype
-    )
+    tiles = inputs.workers.map(_forecast_tile, field.tiles[0], field.window.sites.places(), dtype, *shared)
+    found = gather(tiles, field.window.sites.size, dtype)
 
     targets = 12 * np.array([*inputs.years, inputs.forecast_year]) + answers.season.last
     hindcast = Hindcast(
@@ -145,6 +145,10 @@ def _weights_by_period(regressions: Sequence[Regression | None], training: int, 
     return before_filter(weights.reshape(-1, training), recipe).reshape(weights.shape)
 
 
+def _forecast_tile(tile: Tile, places: np.ndarray, dtype: type, *shared: Any) -> TileResult:
+    return piecewise(replace(tile, places=places[:, tile.points]), _forecast, dtype, *shared)
+
+
 def _forecast(
     tile: Tile, recipe: Recipe, past_weights: list[np.ndarray], coming_weights: np.ndarray, test: Test
 ) -> TileResult:
@@ -152,7 +156,7 @@ def _forecast(
     years, points = values.shape
     shape = (len(coming_weights), len(STRATEGIES))
     found = blank_maps(shape, tile, test, "rmse_skill")
-    coming = predict([coming_weights.reshape(-1, years)], values, recipe)
+    coming = predict([coming_weights.reshape(-1, years)], values, recipe, tile.places)
     found.maps["coming"] = coming.reshape(*coming_weights.shape[:-1], points)
     found.maps["record"] = np.vstack([values, np.full(points, np.nan)])
     found.maps["forecast"] = forecast = np.full((*shape, years + 1, points), np.nan)
@@ -161,7 +165,7 @@ def _forecast(
 
     past = np.arange(years - len(past_weights), years)
     for first, own in _stretches(past):
-        predicted = predict([past_weights[step] for step in own], values[first : past[own[-1]]], recipe)
+        predicted = predict([past_weights[step] for step in own], values[first : past[own[-1]]], recipe, tile.places)
         forecast[:, :, past[own]] = predicted.swapaxes(0, 1).reshape(*shape, own.size, points)
     normal = reference_mean(values, trailing_years(years)[past])
     found.maps["observed"] = observed = np.full(values.shape, np.nan)

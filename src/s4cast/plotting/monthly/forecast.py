@@ -119,7 +119,8 @@ def _plume(data: xr.Dataset, summary: Summary) -> Drawing:
     for level in (-threshold, threshold):
         axes[0].axhline(level, color=GREY, linewidth=0.5, linestyle=":")
     zero_line(axes[0])
-    ticks = [month for month in range(months[recent][0], ahead[-1] + 1) if month % 6 == 0]
+    every = 6 if figure.get_figwidth() > 6 else 12
+    ticks = [month for month in range(months[recent][0], ahead[-1] + 1) if month % every == 0]
     axes[-1].set_xticks(ticks, [spoken(month) for month in ticks])
     if mean_months(summary["index"]) > 1:
         axes[-1].set_xlabel("Last month of the mean")

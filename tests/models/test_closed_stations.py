@@ -1,0 +1,60 @@
+"""`mca`, `cca` and `correction` forecast a site that closed or opened late as they would with its whole record.
+
+The synthetic world warms, and follows an El Niño that is strong in the year forecast.
+"""
+
+import numpy as np
+import pytest
+from support import answers, grid
+
+import s4cast
+
+YEARS = 40
+CLOSED, LATE = (0, 0), (1, 1)
+
+
+def planted():
+    """Temperature and its driver, as (year, lat, lon). The last year is the one forecast."""
+    random = np.random.default_rng(0)
+    enso = np.append(random.standard_normal(YEARS), 2)
+    signal = (0.05 * np.arange(YEARS + 1) + enso)[:, None, None]
+    return 20 + signal + 0.2 * random.standard_normal((2, YEARS + 1, 2, 3))
+
+
+def with_gaps(values):
+    values = values.copy()
+    values[YEARS - 9 : YEARS, *CLOSED] = values[:9, *LATE] = np.nan
+    return values
+
+
+def monthly(values, name):
+    return grid(np.repeat(values, 12, axis=0), name, 1981, "degC")
+
+
+def run(model, temperature, driver):
+    observed = monthly(temperature[:-1], "tas")
+    if model == "correction":
+        hindcasts = {"source": monthly(driver, "tas")[::12], "covers": "Jan"}
+        tables = {"hindcasts": hindcasts, "observations": {"source": observed[::12], "covers": "Jan"}}
+        result = s4cast.run({"model": model, "correction": {"simulations": 0, "max_eofs": 1}, **tables})
+        return result.sel({"method": "cca", "lead": 1})
+    result = s4cast.run(answers(monthly(driver, "sst"), observed, model=model))
+    return result.sel(selection="AMJ", period="EP", strategy="EP")
+
+
+@pytest.mark.parametrize("model", ["mca", "cca", "correction"])
+def test_gaps_are_not_taken_for_normal_years(model):
+    temperature, driver = planted()
+    whole, gappy = (run(model, each, driver) for each in (temperature, with_gaps(temperature)))
+    np.testing.assert_allclose(gappy.forecast + gappy.normal, whole.forecast + whole.normal, atol=0.15)
+    assert gappy.forecast_probability.sel(tercile="above").min() > 0.8
+
+
+def test_gaps_are_learnt_from_the_past_alone():
+    temperature, driver = planted()
+    temperature = with_gaps(temperature)
+    changed = temperature.copy()
+    changed[36:] *= np.arange(1, 7).reshape(2, 3)
+    before, after = (run("mca", each, driver).real_time_hindcast[30:] for each in (temperature, changed))
+    np.testing.assert_allclose(after[:7], before[:7], atol=1e-9)
+    assert before[:7, *CLOSED].notnull().all() and not np.allclose(after[7], before[7])
