@@ -2,17 +2,22 @@
 
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 import xskillscore
+from region_files import geojson
 from support import answers, command, grid, world
 
 import s4cast
+from s4cast.forecasts.scoring.zones import zone_sites
+from s4cast.results.issued import issued_outlooks
 
 FORMAT_1 = Path(__file__).parents[1] / "format_1"
 
@@ -217,3 +222,104 @@ def test_a_correction_of_an_index_is_scored_on_the_mean_over_its_box():
     sst.to_netcdf("sst.nc")
     (outlook,) = verified("out")["outlooks"]
     assert outlook["observed_mean"] == pytest.approx(box_mean.sel(time="2020-07").item(), rel=1e-5)
+
+
+ZONES = {"South": shapely.box(-10, 0, 50, 30), "North": shapely.box(-10, 30, 50, 60)}
+# The share of each row of cells, at 10°, 30° and 50°N, in each zone.
+SPLIT = np.diff(np.sin(np.radians([20, 30, 40])))
+ROWS = {"South": [1, SPLIT[0] / SPLIT.sum(), 0], "North": [0, SPLIT[1] / SPLIT.sum(), 1]}
+
+
+@pytest.fixture(scope="module")
+def years(tmp_path_factory):
+    """Three years' outlooks by zone. The last is a round, in which forecasters adjusted South."""
+    folder = tmp_path_factory.mktemp("years")
+    record().to_netcdf(folder / "rain.nc")
+    record("air_temperature", "degC", 25.0).to_netcdf(folder / "air.nc")
+    predictand = {"source": folder / "rain.nc", "season": "JAS", "region": geojson(ZONES, folder / "zones.geojson")}
+    tables = {"model": "outlook", "predictand": predictand, "predictor": {"source": "demo-sst", "lead": 1}}
+    tables["analysis"] = {"years": [1995, 2017]}
+    judged = {"adjustments": [{"zone": "South", "probabilities": [70, 20, 10], "reason": "Forum"}]}
+    last = judged | {"also": [{"source": str(folder / "air.nc"), "name": "air"}]}
+    for year, more in ((2018, {}), (2019, {}), (2020, last)):
+        s4cast.run(tables | {"forecast": {"year": year}} | more, out=folder / str(year))
+    return folder
+
+
+def came(issued, observed):
+    """One-hot, by tercile."""
+    lower, upper = (issued.tercile_limits.sel(bound=bound, drop=True) for bound in ("lower", "upper"))
+    events = [observed <= lower, (observed > lower) & (observed <= upper), observed > upper]
+    return xr.concat(events, issued.tercile)
+
+
+def rps_by_hand(probability, tercile):
+    return np.sum((np.cumsum(probability) - (np.arange(3) >= tercile)) ** 2)
+
+
+def test_zones_are_scored_on_their_own_means_as_issued_and_by_the_method(years, unrendered):
+    report = verified(years / "2020", "--observations", years / "rain.nc", "--out", "scores")
+    rain, air = report["outlooks"]
+    assert Path(air["folder"]).parts[-2:] == ("also", "air") and air["units"] == "°C"
+    assert [kind["kind"] for kind in report["kinds"]] == ["JAS rainfall", "JAS temperature"]
+    issued = s4cast.open_results(years / "2020")
+    observed = total(record(), "2020-07", "2020-09")
+    for zone in rain["zones"]:
+        saved = issued.sel(zone=zone["zone"])
+        mean = observed.weighted(np.cos(np.radians(observed.lat)) * ROWS[zone["zone"]]).mean().item()
+        tercile = int((mean > saved.zone_tercile_limits).sum())
+        usual = rps_by_hand(np.full(3, 1 / 3), tercile)
+        assert zone["observed_mean"] == pytest.approx(mean, rel=1e-5)
+        for key, name in (("rpss", "zone_probability"), ("method_rpss", "method_zone_probability")):
+            assert zone[key] == pytest.approx(1 - rps_by_hand(saved[name].values, tercile) / usual, abs=1e-4)
+    assert rain["zones"][0]["p_below"] == 0.7 and rain["rpss"] == peer_rpss(issued, observed)
+    own = issued.assign(forecast_probability=issued.method_forecast_probability)
+    assert rain["method_rpss"] == report["adjusted"]["method_rpss"] == peer_rpss(own, observed) != rain["rpss"]
+    assert pd.read_csv("scores/zones.csv")["rpss"][0] == pytest.approx(rain["zones"][0]["rpss"])
+    assert Path("scores/2020-jas-2020-zones.png").exists()
+
+
+def test_the_zones_of_an_earlier_release_are_found_from_their_outlines(years):
+    (issued,) = issued_outlooks(s4cast.open_results(years / "2019"))
+    earlier = replace(issued, data=issued.data.drop_dims("overlap"))
+    for (sites, areas), name in zip(zone_sites(earlier), ROWS, strict=True):
+        expected = np.repeat(np.cos(np.radians([10, 30, 50])) * ROWS[name], 3)
+        np.testing.assert_allclose(np.bincount(sites, areas, 9), expected, atol=0.03)
+
+
+def test_the_record_has_the_ignorance_the_tendency_and_the_roc_of_all_its_sites(years, unrendered):
+    report = verified(years / "2018", years / "2019", "--out", "scores")
+    stated, events = [], []
+    for year in (2018, 2019):
+        issued = s4cast.open_results(years / str(year))
+        stated.append(issued.forecast_probability)
+        events.append(came(issued, total(record(), f"{year}-07", f"{year}-09")))
+    stated, events = xr.concat(stated, "year"), xr.concat(events, "year")
+    weights = np.cos(np.radians(stated.lat))
+    bits = -np.log2((stated * events).sum("tercile")).weighted(weights).mean().item()
+    assert report["ignorance"] == pytest.approx(bits, rel=1e-5)
+    assert report["interest_rate"] == pytest.approx(3 / 2**bits - 1, abs=1e-5)
+    for tercile in ("below", "near", "above"):
+        chance, event = stated.sel(tercile=tercile), events.sel(tercile=tercile)
+        assert report["mean_probability"][tercile] == pytest.approx(chance.weighted(weights).mean().item(), rel=1e-5)
+        assert report["observed_frequency"][tercile] == pytest.approx(event.weighted(weights).mean().item(), abs=1e-5)
+        # The ROC area is the chance that an event was given more, in whole percent, than a non-event.
+        percent = np.floor(100 * chance).values.ravel()
+        with_it, without = ((each * weights).transpose(*chance.dims).values.ravel() for each in (event, ~event))
+        wins = (1 + np.sign(percent[:, None] - percent)) / 2
+        assert report["roc_area"][tercile] == pytest.approx(
+            with_it @ wins @ without / with_it.sum() / without.sum(), abs=1e-5
+        )
+    assert [zone["count"] for zone in report["zones"]] == [2, 2] and Path("scores/diagrams.png").exists()
+
+
+def test_an_outlook_made_afterwards_is_told_from_one_issued_in_time(years, unrendered):
+    for name, year, day in (("a", 2018, "2018-07-16"), ("b", 2019, "2020-01-01"), ("c", 2019, "2019-07-15")):
+        shutil.copytree(years / str(year), name)
+        with netCDF4.Dataset(f"{name}/results.nc", "a") as saved:
+            saved.date_created = day
+    report = verified("a", "b", "c")
+    # A later rerun does not displace the outlook that was issued.
+    assert [(each["folder"], each["in_time"]) for each in report["outlooks"]] == [("a", False), ("c", True)]
+    assert (report["in_time"]["count"], report["in_time"]["rpss"]) == (1, report["outlooks"][1]["rpss"])
+    assert "made afterwards, on 2018-07-16" in command("verify", "a").out

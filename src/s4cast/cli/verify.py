@@ -5,6 +5,7 @@ import logging
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
+from datetime import date
 from itertools import count
 from pathlib import Path
 
@@ -17,13 +18,17 @@ from s4cast.forecasts.scoring.issued import outcome_of
 from s4cast.forecasts.scoring.observations import at_issued_sites, open_observations
 from s4cast.forecasts.scoring.record import running_record
 from s4cast.results.folder.reading import opened
-from s4cast.results.folder.writing import adding, results_file, unused
+from s4cast.results.folder.writing import RESULTS, adding, results_file, unused
 from s4cast.results.issued import Issued, issued_outlooks
+from s4cast.results.labelled import ALSO
 from s4cast.results.outcome import Outcome, RunningRecord
 from s4cast.wording.issued import outcomes as wording
+from s4cast.wording.issued.outcome_files import as_json
 
 # Not under results/, so that `s4cast verify results/*` goes on working.
 _USUAL_OUT = Path("verification")
+# With more outlooks than this, the zones of each are left to zones.csv.
+_MOST_IN_FULL = 3
 _log = logging.getLogger(__name__)
 
 
@@ -44,14 +49,17 @@ def verify(folders: Sequence[Path], data_dir: Path | None, observations: str | N
     """The result folders are only read. An outlook that still waits for observations is listed, and is no mistake."""
     if output.out and output.out.is_file():
         raise InputError(f"{output.out} is a file, not a folder. Choose another --out.")
-    distinct = {path.resolve(): path for path in map(results_file, folders)}
+    distinct = {path.resolve(): path for folder in folders for path in _results_in(folder)}
     if observations and Path(observations).exists():
         observations = str(Path(observations).resolve())
     with ExitStack() as stack:
         issued = {path.parent: issued_outlooks(stack.enter_context(opened(path))) for path in distinct.values()}
         verified: list[Verified] = []
         for folder, outlooks in _to_score(issued).items():
-            verified += _verify_folder(folder, outlooks, data_dir, observations)
+            # A newer file is of the main outlook's data. A further one may be of others, such as temperature.
+            main = issued.get(folder.parents[1]) if folder.parent.name == ALSO else None
+            has_own_data = bool(main and main[0].source["source"] != outlooks[0].source["source"])
+            verified += _verify_folder(folder, outlooks, data_dir, None if has_own_data else observations)
         verified.sort(key=lambda each: (each.outcome.issued.last_month, each.outcome.issued.issue_month))
         outcomes = [each.outcome for each in verified]
         record = running_record(outcomes)
@@ -62,10 +70,17 @@ def verify(folders: Sequence[Path], data_dir: Path | None, observations: str | N
             out = output.out or (_USUAL_OUT if output.overwrite else unused(_USUAL_OUT))
             files = _draw(verified, record, out, output.overwrite)
         if output.as_json:
-            report = wording.as_json(outcomes, [str(each.folder) for each in verified], record)
+            report = as_json(outcomes, [str(each.folder) for each in verified], record)
             print(json.dumps(report | {"files": [str(file) for file in files]}, indent=2))
         elif files:
             show(f"Maps and the record: {files[0].parent}")
+
+
+def _results_in(folder: Path) -> list[Path]:
+    """Its own results, and those of its round. A round whose main outlook failed has only the others."""
+    home = folder.parent if folder.name == RESULTS else folder
+    further = [results_file(path) for path in sorted(home.glob(f"{ALSO}/*/{RESULTS}"))]
+    return further if further and not (home / RESULTS).exists() else [results_file(folder), *further]
 
 
 def _to_score(issued: dict[Path, list[Issued]]) -> dict[Path, list[Issued]]:
@@ -78,7 +93,9 @@ def _to_score(issued: dict[Path, list[Issued]]) -> dict[Path, list[Issued]]:
     if empty:
         _log.warning("Left out, as they hold no issued outlook: %s.", listing(empty))
     distinct: dict[Path, list[Issued]] = {}
-    for folder, outlooks in issued.items():
+    # Of two copies, the one made first is the one that was issued.
+    by_day = sorted((item for item in issued.items() if item[1]), key=lambda item: item[1][0].made or date.min)
+    for folder, outlooks in by_day:
         for outlook in outlooks:
             same = next((first for first, kept in distinct.items() if any(map(outlook.repeats, kept))), None)
             if same:
@@ -103,7 +120,7 @@ def _verify_folder(
 def _show(verified: Sequence[Verified], record: RunningRecord) -> None:
     for each in verified:
         show(f"{wording.heading_of(each.outcome)} ({each.folder})")
-        for line in wording.sentences_of(each.outcome, _how_to_refresh(each.outcome)):
+        for line in wording.sentences_of(each.outcome, _how_to_refresh(each.outcome), len(verified) <= _MOST_IN_FULL):
             show(f"  - {line}", "    ")
         show()
     if record.outcomes:
@@ -127,7 +144,9 @@ def _draw(verified: Sequence[Verified], record: RunningRecord, out: Path, overwr
     with adding(out, overwrite) as fresh:
         for each in verified:
             if each.outcome.of_sites:
-                stem = f"{slug(each.folder.resolve().name)}-{slug(each.outcome.issued.period)}"
+                folder = each.folder.resolve()
+                name = f"{folder.parents[1].name} {folder.name}" if folder.parent.name == ALSO else folder.name
+                stem = f"{slug(name)}-{slug(each.outcome.issued.period)}"
                 names = (f"{stem}.png" if number == 1 else f"{stem}-{number}.png" for number in count(1))
                 write_map(each.outcome, fresh / next(name for name in names if not (fresh / name).exists()))
         write_record(record, fresh)

@@ -25,6 +25,7 @@ def add_region(maps: Maps, place: Place, role: str, has_data: np.ndarray) -> Non
     maps.add("region_share", "", share, "share of the site's area that lies in the region")
     if maps.sites.zones:
         result.label("zone", [zone.name for zone in maps.sites.zones], "zone of the region")
+        _add_overlaps(maps)
     result.attrs["region_geojson"] = place.geojson()
     result.summary["notes"] += dict.fromkeys(place.notes)
     if maps.sites.is_grid and maps.sites.share is not None:
@@ -34,6 +35,17 @@ def add_region(maps: Maps, place: Place, role: str, has_data: np.ndarray) -> Non
         item: Input = {"key": f"{role}.region", "name": file.name, "variable": file.zone_field, "sha256": file.sha256}
         result.summary["inputs"].append(item)
         result.attrs["inputs"] += "\n" + input_line(item)
+
+
+def _add_overlaps(maps: Maps) -> None:
+    """So that a zone's mean can be taken again, once its season has been observed."""
+    zones = maps.sites.zones
+    numbers = np.repeat(np.arange(len(zones)), [zone.points.size for zone in zones])
+    sites = np.concatenate([zone.points for zone in zones])
+    shares = np.concatenate([zone.share for zone in zones])
+    maps.result.add("overlap_zone", "overlap", numbers, "position of a zone, from 0")
+    maps.result.add("overlap_site", "overlap", sites, "position of a site that lies in it, from 0, row by row")
+    maps.result.add("overlap_share", "overlap", shares, "share of that site's area that lies in that zone")
 
 
 def _add_data_shares(maps: Maps, name: str, of_region: float, of_zones: np.ndarray) -> None:

@@ -1,11 +1,18 @@
 """How issued outlooks turned out: one by one, and as a running record."""
 
+import datetime
+from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
 import xarray as xr
 
+from s4cast._quantity import OTHER, Quantity
 from s4cast.results.issued import Issued
+
+# A month's SST arrives early in the next, so an outlook may still be issued until this day of its first month.
+_LAST_DAY_IN_TIME = 15
 
 
 @dataclass(frozen=True)
@@ -20,6 +27,10 @@ class Score:
         The share of the area where the likeliest tercile came.
     observed_shares : (tercile)
         The share of the area that fell in each.
+    ignorance, climatology_ignorance
+        −log₂ of the chance that was given to what came, in bits. Infinite if that was zero.
+    histogram : (3, tercile, bin)
+        As in a `Tally`, of an area of 1.
     """
 
     sites: int
@@ -27,10 +38,51 @@ class Score:
     climatology_rps: float
     hits: float
     observed_shares: np.ndarray
+    ignorance: float
+    climatology_ignorance: float
+    histogram: np.ndarray
 
     @property
     def rpss(self) -> float:
         return 1 - self.rps / self.climatology_rps
+
+    @property
+    def tercile(self) -> str:
+        """That in which most of the area fell."""
+        return ("below", "near", "above")[self.observed_shares.argmax()]
+
+
+@dataclass(frozen=True)
+class Pooled:
+    """The scores of several outlooks, each counting equally. Of none, every number is NaN."""
+
+    scores: list[Score]
+
+    @classmethod
+    def of(cls, scores: Iterable[Score | None]) -> "Pooled":
+        return cls([score for score in scores if score])
+
+    def mean(self, name: str) -> float:
+        return float(np.mean([getattr(score, name) for score in self.scores])) if self.scores else np.nan
+
+    @property
+    def rpss(self) -> float:
+        return 1 - self.mean("rps") / self.mean("climatology_rps")
+
+    @property
+    def interest_rate(self) -> float:
+        """What a stake gains on each outlook, if it is bet by its chances at climatology's odds."""
+        return 2 ** (self.mean("climatology_ignorance") - self.mean("ignorance")) - 1
+
+
+@dataclass(frozen=True)
+class ZoneOutcome:
+    """A zone's issued `probability` (tercile), its observed `mean`, and its score if both are known."""
+
+    name: str
+    probability: np.ndarray
+    mean: float
+    score: Score | None
 
 
 @dataclass(frozen=True)
@@ -51,6 +103,8 @@ class Outcome:
         The share of the area where the prediction interval held.
     mean
         The region's observed mean.
+    by_method
+        Where forecasters adjusted the outlook, the outcome of the method's own numbers.
     """
 
     issued: Issued
@@ -65,13 +119,24 @@ class Outcome:
     coverage: float = np.nan
     mean: float = np.nan
     notes: list[str] = field(default_factory=list)
+    zones: list[ZoneOutcome] = field(default_factory=list)
+    by_method: "Outcome | None" = None
+
+    @property
+    def deadline(self) -> datetime.date:
+        """The last day on which it was still a forecast: the middle of the first month that it did not know."""
+        month = max(self.issued.first_month, self.issued.issue_month)
+        return datetime.date(month // 12, month % 12 + 1, _LAST_DAY_IN_TIME)
+
+    @property
+    def is_in_time(self) -> bool | None:
+        """None where the result does not say when it was made."""
+        return None if self.issued.made is None else self.issued.made <= self.deadline
 
     @property
     def mean_tercile(self) -> str | None:
         """The tercile in which the region's mean fell."""
-        if self.of_mean is None:
-            return None
-        return str(self.issued.data["tercile"].values[self.of_mean.observed_shares.argmax()])
+        return self.of_mean.tercile if self.of_mean else None
 
 
 @dataclass(frozen=True)
@@ -84,14 +149,17 @@ class RunningRecord:
         At the sites, of all outlooks up to each.
     rpss_interval : (bound)
         Of the last of those, at 90%; NaN with too few years.
-    area_rpss
-        Of the regions' means.
+    zones
+        Of each zone's mean, by its region's name and its own.
+    diagrams
+        The ROC, reliability and tendency at the sites, by tercile. None for a single year.
     """
 
     outcomes: list[Outcome]
     rpss_so_far: np.ndarray
     rpss_interval: np.ndarray
-    area_rpss: float
+    zones: dict[tuple[str, str], Pooled]
+    diagrams: xr.Dataset | None
 
     @property
     def years(self) -> list[int]:
@@ -102,5 +170,39 @@ class RunningRecord:
         return list(dict.fromkeys(outcome.issued.region for outcome in self.outcomes))
 
     @property
+    def quantity(self) -> Quantity:
+        """The one that all the outlooks forecast, or else one whose words suit any."""
+        quantities = {outcome.issued.quantity.kind: outcome.issued.quantity for outcome in self.outcomes}
+        return quantities.popitem()[1] if len(quantities) == 1 else OTHER
+
+    @property
+    def of_sites(self) -> Pooled:
+        return Pooled.of(outcome.of_sites for outcome in self.outcomes)
+
+    @property
     def rpss(self) -> float:
-        return float(self.rpss_so_far[-1]) if self.outcomes else np.nan
+        return self.of_sites.rpss
+
+    @property
+    def area_rpss(self) -> float:
+        """Of the regions' means."""
+        return Pooled.of(outcome.of_mean for outcome in self.outcomes).rpss
+
+    @property
+    def in_time(self) -> Pooled:
+        return Pooled.of(outcome.of_sites for outcome in self.outcomes if outcome.is_in_time)
+
+    @property
+    def adjusted(self) -> tuple[Pooled, Pooled]:
+        """Of the outlooks that were adjusted: as issued, and by the method alone."""
+        pairs = [(each.of_sites, each.by_method.of_sites) for each in self.outcomes if each.by_method]
+        return Pooled.of(issued for issued, _ in pairs), Pooled.of(own for _, own in pairs)
+
+    @property
+    def kinds(self) -> dict[str, Pooled]:
+        """By what was forecast, as 'JAS rainfall'. A round's outlooks differ in skill."""
+        by_kind = defaultdict(list)
+        for outcome in self.outcomes:
+            issued = outcome.issued
+            by_kind[f"{issued.season} {issued.quantity.noun or issued.source['variable']}"].append(outcome.of_sites)
+        return {kind: Pooled.of(scores) for kind, scores in by_kind.items()}

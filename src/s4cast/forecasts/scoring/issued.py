@@ -1,5 +1,8 @@
 """One outlook against its observations, by its saved limits and probabilities. Nothing is fitted again."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
@@ -7,9 +10,12 @@ from s4cast._errors import InputError
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.means import mean_of
 from s4cast.core.statistics.probability_scores import tally
+from s4cast.data.records.record import Record
 from s4cast.forecasts.scoring.observations import Observations
+from s4cast.forecasts.scoring.zones import zone_sites
 from s4cast.results.issued import Issued
-from s4cast.results.outcome import Outcome, Score
+from s4cast.results.judgement import by_method, is_adjusted
+from s4cast.results.outcome import Outcome, Score, ZoneOutcome
 
 # Large results are saved in single precision. A value this near a limit, relatively, is on it.
 _PRECISION = 1e-6
@@ -20,12 +26,20 @@ _ANOTHER_RECORD = 1.0
 
 def outcome_of(observations: Observations) -> Outcome:
     issued = observations.issued
-    data = issued.data
     if missing := observations.missing_months():
         return Outcome(issued, observations.record.name, observations.record.period, missing_months=missing)
 
     notes = _check_normal(observations)
     (observed,) = observations.seasons(range(issued.year, issued.year + 1))
+    outcome = replace(_against(issued, observed, observations.record), notes=notes)
+    if is_adjusted(issued.data):
+        return replace(outcome, by_method=_against(by_method(issued), observed, observations.record))
+    return outcome
+
+
+def _against(issued: Issued, observed: np.ndarray, record: Record) -> Outcome:
+    """`observed` is (site)."""
+    data = issued.data
     areas = issued.areas().values.ravel()
     probability = _by_site(data["forecast_probability"], "tercile")
     climatology = np.full_like(probability, 1 / 3)
@@ -38,19 +52,20 @@ def outcome_of(observations: Observations) -> Outcome:
     lower, upper = _by_site(data["forecast_interval"], "bound")
     is_held = (lower <= observed) & (observed <= upper)
     coverage = scores.mean(np.where(np.isnan(observed + lower), np.nan, is_held), areas)
-    mean = _regional_mean(issued, observed, areas)
+    usual = scores.mean(data["normal"].values.ravel(), areas) if issued.is_first_release else data["area_normal"]
+    mean = _mean(issued, observed, np.arange(observed.size), areas, float(usual))
     of_mean = None
     if not issued.is_first_release:
-        of_mean = _score(
-            data["area_probability"].values[:, None],
-            data["area_climatological_probability"].values[:, None],
-            _categories(np.array([mean]), data["area_tercile_limits"].values[:, None]),
-            np.ones(1),
+        of_mean = _score_of_mean(
+            data["area_probability"].values,
+            data["area_climatological_probability"].values,
+            data["area_tercile_limits"].values,
+            mean,
         )
     return Outcome(
         issued,
-        observations.record.name,
-        observations.record.period,
+        record.name,
+        record.period,
         category=data["normal"].copy(data=np.where(category < 0, np.nan, category).reshape(data["normal"].shape)),
         observed=data["normal"].copy(data=observed.reshape(data["normal"].shape)),
         sites_issued=int(np.count_nonzero(~np.isnan(probability[0]) & (areas > 0))),
@@ -58,8 +73,25 @@ def outcome_of(observations: Observations) -> Outcome:
         coverage=float(coverage),
         mean=mean,
         of_mean=of_mean,
-        notes=notes,
+        zones=list(_zones(issued, observed)) if "zone_probability" in data else [],
     )
+
+
+def _zones(issued: Issued, observed: np.ndarray) -> Iterator[ZoneOutcome]:
+    data = issued.data
+    probability, climatology, limits, normal = (
+        data[f"zone_{name}"].transpose("zone", ...).values
+        for name in ("probability", "climatological_probability", "tercile_limits", "normal")
+    )
+    for zone, (name, (sites, areas)) in enumerate(zip(data["zone"].values.tolist(), zone_sites(issued), strict=True)):
+        mean = _mean(issued, observed, sites, areas, normal[zone]) if sites.size else np.nan
+        score = _score_of_mean(probability[zone], climatology[zone], limits[zone], mean)
+        yield ZoneOutcome(name, probability[zone], mean, score)
+
+
+def _score_of_mean(probability: np.ndarray, climatology: np.ndarray, limits: np.ndarray, mean: float) -> Score | None:
+    category = _categories(np.array([mean]), limits[:, None])
+    return _score(probability[:, None], climatology[:, None], category, np.ones(1))
 
 
 def _by_site(values: xr.DataArray, first: str) -> np.ndarray:
@@ -81,29 +113,41 @@ def _score(probability: np.ndarray, climatology: np.ndarray, category: np.ndarra
         return None
     of_forecast, of_climatology = sums.ranked[:, 0] / weight
     table = sums.table[..., 0] / weight
+    # What climatology itself held impossible says nothing of the outlook.
+    came = category.clip(0), np.arange(category.size)
+    counted = (category >= 0) & (areas > 0) & (climatology[came] > 0) & ~np.isnan(probability[came])
+    with np.errstate(divide="ignore"):
+        bits = -np.log2([probability[came][counted], climatology[came][counted]])
+    ignorance, climatology_ignorance = scores.ratio(bits @ areas[counted], areas[counted].sum())
     return Score(
         sites=int(np.count_nonzero((category >= 0) & (areas > 0))),
         rps=float(of_forecast),
         climatology_rps=float(of_climatology),
         hits=float(np.trace(table)),
         observed_shares=table.sum(axis=0),
+        ignorance=float(ignorance),
+        climatology_ignorance=float(climatology_ignorance),
+        histogram=sums.histogram / weight,
     )
 
 
-def _regional_mean(issued: Issued, observed: np.ndarray, areas: np.ndarray) -> float:
-    """By the outlook's own offsets, so that a wet station's absence makes no drought."""
+def _mean(issued: Issued, observed: np.ndarray, sites: np.ndarray, areas: np.ndarray, usual: float) -> float:
+    """Of some `sites` with these `areas`, whose mean has the normal `usual`.
+
+    It goes by the outlook's own offsets, so that a wet station's absence makes no drought.
+    """
+    observed = observed[sites]
     inside = observed[(areas > 0) & ~np.isnan(observed)]
     if inside.size and (inside >= issued.quantity.ceiling).all():
         return issued.quantity.ceiling
     if "site_offset" in issued.data:
-        offsets = issued.data["site_offset"].values.ravel()
+        offsets = issued.data["site_offset"].values.ravel()[sites]
         # Of a zone, they are measured from its own mean.
         offsets = offsets - scores.mean(offsets, areas)
         return mean_of(observed[None], areas, offsets[None]).item()
 
     # Earlier releases saved none. There, each site counts by its departure from its own normal.
-    normal = issued.data["normal"].values.ravel()
-    usual = scores.mean(normal, areas) if issued.is_first_release else issued.data["area_normal"].values
+    normal = issued.data["normal"].values.ravel()[sites]
     if inside.size and not inside.any():
         return 0.0
     mean = float(usual + scores.mean(observed - normal, areas))

@@ -1,11 +1,14 @@
 """The running record of several outlooks."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+import xarray as xr
 
 from s4cast.core.statistics import scores
-from s4cast.results.outcome import Outcome, RunningRecord, Score
+from s4cast.core.statistics.probability_scores import Tally
+from s4cast.results.outcome import Outcome, Pooled, RunningRecord, Score
 
 _ALPHA = 0.1
 _YEARS_FOR_AN_INTERVAL = 5
@@ -14,7 +17,9 @@ _YEARS_FOR_AN_INTERVAL = 5
 def running_record(outcomes: Sequence[Outcome]) -> RunningRecord:
     """RPSS = 1 − ΣRPS / ΣRPS of climatology, over those `outcomes` that could be scored. They come in order of time."""
     scored = [outcome for outcome in outcomes if outcome.of_sites]
-    rps, climatology = _ranked([outcome.of_sites for outcome in scored])
+    of_sites = Pooled.of(outcome.of_sites for outcome in scored)
+    rps = np.array([score.rps for score in of_sites.scores])
+    climatology = np.array([score.climatology_rps for score in of_sites.scores])
     so_far = 1 - rps.cumsum() / climatology.cumsum()
 
     # Outlooks of one year share their weather, and so are resampled together.
@@ -29,12 +34,33 @@ def running_record(outcomes: Sequence[Outcome]) -> RunningRecord:
 
         interval = scores.bootstrap(rpss, years.size, _ALPHA, seed=0, block=min(3, years.size // 3))[1:]
 
-    mean_rps, mean_climatology = _ranked([outcome.of_mean for outcome in scored])
-    area_rpss = 1 - scores.ratio(mean_rps.sum(), mean_climatology.sum())
-    return RunningRecord(scored, so_far, interval, float(area_rpss))
+    by_zone = defaultdict(list)
+    for outcome in scored:
+        for zone in outcome.zones:
+            by_zone[outcome.issued.region, zone.name].append(zone.score)
+    zones = {key: Pooled.of(each) for key, each in by_zone.items() if any(each)}
+    diagrams = _diagrams(of_sites.scores) if years.size > 1 else None
+    return RunningRecord(scored, so_far, interval, zones, diagrams)
 
 
-def _ranked(each: Sequence[Score | None]) -> np.ndarray:
-    """(2, outlook): the RPS of the outlooks, and of climatology."""
-    pairs = [(score.rps, score.climatology_rps) for score in each if score]
-    return np.reshape(pairs, (-1, 2)).T
+def _diagrams(each: Sequence[Score]) -> xr.Dataset:
+    """The ROC, the reliability and the tendency of each tercile, over all the sites of all the outlooks."""
+    histogram = np.mean([score.histogram for score in each], axis=0)
+    # These diagrams need nothing by case.
+    unused = np.empty(0)
+    sums = Tally(unused, unused, unused, unused, histogram)
+    false_alarms, hits = sums.roc()
+    probability, frequency, share = sums.reliability()
+    _, events, stated = histogram.sum(axis=2)
+    by_threshold, by_tenth = ("tercile", "threshold"), ("tercile", "tenth")
+    variables = {
+        "roc_false_alarm_rate": (by_threshold, false_alarms),
+        "roc_hit_rate": (by_threshold, hits),
+        "roc_area": ("tercile", sums.roc_area()),
+        "reliability_probability": (by_tenth, probability),
+        "reliability_frequency": (by_tenth, frequency),
+        "reliability_share": (by_tenth, share),
+        "mean_probability": ("tercile", stated),
+        "observed_frequency": ("tercile", events),
+    }
+    return xr.Dataset(variables, {"tercile": ["below", "near", "above"]})

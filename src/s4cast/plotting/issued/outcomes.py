@@ -16,27 +16,34 @@ from s4cast._numbers import number
 from s4cast._quantity import Quantity, quantity_in
 from s4cast._text import printable
 from s4cast.plotting.fonts import families_for
-from s4cast.plotting.issued.probabilities import tercile_bars
+from s4cast.plotting.issued.probabilities import tercile_bars, verification
 from s4cast.plotting.issued.terciles import KEY_HEIGHT, TercileWords, add_key, paint_terciles, tercile_colours
+from s4cast.plotting.issued.zones import fill_zones, paint_zones
 from s4cast.plotting.maps.boundaries import with_boundaries
 from s4cast.plotting.maps.panels import Panels
 from s4cast.plotting.maps.views import BarView, view_of
 from s4cast.plotting.style import BLUE, INK, RC, SKY, chart, legend_below, zero_line
 from s4cast.results.outcome import Outcome, RunningRecord
-from s4cast.wording.issued.outcomes import as_csv
+from s4cast.results.summary import Summary
+from s4cast.wording.issued.outcome_files import as_tables
 
 _MOST_LABELS = 40
+_YEARS_FOR_DIAGRAMS = 10
 
 
 def write_map(outcome: Outcome, path: Path) -> None:
     _save(lambda: _said_and_happened(outcome), outcome, path)
+    if any(zone.score for zone in outcome.zones):
+        _save(lambda: _said_and_happened(outcome, by_zone=True), outcome, path.with_stem(f"{path.stem}-zones"))
 
 
 def write_record(record: RunningRecord, folder: Path) -> None:
     _save(lambda: _record(record), record.outcomes[-1], folder / "record.png")
-    text = as_csv(record)
-    # Spreadsheets take a CSV file for UTF-8 only if it begins with a byte-order mark.
-    (folder / "record.csv").write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="\n")
+    if record.diagrams is not None:
+        _save(lambda: _diagrams(record), record.outcomes[-1], folder / "diagrams.png")
+    for name, text in as_tables(record).items():
+        # Spreadsheets take a CSV file for UTF-8 only if it begins with a byte-order mark.
+        (folder / name).write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig", newline="\n")
 
 
 def _save(draw: Callable[[], Figure], outcome: Outcome, path: Path) -> None:
@@ -47,14 +54,17 @@ def _save(draw: Callable[[], Figure], outcome: Outcome, path: Path) -> None:
         draw().savefig(path)
 
 
-def _said_and_happened(outcome: Outcome) -> Figure:
+def _said_and_happened(outcome: Outcome, by_zone: bool = False) -> Figure:
     assert outcome.category is not None and outcome.of_sites is not None
     issued = outcome.issued
     data = with_boundaries(issued.data, issued.summary)
     quantity = quantity_in(issued.source)
     category = outcome.category.values
     subject = f"{issued.period}, as issued in {spoken(issued.issue_month)}: RPSS {number(outcome.of_sites.rpss)}"
-    view = view_of(data["forecast_probability"])
+    if by_zone:
+        category = np.array([zone.score.observed_shares.argmax() if zone.score else np.nan for zone in outcome.zones])
+        subject = f"{issued.period}, as issued in {spoken(issued.issue_month)}: each zone's mean"
+    view = view_of(data["forecast_probability"], whole_region=by_zone)
     if isinstance(view, BarView):
         panels = Panels(issued.summary, subject, 1, [view])
         _bars_with_outcomes(panels.axes[0, 0], data["forecast_probability"].values, category, quantity, upright=False)
@@ -65,13 +75,17 @@ def _said_and_happened(outcome: Outcome) -> Figure:
     panels = Panels(issued.summary, subject, rows, columns, foot=KEY_HEIGHT + 0.65)
     said, happened = panels.axes.flat
     said.set_title("What was said")
-    add_key(panels.figure, quantity, TercileWords(), paint_terciles(view, said, issued), view.is_grid)
+    blank = paint_zones(view, said, issued) if by_zone else paint_terciles(view, said, issued)
+    add_key(panels.figure, quantity, TercileWords(), blank, by_zone or view.is_grid)
 
     happened.set_title("What happened")
     palette = to_rgba_array(tercile_colours(quantity))
     colours = palette[np.nan_to_num(category).astype(int)]
     colours[np.isnan(category)] = 0
-    view.paint(happened, colours)
+    if by_zone:
+        fill_zones(view, happened, data, colours, [""] * len(colours))
+    else:
+        view.paint(happened, colours)
     handles = [
         Patch(facecolor=colour, label=label) for colour, label in zip(palette, quantity.tercile_labels, strict=True)
     ]
@@ -93,15 +107,27 @@ def _bars_with_outcomes(
     axes.plot(x, y, "*", color=INK, markersize=7, markeredgewidth=0, label="What happened")
 
 
+def _titled(record: RunningRecord) -> Summary:
+    titles = {outcome.issued.summary["title"] for outcome in record.outcomes}
+    title = titles.pop() if len(titles) == 1 else "Issued outlooks"
+    if any(outcome.issued.summary["synthetic"] for outcome in record.outcomes) and "synthetic" not in title.lower():
+        title += " (synthetic data)"
+    return {"title": title}
+
+
+def _diagrams(record: RunningRecord) -> Figure:
+    assert record.diagrams is not None
+    years = record.years
+    subject = f"The probabilities of {len(record.outcomes)} outlooks at their sites, {years[0]}–{years[-1]}"
+    if len(years) < _YEARS_FOR_DIAGRAMS:
+        subject += f". With only {len(years)} years, much of this is chance"
+    return verification(_titled(record), record.diagrams, subject, record.quantity).figure
+
+
 def _record(record: RunningRecord) -> Figure:
     outcomes = record.outcomes
-    latest = outcomes[-1].issued
-    titles = {outcome.issued.summary["title"] for outcome in outcomes}
-    title = titles.pop() if len(titles) == 1 else "Issued outlooks"
-    if any(outcome.issued.summary["synthetic"] for outcome in outcomes) and "synthetic" not in title.lower():
-        title += " (synthetic data)"
     subject = f"The running record: RPSS {number(record.rpss)}"
-    figure, (top, bottom) = chart({"title": title}, subject, 2, height=2.1, sharex=True)
+    figure, (top, bottom) = chart(_titled(record), subject, 2, height=2.1, sharex=True)
 
     places = np.arange(len(outcomes))
     rpss = [outcome.of_sites.rpss for outcome in outcomes if outcome.of_sites]
@@ -116,10 +142,14 @@ def _record(record: RunningRecord) -> Figure:
         if outcome.of_mean:
             probability[:, place] = outcome.issued.data["area_probability"]
             category[place] = outcome.of_mean.observed_shares.argmax()
-    _bars_with_outcomes(bottom, probability, category, quantity_in(latest.source), upright=True)
+    _bars_with_outcomes(bottom, probability, category, record.quantity, upright=True)
     bottom.set_title("The outlook of the region's mean")
     every = 1 + len(outcomes) // _MOST_LABELS
     labels = [outcome.issued.period for outcome in outcomes]
+    if len({kind.partition(" ")[2] for kind in record.kinds}) > 1:
+        labels = [
+            f"{each.issued.period}\n{each.issued.quantity.noun or each.issued.quantity.kind}" for each in outcomes
+        ]
     if len(record.regions) > 1:
         labels = [f"{outcome.issued.period}\n{printable(outcome.issued.region)[:16]}" for outcome in outcomes]
     bottom.set_xticks(places[::every], labels[::every], rotation=90 if len(outcomes) > 10 else 0)

@@ -136,7 +136,11 @@ def _forum_box(panels: Panels, probability: np.ndarray, quantity: Quantity, titl
 
 
 def verification(summary: Summary, data: xr.Dataset, subject: str, quantity: Quantity) -> Drawing:
-    figure, (reliability, sharpness, roc) = chart(summary, subject, 1, 3, height=2.75)
+    """Reliability, sharpness and ROC, and the tendency if the `data` have it."""
+    rows, columns = (2, 2) if "mean_probability" in data else (1, 3)
+    figure, (reliability, sharpness, roc, *tendency) = chart(summary, subject, rows, columns, height=2.75)
+    for axes in tendency:
+        _tendency(axes, data, quantity)
     for index, (label, colour) in enumerate(zip(quantity.tercile_labels, tercile_colours(quantity), strict=True)):
         tercile = data.isel(tercile=index)
         style = {"color": colour, "marker": MARKERS[index], "markersize": 3.5}
@@ -161,6 +165,19 @@ def verification(summary: Summary, data: xr.Dataset, subject: str, quantity: Qua
         "above the diagonal, with an area over 0.5, means that the forecasts tell events from non-events."
     )
     return Drawing("verification", caption, figure)
+
+
+def _tendency(axes: Any, data: xr.Dataset, quantity: Quantity) -> None:
+    """Unequal bars show that a tercile is given too much or too little, year after year."""
+    places = np.arange(3)
+    bars = (("mean_probability", "Mean probability", -0.2, 0.4), ("observed_frequency", "Observed frequency", 0.2, 1))
+    for name, label, shift, depth in bars:
+        drawn = axes.bar(places + shift, data[name], 0.4, color=tercile_colours(quantity), alpha=depth)
+        axes.bar_label(drawn, fmt="%.2f", fontsize=7)
+        axes.fill([], [], color=INK, alpha=depth, linewidth=0, label=label)
+    axes.set_xticks(places, [label.replace(" ", "\n", 1) for label in quantity.tercile_labels])
+    axes.set(title="Tendency", ylabel="Share", ylim=(0, 1), box_aspect=1)
+    axes.legend(loc="upper right")
 
 
 def unit_square(axes: Any, title: str, xlabel: str, ylabel: str) -> None:

@@ -70,7 +70,7 @@ def _outlooks(issued: Issued, view: MapView, subject: str) -> Drawing:
     for zone, skill in enumerate(issued.verdict.zones.values()):
         numbers[zone] += " †" if skill.confidence == "none" else ""
     panels = Panels(issued.summary, f"{subject}, by zone", 1, [view], foot=KEY_HEIGHT + 0.3)
-    _fill(view, panels.axes[0, 0], issued.data, colours, numbers)
+    fill_zones(view, panels.axes[0, 0], issued.data, colours, numbers)
     blank = {"no_lean": (colours == 1).all(axis=-1), "no_data": ~has_terciles}
     add_key(panels.figure, quantity, TercileWords(no_data="No data, or too dry"), blank, is_grid=True)
     caption = f"The outlook of each zone's mean, with the chances in percent: {' / '.join(quantity.tercile_labels)}."
@@ -87,13 +87,13 @@ def _skill(issued: Issued, view: MapView) -> Drawing:
     colours[np.isnan(value)] = 0
     numbers = [f"{number(each)}{'*' if clear else ''}" for each, clear in zip(value, is_clear, strict=True)]
     panels = Panels(issued.summary, "Skill of each zone's mean", 1, [view])
-    _fill(view, panels.axes[0, 0], issued.data, colours, numbers)
+    fill_zones(view, panels.axes[0, 0], issued.data, colours, numbers)
     panels.colour_bar(scale)
     caption = "Above zero, past probabilities beat climatology. A star: the score's whole interval is above zero."
     return Drawing("zone-skill", caption, panels.figure)
 
 
-def _fill(view: MapView, axes: Any, issued: xr.Dataset, colours: np.ndarray, numbers: Sequence[str]) -> None:
+def fill_zones(view: MapView, axes: Any, issued: xr.Dataset, colours: np.ndarray, numbers: Sequence[str]) -> None:
     assert view.region is not None
     texts = {}
     names = issued["zone"].values.tolist()

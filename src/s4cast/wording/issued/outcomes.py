@@ -1,17 +1,17 @@
-"""How issued outlooks turned out, as sentences, as JSON and as a table."""
+"""How issued outlooks turned out, in words."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from s4cast._errors import listing
-from s4cast._months import iso, spoken
+from s4cast._months import spoken
 from s4cast._numbers import number
 from s4cast._text import count
-from s4cast.results.exports.text import csv_text
-from s4cast.results.outcome import Outcome, RunningRecord
-from s4cast.wording.issued.forecast import is_over, shares, tercile_of
+from s4cast.results.outcome import Outcome, Pooled, RunningRecord
+from s4cast.wording.issued.forecast import chance, is_over, shares, tercile_of
+
+_MOST_NAMED = 20
 
 
 def heading_of(outcome: Outcome) -> str:
@@ -19,7 +19,7 @@ def heading_of(outcome: Outcome) -> str:
     return f"{issued.summary['title']}: {issued.period}, as of {spoken(issued.issue_month)}"
 
 
-def sentences_of(outcome: Outcome, refresh: str) -> list[str]:
+def sentences_of(outcome: Outcome, refresh: str, names_zones: bool) -> list[str]:
     """`refresh` says how to get newer observations."""
     if outcome.missing_months:
         return _waiting(outcome, refresh)
@@ -28,6 +28,9 @@ def sentences_of(outcome: Outcome, refresh: str) -> list[str]:
         lines.append("No site has both probabilities and a whole observed season, so nothing is scored.")
     else:
         lines += _of_sites(outcome)
+    lines += [*_of_zones(outcome, names_zones), *_of_method(outcome), *_when_made(outcome)]
+    if "area_so_far" in outcome.issued.data:
+        lines.append("It was an update, which knew part of the season, so beating climatology was easier.")
     if outcome.issued.verdict.confidence == "none":
         lines.append("Before it, past forecasts had done no better than climatology.")
     return lines + outcome.notes
@@ -81,6 +84,51 @@ def _of_sites(outcome: Outcome) -> list[str]:
     return lines
 
 
+def _of_zones(outcome: Outcome, names_them: bool) -> list[str]:
+    scored = [(zone, zone.score) for zone in outcome.zones if zone.score]
+    if not scored:
+        return []
+    ahead = sum(score.rpss > 0 for _, score in scored)
+    lines = [f"It beat climatology in {ahead} of {count(len(scored), 'zone')}."]
+    quantity = outcome.issued.quantity
+    for zone, score in scored if names_them and len(scored) <= _MOST_NAMED else ():
+        amount = quantity.write(zone.mean, outcome.issued.digits)
+        lines.append(
+            f"{zone.name} had {amount}: {tercile_of(score.tercile, quantity)}, "
+            f"which was given {chance(zone.probability @ score.observed_shares)}. RPSS {number(score.rpss)}."
+        )
+    return lines
+
+
+def _of_method(outcome: Outcome) -> list[str]:
+    method = outcome.by_method
+    if method is None:
+        return []
+    pairs = {
+        "at the sites": (outcome.of_sites, method.of_sites),
+        "for the region's mean": (outcome.of_mean, method.of_mean),
+    }
+    if len(outcome.zones) <= _MOST_NAMED:
+        for zone, own in zip(outcome.zones, method.zones, strict=True):
+            if not np.allclose(zone.probability, own.probability):
+                pairs[f"in {zone.name}"] = zone.score, own.score
+    parts = [
+        f"{number(own.rpss)} to {number(issued.rpss)} {where}"
+        for where, (issued, own) in pairs.items()
+        if issued and own
+    ]
+    return [f"Judgement took the RPSS from the method's {', from '.join(parts)}."] if parts else []
+
+
+def _when_made(outcome: Outcome) -> list[str]:
+    made = outcome.issued.made
+    if made is None:
+        return []
+    if outcome.is_in_time:
+        return [f"It was issued in time, on {made}."]
+    return [f"It was made afterwards, on {made}. To count as issued in time, it was due by {outcome.deadline}."]
+
+
 def record_sentences(record: RunningRecord) -> list[str]:
     years = record.years
     span = f"{years[0]}–{years[-1]}" if len(years) > 1 else str(years[0])
@@ -94,57 +142,68 @@ def record_sentences(record: RunningRecord) -> list[str]:
         meaning = "better than" if lower > 0 else "worse than" if upper < 0 else "not clearly different from"
         judgement = f"The 90% interval at the sites is {number(lower)} to {number(upper)}: {meaning} climatology."
     pooled = [f"The record pools {len(record.regions)} regions: {listing(record.regions)}."]
-    return [f"{line}.", judgement, *(pooled if len(record.regions) > 1 else [])]
+    lines = [f"{line}.", judgement, *(pooled if len(record.regions) > 1 else [])]
+    return [*lines, _timeliness(record), _ignorance(record.of_sites), *_diagrams(record), *_parts(record)]
 
 
-def _rounded(value: Any) -> float | None:
-    return float(f"{float(value):.6g}") if np.isfinite(value) else None
+def _ignorance(pooled: Pooled) -> str:
+    ignorance = pooled.mean("ignorance")
+    if np.isinf(ignorance):
+        return "The ignorance is infinite: something came that had been given no chance."
+    return (
+        f"The ignorance at the sites is {number(ignorance)} bits, against climatology's "
+        f"{number(pooled.mean('climatology_ignorance'))}: an effective interest rate of {pooled.interest_rate:.0%}."
+    )
 
 
-def _facts(outcome: Outcome) -> dict[str, Any]:
-    issued = outcome.issued
-    facts: dict[str, Any] = {
-        "title": issued.summary["title"],
-        "season": str(issued.season),
-        "year": issued.year,
-        "issued": iso(issued.issue_month),
-        "units": issued.source["units"],
-        "observed_mean": _rounded(outcome.mean),
-        "observed_tercile": outcome.mean_tercile,
-    }
-    for tercile in issued.data["tercile"].values.tolist():
-        stated = np.nan if issued.is_first_release else issued.data["area_probability"].sel(tercile=tercile).item()
-        facts[f"p_{tercile}"] = _rounded(stated)
-    score = outcome.of_sites
-    return facts | {
-        "area_rpss": _rounded(outcome.of_mean.rpss) if outcome.of_mean else None,
-        "sites": score.sites if score else 0,
-        "rpss": _rounded(score.rpss) if score else None,
-        "hits": _rounded(score.hits) if score else None,
-        "coverage": _rounded(outcome.coverage),
-        "confidence": issued.verdict.confidence,
-    }
+def _diagrams(record: RunningRecord) -> list[str]:
+    if record.diagrams is None:
+        return []
+    quantity = record.quantity
+    below, _, above = map(number, record.diagrams["roc_area"].values)
+    stated, came = (shares(record.diagrams[name], quantity) for name in ("mean_probability", "observed_frequency"))
+    return [
+        f"The ROC area is {below} for {tercile_of('below', quantity)} and {above} for {tercile_of('above', quantity)}, "
+        "where guessing has 0.5.",
+        f"On average the outlooks gave {stated}. What came was {came}.",
+    ]
 
 
-def as_json(outcomes: Sequence[Outcome], folders: Sequence[str], record: RunningRecord) -> dict[str, Any]:
-    """`folders` has each outcome's result folder."""
-    outlooks = []
-    for folder, outcome in zip(folders, outcomes, strict=True):
-        missing = [iso(month) for month in outcome.missing_months]
-        outlooks.append({"folder": folder, **_facts(outcome), "missing_months": missing, "notes": outcome.notes})
-    return {
-        "years": record.years,
-        "rpss": _rounded(record.rpss),
-        "rpss_interval": [_rounded(bound) for bound in record.rpss_interval],
-        "area_rpss": _rounded(record.area_rpss),
-        "missing_months": sorted({month for outlook in outlooks for month in outlook["missing_months"]}),
-        "synthetic": any(outcome.issued.summary["synthetic"] for outcome in outcomes),
-        "outlooks": outlooks,
-    }
+def _parts(record: RunningRecord) -> list[str]:
+    """Those of the record that should be judged apart."""
+    lines = []
+    if len(record.kinds) > 1:
+        lines.append(f"By kind, the RPSS is: {listing(_each(record.kinds), _MOST_NAMED)}.")
+    if record.zones and len(record.outcomes) > 1:
+        ranked = sorted(record.zones.items(), key=lambda item: -item[1].rpss)
+        if len(ranked) > _MOST_NAMED:
+            ahead = sum(pooled.rpss > 0 for _, pooled in ranked)
+            lines.append(f"The RPSS is above 0 in {ahead} of {len(ranked)} zones.")
+        else:
+            zones = (f"{zone} {number(pooled.rpss)}" for (_, zone), pooled in ranked)
+            lines.append(f"By zone, the RPSS is: {', '.join(zones)}.")
+    issued, by_method = record.adjusted
+    if issued.scores and len(record.outcomes) > 1:
+        lines.append(
+            f"Over {count(len(issued.scores), 'outlook')} adjusted by judgement, the RPSS is {number(issued.rpss)}. "
+            f"The method alone has {number(by_method.rpss)}."
+        )
+    return lines
 
 
-def as_csv(record: RunningRecord) -> str:
-    rows = [_facts(outcome) for outcome in record.outcomes]
-    columns: dict[str, Any] = {name: ["" if row[name] is None else row[name] for row in rows] for name in rows[0]}
-    columns["rpss_so_far"] = record.rpss_so_far
-    return csv_text(columns, any(outcome.issued.summary["synthetic"] for outcome in record.outcomes))
+def _each(parts: dict[str, Pooled]) -> list[str]:
+    return [f"{name} {number(pooled.rpss)}" for name, pooled in parts.items()]
+
+
+def _timeliness(record: RunningRecord) -> str:
+    states = [outcome.is_in_time for outcome in record.outcomes]
+    if all(states):
+        return "Every outlook was issued in time."
+    sentences = []
+    if any(states):
+        sentences.append(f"Issued in time: {states.count(True)}, with an RPSS of {number(record.in_time.rpss)}.")
+    if False in states:
+        sentences.append(f"Made too late to be a forecast: {states.count(False)} of {len(states)}.")
+    if None in states:
+        sentences.append(f"Made by an earlier release, which kept no date: {states.count(None)} of {len(states)}.")
+    return " ".join(sentences)
