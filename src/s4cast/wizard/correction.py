@@ -1,66 +1,18 @@
 """The questions for correcting dynamical forecasts."""
 
-from functools import partial
-
 from s4cast._errors import InputError
 from s4cast._months import NAMES, parse_season
-from s4cast._text import count
 from s4cast.answers.boxes import BASINS, LAND_REGIONS
 from s4cast.answers.correction import Correction
 from s4cast.data import units
-from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, open_hindcasts, start_months
+from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, start_months
 from s4cast.data.records.record import Record
 from s4cast.wizard import questions
+from s4cast.wizard.hindcasts import ask_models, show_models
 from s4cast.wizard.places import ask_place, show_place
 from s4cast.wizard.prompts import Question
-from s4cast.wizard.questions import ask_list, ask_source, roles_in, show_source
+from s4cast.wizard.questions import ask_source, show_source
 from s4cast.wizard.session import Session, Step, setting
-
-
-def _first_lead(session: Session, role: str) -> Record:
-    models = open_hindcasts(session.library, session.source(role), role)
-    leads = next(iter(models.values()))
-    if len(models) > 1 or len(leads) > 1:
-        session.prompter.tell(
-            f"{count(len(models), 'model')} at leads {min(leads)} to {max(leads)}; all are used. The first:"
-        )
-    questions.shared_years([leads[min(leads)]], FEWEST_HINDCAST_YEARS)
-    return leads[min(leads)]
-
-
-def ask_hindcasts(session: Session, role: str, optional: bool = False) -> bool:
-    """One model's hindcasts and its coming forecast. The first model may be declined only if it is `optional`."""
-    first = role == "hindcasts.1"
-    help = (
-        "A dynamical model's past forecasts (IRI, Copernicus or CPT layout)."
-        if first
-        else "Another model, to combine with the first."
-    )
-    if not ask_source(
-        session,
-        role,
-        "Hindcasts" if first else "More hindcasts",
-        help,
-        ("demo-forecasts",),
-        optional or not first,
-        _first_lead,
-    ):
-        return False
-
-    def parse(typed: str) -> str | None:
-        if typed.lower() == "none":
-            return None
-        open_hindcasts(session.library, session.source(role).model_copy(update={"source": typed.strip("'\"")}), role)
-        return typed.strip("'\"")
-
-    help = 'The path of this season\'s forecast. With "none", a last start that has no observations yet is used.'
-    session.set(
-        f"{role}.forecast",
-        session.prompter.ask(
-            Question("Forecast file", help, session.get(f"{role}.forecast", "none"), parse, open=True)
-        ),
-    )
-    return True
 
 
 def _observed(session: Session, role: str) -> Record:
@@ -126,11 +78,7 @@ def _start(session: Session) -> None:
 
 
 STEPS = [
-    Step(
-        "Hindcasts",
-        partial(ask_list, key="hindcasts", ask_one=ask_hindcasts),
-        lambda s: " + ".join(show_source(s, role) for role in roles_in(s, "hindcasts")),
-    ),
+    Step("Hindcasts", ask_models, show_models),
     Step("Observations", _observations, lambda s: show_source(s, "observations")),
     Step("Box", _box, lambda s: show_place(s, "observations")),
     Step(

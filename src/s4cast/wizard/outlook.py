@@ -25,7 +25,7 @@ from s4cast.data.sources.catalogue import LIVING_PREDICTANDS, LIVING_SST
 from s4cast.data.sources.freshness import refresh_if_behind
 from s4cast.data.titles import outlook_subject
 from s4cast.wizard import background, predictand, questions
-from s4cast.wizard.correction import ask_hindcasts
+from s4cast.wizard.hindcasts import ask_models, show_models
 from s4cast.wizard.places import ask_place, place_at, show_place
 from s4cast.wizard.prompts import Question, TerminalPrompter
 from s4cast.wizard.questions import ask_source, show_source
@@ -207,14 +207,6 @@ def _years(session: Session) -> None:
     questions.ask_years(session, "analysis.years", records, _fewest_years(session))
 
 
-def _models(session: Session) -> None:
-    questions.ask_list(session, "hindcasts", partial(ask_hindcasts, optional=True))
-
-
-def _show_models(session: Session) -> str:
-    return " + ".join(show_source(session, role) for role in questions.roles_in(session, "hindcasts")) or "none"
-
-
 def _amounts(session: Session) -> None:
     def parse(typed: str) -> list[float]:
         words = re.sub(r"(?i),|mm|°?C\b", " ", typed).split()
@@ -252,7 +244,7 @@ STEPS = [
     Step("Forecast for", _year, _show_year, further=True),
     Step("Lead", _lead, _show_lead, further=True),
     Step("Normal", _normal, _show_normal, further=True),
-    Step("Dynamical models", _models, _show_models, further=True, usual=()),
+    Step("Dynamical models", partial(ask_models, optional=True), show_models, further=True, usual=()),
     Step("Years to learn from", _years, partial(questions.show_years, key="analysis.years"), further=True),
     Step("Amounts", _amounts, _show_amounts, further=True),
     _DRY_THRESHOLD,
