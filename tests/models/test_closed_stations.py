@@ -48,6 +48,11 @@ def test_gaps_are_not_taken_for_normal_years(model):
     whole, gappy = (run(model, each, driver) for each in (temperature, with_gaps(temperature)))
     np.testing.assert_allclose(gappy.forecast + gappy.normal, whole.forecast + whole.normal, atol=0.15)
     assert gappy.forecast_probability.sel(tercile="above").min() > 0.8
+    if model != "correction":
+        # What the gaps cost the normal is issued, but is not credited to the predictor.
+        np.testing.assert_allclose(
+            gappy.real_time_hindcast[-1, *CLOSED], whole.real_time_hindcast[-1, *CLOSED], atol=0.1
+        )
 
 
 def test_gaps_are_learnt_from_the_past_alone():

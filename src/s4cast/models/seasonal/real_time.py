@@ -51,7 +51,8 @@ class RealTime:
     coming : (selection, period, site)
         The coming season's anomaly.
     skill
-        Each site's scores by (selection, strategy), and its anomalies by year.
+        Each site's scores by (selection, strategy), and its anomalies by year. Its `shift` (year, site) is the part of
+        the forecasts that makes up for gaps in the normal. That is no skill of the predictor's, and is not scored.
     """
 
     past: np.ndarray
@@ -164,15 +165,20 @@ def _forecast(
         return found
 
     past = np.arange(years - len(past_weights), years)
+    found.maps["shift"] = shift = np.zeros((years, points))
     for first, own in _stretches(past):
-        predicted = predict([past_weights[step] for step in own], values[first : past[own[-1]]], recipe, tile.places)
-        forecast[:, :, past[own]] = predicted.swapaxes(0, 1).reshape(*shape, own.size, points)
+        # Weights of zero forecast only what gaps have cost a point's normal.
+        with_zeros = [np.pad(past_weights[step], ((0, 1), (0, 0))) for step in own]
+        predicted = predict(with_zeros, values[first : past[own[-1]]], recipe, tile.places)
+        forecast[:, :, past[own]] = predicted[:, :-1].swapaxes(0, 1).reshape(*shape, own.size, points)
+        shift[past[own]] = predicted[:, -1]
     normal = reference_mean(values, trailing_years(years)[past])
     found.maps["observed"] = observed = np.full(values.shape, np.nan)
     found.maps["last_year"] = last_year = np.full(values.shape, np.nan)
     observed[past] = values[past] - normal
     last_year[past] = values[past - 1] - normal
     for index in np.ndindex(shape):
-        found.maps["rmse_skill"][index] = scores.rmse_skill(forecast[index][past], observed[past])
-        fill_skill(found, index, forecast[index][past], observed[past], tile, test)
+        of_predictor = forecast[index][past] - shift[past]
+        found.maps["rmse_skill"][index] = scores.rmse_skill(of_predictor, observed[past])
+        fill_skill(found, index, of_predictor, observed[past], tile, test)
     return found

@@ -20,7 +20,7 @@ def add_real_time_skill(maps: Maps, inputs: SeasonalData, forecasts: RealTime, t
     result = maps.result
     units = forecasts.hindcast.units
     skill = forecasts.skill
-    hindcast = forecasts.hindcast.forecast.isel(target=slice(-1)).values
+    hindcast = forecasts.hindcast.forecast.isel(target=slice(-1)).values - skill.maps["shift"]
     maps.add("real_time_hindcast", f"{_BY} year", hindcast, "anomaly forecast from the past alone", units)
     maps.add("real_time_observed", "year", skill.maps["observed"], "unfiltered anomaly from the 30 years before", units)
     maps.add("real_time_rmse_skill", _BY, skill.maps["rmse_skill"], "real-time RMSE skill score against climatology")

@@ -64,7 +64,7 @@ def _forecast_maps(study: Selection) -> Iterator[Drawing]:
         scale = style.anomaly_scale(
             forecast, quantity_in(study.predictand), with_units("Anomaly", study.predictand["units"])
         )
-        subject = f"Forecast for {period_of(study.summary['outlook'])} from {study.name}"
+        subject = f"Forecast for {period_of(study.summary['issues'][0]['dates'])} from {study.name}"
         figure = side_by_side(study.summary, subject, view_of(forecast), layers, scale)
         yield Drawing(
             "forecast", "Each period's regression before calibration, as an anomaly from the last 30 years.", figure
