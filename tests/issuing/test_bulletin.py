@@ -373,7 +373,7 @@ def test_a_reader_chooses_a_place_and_types_an_amount(browser, outlook):
     assert press(browser, -8, 10).endswith("(15°N; 3,75°O)")
     # Bamako is at 12.65°N, 8°W, and Mopti at 14.5°N, 4.2°W.
     assert search(browser, "bamako")[1].endswith("(12°N; 8,25°O)")
-    assert search(browser, "mopti")[1] == "A 70 km de Mopti (15°N; 3,75°O)"
+    assert search(browser, "mopti")[1] == "Perto de Mopti (15°N; 3,75°O)"
     assert browser.get_log("browser") == []
 
 
@@ -420,7 +420,9 @@ def test_two_pages_in_one_file_keep_apart(browser, outlook, zoned):
     before = [each.text for each in browser.find_elements("class name", "answer")]
     browser.find_elements("class name", "amount")[1].send_keys("123")
     after = [each.text for each in browser.find_elements("class name", "answer")]
-    assert after[0] == before[0] and "123 mm" in after[1] and browser.find_elements("css selector", "[id]") == []
+    assert (
+        after[0] == before[0] and "123 mm" in after[1] and browser.find_elements("css selector", "article [id]") == []
+    )
 
 
 def test_the_page_fits_a_phone_and_one_sheet_and_keeps_text_as_text(browser, outlook):

@@ -120,7 +120,7 @@ def _write_towns(view: MapView, axes: Any) -> None:
     for town in Gazetteer.on(view).towns:
         place = np.array([view.east_of_centre(town.lon), town.lat])
         is_apart = all(np.hypot(*(place - other)) > apart for other in shown)
-        if is_apart and labels.town(place, town.name, 6.5):
+        if is_apart and labels.town(place, town.name, 7.5):
             shown.append(place)
         if len(shown) == _MOST_TOWNS:
             break

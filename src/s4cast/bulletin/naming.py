@@ -84,13 +84,13 @@ def _is_a_files_name(issued: Issued) -> bool:
     return issued.region in stems and not (issued.region[0].isupper() and not re.search(r"[\d_]", issued.region))
 
 
-def site_name(station: str, lat: float, lon: float, towns: Gazetteer, language: Language) -> str:
-    """A cell is named by where it is. So is a station that has only a number."""
+def site_name(station: str, lat: float, lon: float, inside: list[str], towns: Gazetteer, language: Language) -> str:
+    """A cell is named by the largest town `inside` it, or else the nearest. So is a station with only a number."""
     _ = language.gettext
     if np.isnan(lat + lon) or (station and not station.isdigit()):
         return station
     where = language.coordinates(f"{latitude_label(round(lat, 3))}, {longitude_label(round(lon, 3))}")
-    town, km = towns.nearest(lon, lat)
+    town, km = (inside[0], 0.0) if inside else towns.nearest(lon, lat)
     if km <= _NEAR_KM:
         name = _("Near {town}", town=town)
     elif km <= _FAR_KM:

@@ -157,8 +157,8 @@ def _sites(issued: Issued, language: Language) -> list[Place]:
     for site, (rpss, numbers) in enumerate(zip(site_rpss.values.flat, _numbers(data, "", dims), strict=True)):
         if np.isnan(numbers["expected"] + numbers["normal"]):
             continue
-        name = site_name(printable(stations[site]), lat[site], lon[site], towns, language)
         inside = towns.within(lon[site], lat[site], *size)[:_MOST_TOWNS_SEARCHED] if size else []
+        name = site_name(printable(stations[site]), lat[site], lon[site], inside, towns, language)
         where = {"lat": lat[site], "lon": lon[site], "towns": tuple(inside)}
         sites.append(Place(name, kind, confidence=Skill(rpss).confidence, **where, **numbers))
     if kind == "station":

@@ -10,7 +10,12 @@ from s4cast.plotting.style import INK
 
 _PLATE = {"boxstyle": "round,pad=0.15", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
 # A plate would hide the stations around a town.
-_TOWN = {"style": "italic", "bbox": None, "path_effects": [withStroke(linewidth=1.8, foreground="white")]}
+_TOWN = {
+    "style": "italic",
+    "color": "black",
+    "bbox": None,
+    "path_effects": [withStroke(linewidth=2.4, foreground="white")],
+}
 # Directions in which a label may leave its place, the easiest to read first.
 _WAYS = np.array([[0, 1], [0, -1], [1, 0], [-1, 0], [1, 1], [-1, 1], [1, -1], [-1, -1]])
 _FURTHEST_STEPS = 8
