@@ -87,6 +87,11 @@ class Quantity:
         return self.first_day is not None
 
     @property
+    def is_whole(self) -> bool:
+        """Whether one place's values are whole numbers, which tie."""
+        return bool(self.rule) or self.kind in (COUNT.kind, WET_DAYS.kind, DATE.kind)
+
+    @property
     def sides(self) -> tuple[Side, Side, Side]:
         """Below, near and above normal."""
         return self.low, USUAL if self.is_date else NEAR, self.high

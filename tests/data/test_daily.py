@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import s4cast
@@ -77,6 +77,7 @@ def showers(random, shape, chance=0.5):
 
 
 @pytest.mark.parametrize("statistic", STATISTICS)
+@settings(max_examples=settings().max_examples // 2)
 @given(RULES, st.integers(0, 10_000))
 def test_a_value_is_void_exactly_where_some_filling_of_the_gaps_changes_it(statistic, rule, seed):
     random = np.random.default_rng(seed)

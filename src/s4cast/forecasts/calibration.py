@@ -9,6 +9,7 @@ from s4cast.answers.base import Probabilities
 from s4cast.core.statistics import calibration
 from s4cast.core.statistics.calibration import Baseline
 from s4cast.core.statistics.distribution import Distribution
+from s4cast.core.statistics.terciles import between_whole_numbers
 from s4cast.forecasts.distributions import Distributions, Forecasts, ReferenceClimate
 from s4cast.forecasts.hindcast import Hindcast
 
@@ -72,7 +73,8 @@ class Calibration(Distributions):
         baseline, outcome, signals = self._remembered.get(sites.start) or self._past(sites)
         baseline = replace(baseline, **{name: getattr(baseline, name)[cases] for name in _BASELINE_ARRAYS})
         terciles = climate.terciles
-        line = calibration.climatological_line(climate.ranked, terciles, self.power)
+        limits = between_whole_numbers(terciles, climate.ranked) if self.hindcast.quantity.is_whole else terciles
+        line = calibration.climatological_line(climate.ranked, limits, self.power)
         is_never_dry = climate.ranked[..., 0] > 0
         floor = calibration.floor_of(climate.ranked, terciles, self.hindcast.quantity.can_be_negative)
 

@@ -117,7 +117,7 @@ class Distributions(ABC):
         quantity = self.hindcast.quantity
         climate = self._climate(sites, cases)
         distributions, drift = self._distributions(sites, cases, climate)
-        distributions = [with_ceiling(each, self.hindcast, self.cases[cases], sites) for each in distributions]
+        distributions = [as_counted(each, self.hindcast, self.cases[cases], sites) for each in distributions]
 
         # A site has no terciles where its normal is unknown, or below the threshold.
         threshold = self.options.dry_threshold
@@ -140,15 +140,18 @@ class OwnDistributions(Distributions):
         return [own_distribution(self.hindcast, self.power, rival, targets, sites) for rival in self.rivals], None
 
 
-def with_ceiling(
+def as_counted(
     distribution: Distribution, hindcast: Hindcast, targets: np.ndarray, sites: slice = slice(None)
 ) -> Distribution:
-    """That of the quantity, if it has one, as often as the years known to each of the `targets` reached it."""
-    ceiling = hindcast.quantity.ceiling
-    if not np.isfinite(ceiling):
+    """Of a count or a date: in whole numbers, and at any ceiling as often as the years known to each target were."""
+    if not hindcast.quantity.is_whole:
         return distribution
     observed = hindcast.observed.values[:, sites]
     known = hindcast.known()[targets].astype(float)
+    distribution = replace(distribution, is_whole=known @ (observed % 1 > 0) == 0)
+    ceiling = hindcast.quantity.ceiling
+    if not np.isfinite(ceiling):
+        return distribution
     return distribution.up_to(ceiling, ratio(known @ (observed >= ceiling), known @ ~np.isnan(observed)))
 
 

@@ -84,7 +84,7 @@ class Issued:
     @cached_property
     def digits(self) -> int:
         """The decimals of every amount that is shown: those that the forecast's spread calls for."""
-        if self.quantity.is_date or self.quantity.units == "days":
+        if self.quantity.is_date or (self.quantity.is_whole and not self.has_several_sites):
             return 0
         width = np.ptp(self.data["area_interval"].values) if "area_interval" in self.data else np.nan
         if np.isnan(width) and "forecast_interval" in self.data:

@@ -9,6 +9,7 @@ from s4cast._numbers import interval, number
 from s4cast._text import joined
 from s4cast.results.issued import Issued
 from s4cast.results.summary import Table
+from s4cast.wording.issued.forecast import tercile_of
 from s4cast.wording.tables import table
 
 SST_DRIVERS = {
@@ -81,7 +82,7 @@ def reasons(issued: Issued) -> list[str]:
 
     alike = []
     for year, observed, tercile in _analogue_rows(issued):
-        alike.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile} normal)")
+        alike.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile})")
     return [" ".join(sentences), f"The drivers that matter were most like this year's in {joined(alike)}."]
 
 
@@ -164,6 +165,10 @@ def reason_tables(issued: Issued) -> list[Table]:
 def _analogue_rows(issued: Issued) -> list[list[Any]]:
     columns = (issued.data[f"analogue_{name}"].values.tolist() for name in ("year", "observed", "tercile"))
     return [
-        [year, issued.quantity.write(value, issued.digits), tercile]
+        [
+            year,
+            issued.quantity.in_year(year).write(value, issued.digits),
+            tercile if tercile == "none" else tercile_of(tercile, issued.quantity),
+        ]
         for year, value, tercile in zip(*columns, strict=True)
     ]

@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from s4cast.core.statistics.calibration import climatological_line, floor_of, off_the_floor
 from s4cast.core.statistics.distribution import Distribution, broken_line, rooted
 from s4cast.core.statistics.scores import ratio
-from s4cast.core.statistics.terciles import ranked_years, terciles_of
+from s4cast.core.statistics.terciles import between_whole_numbers, ranked_years, terciles_of
 
 FEWEST_VALUES = 10
 # A line drawn through a few dozen years is partly noise. Without skew it is drawn this far toward a straight one, and
@@ -49,13 +49,14 @@ class ScoreScale:
         return scores.clip(-_LARGEST_SCORE, _LARGEST_SCORE, out=scores)
 
 
-def score_scale(values: np.ndarray, power: float, can_be_negative: bool) -> ScoreScale:
+def score_scale(values: np.ndarray, power: float, can_be_negative: bool, is_whole: bool = False) -> ScoreScale:
     """Fit the scale to the training years' `values` (year, site)."""
     ranked = ranked_years(values, np.ones((1, len(values)), bool))
     missing = np.isnan(values)
     count = len(values) - missing.sum(axis=0) if missing.any() else np.full(values.shape[1], len(values))
     terciles = terciles_of(ranked, count[None])
-    scores, amounts = (knots[:, 0] for knots in climatological_line(ranked, terciles, power))
+    limits = between_whole_numbers(terciles, ranked) if is_whole else terciles
+    scores, amounts = (knots[:, 0] for knots in climatological_line(ranked, limits, power))
 
     departures, mean = centred(rooted(values, power))
     squares = departures**2

@@ -71,10 +71,15 @@ class TrainingScores:
 
 
 def training_scores(
-    observed: np.ndarray, surrounding: np.ndarray, places: np.ndarray | None, power: float, can_be_negative: bool
+    observed: np.ndarray,
+    surrounding: np.ndarray,
+    places: np.ndarray | None,
+    power: float,
+    can_be_negative: bool,
+    is_whole: bool = False,
 ) -> TrainingScores:
     """From the training years' season and its surrounding months (year, site), and the sites' `places` (3, site)."""
-    scale = score_scale(observed, power, can_be_negative)
+    scale = score_scale(observed, power, can_be_negative, is_whole)
     scores = scale.scores_of(observed)
     valid = ~np.isnan(scores)
     filled = fill_gaps(scores, places)

@@ -50,6 +50,8 @@ class Distribution:
     ceiling, ceiling_score
         The greatest possible number of days, and the (case, site) score above which it is reached. All other amounts
         are a day or more below it.
+    is_whole : (case, site) of bool
+        Where amounts are whole numbers. Each then takes the line's chance from half below it to half above.
     """
 
     centre: np.ndarray
@@ -60,6 +62,7 @@ class Distribution:
     floor: np.ndarray | float = -np.inf
     ceiling: float = np.inf
     ceiling_score: np.ndarray | float = np.inf
+    is_whole: np.ndarray | bool = False
 
     @classmethod
     def normal(cls, mean: np.ndarray, standard_deviation: np.ndarray) -> "Distribution":
@@ -80,7 +83,8 @@ class Distribution:
 
     def quantile(self, probability: float | np.ndarray) -> np.ndarray:
         """(case, site), or (probability, case, site) for several."""
-        return self._amount(ndtri(probability))
+        amount = self._amount(ndtri(probability))
+        return np.where(self.is_whole, np.round(amount), amount) if np.any(self.is_whole) else amount
 
     def mean(self) -> np.ndarray:
         """By Gauss–Hermite quadrature."""
@@ -89,7 +93,9 @@ class Distribution:
     def at_most(self, amount: np.ndarray | float) -> np.ndarray:
         """The chance of this amount or less."""
         amount = np.broadcast_to(amount, self.centre.shape)
-        score = self._score(amount)
+        score = self._score(
+            np.where(self.is_whole, np.floor(amount) + 0.5, amount) if np.any(self.is_whole) else amount
+        )
         if np.isfinite(self.ceiling):
             score = np.where(amount >= self.ceiling - 1, self.ceiling_score, np.minimum(score, self.ceiling_score))
             score = np.where(amount >= self.ceiling, np.inf, score)

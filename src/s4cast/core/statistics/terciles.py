@@ -145,3 +145,17 @@ def terciles_of(ranked: np.ndarray, count: np.ndarray) -> Terciles:
         upper = np.where(moves, next_highest, upper)
         share_upper = np.where(moves, (below_top + 0.5) / (count + 1), share_upper)
     return Terciles(lower, upper, share_lower, share_upper, count)
+
+
+def between_whole_numbers(terciles: Terciles, ranked: np.ndarray) -> Terciles:
+    """The same categories, for a smooth distribution of counts: each limit half a unit above the last count below it.
+
+    A site keeps its limits unless all of its `ranked` years are whole numbers, as those of a mean are not.
+    """
+    is_whole = ~(ranked % 1 > 0).any(axis=-1)
+    limits, shares = [], []
+    for limit, share in ((terciles.lower, terciles.share_lower), (terciles.upper, terciles.share_upper)):
+        at_or_below = (ranked <= limit[..., None]).sum(axis=-1)
+        limits.append(np.where(is_whole, np.floor(limit) + 0.5, limit))
+        shares.append(np.where(is_whole, (at_or_below + 0.5) / (terciles.count + 1), share))
+    return Terciles(limits[0], limits[1], shares[0], shares[1], terciles.count)

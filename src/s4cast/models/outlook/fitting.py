@@ -47,7 +47,9 @@ class Scaling:
             every_year = np.ones(training.size, bool)
             observed = at_trend_of(self.years[rows[-1]], observed, self.years[training], every_year)
             surrounding = np.full_like(observed, np.nan)
-        learnt = training_scores(observed, surrounding, tile.places, self.power, self.quantity.can_be_negative)
+        learnt = training_scores(
+            observed, surrounding, tile.places, self.power, self.quantity.can_be_negative, self.quantity.is_whole
+        )
         return with_persistence(learnt, tile.values[rows, LATEST]) if self.quantity.remembers else learnt
 
     def trend_widening(self, rows: np.ndarray) -> float:

@@ -18,6 +18,7 @@ from s4cast.models.labels import Maps
 from s4cast.models.outlook.fitting import OUTLOOK, SO_FAR, SST_ALONE, WITHOUT_BACKGROUND, WITHOUT_SST
 from s4cast.models.outlook.hindcasts import Hindcasts
 from s4cast.models.outlook.predictand import Predictand
+from s4cast.models.search import add_search
 from s4cast.results.labelled import Result
 
 ALPHA = 0.1
@@ -44,9 +45,10 @@ def add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answer
     rows = np.flatnonzero(predictand.analysed)
     analysed = slice(rows[0], rows[-1] + 1)
     maps.include(issued.drop_dims("target"))
+    add_search(maps, predictand.areas, predictand.warnings)
     of_trigger = [name for name in map(str, issued) if "hindcast_event" in name or "hindcast_trigger" in name]
     maps.include(issued[_BY_YEAR + of_trigger].isel(target=analysed).rename(target="year"))
-    maps.add("observed", "year", predictand.observed[analysed], "the observed season", predictand.units)
+    maps.add("observed", "year", predictand.as_recorded[analysed], "the observed season", predictand.units)
     _add_area_series(maps.result, coming.area, hindcasts.area_record, analysed, hindcasts.scored, answers.seed)
     if predictand.so_far is not None:
         _add_so_far(maps, hindcasts)
@@ -109,7 +111,8 @@ def _add_area_series(
 
     def amounts(block: Block) -> np.ndarray:
         distribution = block.distributions[()]
-        layers = [distribution.mean(), distribution.quantile(tail), distribution.quantile(1 - tail)]
+        middle = distribution.quantile(0.5) if area.hindcast.quantity.never else distribution.mean()
+        layers = [middle, distribution.quantile(tail), distribution.quantile(1 - tail)]
         return np.array([*layers, block.climate.normal])[..., 0]
 
     observed = area.hindcast.observed.values[:, 0].astype(float)

@@ -11,7 +11,7 @@ import numpy as np
 from s4cast.core.outlook.normal_scores import FEWEST_VALUES
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.means import fit_offsets, mean_of
-from s4cast.forecasts.distributions import own_distribution, with_ceiling
+from s4cast.forecasts.distributions import as_counted, own_distribution
 from s4cast.forecasts.hindcast import Hindcast
 from s4cast.models.outlook.fitting import FIRST_MODEL, LATEST
 from s4cast.models.tiles import Tile
@@ -75,13 +75,13 @@ def expect_as_the_sites(
     usual = np.where(count >= FEWEST_VALUES, scores.ratio(known @ np.nan_to_num(observed), count), np.nan)
 
     for rival in range(sites.rivals["rival"]):
-        expected = with_ceiling(own_distribution(sites, power, (rival,), targets), sites, targets).mean()
+        expected = as_counted(own_distribution(sites, power, (rival,), targets), sites, targets).mean()
         expected = np.where(np.isnan(sites.forecast.values[rival, targets]), usual, expected)
         wanted = np.empty((targets.size, len(each_areas)))
         for number, (inside, areas) in enumerate(zip(insides, each_areas, strict=True)):
             wanted[:, number] = np.diag(mean_of(expected[:, inside], areas[inside], offsets[number]))
 
-        distribution = with_ceiling(own_distribution(means, power, (rival,), targets), means, targets)
+        distribution = as_counted(own_distribution(means, power, (rival,), targets), means, targets)
         low, high = distribution.centre - _REACH, distribution.centre + _REACH
         for _ in range(_HALVINGS):
             middle = (low + high) / 2

@@ -10,6 +10,7 @@ from s4cast._quantity import TEMPERATURE, Quantity, quantity_in
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.core.outlook.normal_scores import FEWEST_VALUES
 from s4cast.data import limits, units
+from s4cast.data.daily.doubts import doubts_about_search
 from s4cast.data.records.outlook_timing import Timing, analysis_years, check_enough, normal_period, years_with_sst
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import Seasons, available_years, holds_totals, seasonal_values
@@ -33,8 +34,8 @@ class Predictand:
 
     Attributes
     ----------
-    observed : (row, site)
-        The season.
+    observed, as_recorded : (row, site)
+        The season. They differ only in a leap year's count of days, where the first stops at the quantity's ceiling.
     so_far, rest : (row, site)
         Its parts that are known when it is forecast, and still to come. Before the season, `so_far` is None.
     surrounding : (row, site)
@@ -54,6 +55,7 @@ class Predictand:
     areas: np.ndarray
     years: np.ndarray
     observed: np.ndarray
+    as_recorded: np.ndarray
     so_far: np.ndarray | None
     rest: np.ndarray
     surrounding: np.ndarray
@@ -65,6 +67,7 @@ class Predictand:
     units: str
     quantity: Quantity
     is_anomaly: bool
+    warnings: list[str]
 
 
 def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookAnswers, timing: Timing) -> Predictand:
@@ -109,12 +112,17 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
         observed = so_far + rest
         rest = np.where(np.isnan(observed), np.nan, rest)
         so_far[:-1][np.isnan(observed[:-1])] = np.nan
-    # A leap year without an onset is no later than any other.
-    np.minimum(observed, quantity.ceiling, out=observed)
+    as_recorded = observed
+    if np.isfinite(quantity.ceiling):
+        # A leap year without an onset is no later than any other.
+        observed = rest = np.minimum(observed, quantity.ceiling)
+    warnings = doubts_about_search(record, window, observed)
 
     counts = np.count_nonzero(~np.isnan(observed), axis=0)
     varies = np.fmax.reduce(observed, axis=0) > np.fmin.reduce(observed, axis=0)
     if not (varies & (counts >= FEWEST_VALUES)).any():
+        if warnings:
+            raise InputError(" ".join(warnings))
         raise InputError(
             f"The predictand has no usable {season} data in {place or 'any of its points'}: each "
             f"{window.sites.noun} is missing, constant, or has under {FEWEST_VALUES} years. "
@@ -138,6 +146,7 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
         areas=window.sites.areas(),
         years=np.append(rows, timing.year),
         observed=observed,
+        as_recorded=as_recorded,
         so_far=so_far,
         rest=rest,
         surrounding=_with_empty_year(surrounding),
@@ -151,6 +160,7 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
         units="degC" if is_kelvin else unit,
         quantity=quantity,
         is_anomaly=quantity.is_amount and are_anomalies(negative),
+        warnings=warnings,
     )
 
 
