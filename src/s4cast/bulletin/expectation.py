@@ -39,7 +39,7 @@ class Wording:
         self.language = language
         self.region = region
         self.quantity = issued.quantity
-        self.units = language.units(self.quantity.units)
+        self.units = "" if self.quantity.is_date else language.units(self.quantity.units)
         self.digits = issued.digits
         self.categories = [language.gettext(side.name) for side in self.quantity.sides]
         self.heading = language.gettext(self.quantity.heading)
@@ -75,16 +75,29 @@ class Wording:
         return bool((self.issued.data["tercile_limits"].sel(bound="lower") < 0).any())
 
     def number(self, value: float) -> str:
+        if self.quantity.is_date:
+            return self._date(value, self.issued.year, is_short=True)
         return self.language.number(value, self.digits)
 
-    def amount(self, value: float) -> str:
+    def amount(self, value: float, year: int | None = None) -> str:
+        """`year` is that of a past season."""
+        if self.quantity.is_date:
+            return self._date(value, year or self.issued.year, is_short=False)
         return f"{self.number(value)}\xa0{self.units}".strip()
+
+    def _date(self, value: float, year: int, is_short: bool) -> str:
+        if date := self.quantity.in_year(year).date_of(value):
+            return self.language.day_and_month(date, is_short)
+        return "–" if np.isnan(value) else self.language.gettext(self.quantity.never)
 
     def between(self, ends: np.ndarray, with_units: bool = True) -> str:
         if np.isnan(ends).any():
             return "–"
+        first = self.amount(ends[0]) if with_units and self.quantity.is_date else self.number(ends[0])
+        if self.quantity.never and ends[1] >= self.quantity.ceiling:
+            return first if ends[0] == ends[1] else self.language.gettext("{first} or later", first=first)
         last = self.amount(ends[1]) if with_units else self.number(ends[1])
-        return self.language.gettext("{first} to {last}", first=self.number(ends[0]), last=last)
+        return self.language.gettext("{first} to {last}", first=first, last=last)
 
     def chances(self, probability: np.ndarray) -> list[str]:
         if np.isnan(probability).any():
@@ -93,6 +106,8 @@ class Wording:
 
     def headline(self) -> str:
         _ = self.language.gettext
+        if not self.region.has_terciles and not self.quantity.is_amount:
+            return _("No chances can be given for the whole area: too many years are alike, or lack data.")
         if not self.region.has_terciles:
             return _("No chances can be given for the whole area: it is too dry in this season, or lacks data.")
         tercile = favoured(self.region.probability, self.region.climatology)
@@ -115,6 +130,8 @@ class Wording:
         if np.isfinite(region.limits).all():
             lower, upper = map(self.amount, region.limits)
             amounts = [_("up to {amount}", amount=lower), self.between(region.limits), _("over {amount}", amount=upper)]
+            if self.quantity.is_date:
+                amounts[::2] = _("by {date}", date=lower), _("after {date}", date=upper)
         chances = self.chances(region.probability)
         usual = [_("usual chance: {chance}", chance=self.language.percent(share)) for share in region.climatology]
         return [Category(*parts) for parts in zip(self.categories, chances, amounts, usual, strict=True)]
@@ -155,10 +172,13 @@ class Wording:
         less = data["area_less_than"].values if "area_less_than" in data else 1 - more
         rows = []
         for amount, *chances in zip(self.amounts, less, more, strict=True):
-            decimals = len(np.format_float_positional(amount, trim="-").partition(".")[2])
-            written = f"{self.language.number(amount, decimals)}\xa0{self.units}".strip()
+            written = f"{self.language.exact_number(amount)}\xa0{self.units}".strip()
+            written = self.amount(amount) if self.quantity.is_date else written
             rows.append([written, *(self.language.chance(round(100 * float(chance))) for chance in chances)])
         return rows
+
+    def none(self, place: Place) -> str:
+        return "–" if np.isnan(place.none) else self.language.chance(round(100 * float(place.none)))
 
     def row(self, place: Place) -> list[str]:
         """The cells of the table of amounts."""

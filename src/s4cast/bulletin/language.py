@@ -15,7 +15,7 @@ from s4cast._quantity import N_
 _SOURCE_LANGUAGE = "en"
 
 
-_UNITS = {"mm/day": N_("mm/day"), "mm/month": N_("mm/month")}
+_UNITS = {"mm/day": N_("mm/day"), "mm/month": N_("mm/month"), "days": N_("days")}
 
 
 @cache
@@ -49,6 +49,10 @@ class Language:
         pattern = "#,##0." + "0" * digits if digits else "#,##0"
         return numbers.format_decimal(rounded, pattern, self.locale).replace("-", "−")
 
+    def exact_number(self, value: float) -> str:
+        """With the decimals that it was given with."""
+        return self.number(value, len(np.format_float_positional(float(value), trim="-").partition(".")[2]))
+
     def percent(self, share: Any) -> str:
         return numbers.format_percent(round(float(share), 2), locale=self.locale)
 
@@ -71,6 +75,11 @@ class Language:
 
     def day(self, day: datetime.date) -> str:
         return dates.format_date(day, "long", self.locale)
+
+    def day_and_month(self, day: datetime.date, is_short: bool = False) -> str:
+        """'12 June', or '12 de junio'. No line breaks within it."""
+        locale = Locale("en", "GB") if self.code == _SOURCE_LANGUAGE else self.locale
+        return dates.format_skeleton("MMMd" if is_short else "MMMMd", day, locale=locale).replace(" ", "\xa0")
 
     def initials(self, first: int, last: int) -> str:
         """'DJF', or 'DEF' in Spanish."""

@@ -6,6 +6,7 @@ import numpy as np
 from babel.numbers import get_decimal_symbol, get_group_symbol
 
 from s4cast._numbers import percentages
+from s4cast.bulletin.days import calendar_of, chance_of_none
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.map import TercileMap
 from s4cast.bulletin.places import Place
@@ -20,6 +21,7 @@ def for_script(wording: Wording, places: list[Place], picture: TercileMap | None
         "levels": data["quantile"].values.tolist() if "quantile" in data.dims else [],
         "digits": wording.digits,
         "units": wording.units,
+        "calendar": calendar_of(wording, places),
         "savedUnits": wording.quantity.units,
         "decimal": get_decimal_symbol(language.locale),
         "group": get_group_symbol(language.locale),
@@ -34,7 +36,12 @@ def _described(wording: Wording, place: Place) -> dict[str, Any]:
     limits = list(zip(place.limits, np.cumsum(place.probability), strict=False))
     usual_limits = list(zip(place.limits, np.cumsum(place.climatology), strict=False))
     asked = list(zip(wording.amounts, 1 - place.exceedance, strict=True))
-    return {
+    # A mean's chance of no date is that of its sites, and lies on no curve of its own.
+    if place.kind in ("station", "cell") or not wording.issued.has_several_sites:
+        last_day = wording.quantity.ceiling - 1
+        asked.append((last_day, 1 - place.none))
+        usual_limits.append((last_day, 1 - place.usual_none))
+    return ({"none": chance_of_none(wording, place)} if wording.quantity.never else {}) | {
         "at": _rounded(np.array([place.lon, place.lat]), 3),
         "percent": percentages(place.probability) if place.has_terciles else None,
         "amounts": _rounded(np.array([place.expected, place.normal]), digits),

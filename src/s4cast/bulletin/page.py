@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import jinja2
 
 from s4cast._text import printable
+from s4cast.bulletin import days
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.judgement import judgement_notice
 from s4cast.bulletin.language import Language
@@ -89,6 +90,9 @@ def _page(wording: Wording, places: list[Place], number: int) -> str:
         interval=language.percent(issued.interval / 100),
         judgement=judgement_notice(wording),
         trigger=trigger_notice(wording),
+        likely_date=days.likely_date(wording),
+        cautions=days.cautions(wording),
+        definition=days.definition(wording),
         why=why(wording),
         track_record=track_record(wording),
         rpss=_rpss(issued, language),

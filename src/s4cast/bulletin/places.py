@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
@@ -29,10 +29,14 @@ _VARIABLES = {
     "quantiles": "forecast_quantile",
     "usual_quantiles": "climatological_quantile",
     "exceedance": "forecast_exceedance",
+    "none": "forecast_none_probability",
+    "usual_none": "climatological_none_probability",
 }
-_WHERE_ABSENT = {"climatology": np.full(3, 1 / 3)} | dict.fromkeys(
-    ("quantiles", "usual_quantiles", "exceedance"), np.empty(0)
-)
+_WHERE_ABSENT: dict[str, Any] = {
+    "climatology": np.full(3, 1 / 3),
+    "none": np.nan,
+    "usual_none": np.nan,
+} | dict.fromkeys(("quantiles", "usual_quantiles", "exceedance"), np.empty(0))
 _MOST_TOWNS_SEARCHED = 8
 
 
@@ -48,6 +52,8 @@ class Place:
         Of the forecast, and of the normal's years.
     exceedance : (amount)
         The chance of more than each of `forecast.amounts`.
+    none, usual_none
+        The chance that a date does not come.
     key
         A zone's name in the results.
     towns
@@ -65,6 +71,8 @@ class Place:
     quantiles: np.ndarray
     usual_quantiles: np.ndarray
     exceedance: np.ndarray
+    none: float
+    usual_none: float
     confidence: Confidence
     lat: float = np.nan
     lon: float = np.nan

@@ -127,7 +127,7 @@ def _analogues(wording: Wording) -> list[str]:
     _ = wording.language.gettext
     data = wording.issued.data
     pairs = zip(data["analogue_year"].values, data["analogue_observed"].values, strict=True)
-    years = [f"{year}\xa0({wording.amount(observed)})" for year, observed in pairs]
+    years = [f"{year}\xa0({wording.amount(observed, year)})" for year, observed in pairs]
     return [
         _("Years that began most like this one, and what they brought: {years}.", years=wording.language.listing(years))
     ]

@@ -29,7 +29,7 @@ function drawCurves(chart, data, curves, side, amount) {
   const [left, right, top, bottom] = [48, width - 18, 10, height - 42];
   const amounts = Object.values(curves).flat().map((point) => point[0]);
   const [least, most] = [Math.min(...amounts), Math.max(...amounts)];
-  const rough = (most - least || 1) / Math.max(3, width / 90);
+  const rough = Math.max((most - least || 1) / Math.max(3, width / 90), data.calendar ? 1 : 0);
   const power = 10 ** Math.floor(Math.log10(rough));
   const step = power * [1, 2, 5, 10].find((factor) => factor * power >= rough);
   const first = Math.floor(least / step);
@@ -43,7 +43,8 @@ function drawCurves(chart, data, curves, side, amount) {
   }
   for (let tick = first; tick <= last; tick++) {
     add("line", { class: "grid", x1: x(tick * step), x2: x(tick * step), y1: top, y2: bottom });
-    add("text", { x: x(tick * step), y: bottom + 18, "text-anchor": "middle" }, written(data, tick * step, 12, 0));
+    const label = data.calendar ? data.calendar.ticks[tick * step - data.calendar.first] : written(data, tick * step, 12, 0);
+    add("text", { x: x(tick * step), y: bottom + 18, "text-anchor": "middle" }, label);
   }
   add("text", { x: (left + right) / 2, y: bottom + 36, "text-anchor": "middle" }, data.units);
   const isInSight = x(amount) >= left && x(amount) <= right;

@@ -17,7 +17,9 @@ function explore(page) {
     place.percent?.forEach((whole, index) => (part("chances").querySelectorAll("b")[index].textContent = percent(whole)));
     const sentences = [];
     if (place.amounts) sentences.push(say("expected", { expected: withUnits(place.amounts[0]), normal: withUnits(place.amounts[1]) }));
-    if (place.interval) sentences.push(say("range", { first: written(data, place.interval[0]), last: withUnits(place.interval[1]) }));
+    const range = place.interval?.[1] === data.calendar?.none ? "openRange" : "range";
+    if (place.interval && place.interval[0] !== data.calendar?.none) sentences.push(say(range, { first: written(data, place.interval[0]), last: withUnits(place.interval[1]) }));
+    if (place.none) sentences.push(place.none);
     part("expected").textContent = sentences.join(" ");
   }
 

@@ -2,6 +2,7 @@
 const folded = (text) => text.replace(/[°º˚]/g, "").normalize("NFKD").toLowerCase().replace(/\p{M}/gu, "");
 
 function written(data, value, digits = data.digits, fewest = digits) {
+  if (data.calendar) return data.calendar.names[Math.round(value) - data.calendar.first] ?? "";
   const text = value.toLocaleString("en", { minimumFractionDigits: fewest, maximumFractionDigits: digits });
   return text.replace(/^-(?=[0.]*$)/, "").replace(/[,.-]/g, (sign) => ({ ",": data.group, ".": data.decimal, "-": "−" })[sign]);
 }
