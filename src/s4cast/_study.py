@@ -38,6 +38,7 @@ _MODULES = {
     "cca": ("seasonal.study", "seasonal"),
     "outlook": ("outlook.study", "outlook"),
     "scan": ("scan.study", "scan"),
+    "calendar": ("scan.calendar", "calendar"),
     "lim": ("lim.study", "lim"),
     "memory": ("memory.study", "memory"),
     "correction": ("correction.study", "correction"),
@@ -120,7 +121,8 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     """The model gives the numbers, and its wording then adds the verdict, the findings and the tables."""
     if isinstance(answers, OutlookAnswers) and answers.also and not scan:
         return compute_round(answers, runtime, compute)
-    model, wording = _MODULES["scan" if scan else answers.model]
+    search = "calendar" if isinstance(answers, OutlookAnswers) else "scan"
+    model, wording = _MODULES[search if scan else answers.model]
     # Read first, so that a wrong path costs no waiting.
     logo = read_logo(answers.logo, runtime.library) if isinstance(answers, IssuingStudy) and answers.logo else None
     result = import_module(f"s4cast.models.{model}").run(answers, runtime)

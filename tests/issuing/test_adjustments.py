@@ -50,9 +50,7 @@ def test_a_zone_and_its_cells_take_the_chances_and_the_amounts_follow(runs):
 
 def test_all_of_the_methods_numbers_are_kept(runs):
     plain, judged, _ = runs
-    xr.testing.assert_allclose(
-        method_numbers(judged).drop_dims(["driver", "cause"]), plain.drop_dims(["driver", "cause"])
-    )
+    xr.testing.assert_allclose(method_numbers(judged), plain)
 
 
 def test_every_output_marks_it_as_judgement(runs, monkeypatch):

@@ -127,6 +127,18 @@ def test_what_is_inherited():
     assert (mali.predictand.box, early.predictor.lead) == (None, 3)
 
 
+def test_other_seasons_are_issued_in_an_updates_month():
+    main = {"model": "outlook", "predictand": {"source": "a.nc", "season": "SOND"}, "forecast": {"year": 2020}}
+    also = [{"season": season} for season in ("OND", "NDJ", "JFM", "Sep")]
+    found = further_outlooks(validate(main | {"predictor": {"lead": -2}, "also": also})).values()
+    assert [(each.predictor.lead, each.forecast.year) for each in found] == [
+        (-1, 2020),
+        (0, 2021),
+        (2, 2021),
+        (10, 2021),
+    ]
+
+
 @pytest.mark.parametrize(
     ("entry", "message"),
     [

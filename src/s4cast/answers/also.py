@@ -6,6 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from s4cast._errors import InputError, listing, suggestion
+from s4cast._months import Season, parse_season
 from s4cast._text import slug
 from s4cast.answers.base import Source
 from s4cast.answers.files import with_key
@@ -56,9 +57,20 @@ def own_tables(main: dict[str, Any], entry: Mapping[str, Any], predictand_keys: 
     is_other_quantity = changed & {"source", "variable", "statistic", "quantity", "columns"}
     for key in (*_NEVER_INHERITED, *(_OF_THE_QUANTITY if is_other_quantity else ())):
         tables = with_key(tables, key, None)
+    if "season" in changed and "lead" not in entry and main["predictor"].get("lead", 0) < 0:
+        entry = _issued_with(main, parse_season(str(entry["season"]), longest=12)) | dict(entry)
     for key in entry.keys() & ELSEWHERE:
         tables = with_key(tables, ELSEWHERE[key], entry[key])
     return tables
+
+
+def _issued_with(update: dict[str, Any], season: Season) -> dict[str, Any]:
+    """The lead, and any year, of another season in the same month of issue. An update's lead suits its own alone."""
+    own = parse_season(update["predictand"]["season"], longest=12)
+    year = update.get("forecast", {}).get("year")
+    last_known = 12 * (year or 0) + own.last - own.length - update["predictor"]["lead"]
+    months_left = (season.last - last_known - 1) % 12 + 1
+    return {"lead": months_left - season.length, "year": year and (last_known + months_left) // 12}
 
 
 def folder_name(entry: Mapping[str, Any], season: str, taken: Collection[str]) -> str:

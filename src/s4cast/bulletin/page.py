@@ -57,7 +57,7 @@ def _first_sheet(wordings: list[Wording]) -> str:
     return _TEMPLATES.get_template("sections/round.html.jinja").render(
         _=main.language.gettext,
         title=subject_of(issued, main.language),
-        dateline=main.dateline,
+        day=issued.made and main.language.day(issued.made),
         issuer=printable(issued.answers.get("issuer", "")),
         logo=issued.data["logo"].item() if "logo" in issued.data else None,
         is_synthetic=any(each.issued.summary["synthetic"] for each in wordings),

@@ -23,7 +23,7 @@ def glance_at(wording: Wording, main: Wording) -> Glance:
     if wording.region.name != main.region.name:
         parts.append(wording.region.name)
     if issued.issue_month != main.issued.issue_month:
-        parts.append(_("as of {month}", month=wording.language.month(issued.issue_month)))
+        parts.append(_("As of {month}", month=wording.language.month(issued.issue_month)))
     remarks = [wording.trust(wording.region.confidence)]
     if is_adjusted(issued.data):
         remarks.append(_("Adjusted by judgement."))

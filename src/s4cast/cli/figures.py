@@ -82,7 +82,7 @@ def draw_folder(
         return
     show(f"Report:  {report} (open it in a browser)")
     if (bulletin := report.with_name(BULLETIN)).exists():
-        show(f"Bulletin: {bulletin} (one page to hand out)")
+        show(f"Bulletin: {bulletin} (to hand out)")
 
 
 def main() -> None:

@@ -110,7 +110,7 @@ def scan(
     overwrite: Overwrite = False,
     scheduler: Scheduler = None,
 ) -> None:
-    """Try every ocean basin at every lag, and save the best as answers."""
+    """Try an outlook in every season and at every lead, or S4CAST in every ocean basin."""
     from s4cast.cli.running import Job, run_file
 
     run_file(

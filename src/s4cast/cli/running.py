@@ -52,8 +52,8 @@ def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job
 
 def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
     """Compute, save and report. Without `job.out`, results go to a new folder results/`name`."""
-    if job.scan and answers.model not in ("mca", "cca"):
-        raise InputError(f'A scan needs S4CAST answers (model = "mca" or "cca"), not model = "{answers.model}".')
+    if job.scan and answers.model not in ("mca", "cca", "outlook"):
+        raise InputError(f'A scan needs model = "outlook", "mca" or "cca", not model = "{answers.model}".')
     usual = Path("results", name)
     folder = job.out or (usual if job.overwrite else unused(usual))
     _study.check_folder(answers, library, folder, job.overwrite)
@@ -66,7 +66,7 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
             # A source that stays missing fails its own outlook alone, later.
             with suppress(InputError):
                 library.files_of(further.predictand.source)
-    if isinstance(answers, OutlookAnswers):
+    if isinstance(answers, OutlookAnswers) and not job.scan:
         refresh_if_behind(library, answers.predictor, answers.season, answers.forecast.year, answers.predictor.lead)
     with stages() as progress, _study.runtime_for(library, job.scheduler, progress) as runtime:
         try:

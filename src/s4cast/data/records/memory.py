@@ -1,13 +1,16 @@
 """Values that were read once and are kept, for the several outlooks of one run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
 from s4cast.data.records.segment import Reader, Segment
 
+T = TypeVar("T")
+_MOST_RECENT = 2
 _MOST_BYTES = 400_000_000
 
 
@@ -18,6 +21,17 @@ class Memory:
         self.room = 0
         self.checksums: dict[tuple[Path, ...], str] | None = None
         self._steps: dict[tuple[Segment, bytes, bytes], dict[int, np.ndarray]] = {}
+        self._recent: dict[Hashable, Any] = {}
+
+    @property
+    def is_keeping(self) -> bool:
+        return self.checksums is not None
+
+    def recent(self, key: Hashable, make: Callable[[], T]) -> T:
+        """What `make` gave for this `key`, if that is among the last few that were asked for."""
+        found = self._recent.pop(key) if key in self._recent else make()
+        self._recent = dict([*self._recent.items(), (key, found)][-_MOST_RECENT:])
+        return found
 
     @contextmanager
     def keeping(self) -> Iterator[None]:
@@ -25,13 +39,13 @@ class Memory:
         try:
             yield
         finally:
-            self.room, self.checksums, self._steps = 0, None, {}
+            self.room, self.checksums, self._steps, self._recent = 0, None, {}, {}
 
     @contextmanager
     def reading(self, segment: Segment) -> Iterator[Reader]:
         """Like the segment's own `open`, but the file is opened only for steps that are not kept."""
         with ExitStack() as stack:
-            if self.checksums is None:
+            if not self.is_keeping:
                 yield stack.enter_context(segment.open())
                 return
             opened: list[Reader] = []

@@ -12,6 +12,7 @@ from s4cast.models.labels import Maps
 from s4cast.models.outlook.fitting import FIRST_MODEL, OUTLOOK, Span
 from s4cast.models.outlook.folds import Inputs
 from s4cast.models.outlook.hindcasts import Hindcasts
+from s4cast.results.judgement import method_numbers
 from s4cast.results.labelled import Result
 
 PERSISTENCE = "Persistence"
@@ -87,8 +88,8 @@ def _parts_of_span(span: Span, gram: np.ndarray, series: np.ndarray) -> Parts:
 def _add_contributions(
     result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: Parts, baseline: np.ndarray
 ) -> None:
-    """By driver, and again by cause. With what neither explains, each adds up to the anomaly that is issued."""
-    data = result.data
+    """By driver, and again by cause. With what neither explains, each adds up to the method's anomaly."""
+    data = method_numbers(result.data)
     per_score = _per_score(hindcasts)
     amounts = {key: fitted[-1] - fitted[:-1][baseline].mean() for key, fitted in parts.items()}
     if (combination := hindcasts.fit.combination) is not None:

@@ -1,8 +1,7 @@
 """One year's outlook and its rivals, fitted to the years that it may know."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -63,15 +62,21 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Span:
-    """The `years` that one fit learns from, then the year forecast; with their `ocean` and any models' `patterns`."""
+    """The `years` that one fit learns from, then the year forecast; with their `ocean` and any models' `patterns`.
+
+    What does not depend on the predictand is `kept`, and other outlooks may share it.
+    """
 
     ocean: OceanState
     years: np.ndarray
     patterns: dict[str, np.ndarray]
+    kept: dict = field(default_factory=dict)
 
-    @cached_property
+    @property
     def covariances(self) -> dict[str, np.ndarray]:
-        return drivers.covariances(self.ocean, self.years) | self.patterns
+        if "covariances" not in self.kept:
+            self.kept["covariances"] = drivers.covariances(self.ocean, self.years) | self.patterns
+        return self.kept["covariances"]
 
     def drivers_of(self, rival: str) -> tuple[str, ...]:
         if rival == WITHOUT_SST:
@@ -82,8 +87,10 @@ class Span:
         """Of some drivers. The span's years are the last of those in `gram`."""
         own = gram[1 - self.years.size :, 1 - self.years.size :]
         centred = own - own.mean(axis=0) - own.mean(axis=1, keepdims=True) + own.mean()
-        weights = np.array([drivers.WEIGHTS[name] for name in names])
-        return Posterior(mix(np.array([self.covariances[name] for name in names]), weights), centred)
+        if (key := tuple(names)) not in self.kept:
+            weights = np.array([drivers.WEIGHTS[name] for name in names])
+            self.kept[key] = mix(np.array([self.covariances[name] for name in names]), weights)
+        return Posterior(self.kept[key], centred)
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,10 @@ def fold_of(inputs: Inputs, rows: np.ndarray) -> Fold:
     """`rows` are the training years, and then the year forecast."""
 
     def span_of(rows: np.ndarray) -> Span:
-        return Span(inputs.ocean.state.in_rows(rows), inputs.predictand.years[rows], _patterns(inputs.systems, rows))
+        years = inputs.predictand.years[rows]
+        shared = None if inputs.systems else inputs.ocean.worked_out
+        kept = {} if shared is None else shared.setdefault(rows.tobytes() + years.tobytes(), {})
+        return Span(inputs.ocean.state.in_rows(rows), years, _patterns(inputs.systems, rows), kept)
 
     recent = span_of(rows[-fitting.RECENT_YEARS - 1 :]) if rows.size - 1 > fitting.LONG_RECORD else None
     long, lender = None, None

@@ -51,11 +51,12 @@ class Hindcasts:
     learnt: TrainingScores
 
 
-def forecast_in_turn(inputs: Inputs, power: float, runtime: Runtime) -> Hindcasts:
+def forecast_in_turn(inputs: Inputs, power: float, runtime: Runtime, rivals: list[str] | None = None) -> Hindcasts:
+    """Without `rivals`, all that apply are forecast."""
     predictand = inputs.predictand
     dated, targets, scored = dated_hindcast(inputs)
     known = dated.known()
-    rivals = rivals_of(inputs, known)
+    rivals = rivals or rivals_of(inputs, known)
     scaling = Scaling(power, predictand.quantity, predictand.years)
     layers = [predictand.rest, predictand.surrounding, predictand.latest]
     layers += [system.values for system in inputs.systems if system.is_local]

@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 
 from s4cast.answers.outlook import OutlookAnswers
-from s4cast.answers.trigger import parse_event
 from s4cast.core.statistics import scores
 from s4cast.forecasts.distributions import Block, Distributions, Forecasts, OwnDistributions
 from s4cast.forecasts.hindcast import Hindcast
 from s4cast.forecasts.issue import issue
-from s4cast.forecasts.judgement import judgement_of
+from s4cast.forecasts.judgement import Judgement
 from s4cast.forecasts.scoring.hindcasts import Scoring, gain_in_skill, verify, verify_each
 from s4cast.forecasts.scoring.series import with_intervals
 from s4cast.models.labels import Maps
@@ -25,7 +24,9 @@ ALPHA = 0.1
 _BY_YEAR = ["hindcast_probability", "area_hindcast_probability"]
 
 
-def add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answers: OutlookAnswers) -> None:
+def add_outlook(
+    maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answers: OutlookAnswers, judgement: Judgement | None
+) -> None:
     """Issue the coming forecast, and score the past ones beside their rivals."""
     options = answers.probabilities
     scoring = Scoring(ALPHA, answers.seed, only=hindcasts.scored, keep=True)
@@ -37,9 +38,6 @@ def add_outlook(maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answer
     coming = Forecasts(
         distributions(_alone(hindcasts.sites), predictand.areas), distributions(_alone(hindcasts.area)), zones
     )
-    if answers.trigger:
-        parse_event(answers.trigger.event).check_suits(predictand.quantity, predictand.is_anomaly)
-    judgement = judgement_of(answers.adjustments, predictand.sites)
     issued = issue(coming, coming, scoring, answers.forecast.amounts, answers.trigger, judgement)
 
     rows = np.flatnonzero(predictand.analysed)

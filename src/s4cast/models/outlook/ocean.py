@@ -1,6 +1,6 @@
 """The SST as each year's forecast sees it: boxes and fields in the months before it is issued."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -34,6 +34,8 @@ _CELL = 2.0
 _TROPICS = 30
 _NEARBY_WIDTH = 25
 _LEAST_NEARNESS = 0.02
+# What is kept for sharing grows with the cube of the years: this many take about 150 MB.
+_MOST_SHARED_YEARS = 130
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class Ocean:
         Niño-3.4 over the last three months.
     has_arrived : (row) of bool
         Whether each of the months that the drivers need has most of its points.
+    worked_out
+        Where several outlooks share this ocean: what has been worked out from it, by the years that were used.
     """
 
     state: OceanState
@@ -58,10 +62,19 @@ class Ocean:
     boxes: dict[str, np.ndarray]
     nino: np.ndarray
     has_arrived: np.ndarray
+    worked_out: dict[bytes, dict] | None = None
 
 
 def read_ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, areas: np.ndarray) -> Ocean:
-    """`region` and its `areas` say which seas are nearby."""
+    """`region` and its `areas` say which seas are nearby. Outlooks that are issued together share the answer."""
+    if not record.memory.is_keeping or years.size > _MOST_SHARED_YEARS:
+        return _ocean(record, timing, years, region, areas)
+    last_months = tuple(timing.last_sst_month(year) for year in years)
+    key = record.segments[0], last_months, region.places().tobytes(), areas.tobytes()
+    return record.memory.recent(key, lambda: replace(_ocean(record, timing, years, region, areas), worked_out={}))
+
+
+def _ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, areas: np.ndarray) -> Ocean:
     # (row, months back)
     months = np.array([timing.last_sst_month(year) for year in years])[:, None] - np.arange(SST_MONTHS)
     wanted, places = np.unique(months, return_inverse=True)

@@ -7,12 +7,15 @@ from s4cast._months import iso
 from s4cast._quantity import RAIN
 from s4cast.answers.boxes import latitude_label, longitude_label
 from s4cast.answers.outlook import OutlookAnswers
+from s4cast.answers.trigger import parse_event
 from s4cast.data import units
 from s4cast.data.records.outlook_timing import Timing, doubts_about, possible_update, timing_of
+from s4cast.data.records.record import Record
 from s4cast.data.sources.freshness import newer_month_note
 from s4cast.data.titles import outlook_subject
 from s4cast.forecasts.distributions import POWERS
 from s4cast.forecasts.issue import publish
+from s4cast.forecasts.judgement import judgement_of
 from s4cast.models.labels import Maps, about, begin, region_name
 from s4cast.models.outlook.background import read_background
 from s4cast.models.outlook.dynamical import DynamicalModels, read_models
@@ -36,7 +39,8 @@ _RECENT_YEARS = 5
 _LEAST_LEANING = 0.3
 
 
-def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
+def read_inputs(answers: OutlookAnswers, runtime: Runtime) -> tuple[Inputs, dict[str, Record], DynamicalModels]:
+    """With the records that they came from, by their keys in the answers."""
     records = {role: runtime.library.open(getattr(answers, role), role) for role in ("predictand", "predictor")}
     timing = timing_of(records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead)
     advance = runtime.progress("Reading", 2)
@@ -52,8 +56,16 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
             records["background"], answers.background, records["predictor"], predictand, timing.rest
         )
     advance(1)
+    return Inputs(predictand, ocean, models.systems, background, timing), records, models
 
-    inputs = Inputs(predictand, ocean, models.systems, background, timing)
+
+def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
+    inputs, records, models = read_inputs(answers, runtime)
+    predictand, timing, place = inputs.predictand, inputs.timing, inputs.predictand.place
+    # Mistakes in these are told before the long work.
+    if answers.trigger:
+        parse_event(answers.trigger.event).check_suits(predictand.quantity, predictand.is_anomaly)
+    judgement = judgement_of(answers.adjustments, predictand.sites)
     hindcasts = forecast_in_turn(inputs, POWERS[answers.probabilities.transform], runtime)
 
     years = predictand.years[predictand.analysed]
@@ -69,7 +81,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     maps = Maps(result, predictand.sites)
     add_region(maps, place, "predictand", ~np.isnan(predictand.observed).all(axis=0))
     advance = runtime.progress("Issuing and verifying", 1)
-    add_outlook(maps, predictand, hindcasts, answers)
+    add_outlook(maps, predictand, hindcasts, answers, judgement)
     advance(1)
     assert hindcasts.area.spread is not None
     spread = hindcasts.area.spread.sel(rival=OUTLOOK).isel(target=-1, site=0).item()

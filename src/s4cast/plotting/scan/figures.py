@@ -7,11 +7,15 @@ import numpy as np
 import xarray as xr
 
 from s4cast.answers.base import alpha
+from s4cast.plotting.scan.calendar import calendar
 from s4cast.plotting.style import Drawing, chart, correlation_scale
 from s4cast.results.summary import Summary
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
+    if "calendar_rpss" in data:
+        yield calendar(data, summary)
+        return
     skill, level, scale = (
         data.real_time_area_correlation.values,
         answers["validation"]["significance"],

@@ -98,9 +98,12 @@ def _record(place: Decision) -> list[str]:
     if not place.events:
         return [f"{text} The event never came, so nothing shows that it would be caught."]
     by_luck = place.events * place.actions / place.years
+    weight = (
+        f"each moves the share caught by {100 / place.events:.0f} points" if place.events > 1 else "it shows little"
+    )
     return [
-        f"{text} Acting as often at random would give about {by_luck:.1f} hits. The record rests on only "
-        f"{count(place.events, 'event')}, so each moves the share caught by {100 / place.events:.0f} points."
+        f"{text} Acting as often at random would give about {by_luck:.1f} hits. "
+        f"The record rests on only {count(place.events, 'event')}, so {weight}."
     ]
 
 

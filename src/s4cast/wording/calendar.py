@@ -1,0 +1,70 @@
+"""When a region is predictable, in words."""
+
+import numpy as np
+import xarray as xr
+
+from s4cast._numbers import number
+from s4cast.answers.outlook import OutlookAnswers
+from s4cast.results.labelled import Result
+from s4cast.wording.tables import table
+
+
+def describe(result: Result, answers: OutlookAnswers) -> None:
+    data = result.data
+    summary = result.summary
+    first, last = summary["scored_years"]
+    tried = int(data["calendar_rpss"].count())
+    passing = data["is_skilful"].astype(bool)
+    rainy = data["season"][data["is_rainy"] == 1].values.tolist()
+    if summary["has_skill"]:
+        seasons = ", ".join(data["season"][passing.any("lead")].values.tolist())
+        verdict = [
+            f"Over {summary['region']}, skill is shown in {seasons}. "
+            f"That allows for having tried {tried} seasons and leads.",
+            f"The best is {_best(data.where(passing))}. "
+            "Having been picked, it will probably score lower in years to come.",
+        ]
+    else:
+        verdict = [
+            f"Nothing found: over {summary['region']}, no season is forecast better than the best of {tried} seasons "
+            "and leads would be by luck.",
+            f"The highest was {_best(data)}.",
+        ]
+    if rainy:
+        verdict.append(f"The rainy seasons are {', '.join(rainy)}.")
+        of_rainy = data.sel(season=rainy)
+        if of_rainy["calendar_rpss"].max() < data["calendar_rpss"].max():
+            verdict[-1] += _of_rainy(of_rainy)
+    if summary["validation"] != "real-time":
+        verdict.append("The record is short, so years were left out and forecast from the others. Such scores flatter.")
+    summary["verdict"] = verdict
+
+    rows = [[season, *_cells(data.sel(season=season))] for season in data["season"].values.tolist()]
+    leads = data["lead"].values.tolist()
+    summary["findings"] = [
+        f"RPSS at the sites, of forecasts made in {first}–{last}, at leads {leads[0]} to {leads[-1]}. "
+        "A star marks skill that is shown. Some may come from a trend: a season's own run says what the ocean adds.",
+        *(
+            f"{season}{''.join(f'{cell:>8}' if cell[-1] == '*' else f'{cell:>7} ' for cell in cells)}".rstrip()
+            for season, *cells in rows
+        ),
+    ]
+    summary["tables"] = [table("RPSS by season and lead", ["Season", *(f"Lead {lead}" for lead in leads)], rows)]
+
+
+def _best(data: xr.Dataset) -> str:
+    best = data.isel(data["calendar_rpss"].argmax(["season", "lead"]))
+    scores = f"RPSS {number(best['calendar_rpss'])}, p = {number(best['p_search'], 3)}"
+    return f"{best['season'].item()} at lead {best['lead'].item()} ({scores})"
+
+
+def _of_rainy(data: xr.Dataset) -> str:
+    passing = data["is_skilful"] == 1
+    if passing.any():
+        return f" The best of those is {_best(data.where(passing))}."
+    return f" None of those passes; the highest is {_best(data)}."
+
+
+def _cells(season: xr.Dataset) -> list[str]:
+    stars = np.where(season["is_skilful"], "*", "")
+    return [number(value) + star for value, star in zip(season["calendar_rpss"].values, stars, strict=True)]
