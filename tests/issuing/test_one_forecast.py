@@ -15,6 +15,7 @@ import pandas as pd
 import pytest
 import shapely
 import xarray as xr
+from matplotlib.colors import to_rgb
 from outlook_worlds import FIRST, linked, monthly
 from region_files import geojson
 from support import command
@@ -22,6 +23,7 @@ from support import command
 import s4cast
 from s4cast import _drawing
 from s4cast.bulletin.page import render_bulletin
+from s4cast.plotting.style import anomaly_scale
 from s4cast.results.issued import issued_outlooks
 from s4cast.results.verdict import Skill
 
@@ -179,6 +181,7 @@ def test_the_files_and_the_page_hold_each_sites_numbers(run):
                 file[f"probability_{tercile}"][0], data.forecast_probability.sel(tercile=tercile)
             )
         np.testing.assert_allclose(file.forecast[0], data.forecast_absolute)
+        np.testing.assert_allclose(file.anomaly[0], data.forecast_absolute - data.normal)
         np.testing.assert_allclose(file.interval_lower[0], data.forecast_interval.sel(bound="lower"))
 
     def grids(name):
@@ -204,6 +207,47 @@ def test_the_maps_have_the_colour_of_the_forecast(run):
     red, green, blue, _ = west.get_facecolor()
     strongest = {"wet": green, "dry": red, "warm": red, "cool": blue}[run.case]
     assert strongest == max(red, green, blue) > min(red, green, blue) + 0.2
+
+
+def test_the_other_figures_point_the_same_way(run):
+    def is_of_this_side(colour):
+        red, green, blue = to_rgb(colour)
+        return {"wet": green > red, "dry": red > green, "warm": red > blue, "cool": blue > red}[run.case]
+
+    (stack,) = (axes for axes in run.figures["terciles"].axes if "Region's" in axes.get_title("center"))
+    assert is_of_this_side(stack.patches[TERCILES.index(run.side)].get_facecolor())
+    assert is_of_this_side(run.figures["drivers"].axes[0].patches[0].get_facecolor())
+    scale = anomaly_scale(run.data.forecast_anomaly, issued_outlooks(run.data)[0].quantity, "")
+    assert is_of_this_side(scale.colours(scale.norm(run.data.area_anomaly.item())))
+    amounts, chance_of_more = run.figures["exceedance"].axes[0].lines[0].get_data()
+    above = run.data.area_probability.sel(tercile="above").item()
+    assert np.interp(run.data.area_tercile_limits[1], amounts, chance_of_more) == pytest.approx(100 * above, abs=2)
+
+
+def test_the_words_on_skill_and_zones_hold_the_saved_numbers(run):
+    data = run.data
+    said = re.search(r"RPSS (\S+) .* for the region's mean and (\S+) ", run.summary["verdict"][1]).groups()
+    np.testing.assert_allclose(np.array(said, float), [data.area_rpss[0], data.rpss[0]], atol=0.0051)
+    assert re.search(rf"{run.word.title()} than normal is favoured in West", run.terminal)
+    assert data.ocean_gain[0] > 0
+    (issued,) = issued_outlooks(data)
+    assert issued.verdict.lost_sites.all("lat").values.tolist() == [False, False, False, True]
+    if "area_percent_of_normal" in data:
+        assert f"That is {100 * data.area_absolute / data.area_normal:.0f}% of normal" in run.terminal
+    dry, _, wet = re.findall(r"<span>(.*?)</span>", part(run.bulletin, "headline"))
+    limits = [float(re.search(r"[\d.]+", text)[0]) for text in (dry, wet)]
+    np.testing.assert_allclose(limits, data.area_tercile_limits, atol=10**-run.digits)
+
+
+def test_the_track_record_tells_each_tercile_by_its_own_name(monkeypatch):
+    data = s4cast.open_results(Path(__file__).parents[1] / "format_1/outlook-zones")
+    data["reliability_share"].values[:] = 0.1
+    data["reliability_frequency"].values[:] = [[0.7], [0.5], [0.2]]
+    (issued,) = issued_outlooks(data)
+    issued.answers["language"] = "en"
+    monkeypatch.setattr("s4cast.bulletin.page.map_of", lambda *_: None)
+    said = re.findall(r"favoured “(\w+) than normal”, that came (\d+)%", render_bulletin(issued))
+    assert said == [("drier", "70"), ("wetter", "20")]
 
 
 def test_verify_scores_those_numbers(run):

@@ -7,6 +7,7 @@ import json
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -85,7 +86,10 @@ def test_a_station_with_nothing_to_lean_on_is_named():
     values = 20 + scores[:-1, 0]
     values[:, 4] = 20 - scores[:-1, 0, 4]
     values[-10:, 3:] = np.nan
-    result = outlook(sst, stations(values))
+    result = outlook(sst, stations(values), out="out")
+    exported = pd.read_csv("out/stations.csv")[["forecast", "lower", "p_above"]].T
+    saved = [result.forecast_absolute, result.forecast_interval[0], result.forecast_probability[2]]
+    np.testing.assert_allclose(exported, saved, rtol=1e-5)
     assert summary(result)["sites_alone"] == ["S4"] and "No neighbour varies enough like S4" in verdict(result)
 
 
@@ -191,7 +195,10 @@ def test_an_update_adds_what_has_come_to_a_forecast_of_the_rest(name, units, mon
     np.testing.assert_allclose(result.forecast_absolute - result.so_far, 200 / months, rtol=0.05)
     assert result.area_probability.sel(tercile="above") > 0.99 and summary(result)["outlook"]["issued"] == "1992-08"
     assert abs(result.update_gain.sel(estimate="value")) < 0.06 < result.rpss.sel(estimate="value")
-    assert "Up to Jul 1992 the season has had" in verdict(result) and "To reach normal" in verdict(result)
+    said = re.search(
+        r"Up to Jul 1992 the season has had (\S+) .* must bring (\S+) .* usually brings (\S+)", verdict(result)
+    )
+    np.testing.assert_allclose(np.array(said.groups(), float) * months, [180, 120, 200], atol=15)
 
     values[12 * 31 + 7 :] = 0
     changed = outlook(sst.where(sst.time < np.datetime64("1992-08"), 0), grid(values, name, FIRST, units), **tables)
