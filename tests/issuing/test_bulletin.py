@@ -162,6 +162,15 @@ def test_stations_names_reach_every_output_and_their_ids_stay(gauges):
     assert next(each for each in tables if each["title"] == "By station")["rows"][0][0] == "Icó (100)"
 
 
+def test_a_table_keeps_the_names_beside_its_codes():
+    stations = {"101": "São José", "102": "São José", "103": "Icó"}
+    rows = [f"{code},{name},2001-{month:02}-01,{month}" for code, name in stations.items() for month in range(1, 13)]
+    Path("rain.csv").write_text("\n".join(["Codigo,Nome,Data,Chuva", *rows]), encoding="utf-8")
+    facts = json.loads(command("inspect", "rain.csv", "--json").out)
+    assert facts["stations"] == list(stations) and facts["station_names"] == stations
+    assert "São José, São José, Icó" in command("inspect", "rain.csv").out
+
+
 def test_the_verdict_and_the_page_give_both_years_the_day_and_how_few_have_terciles(gauges):
     (issued,) = issued_outlooks(s4cast.open_results(gauges))
     assert "2023/24" in issued.summary["title"]

@@ -56,6 +56,7 @@ def facts_of(record: Record) -> dict[str, Any]:
         "sites": str(record.sites),
         "points": record.sites.size,
         "stations": list(record.sites.names or []),
+        "station_names": dict(record.sites.long_names),
         "first_mean": float(np.nanmean(first)),
         "typical": typical(record),
         "columns": segment.columns,
@@ -73,7 +74,8 @@ def describe(facts: dict[str, Any]) -> list[str]:
         [facts["variable"]],
         facts["columns"].get("value", [])[:1],
     )
-    names = f": {listing(facts['stations'], 4)}" if is_named else ""
+    stations = [facts["station_names"].get(id) or id for id in facts["stations"]]
+    names = f": {listing(stations, 4)}" if is_named else ""
     lines = [
         f"Variable  {facts['variable']} ({'; '.join(about)})" + (", synthetic data" if facts["synthetic"] else ""),
         f"Period    {facts['period']} ({count(facts['steps'], step)}{lead})",

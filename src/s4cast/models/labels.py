@@ -34,7 +34,7 @@ class Maps:
         if along:
             self.result.label(along, self.sites.names, "station or index")
         if self.sites.long_names:
-            names = [self.sites.long_names[id] for id in self.sites.names or ()]
+            names = [self.sites.long_names.get(id, "") for id in self.sites.names or ()]
             self.result.label(self.prefix + LONG_NAME, names, "the station's name", along=along)
         if self.sites.is_placed:
             self.result.label(

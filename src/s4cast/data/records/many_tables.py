@@ -27,6 +27,8 @@ def join_tables(name: str, segments: list[Segment]) -> list[Segment]:
     if len(notes) > _MOST_NOTES:
         notes[_MOST_NOTES:] = [f"{len(notes) - _MOST_NOTES} more notes are shown when the files are inspected singly."]
     sites, numbers = stations_of(_mentions(tables, notes), notes)
+    long_names = {id: name for table in tables for id, name in table.sites.long_names.items()}
+    sites = replace(sites, long_names=long_names)
     by_table = np.split(numbers, np.cumsum([table.sites.size for table in tables])[:-1])
     months, days, stations, values = [], [], [], []
     for table, own in zip(tables, by_table, strict=True):

@@ -1,6 +1,7 @@
 """The stations of a table: their names and their places."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -61,7 +62,22 @@ def stations_down(frame: Frame, columns: Columns, name: str, notes: list[str]) -
     _note_doubtful(frame, columns, sites, numbers[groups], notes)
     if sites.size == 1 and not sites.is_placed and "lat" in place_in_title(frame):
         sites = only_station(frame, mentions[0].name, name, notes)
-    return sites, numbers[groups]
+    return replace(sites, long_names=_long_names(frame, sites, numbers[groups])), numbers[groups]
+
+
+def _long_names(frame: Frame, sites: Sites, of_row: np.ndarray) -> dict[str, str]:
+    """Where codes tell the stations apart, their names may be in another column."""
+    ids = sites.names or ()
+    if not all(re.fullmatch(r"\S*\d\S*", id) for id in ids):
+        return {}
+    _, first_rows = np.unique(of_row, return_index=True)
+    for index, heading in enumerate(frame.headings):
+        if headings.role(heading) == "station":
+            column = frame.body.column(index)
+            names = tuple(column.at(row) for row in first_rows)
+            if names != ids and any(re.search(r"[^\W\d]{2}", name) for name in names):
+                return dict(zip(ids, names, strict=True))
+    return {}
 
 
 def _note_doubtful(frame: Frame, columns: Columns, sites: Sites, of_row: np.ndarray, notes: list[str]) -> None:

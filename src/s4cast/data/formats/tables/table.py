@@ -198,4 +198,4 @@ def _some_stations(
     names = sites.names or ()
     chosen = choose_variables(names, source.variable, name, notes)
     wanted = [names.index(label) for label in chosen]
-    return Sites(sites.lat[wanted], sites.lon[wanted], tuple(chosen)), values[:, wanted]
+    return Sites(sites.lat[wanted], sites.lon[wanted], tuple(chosen), long_names=sites.long_names), values[:, wanted]
