@@ -324,7 +324,7 @@ def quantity_in(source: Mapping[str, Any]) -> Quantity:
     """That of a source which a summary describes."""
     return replace(
         KINDS[source["quantity"]],
-        units="days" if "rule" in source else source["units"],
+        units=source["units"],
         rule=source.get("rule", {}),
         ceiling=source.get("season_days", math.inf),
     )

@@ -204,6 +204,8 @@ def library():
         ("start_rain", "", "", "date"),
         ("rain_days", "", "", "wet-days"),
         ("wet", "wet day frequency", "days", "wet-days"),
+        ("precip", "rainfall in 30 days", "", "rain"),
+        ("frost_days", "", "", "count"),
         ("cases", "", "", "count"),
         ("cdd", "longest dry spell", "days", "other"),
         ("spi3", "Standardized Precipitation Index", "", "drought-index"),

@@ -20,6 +20,7 @@ from s4cast.bulletin.page import render_bulletin
 from s4cast.core.statistics.distribution import Distribution
 from s4cast.core.statistics.terciles import ranked_years, terciles_of
 from s4cast.results.issued import issued_outlooks
+from s4cast.wording.issued.forecast import favoured
 
 YEARS = 41
 CHANCES = ["forecast_probability", "climatological_probability", "forecast_exceedance", "forecast_less_than"]
@@ -186,3 +187,7 @@ def test_a_search_that_starts_inside_the_rains_opens_the_verdict(model):
     if model == "mca":
         tables |= {"predictor": {"source": "demo-sst", "box": "tropical Atlantic"}, "validation": {"surrogates": 0}}
     assert re.match(r"Warning: .* starts inside the rains\. Try season", summary(s4cast.run(tables))["verdict"][0])
+
+
+def test_a_forecast_that_raises_both_ends_leans_to_neither():
+    assert [favoured(each, [1 / 3] * 3) for each in ([0.37, 0.25, 0.38], [0.3, 0.3, 0.4])] == [None, 2]

@@ -128,9 +128,10 @@ def _analogues(wording: Wording) -> list[str]:
     data = wording.issued.data
     pairs = zip(data["analogue_year"].values, data["analogue_observed"].values, strict=True)
     years = [f"{year}\xa0({wording.amount(observed, year)})" for year, observed in pairs]
-    return [
-        _("Years that began most like this one, and what they brought: {years}.", years=wording.language.listing(years))
-    ]
+    listed = wording.language.listing(years)
+    if wording.issued.summary.get("is_against_trend"):
+        return [_("Years that began most like this one, and what they would bring today: {years}.", years=listed)]
+    return [_("Years that began most like this one, and what they brought: {years}.", years=listed)]
 
 
 def track_record(wording: Wording) -> list[str]:
@@ -146,7 +147,10 @@ def track_record(wording: Wording) -> list[str]:
         record.append(_(_AT_THE_SITES[verdict.sites.confidence]))
     summary = issued.summary
     if verdict.confidence == "shown" and summary.get("has_ocean_skill") is False and not summary["dynamical_models"]:
-        record.append(_("That may owe more to slow changes of climate than to the ocean."))
+        if "persistence" in issued.data["reference"]:
+            record.append(_("That may owe more to the water already in the rivers than to the ocean."))
+        else:
+            record.append(_("That may owe more to slow changes of climate than to the ocean."))
     sentences = [" ".join(record), *_leans(wording)]
     coverage = float(issued.data.get("area_coverage", np.nan))
     if np.isfinite(coverage):

@@ -21,7 +21,8 @@ from s4cast.data import units
 _DROUGHT_INDEX = r"\b(spe?i|(sc)?pdsi)\d*\b|drought (severity )?index|standardi[sz]ed precipitation"
 _DATE = r"\b(onset|cessation|doy|day of (the )?year|(start|end)( of)?( the)? (rains?|season))\b"
 _WET_DAYS = r"\b((wet|rainy?|precipitation) ?days?|jours (de pluie|pluvieux)|dias (de|con|com) (lluvia|chuva))\b"
-_COUNT = r"\b(counts?|cases|(number|nombre|numero) (of|de)|days|jours|dias)\b"
+_DAYS = r"\b(days|jours|dias)\b"
+_COUNT = r"\b(counts?|cases|(number|nombre|numero) (of|de))\b"
 # The longest spell of a season is not the sum of its months'.
 _LENGTH = r"\b(spells?|length|longest|consecutive|duration|cdd|cwd|age)\b"
 _YIELD = r"\b(yields?|rendements?|rendimi?entos?)\b"
@@ -35,6 +36,7 @@ def recognised(variable: str, long_name: str, stated_units: str) -> Quantity:
     names = " ".join(words(f"{variable} {long_name}"))
     measure = units.kind_of(stated_units)
     is_bare = not units.display(stated_units)
+    plainly = KINDS[units.quantity(variable, long_name, stated_units)]
 
     def says(pattern: str) -> bool:
         return bool(re.search(pattern, names))
@@ -46,7 +48,7 @@ def recognised(variable: str, long_name: str, stated_units: str) -> Quantity:
     if (is_bare or measure == "duration") and not says(_LENGTH) and not says(_DATE):
         if says(_WET_DAYS):
             return WET_DAYS
-        if says(_COUNT) or measure == "duration":
+        if says(_COUNT) or measure == "duration" or (says(_DAYS) and plainly == OTHER):
             return COUNT
     if measure in ("length", "rate") and "mm" in stated_units and (says(_RUNOFF) or says(_FLOW)):
         return RUNOFF
@@ -58,4 +60,4 @@ def recognised(variable: str, long_name: str, stated_units: str) -> Quantity:
         return YIELD
     if says(_MOISTURE):
         return MOISTURE
-    return KINDS[units.quantity(variable, long_name, stated_units)]
+    return plainly

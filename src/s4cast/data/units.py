@@ -111,6 +111,9 @@ def conversion(units: str, target: str) -> tuple[float, float] | None:
 def display(units: str) -> str:
     if _plain(units) in _CELSIUS:
         return "°C"
+    # Results say "day", since some readers turn a variable in "days" into a duration.
+    if units == "day":
+        return "days"
     return units if is_stated(units) and units != "1" else ""
 
 

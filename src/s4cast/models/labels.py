@@ -75,7 +75,7 @@ def about(record: Record, place: Place = None) -> About:
         "box": [box.west, box.west + box.width, box.south, box.north] if box else None,
     }
     if quantity.rule:
-        source |= {"units": "days", "rule": dict(quantity.rule), "season_days": int(quantity.ceiling)}
+        source |= {"rule": dict(quantity.rule), "season_days": int(quantity.ceiling)}
     return source
 
 

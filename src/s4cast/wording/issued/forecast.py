@@ -58,7 +58,9 @@ def chance(probability: Any) -> str:
 def favoured(probability: Any, climatology: Any) -> int | None:
     """The tercile whose chance is raised most above climatology's, if that is enough to be called a lean."""
     excess = np.asarray(probability) - np.asarray(climatology)
-    return int(excess.argmax()) if excess.max() >= CLEAR_LEAN else None
+    # A wide forecast raises both ends, and leans to neither.
+    is_torn = excess[1] < 0 and abs(excess[0] - excess[2]) < CLEAR_LEAN / 2
+    return int(excess.argmax()) if excess.max() >= CLEAR_LEAN and not is_torn else None
 
 
 def forecast_and_trust(issued: Issued, opening: str = "The outlook") -> list[str]:

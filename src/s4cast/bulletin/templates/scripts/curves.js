@@ -26,7 +26,7 @@ function drawCurves(chart, data, curves, side, amount) {
   }
   chart.replaceChildren();
   const { width, height } = chart.getBoundingClientRect();
-  const [left, right, top, bottom] = [48, width - 18, 10, height - 42];
+  const [left, right, top, bottom] = [48, width - (data.calendar ? 32 : 18), 10, height - 42];
   const amounts = Object.values(curves).flat().map((point) => point[0]);
   const [least, most] = [Math.min(...amounts), Math.max(...amounts)];
   const rough = Math.max((most - least || 1) / Math.max(3, width / 90), data.calendar ? 1 : 0);
