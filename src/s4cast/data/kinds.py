@@ -9,6 +9,7 @@ from s4cast._quantity import (
     FLOW,
     KINDS,
     MOISTURE,
+    OTHER,
     RUNOFF,
     VOLUME,
     WET_DAYS,
