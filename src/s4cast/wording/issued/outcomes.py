@@ -55,12 +55,15 @@ def _of_mean(outcome: Outcome) -> list[str]:
         return issued.quantity.write(value, issued.digits)
 
     subject = "The region's mean" if data["normal"].size > 1 else "The season"
+    verb = "had" if issued.quantity.never and outcome.mean >= issued.quantity.ceiling else "was"
+    if issued.quantity.is_date and verb == "was":
+        subject = "The region's mean date" if data["normal"].size > 1 else "The date"
     if outcome.of_mean is None:
-        return [f"{subject} was {shown(outcome.mean)}. No probabilities were issued for it as a whole."]
+        return [f"{subject} {verb} {shown(outcome.mean)}. No probabilities were issued for it as a whole."]
     lower, upper = data["area_interval"].values
     likely = issued.quantity.write_range(lower, upper, issued.digits)
     return [
-        f"{subject} was {shown(outcome.mean)}: {tercile_of(str(outcome.mean_tercile), issued.quantity)}. "
+        f"{subject} {verb} {shown(outcome.mean)}: {tercile_of(str(outcome.mean_tercile), issued.quantity)}. "
         f"The outlook gave {shares(data['area_probability'], issued.quantity)}.",
         f"It expected {shown(data['area_absolute'])}, within {likely}. The normal is {shown(data['area_normal'])}.",
     ]
