@@ -23,7 +23,7 @@ WHOLE = {"probabilities": [45, 35, 20], "reason": "Agreed at the <forum>"}
 def runs(tmp_path_factory):
     """The method expects a wet season. The forecasters expect a dry one in East, a quarter of the region."""
     folder = tmp_path_factory.mktemp("adjusted")
-    sst, scores = linked(1, 32, link=0.8, coming=1.5)
+    sst, scores = linked(1, 30, link=0.8, coming=1.5)
     geojson({"West": shapely.box(-1, 9, 5, 15), "East": shapely.box(5, 9, 7, 15)}, folder / "zones.geojson")
     tables = {
         "predictand": {"region": folder / "zones.geojson"},

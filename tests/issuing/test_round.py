@@ -97,7 +97,8 @@ def test_the_others_outlive_the_main_one():
 
 def test_an_inherited_lead_that_means_another_month_is_pointed_out():
     data = outlook("sst.nc", "rain.nc", also=[{"season": "ASO"}])
-    assert f"give its [[also]] lead = 2 and year = {FIRST + 22}" in " ".join(s4cast.summary(data)["notes"])
+    note = f"also/ASO (as of Jul {FIRST + 21}) lead = 2 and year = {FIRST + 22}"
+    assert note in " ".join(s4cast.summary(data)["notes"])
 
 
 def test_the_wizard_offers_seasons_that_are_issued_together():

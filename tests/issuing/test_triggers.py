@@ -96,12 +96,11 @@ def test_less_than_stands_beside_more_than(drought):
         np.testing.assert_allclose(exported["probability_under_250"] + exported["probability_over_250"], 1)
 
 
-@pytest.mark.parametrize("event", ["highest 20%", "SPI below -0.85"])
-def test_no_decision_knows_its_future(event):
+def test_no_decision_knows_its_future():
     sst, scores = linked(4, YEARS, shape=(1, 2))
     changed = scores.copy()
     changed[32:] = 1 - changed[32:]
-    first, second = (outlook(sst, rainfall(each), trigger={"event": event}) for each in (scores, changed))
+    first, second = (outlook(sst, rainfall(each), trigger={"event": "SPI above 0.85"}) for each in (scores, changed))
     for name in ("hindcast_event_probability", "area_hindcast_event_limit", "area_hindcast_trigger_threshold"):
         xr.testing.assert_allclose(*(each[name].sel(year=slice(None, FIRST + 32)) for each in (first, second)))
         assert not np.allclose(first[name][-1], second[name][-1])

@@ -86,6 +86,12 @@ def _decisions(wording: Wording, trigger: IssuedTrigger) -> list[str]:
         False: _("The trigger for early action is not met for the area as a whole."),
         None: _("The trigger for early action cannot be judged for the area as a whole."),
     }
+    if not wording.issued.has_several_sites:
+        of_region = {
+            True: _("The trigger for early action is met."),
+            False: _("The trigger for early action is not met."),
+            None: _("The trigger for early action cannot be judged."),
+        }
     sentences = [of_region[trigger.region.is_met]]
     met = [zone.name for zone in trigger.zones if zone.is_met]
     if len(met) > _MOST_NAMED:

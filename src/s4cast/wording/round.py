@@ -2,7 +2,6 @@
 
 from s4cast._months import spoken
 from s4cast._numbers import interval
-from s4cast.answers.outlook import LONGEST_LEAD
 from s4cast.results.issued import Issued, issues_of
 from s4cast.results.labelled import ALSO, Result
 from s4cast.results.trigger import trigger_of
@@ -24,7 +23,7 @@ def describe_round(result: Result) -> None:
     for folder, issued in further.items():
         skill = _SKILL[issued.verdict.confidence]
         summary["verdict"].append(f"{_subject(issued, main)} {_lean(issued)}; {skill}{_marks(issued)}. See {folder}.")
-        summary["notes"] += _out_of_step(folder, issued, main)
+    summary["notes"] += _out_of_step(further, main)
     for name, cause in summary["also_failed"].items():
         summary["verdict"].append(f"The outlook {name} could not be made. {cause}")
     rows = [
@@ -64,13 +63,14 @@ def _marks(issued: Issued) -> str:
     return "".join(mark for mark, applies in marks.items() if applies)
 
 
-def _out_of_step(folder: str, issued: Issued, main: Issued) -> list[str]:
+def _out_of_step(further: dict[str, Issued], main: Issued) -> list[str]:
     """A lead or a year that was inherited for another season can put an outlook in another month, or in the past."""
-    if issued.issue_month == main.issue_month or issued.season == main.season:
+    parts = []
+    for folder, issued in further.items():
+        if issued.issue_month != main.issue_month and issued.season != main.season:
+            lead = (issued.first_month - main.issue_month) % 12
+            year = (main.issue_month + lead + issued.season.length - 1) // 12
+            parts.append(f"{folder} (as of {spoken(issued.issue_month)}) lead = {lead} and year = {year}")
+    if not parts:
         return []
-    lead = (issued.first_month - main.issue_month) % (LONGEST_LEAD + 1)
-    year = (main.issue_month + lead + issued.season.length - 1) // 12
-    return [
-        f"{folder} is as of {spoken(issued.issue_month)}, and the main outlook as of {spoken(main.issue_month)}. "
-        f"To issue them together, give its [[also]] lead = {lead} and year = {year}."
-    ]
+    return [f"To issue all as of {spoken(main.issue_month)}, like the main outlook, give {'; '.join(parts)}."]
