@@ -15,6 +15,8 @@ CAUSES = {
     "ENSO": N_("The equatorial Pacific, though near normal, favours {what}."),
     "El Niño": N_("The equatorial Pacific is warm, as in El Niño, which favours {what}."),
     "La Niña": N_("The equatorial Pacific is cool, as in La Niña, which favours {what}."),
+    # Version 1.1 did not save the index.
+    "Pacific, unknown": N_("The equatorial Pacific favours {what}."),
     "Pacific": N_("Temperatures elsewhere in the Pacific favour {what}."),
     "Atlantic": N_("Temperatures in the Atlantic favour {what}."),
     "Indian Ocean": N_("Temperatures in the Indian Ocean favour {what}."),
@@ -111,7 +113,7 @@ def _enso(wording: Wording) -> str:
     """By the index that the model uses. One month does not declare an event, so the words only liken it to one."""
     data = wording.issued.data
     if "enso_index" not in data:
-        return "Seas"
+        return "Pacific, unknown"
     if abs(data["enso_index"]) < _ENSO_THRESHOLD:
         return "ENSO"
     return "El Niño" if data["enso_index"] > 0 else "La Niña"
@@ -127,7 +129,7 @@ def _analogues(wording: Wording) -> list[str]:
     _ = wording.language.gettext
     data = wording.issued.data
     pairs = zip(data["analogue_year"].values, data["analogue_observed"].values, strict=True)
-    years = [f"{year}\xa0({wording.amount(observed, year)})" for year, observed in pairs]
+    years = [f"{wording.issued.season.years(year)}\xa0({wording.amount(observed, year)})" for year, observed in pairs]
     listed = wording.language.listing(years)
     if wording.issued.summary.get("is_against_trend"):
         return [_("Years that began most like this one, and what they would bring today: {years}.", years=listed)]

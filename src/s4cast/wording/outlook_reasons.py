@@ -166,7 +166,7 @@ def _analogue_rows(issued: Issued) -> list[list[Any]]:
     columns = (issued.data[f"analogue_{name}"].values.tolist() for name in ("year", "observed", "tercile"))
     return [
         [
-            year,
+            issued.season.years(year),
             issued.quantity.in_year(year).write(value, issued.digits),
             tercile if tercile == "none" else tercile_of(tercile, issued.quantity),
         ]

@@ -28,6 +28,10 @@ def cell_edges(centres: np.ndarray) -> np.ndarray:
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
+# The least share of a map that a region covers, for values to stop at its boundary.
+_LEAST_CLIPPED = 0.02
+
+
 @dataclass(frozen=True, eq=False)
 class MapView:
     """The `region` is outlined, and values outside it are hidden if the view `is_clipped`.
@@ -100,7 +104,11 @@ class MapView:
         axes.add_artist(PathPatch(outline, fill=False, edgecolor="black", linewidth=width, zorder=3.5, **plain))
 
     def _clip(self, axes: Any, artist: Any) -> None:
-        if self.region is not None and self.is_clipped:
+        if self.region is None or not self.is_clipped:
+            return
+        # Clipped to its atolls, an island state would show no colour at all.
+        area = sum(polygon.area for polygons in self.region.zones.values() for polygon in polygons)
+        if area >= _LEAST_CLIPPED * 2 * self.half_width * (self.north - self.south):
             artist.set_clip_path(self.region.path(self.centre), axes.transData)
 
     def _cell_edges(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
