@@ -19,6 +19,7 @@ from s4cast.models.tiles import Tile
 # The search for a centre spans this many normal scores each way, halves that so many times, and interpolates.
 _REACH = 8
 _HALVINGS = 16
+_BAND_SITES = 2000
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def expect_as_the_sites(
     usual = np.where(count >= FEWEST_VALUES, scores.ratio(known @ np.nan_to_num(observed), count), np.nan)
 
     for rival in range(sites.rivals["rival"]):
-        expected = as_counted(own_distribution(sites, power, (rival,), targets), sites, targets).mean()
+        expected = _expected(sites, power, rival, targets)
         expected = np.where(np.isnan(sites.forecast.values[rival, targets]), usual, expected)
         wanted = np.empty((targets.size, len(each_areas)))
         for number, (inside, areas) in enumerate(zip(insides, each_areas, strict=True)):
@@ -90,3 +91,12 @@ def expect_as_the_sites(
         at_low, at_high = (replace(distribution, centre=end).mean() for end in (low, high))
         centre = low + (high - low) * np.nan_to_num(scores.ratio(wanted - at_low, at_high - at_low)).clip(0, 1)
         means.forecast.values[rival, targets] = np.where(np.isnan(wanted), distribution.centre, centre)
+
+
+def _expected(sites: Hindcast, power: float, rival: int, targets: np.ndarray) -> np.ndarray:
+    """(target, site), a band of sites at a time to spare memory."""
+    bands = [slice(first, first + _BAND_SITES) for first in range(0, sites.observed.sizes["site"], _BAND_SITES)]
+    distributions = (
+        as_counted(own_distribution(sites, power, (rival,), targets, band), sites, targets, band) for band in bands
+    )
+    return np.hstack([distribution.mean() for distribution in distributions])
