@@ -11,7 +11,7 @@ from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.validation import further_outlooks
 from s4cast.models.runtime import Runtime, silent
 from s4cast.results.labelled import Result
-from s4cast.wording.round import describe_round
+from s4cast.wording.outlook.round import describe_round
 
 # What a run settles, so that its saved answers repeat it.
 _SETTLED = ("lead", "year", "normal", "years")

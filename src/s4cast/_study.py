@@ -34,11 +34,11 @@ from s4cast.wording.notes import merge_notes
 PathLike = str | os.PathLike[str]
 # The modules in `models` and in `wording` of each model. They are imported only when it runs.
 _MODULES = {
-    "mca": ("seasonal.study", "seasonal"),
-    "cca": ("seasonal.study", "seasonal"),
-    "outlook": ("outlook.study", "outlook"),
-    "scan": ("scan.study", "scan"),
-    "calendar": ("scan.calendar", "calendar"),
+    "mca": ("seasonal.study", "seasonal.study"),
+    "cca": ("seasonal.study", "seasonal.study"),
+    "outlook": ("outlook.study", "outlook.study"),
+    "scan": ("scan.study", "scan.study"),
+    "calendar": ("scan.calendar", "scan.calendar"),
     "lim": ("lim.study", "lim"),
     "memory": ("memory.study", "memory"),
     "correction": ("correction.study", "correction"),

@@ -35,7 +35,7 @@ from s4cast.plotting.maps.boundaries import Boundaries
 from s4cast.plotting.style import RC
 from s4cast.results.issued import issued_outlooks
 from s4cast.wording.notes import told_once
-from s4cast.wording.outlook_reasons import CAUSES
+from s4cast.wording.outlook.reasons import CAUSES
 
 PACKAGE = Path(str(files("s4cast.bulletin")))
 ODD_TEXT = "</script><b id='odd'>{first} & {{ 7 * 7 }}</b>"

@@ -7,8 +7,8 @@ from s4cast._months import from_iso
 from s4cast._quantity import N_
 from s4cast.bulletin.expectation import Wording
 from s4cast.wording.issued.forecast import NOTABLE_DRIFT
-from s4cast.wording.outlook import STALE_YEARS
-from s4cast.wording.outlook_reasons import notable_causes
+from s4cast.wording.outlook.reasons import notable_causes
+from s4cast.wording.outlook.study import STALE_YEARS
 
 # Each is filled with what the cause points to, such as "less rain".
 CAUSES = {

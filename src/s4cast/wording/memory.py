@@ -8,8 +8,8 @@ from s4cast._text import count
 from s4cast.answers.monthly import MemoryAnswers
 from s4cast.results.labelled import Result
 from s4cast.results.summary import Table
-from s4cast.wording import monthly
-from s4cast.wording.monthly_skill import describe_comparisons
+from s4cast.wording.monthly import forecast as monthly
+from s4cast.wording.monthly.skill import describe_comparisons
 from s4cast.wording.tables import table
 
 # By the method with the highest correlation.

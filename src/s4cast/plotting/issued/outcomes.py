@@ -23,9 +23,9 @@ from s4cast.plotting.maps.boundaries import with_boundaries
 from s4cast.plotting.maps.panels import Panels
 from s4cast.plotting.maps.views import BarView, view_of
 from s4cast.plotting.style import BLUE, INK, RC, SKY, chart, legend_below, zero_line
+from s4cast.results.exports.outcomes import as_tables
 from s4cast.results.outcome import Outcome, RunningRecord
 from s4cast.results.summary import Summary
-from s4cast.wording.issued.outcome_files import as_tables
 
 _MOST_LABELS = 40
 _YEARS_FOR_DIAGRAMS = 10

@@ -10,7 +10,7 @@ from s4cast.plotting.issued.probabilities import unit_square
 from s4cast.plotting.monthly.forecast import SHOWN_MEMBERS, dating, index_label, months_of, of_means
 from s4cast.plotting.style import BLUE, GREY, INK, RED, Drawing, chart, legend_below, line_look, whole_ticks, zero_line
 from s4cast.results.summary import Summary
-from s4cast.wording.monthly import HEADLINE_LEAD, nearest_lead
+from s4cast.wording.monthly.forecast import HEADLINE_LEAD, nearest_lead
 
 _PAST_ACROSS = 3
 

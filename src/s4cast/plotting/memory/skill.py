@@ -13,7 +13,7 @@ from s4cast.plotting.maps.views import view_of
 from s4cast.plotting.monthly.forecast import months_of, of_means
 from s4cast.plotting.style import GREY, Drawing, chart, legend_below, line_look, whole_ticks, with_units, zero_line
 from s4cast.results.summary import Summary
-from s4cast.wording.monthly import mean_months, period, usual_leads
+from s4cast.wording.monthly.forecast import mean_months, period, usual_leads
 
 
 def paper_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:

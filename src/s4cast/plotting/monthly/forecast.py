@@ -23,7 +23,7 @@ from s4cast.plotting.style import (
     zero_line,
 )
 from s4cast.results.summary import About, Summary
-from s4cast.wording.monthly import mean_months, period
+from s4cast.wording.monthly.forecast import mean_months, period
 
 _HISTORY_MONTHS = 24
 SHOWN_MEMBERS = 30

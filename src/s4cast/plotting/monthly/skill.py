@@ -25,7 +25,7 @@ from s4cast.plotting.style import (
 )
 from s4cast.results.summary import Summary
 from s4cast.wording.lim import contrasts
-from s4cast.wording.monthly import HEADLINE_LEAD, mean_months, nearest_lead, subject
+from s4cast.wording.monthly.forecast import HEADLINE_LEAD, mean_months, nearest_lead, subject
 
 
 def skill_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:

@@ -16,7 +16,7 @@ from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mea
 from s4cast.wording.issued.judgement import describe_judgement
 from s4cast.wording.issued.trigger import describe_trigger
 from s4cast.wording.issued.zones import describe_zones
-from s4cast.wording.outlook_reasons import SST_DRIVERS, reason_tables, reasons, season_so_far, sources_of_skill
+from s4cast.wording.outlook.reasons import SST_DRIVERS, reason_tables, reasons, season_so_far, sources_of_skill
 from s4cast.wording.tables import table
 
 _LEFT_OUT = {

@@ -4,7 +4,7 @@ from s4cast._numbers import interval, number
 from s4cast._text import count
 from s4cast.results.labelled import Result
 from s4cast.results.summary import Table
-from s4cast.wording.monthly import shown_leads, subject
+from s4cast.wording.monthly.forecast import shown_leads, subject
 from s4cast.wording.tables import table
 
 

@@ -13,7 +13,7 @@ from s4cast.results.summary import Summary, Table
 from s4cast.wording.issued.dates import describe_days
 from s4cast.wording.issued.forecast import mean_of_sites, station_table
 from s4cast.wording.issued.zones import describe_zones
-from s4cast.wording.seasonal_verdict import verdict
+from s4cast.wording.seasonal.verdict import verdict
 from s4cast.wording.tables import table
 
 

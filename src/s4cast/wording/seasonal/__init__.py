@@ -1,0 +1,1 @@
+"""An MCA or a CCA in words."""
