@@ -1,19 +1,22 @@
 """NetCDF files at any path.
 
 The NetCDF library cannot reach some paths that Python can: on Windows those with letters outside ASCII, and elsewhere
-those that are not UTF-8. There Python opens the file, and the library is given its bytes.
+those that are not UTF-8. There Python opens the file, and the library is given its bytes. So it is for a file that is
+open already, as in a notebook: HDF5 can crash on the strings of a file that it has opened twice (its issue 5359).
 """
 
 import errno
 import math
 import mmap
+import os
 import struct
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import netCDF4
 
+_HDF5 = b"\x89HDF"
 _HEAP = b"GCOL\x01\0\0\0"
 _HEAP_HEADER_BYTES = 16
 
@@ -24,21 +27,33 @@ def open_netcdf(path: Path, checked_bytes: int = 1 << 19) -> netCDF4.Dataset:
     The first `checked_bytes` are searched for the one kind of damage on which the library would never return.
     """
     with path.open("rb") as file:
-        if _has_zeroed_heap(file.read(checked_bytes)):
-            raise OSError(errno.EIO, "a block of zeros where there should be text", str(path))
-    try:
-        return netCDF4.Dataset(path)
-    except (OSError, UnicodeError):
-        if str(path.absolute()).isascii() or not path.stat().st_size:
-            raise
+        start = file.read(checked_bytes)
+    if _has_zeroed_heap(start):
+        raise OSError(errno.EIO, "a block of zeros where there should be text", str(path))
+    if not (start.startswith(_HDF5) and _is_open(path)):
+        try:
+            return netCDF4.Dataset(path)
+        except (OSError, UnicodeError):
+            if str(path.absolute()).isascii() or not start:
+                raise
     with path.open("rb") as file:
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
     return netCDF4.Dataset("mapped.nc", memory=mapped)
 
 
+def _is_open(path: Path) -> bool:
+    """In this process, where the system lists its open files. Windows does not."""
+    wanted = path.stat()
+    for descriptor in Path("/dev/fd").glob("*"):
+        with suppress(OSError):
+            if os.path.samestat(os.fstat(int(descriptor.name)), wanted):
+                return True
+    return False
+
+
 def _has_zeroed_heap(content: bytes) -> bool:
     """HDF5 steps through each global heap by its objects' sizes, and stays for ever on free space of size 0."""
-    start = content.find(_HEAP) if content.startswith(b"\x89HDF") else -1
+    start = content.find(_HEAP) if content.startswith(_HDF5) else -1
     while start >= 0:
         end = min(len(content), start + int.from_bytes(content[start + 8 : start + 16], "little"))
         place = start + _HEAP_HEADER_BYTES

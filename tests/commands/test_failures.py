@@ -8,8 +8,10 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pytest
-from support import command, study_files
+import xarray as xr
+from support import command, months, study_files
 
 import s4cast
 from s4cast import _study
@@ -106,3 +108,19 @@ runpy.run_module("s4cast", run_name="__main__")
 def test_ctrl_c_while_the_command_loads_is_silent(module):
     done = subprocess.run([sys.executable, "-c", INTERRUPTED.format(module=module), "demo"], capture_output=True)
     assert (done.returncode, done.stderr) == (130, b"")
+
+
+def test_a_station_file_that_a_notebook_holds_open_is_still_read():
+    rain = np.random.default_rng(0).gamma(2, 30, (480, 2))
+    names = np.array(["Maun", "Kasane"], object)
+    places = {"lat": ("station", [-20.0, -17.8]), "lon": ("station", [23.4, 25.2])}
+    coords = {"time": months(1981, 480), "station": names, **places}
+    xr.Dataset({"precip": (("time", "station"), rain, {"units": "mm"})}, coords).to_netcdf("gauges.nc")
+    script = """
+import s4cast, xarray
+held = xarray.open_dataset("gauges.nc")
+print(s4cast.run({"model": "outlook", "predictand": {"source": "gauges.nc", "season": "DJF"},
+                  "predictor": {"source": "demo-sst"}}).station.size)
+"""
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stdout.strip()) == (0, "2"), done.stderr
