@@ -67,11 +67,20 @@ class Calibration(Distributions):
             self._remembered[sites.start] = baseline, outcome, signals
         return np.array([calibration.agreement(signal, outcome, self.group_areas[sites]) for signal in signals])
 
+    def _learnt(self, sites: slice, cases: np.ndarray) -> tuple[Baseline, list[tuple[np.ndarray, np.ndarray]]]:
+        """The baseline of some `cases`, and each rival's weighted signal and relative error, by (case, site)."""
+        baseline, outcome, signals = self._remembered.get(sites.start) or self._past(sites)
+        learnt = []
+        for signal, weights in zip(signals, self.weights, strict=True):
+            weight = weights[cases][:, self.group[sites]]
+            error = calibration.relative_error(signal, outcome, weight, self.known_cases[cases])
+            learnt.append((weight * signal[cases], error))
+        return replace(baseline, **{name: getattr(baseline, name)[cases] for name in _BASELINE_ARRAYS}), learnt
+
     def _distributions(
         self, sites: slice, cases: np.ndarray, climate: ReferenceClimate
     ) -> tuple[list[Distribution], np.ndarray]:
-        baseline, outcome, signals = self._remembered.get(sites.start) or self._past(sites)
-        baseline = replace(baseline, **{name: getattr(baseline, name)[cases] for name in _BASELINE_ARRAYS})
+        baseline, learnt = self._learnt(sites, cases)
         terciles = climate.terciles
         limits = between_whole_numbers(terciles, climate.ranked) if self.hindcast.quantity.is_whole else terciles
         line = calibration.climatological_line(climate.ranked, limits, self.power)
@@ -79,11 +88,8 @@ class Calibration(Distributions):
         floor = calibration.floor_of(climate.ranked, terciles, self.hindcast.quantity.can_be_negative)
 
         distributions = []
-        for signal, weights in zip(signals, self.weights, strict=True):
-            weight = weights[cases][:, self.group[sites]]
-            error = calibration.relative_error(signal, outcome, weight, self.known_cases[cases])
-            weighted = weight * signal[cases]
-            distribution = calibration.calibrated(baseline, line, terciles.are_tied, floor, weighted, error)
+        for signal, error in learnt:
+            distribution = calibration.calibrated(baseline, line, terciles.are_tied, floor, signal, error)
             distributions.append(calibration.off_the_floor(distribution, is_never_dry))
         return distributions, baseline.drift / baseline.spread
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from s4cast.answers.base import Probabilities
-from s4cast.core.outlook.normal_scores import distribution_of
+from s4cast.core.outlook.normal_scores import FEWEST_VALUES, distribution_of
 from s4cast.core.statistics.distribution import Distribution
 from s4cast.core.statistics.scores import ratio
 from s4cast.core.statistics.terciles import Terciles, at_rank, ranked_years, reference_mean, terciles_of
@@ -166,20 +166,31 @@ def own_distribution(
     distribution = distribution_of(hindcast.scales[:, targets, sites], centre, spread, power)
     if hindcast.so_far is None:
         return distribution
-    return _Update(**vars(distribution), so_far=hindcast.so_far[targets, sites])
+    rest = hindcast.observed.values[:, sites] - hindcast.so_far[:, sites]
+    certain_rest = np.where(np.isnan(centre), reference_mean(rest, hindcast.known()[targets], FEWEST_VALUES), np.nan)
+    return _Update(**vars(distribution), so_far=hindcast.so_far[targets, sites], certain_rest=certain_rest)
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Update(Distribution):
-    """A whole season: what was observed `so_far` (case, site), plus the distribution of the rest."""
+    """A whole season: what was observed `so_far` (case, site), plus the distribution of the rest.
+
+    A rest that has never varied, as after the rains, has no distribution. It is the `certain_rest`, which is else NaN.
+    """
 
     so_far: np.ndarray
+    certain_rest: np.ndarray
 
     def at_most(self, amount: np.ndarray | float) -> np.ndarray:
-        return super().at_most(amount - self.so_far)
+        chance = super().at_most(amount)
+        return np.where(np.isnan(chance), np.heaviside(amount - self.so_far - self.certain_rest, 1), chance)
+
+    def score_of(self, amount: np.ndarray | float) -> np.ndarray:
+        return super().score_of(amount - self.so_far)
 
     def _amount(self, standard_deviations: np.ndarray) -> np.ndarray:
-        return self.so_far + super()._amount(standard_deviations)
+        rest = super()._amount(standard_deviations)
+        return self.so_far + np.where(np.isnan(rest), self.certain_rest, rest)
 
 
 @dataclass(frozen=True)

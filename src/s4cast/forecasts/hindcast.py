@@ -53,6 +53,8 @@ class Hindcast:
         The part of the season that is observed when it is forecast. `forecast` and `scales` are then of the rest.
     enough_years
         A site with this many reference years has terciles, also where they are under two thirds of them.
+    months_to_confirm
+        An outcome is known only so many months after its period.
     """
 
     forecast: xr.DataArray
@@ -69,6 +71,7 @@ class Hindcast:
     as_known: Callable[[int, slice], np.ndarray] | None = None
     so_far: np.ndarray | None = None
     enough_years: float = np.inf
+    months_to_confirm: int = 0
 
     @property
     def targets(self) -> np.ndarray:
@@ -92,7 +95,7 @@ class Hindcast:
     def known(self) -> np.ndarray:
         """(target, target): the outcomes that each forecast may learn from."""
         if self.scheme == "real-time":
-            known = self.targets < np.minimum(self.issue_months, self.targets)[:, None]
+            known = self.targets + self.months_to_confirm < np.minimum(self.issue_months, self.targets)[:, None]
         else:
             known = self.targets != self.targets[:, None]
         return known if self.training is None else known & self.training

@@ -136,8 +136,8 @@ def _usual(forecasts: Distributions) -> np.ndarray:
 def _limit_scores(block: Block) -> np.ndarray:
     """(limit, site): the tercile limits as the forecast's own normal scores; infinite where one is out of reach."""
     own = block.distributions[()]
-    chances = np.concatenate([own.at_most(limit) for limit in (block.terciles.lower, block.terciles.upper)])
-    return own.centre + own.spread * ndtri(chances)
+    scores = np.concatenate([own.score_of(limit) for limit in (block.terciles.lower, block.terciles.upper)])
+    return np.where(np.isnan(own.centre), np.nan, scores)
 
 
 def _expected(forecasts: Distributions) -> np.ndarray:

@@ -4,6 +4,7 @@ import numpy as np
 
 from s4cast.core.statistics import scores
 from s4cast.models.labels import Maps
+from s4cast.results.judgement import KEPT
 
 
 def add_search(maps: Maps, areas: np.ndarray, warnings: list[str]) -> None:
@@ -14,14 +15,18 @@ def add_search(maps: Maps, areas: np.ndarray, warnings: list[str]) -> None:
     data = maps.result.data
     if warnings:
         maps.result.summary["warnings"] = warnings
-    for name in ("forecast_none_probability", "climatological_none_probability"):
+    twins = {
+        "forecast_none_probability": "{}_none_probability",
+        "climatological_none_probability": "{}_climatological_none_probability",
+        f"{KEPT}forecast_none_probability": KEPT + "{}_none_probability",
+    }
+    for name, twin in twins.items():
         if name not in data:
             continue
         own = data[name]
         by = own.dims[: own.ndim - len(maps.sites.shape)]
         chances = own.values.reshape(*own.shape[: len(by)], -1).astype(float)
         attrs = own.attrs | {"long_name": f"{own.attrs['long_name']}, as the mean of the sites'"}
-        twin = name.removeprefix("forecast_")
-        data[f"area_{twin}"] = by, scores.mean(chances, areas, axis=-1), attrs
+        data[twin.format("area")] = by, scores.mean(chances, areas, axis=-1), attrs
         if of_zones := [scores.mean(chances, zone, axis=-1) for zone in maps.sites.zone_areas()]:
-            data[f"zone_{twin}"] = ("zone", *by), np.array(of_zones), attrs
+            data[twin.format("zone")] = ("zone", *by), np.array(of_zones), attrs

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from s4cast.core.correction.methods import METHODS, Corrected, Truncation, paired_anomalies, usable_points, varies
+from s4cast.core.correction.methods import METHODS, Corrected, Truncation, paired_anomalies, usable_points
 from s4cast.core.correction.patterns import CcaFits
 from s4cast.core.seasonal.preparation import chunks
 from s4cast.core.seasonal.time_space import divide_or_zero
 from s4cast.core.statistics.anomalies import sum_of_products
 from s4cast.core.statistics.gaps import fill_gaps
+from s4cast.core.statistics.scores import varies
 
 
 def inner_hindcasts(

@@ -15,7 +15,7 @@ from s4cast.core.seasonal.time_space import divide_or_zero
 from s4cast.core.statistics.anomalies import sum_of_products, yearly_anomalies
 from s4cast.core.statistics.eofs import principal_series
 from s4cast.core.statistics.gaps import fill_gaps
-from s4cast.core.statistics.scores import paired
+from s4cast.core.statistics.scores import paired, varies
 
 METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "combined")
 # The weight of the uncorrected forecast in `combined`: an equal one, not a fitted one.
@@ -72,11 +72,6 @@ class Corrected:
     values: np.ndarray
     cca: Retained
     cca_plus: Retained
-
-
-def varies(observed: np.ndarray) -> np.ndarray:
-    """(point) of bool."""
-    return np.fmax.reduce(observed, axis=0) > np.fmin.reduce(observed, axis=0)
 
 
 def usable_points(forecasts: np.ndarray, observed: np.ndarray) -> np.ndarray:

@@ -92,15 +92,17 @@ class Distribution:
 
     def at_most(self, amount: np.ndarray | float) -> np.ndarray:
         """The chance of this amount or less."""
+        return ndtr((self.score_of(amount) - self.centre) / self.spread)
+
+    def score_of(self, amount: np.ndarray | float) -> np.ndarray:
+        """The highest normal score that gives this amount or less; infinite where none does, or all do."""
         amount = np.broadcast_to(amount, self.centre.shape)
-        score = self._score(
-            np.where(self.is_whole, np.floor(amount) + 0.5, amount) if np.any(self.is_whole) else amount
-        )
+        on_line = np.where(self.is_whole, np.floor(amount) + 0.5, amount) if np.any(self.is_whole) else amount
+        score = self._score(on_line)
         if np.isfinite(self.ceiling):
             score = np.where(amount >= self.ceiling - 1, self.ceiling_score, np.minimum(score, self.ceiling_score))
             score = np.where(amount >= self.ceiling, np.inf, score)
-        chance = ndtr((score - self.centre) / self.spread)
-        return np.where((amount < self.floor) & ~np.isnan(chance), 0, chance)
+        return np.where((amount < self.floor) & ~np.isnan(score), -np.inf, score)
 
     def between(self, lower: np.ndarray | float, upper: np.ndarray | float) -> np.ndarray:
         """(case, category, site): the chances of at most `lower`, of more than `upper`, and of neither between them."""

@@ -51,8 +51,7 @@ def fill_gaps(values: np.ndarray, places: np.ndarray | None = None) -> Filled:
     correlation = np.full(values.shape[1], np.nan)
     if valid.all():
         return Filled(values, correlation)
-    varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
-    usable = np.flatnonzero((valid.sum(axis=0) >= _FEWEST_VALUES) & varies)
+    usable = np.flatnonzero((valid.sum(axis=0) >= _FEWEST_VALUES) & scores.varies(values))
     gappy = np.flatnonzero(~valid[:, usable].all(axis=0))
     if not gappy.size or usable.size < 2:
         return Filled(values, correlation)

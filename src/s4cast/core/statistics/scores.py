@@ -19,6 +19,11 @@ def mean(values: np.ndarray, weights: np.ndarray | float = 1.0, axis: int = 0) -
     return ratio((np.where(valid, values, 0) * weights).sum(axis=axis), (valid * weights).sum(axis=axis))
 
 
+def varies(values: np.ndarray) -> np.ndarray:
+    """(site) of bool, from `values` (year, site) that may have gaps."""
+    return np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
+
+
 def paired(forecast: np.ndarray, observed: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Both, NaN wherever either is."""
     missing = np.isnan(forecast) | np.isnan(observed)

@@ -1,5 +1,6 @@
 """A statistic as a record with one value a season. Its days are read one season at a time, when it is."""
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -57,6 +58,13 @@ class StatisticSegment(Segment):
         before, after = margins(self.statistic, self.rule)
         values = self.read_days(range(season.start - before, season.stop + after), rows, columns)
         return despite_gaps(self.statistic, values, self.rule)
+
+
+def months_to_confirm(record: Record) -> int:
+    """For how many months after its season a value may still change, as an onset does by a later dry spell."""
+    search = record.segments[0]
+    days = margins(search.statistic, search.rule)[1] if isinstance(search, StatisticSegment) else 0
+    return math.ceil(days / 28)
 
 
 def as_forecast(record: Record, predictand: Forecastable) -> Record:

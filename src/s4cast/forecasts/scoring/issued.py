@@ -144,7 +144,7 @@ def _mean(issued: Issued, observed: np.ndarray, sites: np.ndarray, areas: np.nda
         offsets = issued.data["site_offset"].values.ravel()[sites]
         # Of a zone, they are measured from its own mean.
         offsets = offsets - scores.mean(offsets, areas)
-        return mean_of(observed[None], areas, offsets[None]).item()
+        return min(mean_of(observed[None], areas, offsets[None]).item(), issued.quantity.ceiling)
 
     # Earlier releases saved none. There, each site counts by its departure from its own normal.
     normal = issued.data["normal"].values.ravel()[sites]
@@ -158,12 +158,12 @@ def _mean(issued: Issued, observed: np.ndarray, sites: np.ndarray, areas: np.nda
 def _check_normal(observations: Observations) -> list[str]:
     """The saved limits suit only data that give the saved normal. This catches other units, and another data set."""
     issued = observations.issued
+    if issued.summary.get("is_against_trend"):
+        return []
     name = observations.record.name
     first, last = issued.normal
     years = range(first, last + 1)
     values = observations.seasons(years)
-    if issued.summary.get("is_against_trend"):
-        return []
     has_years = 3 * np.count_nonzero(~np.isnan(values), axis=0) >= 2 * len(years)
     now = np.where(has_years, scores.mean(values), np.nan)
     if issued.quantity.never:

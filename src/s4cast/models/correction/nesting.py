@@ -10,10 +10,10 @@ import numpy as np
 
 from s4cast.answers.base import Probabilities
 from s4cast.core.statistics import calibration, scores
-from s4cast.core.statistics.distribution import Distribution
+from s4cast.core.statistics.calibration import Baseline
 from s4cast.core.statistics.terciles import reference_mean
 from s4cast.forecasts.calibration import Calibration, calibrate
-from s4cast.forecasts.distributions import Forecasts, ReferenceClimate
+from s4cast.forecasts.distributions import Forecasts
 from s4cast.forecasts.hindcast import Hindcast
 
 
@@ -44,20 +44,10 @@ class NestedCalibration(Calibration):
             self._weighted_signal[method, case] = weight[0] * signal[case]
             self._error_ratio[method, case] = calibration.relative_error(signal, outcome, weight, other_cases)[0]
 
-    def _distributions(
-        self, sites: slice, cases: np.ndarray, climate: ReferenceClimate
-    ) -> tuple[list[Distribution], np.ndarray]:
-        distributions, drift = super()._distributions(sites, cases, climate)
+    def _learnt(self, sites: slice, cases: np.ndarray) -> tuple[Baseline, list[tuple[np.ndarray, np.ndarray]]]:
         # A year's own baseline and terciles come from the other years already.
-        baseline = self._baseline(sites, cases)
-        line = calibration.climatological_line(climate.ranked, climate.terciles, self.power)
-        floor = np.asarray(distributions[-1].floor)
-        nested = []
-        for signal, error in zip(self._weighted_signal, self._error_ratio, strict=True):
-            learnt = signal[cases, sites], error[cases, sites]
-            distribution = calibration.calibrated(baseline, line, climate.terciles.are_tied, floor, *learnt)
-            nested.append(calibration.off_the_floor(distribution, climate.ranked[..., 0] > 0))
-        return nested, drift
+        learnt = zip(self._weighted_signal[:, cases, sites], self._error_ratio[:, cases, sites], strict=True)
+        return self._baseline(sites, cases), list(learnt)
 
 
 def calibrate_nested(

@@ -153,7 +153,7 @@ def _corrected(
     if years.size < FEWEST_HINDCAST_YEARS:
         return None
     # Each fold screens these points for itself. The screening of all years decides only which are shown.
-    points = np.flatnonzero(correction.varies(observed[years]) & ~missing.all(axis=0))
+    points = np.flatnonzero(scores.varies(observed[years]) & ~missing.all(axis=0))
     hindcasts = forecasts[np.ix_(years, points)]
     outcomes = observed[np.ix_(years, points)]
     is_shown = correction.usable_points(hindcasts, outcomes)

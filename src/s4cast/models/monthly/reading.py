@@ -68,9 +68,8 @@ def _read(role: str, record: Record, region: Box | None, months: np.ndarray) -> 
     limits.check(months.size * window.sites.size, limits.STUDY_VALUES, f"{role} would hold {{}} values", way_out)
     limits.check_memory(48 * months.size * window.sites.size, way_out)
     values = record.read(months, window)
-    varies = np.fmax.reduce(values, axis=0) > np.fmin.reduce(values, axis=0)
     mostly_present = np.isnan(values).mean(axis=0) <= _MOST_MISSING
-    points = np.flatnonzero(varies & mostly_present & (window.sites.areas() > 1e-9))
+    points = np.flatnonzero(scores.varies(values) & mostly_present & (window.sites.areas() > 1e-9))
     if not points.size:
         raise InputError(
             f"{record.name} is constant or mostly missing in {region or 'these years'}. Change {role}.box or the years."

@@ -12,6 +12,7 @@ from s4cast.core.outlook.combination import Combination, fit_combination, standa
 from s4cast.core.outlook.drivers import OceanState
 from s4cast.core.outlook.gaussian_process import Posterior, Smoother, average, least_squares, mix
 from s4cast.core.outlook.site_forecast import TrainingScores, training_scores, with_persistence
+from s4cast.core.seasonal.time_space import centred
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.trend import at_trend_of, bending_trend
 from s4cast.models.tiles import Tile, TileResult
@@ -86,11 +87,10 @@ class Span:
     def posterior(self, names: Sequence[str], gram: np.ndarray) -> Posterior:
         """Of some drivers. The span's years are the last of those in `gram`."""
         own = gram[1 - self.years.size :, 1 - self.years.size :]
-        centred = own - own.mean(axis=0) - own.mean(axis=1, keepdims=True) + own.mean()
         if (key := tuple(names)) not in self.kept:
             weights = np.array([drivers.WEIGHTS[name] for name in names])
             self.kept[key] = mix(np.array([self.covariances[name] for name in names]), weights)
-        return Posterior(self.kept[key], centred)
+        return Posterior(self.kept[key], centred(own))
 
 
 @dataclass(frozen=True)

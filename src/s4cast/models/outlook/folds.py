@@ -7,6 +7,7 @@ import numpy as np
 from s4cast.core.outlook import drivers
 from s4cast.core.outlook.combination import standardised_models
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
+from s4cast.data.daily.record import months_to_confirm
 from s4cast.data.records.outlook_timing import FEWEST_NORMAL_YEARS, FEWEST_OUTLOOK_YEARS, Timing
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.models.outlook import fitting
@@ -48,6 +49,7 @@ def dated_hindcast(inputs: Inputs) -> tuple[Hindcast, list[int], np.ndarray]:
         quantity=predictand.quantity,
         training=training,
         enough_years=FEWEST_NORMAL_YEARS,
+        months_to_confirm=months_to_confirm(predictand.record),
     )
     known = dated.known()
     has_models = np.ones(training.size, bool)
@@ -62,8 +64,9 @@ def dated_hindcast(inputs: Inputs) -> tuple[Hindcast, list[int], np.ndarray]:
         latest = np.where(known, predictand.years, 0).max(axis=1, keepdims=True)
         reference = known & (predictand.years > latest - REFERENCE_YEARS)
     else:
-        dated = replace(dated, scheme="leave-one-out")
-        forecast = training
+        # At a long lead, last year's season is not over when the coming forecast is issued.
+        forecast = training & (known[-1] | (predictand.years == inputs.timing.year))
+        dated = replace(dated, scheme="leave-one-out", training=forecast)
         reference = dated.known()
     reference[-1] = predictand.in_normal
     targets = [*np.flatnonzero(forecast).tolist(), len(known) - 1]

@@ -11,6 +11,7 @@ import numpy as np
 from s4cast.core.outlook.normal_scores import FEWEST_VALUES
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.means import fit_offsets, mean_of
+from s4cast.core.statistics.terciles import reference_mean
 from s4cast.forecasts.distributions import as_counted, own_distribution
 from s4cast.forecasts.hindcast import Hindcast
 from s4cast.models.outlook.fitting import FIRST_MODEL, LATEST
@@ -72,12 +73,11 @@ def expect_as_the_sites(
         for inside, areas in zip(insides, each_areas, strict=True)
     ]
     # A site that never varies, as in a desert, has no forecast but is expected to stay as it is.
-    count = known.astype(float) @ ~np.isnan(observed)
-    usual = np.where(count >= FEWEST_VALUES, scores.ratio(known @ np.nan_to_num(observed), count), np.nan)
+    usual = reference_mean(observed, known, FEWEST_VALUES)
 
     for rival in range(sites.rivals["rival"]):
         expected = _expected(sites, power, rival, targets)
-        expected = np.where(np.isnan(sites.forecast.values[rival, targets]), usual, expected)
+        expected = np.where(np.isnan(sites.forecast.values[rival, targets]) & np.isnan(expected), usual, expected)
         wanted = np.empty((targets.size, len(each_areas)))
         for number, (inside, areas) in enumerate(zip(insides, each_areas, strict=True)):
             wanted[:, number] = np.diag(mean_of(expected[:, inside], areas[inside], offsets[number]))

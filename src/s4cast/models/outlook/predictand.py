@@ -9,8 +9,10 @@ from s4cast._months import Season, spoken
 from s4cast._quantity import TEMPERATURE, Quantity, quantity_in
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.core.outlook.normal_scores import FEWEST_VALUES
+from s4cast.core.statistics.scores import varies
 from s4cast.data import limits, units
 from s4cast.data.daily.doubts import doubts_about_search
+from s4cast.data.daily.record import months_to_confirm
 from s4cast.data.records.outlook_timing import Timing, analysis_years, check_enough, normal_period, years_with_sst
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import Seasons, available_years, holds_totals, seasonal_values
@@ -86,7 +88,8 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
         record.own_notes.append(f"Only its last {MOST_YEARS} years are used.")
         analysed = analysed[-MOST_YEARS:]
     # The normal may lie outside the analysis years, but never after the forecast is issued.
-    known = sorted(year for year in available_years(record, season) if timing.knows(year))
+    confirmed = replace(timing, lead=timing.lead + months_to_confirm(record))
+    known = sorted(year for year in available_years(record, season) if confirmed.knows(year))
     first, last = normal_period(known, answers.forecast.normal)
     years = range(min(analysed[0], max(first, known[0])), max(analysed[-1], min(last, known[-1])) + 1)
 
@@ -119,8 +122,7 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
     warnings = doubts_about_search(record, window, observed)
 
     counts = np.count_nonzero(~np.isnan(observed), axis=0)
-    varies = np.fmax.reduce(observed, axis=0) > np.fmin.reduce(observed, axis=0)
-    if not (varies & (counts >= FEWEST_VALUES)).any():
+    if not (varies(observed) & (counts >= FEWEST_VALUES)).any():
         if warnings:
             raise InputError(" ".join(warnings))
         raise InputError(
@@ -128,12 +130,17 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
             f"{window.sites.noun} is missing, constant, or has under {FEWEST_VALUES} years. "
             f"Choose another predictand.{key_of(place)} or another season."
         )
+    if not varies(rest).any():
+        raise InputError(
+            f"At lead {timing.lead} nothing is left to forecast: {timing.rest.season} has been the same in every year "
+            "here. Raise predictor.lead, or choose another season."
+        )
     negative = signs(observed)
     check_signs(answers.probabilities, negative, record)
 
     rows = np.array(years)
     has_data = ~np.isnan(observed[:-1]).all(axis=1)
-    is_known = np.array([timing.knows(year) for year in years])
+    is_known = np.array([confirmed.knows(year) for year in years])
     training = has_data & np.isin(rows, list(years_with_sst(sst, timing, set(analysed))))
     check_enough(rows[training & is_known].tolist(), timing, has_background)
     # The box may hold fewer years than the whole file does.
