@@ -4,6 +4,7 @@ import errno
 import itertools
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -299,6 +300,13 @@ def test_a_folder_that_lost_its_manifest_is_still_known_whole(model):
     folder.write_folder(result("new", "area-means.csv"), OUT, overwrite=True)
     ours = {"answers.toml", "results.nc", "summary.json", "s4cast-files.json", "area-means.csv"}
     assert set(files()) == ours | {"figures/mine.png"}
+
+
+def test_every_figure_is_known_by_its_name():
+    source = "".join(path.read_text(encoding="utf-8") for path in Path(s4cast.__file__).parent.glob("plotting/**/*.py"))
+    names = set(re.findall(r'Drawing\(\s*f?"([a-z]+(?:-[a-z]+)*)(?:"|{suffix)', source))
+    assert "trigger" in names
+    assert {name for name in names if not folder.manifest.is_usual_name(f"figures/{name}.png")} == set()
 
 
 def test_without_a_manifest_a_table_of_the_users_is_found_in_the_way_before_the_work():

@@ -2,6 +2,8 @@
 
 import html
 import re
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -20,6 +22,7 @@ from s4cast.answers.trigger import parse_event
 from s4cast.answers.validation import validate
 from s4cast.bulletin.page import render_bulletin
 from s4cast.core.statistics.events import acting_chances, share_limit, spi_limit
+from s4cast.results.folder import manifest
 from s4cast.results.issued import issued_outlooks
 from s4cast.results.trigger import Decision
 
@@ -85,6 +88,11 @@ def test_every_output_tells_the_same_decision(drought, unrendered):
     (issued,) = issued_outlooks(data)
     issued.answers["language"] = "fr"
     assert "Zones où il est atteint : West." in words(render_bulletin(issued))
+
+
+def test_its_files_are_known_without_a_manifest(drought):
+    shutil.copytree(drought[1], "out", ignore=shutil.ignore_patterns("figures", manifest.MANIFEST))
+    assert set(manifest.read(Path("out"))) == {each.relative_to("out").as_posix() for each in Path("out").rglob("*.*")}
 
 
 def test_less_than_stands_beside_more_than(drought):

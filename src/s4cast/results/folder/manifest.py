@@ -23,6 +23,7 @@ _FIGURES = (
     "stationarity|tau-test|tau-test-maps|terciles|validation-bias|verification|worth|"
     "cumulative-skill|drivers|eigenmode-alone|events|exceedance|optimal-correlations|past-ensembles|past-forecasts|"
     "reliability|rivals|skill-by-(order|target-month)|sst|stability|variance-budget|zone-skill|zones|"
+    "calendar|dates|no-date|trigger|"
     "(correlation|rmse|rmse-skill|skill)-maps|(correlation|regression)-(predictand|predictor|second_predictor)"
 )
 _SUFFIXES = r"(-(mode|lead|field)-\d+)*(-[JFMASOND][A-Za-z+]*)?"
@@ -36,10 +37,11 @@ _MARKS = {
     r"stations\.csv": rb"\Astation,[^\n]*\b(cross_validated_r|p_below|rpss)\b",
     r"zones\.csv": rb"\A(lead,)?zone,[^\n]*\b(p_below|rpss)\b",
     r"forecast\.csv": rb"\Alead,month,anomaly\b",
-    r"skill\.csv": rb"\A(lead,correlation |basin,lag,real_time_r,)",
+    r"skill\.csv": rb"\A(lead,correlation |basin,lag,real_time_r,|season,lead,rpss,)",
+    r"(triggers|trigger-years)\.csv": rb"\Azone,kind,",
     r"cpt/forecast(-lead-\d+)?-(values|probabilities)\.tsv": rb"\Axmlns:cpt=",
     r"report\.html": rb"<footer>Made with s4cast ",
-    r"bulletin\.html": rb"s4cast \d+\.\d+\.\d",
+    r"bulletin\.html": rb"default-src 'none'; img-src data:; style-src",
     rf"figures/({_FIGURES}){_SUFFIXES}\.(png|pdf|svg)": rb"Matplotlib",
 }
 # The tables that a model always writes. The others write area-means.csv.
