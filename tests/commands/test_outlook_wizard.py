@@ -84,8 +84,9 @@ def test_the_default_sst_is_the_living_one_on_this_machine():
     assert answers.predictor.source == "ersst-v5"
 
 
-def test_a_piped_script_is_still_asked_for_units_that_a_heading_only_implies():
+@pytest.mark.parametrize("header", ["date,rain_mm", "# Units: mm\ndate,rain", "date,flow (m3/s)"])
+def test_a_piped_script_is_still_asked_for_units_that_were_not_read_before(header):
     rows = [f"{1990 + month // 12}-{month % 12 + 1:02},{50 + month % 37}" for month in range(360)]
-    Path("gauge.csv").write_text("\n".join(["date,rain_mm", *rows]))
-    done = command("outlook", typed="gauge.csv\nmm\nOND\n")
-    assert "seems to be in mm" in done.out and 'season = "OND"' in Path("s4cast-draft.toml").read_text(encoding="utf-8")
+    Path("gauge.csv").write_text("\n".join([header, *rows]))
+    done = command("outlook", typed="gauge.csv\n\nOND\n")
+    assert "seems to be in m" in done.out and 'season = "OND"' in Path("s4cast-draft.toml").read_text(encoding="utf-8")

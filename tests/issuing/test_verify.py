@@ -110,6 +110,7 @@ def test_the_record_pools_outlooks_whose_seasons_cross_the_year():
     assert report["years"] == [2019, 2020]
     assert report["rpss"] == pytest.approx(1 - rps[0] / rps[1], abs=1e-5)
     assert "2 years cannot tell skill from luck" in command("verify", "2020", "2019").out
+    assert list(pd.read_csv("verification/record.csv"))[13:16] == ["hits", "coverage", "rpss_so_far"]
     assert pd.read_csv("verification/record.csv")["rpss_so_far"].iloc[-1] == pytest.approx(report["rpss"], abs=1e-5)
 
 

@@ -146,7 +146,7 @@ def _draw(verified: Sequence[Verified], record: RunningRecord, out: Path, overwr
             if each.outcome.of_sites:
                 folder = each.folder.resolve()
                 name = f"{folder.parents[1].name} {folder.name}" if folder.parent.name == ALSO else folder.name
-                stem = f"{slug(name)}-{slug(each.outcome.issued.period)}"
+                stem = f"{slug(name)}-{slug(str(each.outcome.issued.season))}-{each.outcome.issued.year}"
                 names = (f"{stem}.png" if number == 1 else f"{stem}-{number}.png" for number in count(1))
                 write_map(each.outcome, fresh / next(name for name in names if not (fresh / name).exists()))
         write_record(record, fresh)

@@ -58,7 +58,7 @@ def _predictand(session: Session) -> None:
     earlier = session.get("predictand.source")
     ask_source(session, "predictand", "What to forecast", help, usual, opened=_long_enough)
     record = session.record("predictand")
-    # Piped scripts rely on being asked wherever the units are not written out.
+    # Piped scripts rely on being asked wherever version 1.1 asked.
     is_expected = record.segments[0].are_units_inferred and not isinstance(session.prompter, TerminalPrompter)
     if (is_expected or not units.is_stated(record.units)) and not (record.synthetic or session.prompter.replaying):
         known = f"seems to be in {record.units}, which Enter keeps" if is_expected else "states no units"

@@ -47,7 +47,7 @@ def as_tables(record: RunningRecord) -> dict[str, str]:
     for outcome, so_far in zip(record.outcomes, record.rpss_so_far, strict=True):
         facts = _facts(outcome)
         # The released columns keep their places.
-        released = dict(list(facts.items())[: list(facts).index("confidence") + 1])
+        released = dict(list(facts.items())[: list(facts).index("coverage") + 1])
         rows.append(released | {"rpss_so_far": so_far} | facts)
         which = {name: facts[name] for name in ("title", "season", "year", "issued", "units")}
         zones += [which | zone for zone in _zone_facts(outcome)]

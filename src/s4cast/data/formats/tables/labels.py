@@ -12,7 +12,7 @@ from s4cast.data.formats.tables.numbers import is_missing, number
 from s4cast.data.formats.tables.producers import units_in_title
 from s4cast.data.formats.tables.roles import Columns, mostly
 from s4cast.data.quantities import names_an_event
-from s4cast.data.units import DAY_OF_YEAR, conversion, display
+from s4cast.data.units import DAY_OF_YEAR, conversion, display, kind_of
 
 _METRIC = {"in": "mm", "degF": "degC"}
 
@@ -22,7 +22,7 @@ class Labels:
     """The names of some columns and their common units, which are `scale` × the numbers + `offset`.
 
     `missing` has all the codes for missing, where the producer is known to use no others. `are_inferred` says that the
-    units are the producer's, or were found inside a heading, and are not written out as such.
+    units are NOAA's, are not written out as such, or are of neither rain nor temperature. Version 1.1 read none.
     """
 
     names: list[str]
@@ -62,9 +62,11 @@ def labels_of(frame: Frame, columns: Columns, picked: list[int], name: str, sour
     if known is None:
         return Labels(names)
     bare = [without_units(heading)[0] if known_units(without_units(heading)[1]) else heading for heading in names]
-    is_written_out = bare != names or "units" in frame.above or "units" in columns.roles or bool(frame.units)
-    is_inside = known[0] == DAY_OF_YEAR or bool(joined_units(frame.variable or names[0]))
-    return Labels(bare, known[0], _own_scale(*known, source, notes), are_inferred=is_inside and not is_written_out)
+    is_listed = any(line.startswith(f"{frame.variable or names[0]} ") for line in frame.preamble)
+    is_written_out = bare != names or "units" in frame.above or "units" in columns.roles or is_listed
+    is_weather = kind_of(known[0]) in ("length", "rate", "temperature", "")
+    are_inferred = not (frame.units or (is_written_out and is_weather))
+    return Labels(bare, known[0], _own_scale(*known, source, notes), are_inferred=are_inferred)
 
 
 def _in_their_column(frame: Frame, index: int, name: str) -> set[str]:
