@@ -128,6 +128,11 @@ def test_what_is_inherited():
     assert (mali.predictand.box, early.predictor.lead) == (None, 3)
 
 
+def test_another_column_has_its_own_units():
+    (air,) = further_outlooks(answers({"columns": {"value": "Tmax"}})).values()
+    assert (air.predictand.units, air.predictand.statistic) == (None, None)
+
+
 def test_other_seasons_are_issued_in_an_updates_month():
     main = {"model": "outlook", "predictand": {"source": "a.nc", "season": "SOND"}, "forecast": {"year": 2020}}
     also = [{"season": season} for season in ("OND", "NDJ", "JFM", "Sep")]

@@ -33,6 +33,7 @@ _OF_THE_VARIABLE = ("units", "scale", "statistic", "rule", "quantity")
 _OUTDATES = {
     "source": (*Source.model_fields, *_OF_THE_VARIABLE),
     "variable": _OF_THE_VARIABLE,
+    "columns": ("variable", *_OF_THE_VARIABLE),
     "region": ("box", "zone_field", "layer"),
     "box": ("region", "zone_field", "layer"),
 }
