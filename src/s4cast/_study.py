@@ -139,7 +139,7 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
 
 def save(result: Result, library: Library, folder: Path, overwrite: bool) -> None:
     for each in (result, *result.also.values()):
-        if each.summary["model"] == "outlook" and (earlier := last_issue(each.summary, folder)):
+        if "area_probability" in each.summary and (earlier := last_issue(each.summary, folder)):
             each.summary["last_issue"] = earlier
             each.summary["verdict"] += since_last_issue(each.summary)
     saved = _seen_from(folder, result, library)

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,15 @@ from scipy.stats import poisson
 from support import command, summary
 
 import s4cast
+from s4cast.bulletin.expectation import Wording
+from s4cast.bulletin.language import Language
 from s4cast.bulletin.page import render_bulletin
+from s4cast.bulletin.places import places_of
 from s4cast.core.statistics.distribution import Distribution
 from s4cast.core.statistics.terciles import ranked_years, terciles_of
+from s4cast.plotting.issued.terciles import lean_colours
 from s4cast.results.issued import issued_outlooks
-from s4cast.wording.issued.forecast import favoured
+from s4cast.wording.issued.forecast import leaning
 
 YEARS = 41
 CHANCES = ["forecast_probability", "climatological_probability", "forecast_exceedance", "forecast_less_than"]
@@ -189,5 +194,21 @@ def test_a_search_that_starts_inside_the_rains_opens_the_verdict(model):
     assert re.match(r"Warning: .* starts inside the rains\. Try season", summary(s4cast.run(tables))["verdict"][0])
 
 
-def test_a_forecast_that_raises_both_ends_leans_to_neither():
-    assert [favoured(each, [1 / 3] * 3) for each in ([0.37, 0.25, 0.38], [0.3, 0.3, 0.4])] == [None, 2]
+@pytest.mark.parametrize(
+    ("chances", "words", "headline"),
+    [
+        ([0.44, 0.11, 0.45], "has no clear lean", "Both extremes are likelier"),
+        ([0.36, 0.30, 0.34], "has no clear lean", "close to the usual"),
+        ([0.29, 0.33, 0.38], "leans to a late start", "favour a late start"),
+    ],
+)
+def test_words_and_colours_lean_alike(onset, chances, words, headline):
+    (issued,) = issued_outlooks(onset[0])
+    usual = np.full(3, 1 / 3)
+    given = {"area_probability": ("tercile", chances), "area_climatological_probability": ("tercile", usual)}
+    issued = replace(issued, data=issued.data.assign(given))
+    english = Language("en")
+    assert leaning(issued).startswith(words)
+    assert headline in Wording(issued, english, places_of(issued, english)[0]).headline()
+    is_white = (lean_colours(np.c_[chances], np.c_[usual], issued.quantity) == 1).all()
+    assert is_white == (words == "has no clear lean")

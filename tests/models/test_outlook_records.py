@@ -195,10 +195,9 @@ def test_an_update_adds_what_has_come_to_a_forecast_of_the_rest(name, units, mon
     np.testing.assert_allclose(result.forecast_absolute - result.so_far, 200 / months, rtol=0.05)
     assert result.area_probability.sel(tercile="above") > 0.99 and summary(result)["outlook"]["issued"] == "1992-08"
     assert abs(result.update_gain.sel(estimate="value")) < 0.06 < result.rpss.sel(estimate="value")
-    said = re.search(
-        r"Up to Jul 1992 the season has had (\S+) .* must bring (\S+) .* usually brings (\S+)", verdict(result)
-    )
-    np.testing.assert_allclose(np.array(said.groups(), float) * months, [180, 120, 200], atol=15)
+    said = re.search(r"Up to Jul 1992 the season has \w+ (\S+) .* must \w+ (\S+) .* usually \w+ (\S+)", verdict(result))
+    expected = [180, 120, 200] if name == "rain" else [180, 60, 100]
+    np.testing.assert_allclose(np.array(said.groups(), float), expected, atol=15)
 
     values[12 * 31 + 7 :] = 0
     changed = outlook(sst.where(sst.time < np.datetime64("1992-08"), 0), grid(values, name, FIRST, units), **tables)

@@ -9,8 +9,9 @@ from s4cast._quantity import N_
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.places import Place
 from s4cast.results.issued import Issued
+from s4cast.results.lean import CLEAR_LEAN, lean
 from s4cast.results.summary import Confidence
-from s4cast.wording.issued.forecast import MOST_SITES, favoured, is_over
+from s4cast.wording.issued.forecast import MOST_SITES, is_over
 
 # A place's grade as a word in the table, and as a sentence.
 _GRADES = {
@@ -110,9 +111,11 @@ class Wording:
             return _("No chances can be given for the whole area: too many years are alike, or lack data.")
         if not self.region.has_terciles:
             return _("No chances can be given for the whole area: it is too dry in this season, or lacks data.")
-        tercile = favoured(self.region.probability, self.region.climatology)
-        if tercile is None:
+        tercile, percent = lean(self.region.probability, self.region.climatology)
+        if percent < CLEAR_LEAN:
             return _("The odds are close to the usual ones this season.")
+        if tercile < 0:
+            return _("Both extremes are likelier than usual, and neither is favoured.")
         return _("The odds favour {season}.", season=_(self.quantity.sides[tercile].season))
 
     def grade(self, place: Place) -> str:

@@ -104,7 +104,7 @@ def cell_size(issued: Issued) -> tuple[float, float] | None:
 def places_of(issued: Issued, language: Language) -> list[Place]:
     """The region comes first."""
     region = _region(issued, language)
-    if issued.data["normal"].size == 1:
+    if not issued.has_several_sites:
         return [region]
     return [region, *zones_of(issued, language), *_sites(issued, language)]
 

@@ -38,6 +38,14 @@ _AT_THE_SITES = {
     "probable": N_("Place by place, its skill is not proven."),
     "none": N_("Place by place, it did no better."),
 }
+_OF_A_TOTAL = (
+    N_("Up to {month} the season has had {amount}, against a normal {usual}."),
+    N_("To reach normal, the rest must bring {amount}. It usually brings {usual}."),
+)
+_OF_A_MEAN = (
+    N_("Up to {month} the season has averaged {amount}, against a normal {usual}."),
+    N_("To reach normal, the rest must average {amount}. It usually averages {usual}."),
+)
 # °C of Niño-3.4.
 _ENSO_THRESHOLD = 0.5
 # A past forecast leant toward a tercile if it gave it this many tenths.
@@ -73,19 +81,14 @@ def why(wording: Wording) -> list[str]:
 def _so_far(wording: Wording) -> list[str]:
     issued = wording.issued
     _ = wording.language.gettext
-    if "area_so_far" not in issued.data or issued.data["area_so_far"].isnull():
+    if not issued.so_far:
         return []
     so_far, usual, needed, usual_rest = map(wording.amount, issued.so_far)
-    month = wording.language.month(issued.issue_month - 1)
-    came = _(
-        "Up to {month} the season has had {amount}, against a normal {usual}.", month=month, amount=so_far, usual=usual
-    )
+    came, rest = _OF_A_TOTAL if issued.is_total else _OF_A_MEAN
+    line = _(came, month=wording.language.month(issued.issue_month - 1), amount=so_far, usual=usual)
     if issued.so_far[2] <= 0 and issued.quantity.is_amount:
-        return [came]
-    rest = _(
-        "To reach normal, the rest must bring {amount}. It usually brings {usual}.", amount=needed, usual=usual_rest
-    )
-    return [f"{came} {rest}"]
+        return [line]
+    return [f"{line} {_(rest, amount=needed, usual=usual_rest)}"]
 
 
 def _since_last_issue(wording: Wording) -> list[str]:

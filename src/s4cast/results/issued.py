@@ -14,7 +14,7 @@ from s4cast._numbers import decimals_for
 from s4cast._quantity import Quantity, quantity_in
 from s4cast.answers.boxes import Box, box
 from s4cast.results.migration import summary_of
-from s4cast.results.summary import About, Dates, Issue, Summary
+from s4cast.results.summary import About, Issue, Summary
 from s4cast.results.verdict import Verdict, verdict_of
 
 # Degrees by which a site may miss a box's edge.
@@ -50,6 +50,11 @@ class Issued:
     @property
     def quantity(self) -> Quantity:
         return replace(quantity_in(self.source), first_month=self.first_month, last_month=self.last_month)
+
+    @property
+    def noun(self) -> str:
+        """What is forecast, in a sentence."""
+        return self.quantity.noun or self.source["variable"]
 
     @property
     def first_month(self) -> int:
@@ -117,10 +122,21 @@ class Issued:
         return str(self.summary.get("region", "all points"))
 
     @property
-    def so_far(self) -> tuple[float, float, float, float]:
+    def is_total(self) -> bool:
+        """Whether the season is the sum of its months, and not their mean. Evaporation has no kind of its own."""
+        quantity = self.quantity
+        return (quantity.adds_up and "mean" not in quantity.units) or (not quantity.noun and quantity.units == "mm")
+
+    @property
+    def so_far(self) -> tuple[float, float, float, float] | None:
         """Of an update's region: what has come and its normal; what is still needed to reach normal, and its normal."""
+        if "area_so_far" not in self.data or self.data["area_so_far"].isnull():
+            return None
         so_far, usual, normal = (float(self.data[f"area_{name}"]) for name in ("so_far", "so_far_normal", "normal"))
-        return so_far, usual, normal - so_far, normal - usual
+        # Of a mean, each part is saved as its contribution to the whole season's.
+        known = (self.issue_month - self.first_month) / self.season.length
+        past, rest = (1, 1) if self.is_total else (known, 1 - known)
+        return so_far / past, usual / past, (normal - so_far) / rest, (normal - usual) / rest
 
     @property
     def index_box(self) -> Box | None:
@@ -164,12 +180,6 @@ class Issued:
             is_between = (areas["lat"] >= edges.south - _SLACK) & (areas["lat"] <= edges.north + _SLACK)
             areas = areas.where(is_between & (east_of_edge <= edges.width + 2 * _SLACK), 0)
         return areas
-
-
-def period_of(dates: Dates) -> str:
-    """'JAS 2024', 'DJF 2023/24'."""
-    first, last = from_iso(dates["first_month"]), from_iso(dates["last_month"])
-    return Season(last % 12, last - first + 1).of(last // 12)
 
 
 def issues_of(data: xr.Dataset, summary: Summary) -> list[Issued]:

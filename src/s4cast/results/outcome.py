@@ -204,5 +204,5 @@ class RunningRecord:
         by_kind = defaultdict(list)
         for outcome in self.outcomes:
             issued = outcome.issued
-            by_kind[f"{issued.season} {issued.quantity.noun or issued.source['variable']}"].append(outcome.of_sites)
+            by_kind[f"{issued.season} {issued.noun}"].append(outcome.of_sites)
         return {kind: Pooled.of(scores) for kind, scores in by_kind.items()}

@@ -3,6 +3,7 @@
 from typing import Any
 
 from s4cast._months import Season
+from s4cast._quantity import RAIN
 from s4cast.answers.outlook import LONGEST_LEAD
 from s4cast.data.daily.days import is_daily
 from s4cast.data.records.outlook_timing import Timing
@@ -41,7 +42,7 @@ def _usual_sets(session: Session) -> dict[str, tuple[str, Entries]]:
     seasons("months", "Each month of the season", range(length if length > 1 else 0), 1)
     if len(sets) == 2:
         sets["both"] = ("Those seasons and those months", sets["seasons"][1] + sets["months"][1])
-    if is_daily(record) and record.quantity.kind == "rain":
+    if is_daily(record) and record.quantity.kind == RAIN.kind:
         labels = {"total": "the total", "wet-days": "wet days", "dry-spell": "the longest dry spell"}
         others = {name: label for name, label in labels.items() if name != (statistic or "total")}
         sets["days"] = (f"From the same days: {', '.join(others.values())}", [{"statistic": name} for name in others])

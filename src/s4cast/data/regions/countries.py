@@ -8,6 +8,7 @@ import shapely
 
 from s4cast._atlas import Country, atlas
 from s4cast._errors import InputError
+from s4cast._text import joined
 from s4cast.data.regions.country_names import PARTS, codes_in, english_name, shapes_by_code
 from s4cast.data.regions.geometry import Shape, on_the_globe, polygons_in
 from s4cast.data.regions.region import Outline, Region
@@ -59,16 +60,11 @@ def _outline(code: str) -> Outline:
     return Outline(english_name(code), shape, code, partial(_in_waters, shape) if is_islands else None)
 
 
-def in_words(names: Sequence[str]) -> str:
-    *others, last = names
-    return f"{', '.join(others)} and {last}" if others else last
-
-
 def region_of_countries(names: Sequence[str]) -> Region:
     """Each country is a zone."""
     codes = dict.fromkeys(code for name in names for code in codes_in(name))
     outlines = tuple(map(_outline, codes))
-    return Region(in_words([outline.name for outline in outlines]), outlines)
+    return Region(joined([outline.name for outline in outlines]), outlines)
 
 
 def country_that_is(shapes: Sequence[Shape]) -> str | None:

@@ -7,8 +7,8 @@ import pyproj
 import shapely
 
 from s4cast._errors import InputError, listing
-from s4cast._text import count
-from s4cast.data.regions.countries import country_that_is, in_words
+from s4cast._text import count, joined
+from s4cast.data.regions.countries import country_that_is
 from s4cast.data.regions.geometry import Shape, crossings, on_the_globe, polygons_in, rough_extent, vertices_needed
 from s4cast.data.regions.layers import Layer, read_layer
 from s4cast.data.regions.packing import SIMPLIFY
@@ -61,7 +61,7 @@ def _public_name(outlines: tuple[Outline, ...], given: list[str]) -> str | None:
         return names[0]
     if country := country_that_is([outline.shape for outline in outlines]):
         return country
-    return in_words(names) if are_words and len(names) <= _ZONES_IN_A_NAME else None
+    return joined(names) if are_words and len(names) <= _ZONES_IN_A_NAME else None
 
 
 def _naming_notes(

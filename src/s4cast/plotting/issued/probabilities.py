@@ -22,6 +22,7 @@ from s4cast.plotting.maps.panels import Panels
 from s4cast.plotting.maps.views import BarView, MapView
 from s4cast.plotting.style import GREY, INK, MARKERS, Drawing, chart, legend_below
 from s4cast.results.issued import Issued
+from s4cast.results.lean import CLEAR_LEAN
 from s4cast.results.summary import Summary
 
 _GRADES = {
@@ -85,7 +86,10 @@ def tercile_map(issued: Issued, subject: str) -> Drawing:
         return Drawing("terciles", "The probability of each tercile. Climatology gives each a third.", panels.figure)
     panels = Panels(summary, subject, 1, [view], right=1.15, foot=KEY_HEIGHT + 0.3)
     _fill_map(view, panels.axes[0, 0], issued, TercileWords())
-    sentences = ["The favoured tercile and its probability. White: none reaches 38%, against climatology's third."]
+    sentences = [
+        "The favoured tercile and its probability.",
+        f"White: none reaches {CLEAR_LEAN}%, against climatology's third, or both outer ones rise alike.",
+    ]
     if issued.verdict.lost_sites.any():
         sentences.append("Where a place is marked, its own past forecasts did no better than climatology.")
     if (abs(data.get("climatological_probability", xr.DataArray(1 / 3)) - 1 / 3) > 0.02).any():

@@ -17,8 +17,9 @@ from s4cast.plotting.maps.boundaries import with_boundaries
 from s4cast.plotting.maps.views import MapView, SiteView, view_of
 from s4cast.plotting.style import GREY, INK, NO_DATA, PALETTES, PURPLE
 from s4cast.results.issued import Issued
+from s4cast.results.lean import CLEAR_LEAN, lean
 
-LEVELS = np.array([38, 45, 50, 60, 70, 100])
+LEVELS = np.array([CLEAR_LEAN, 45, 50, 60, 70, 100])
 # Inches at the foot of a figure that `add_key` fills.
 KEY_HEIGHT = 0.85
 _NEAR = LinearSegmentedColormap.from_list("near", ["white", PURPLE, "#5e2347"])
@@ -68,22 +69,10 @@ def _shades(quantity: Quantity) -> np.ndarray:
 
 
 def lean_colours(probability: np.ndarray, climatology: np.ndarray | float, quantity: Quantity) -> np.ndarray:
-    """The colour of the tercile whose chance is raised most above climatology's: white for none, clear for no forecast.
-
-    Where dry years tie, climatology is not a third each. The shade is then that of a third plus the excess.
-
-    Parameters
-    ----------
-    probability, climatology : (tercile, ...), from 0 to 1
-
-    Returns
-    -------
-    (..., RGBA)
-    """
-    excess = np.nan_to_num(probability - climatology)
-    level = np.digitize(np.round(100 * (excess.max(axis=0) + 1 / 3), 6), LEVELS[:-1]) - 1
-    colours = _shades(quantity)[excess.argmax(axis=0), level]
-    colours[level < 0] = 1
+    """(..., RGBA) from chances (tercile, ...): the favoured tercile's colour, white for none, clear for no forecast."""
+    tercile, percent = lean(probability, climatology)
+    colours = _shades(quantity)[tercile, np.digitize(percent, LEVELS[:-1]) - 1]
+    colours[tercile < 0] = 1
     colours[np.isnan(probability[0])] = 0
     return colours
 

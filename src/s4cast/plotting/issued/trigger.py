@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from s4cast.plotting.maps.labels import shortened
 from s4cast.plotting.style import BLUE, GREY, INK, ORANGE, RED, Drawing, chart, legend_below, whole_ticks
 from s4cast.results.issued import Issued
 from s4cast.results.judgement import is_adjusted
@@ -65,7 +66,7 @@ def _outcomes(axes: Any, zones: list[Decision], year: int) -> None:
         _mark(axes, zone, np.full(len(zone.past), row))
         if zone.is_met is not None:
             _mark_coming(axes, year, row, zone.is_met)
-    names = [zone.name if len(zone.name) <= _LONGEST_NAME else f"{zone.name[:12]}…{zone.name[-16:]}" for zone in zones]
+    names = [shortened(zone.name, _LONGEST_NAME) for zone in zones]
     axes.set_yticks(range(len(zones)), names)
     axes.set(title="Each zone", ylim=(len(zones) - 0.4, -0.6))
 

@@ -17,20 +17,21 @@ from s4cast.plotting.maps.views import view_of, year_axis
 from s4cast.plotting.seasonal.skill import skill_figures
 from s4cast.plotting.seasonal.teleconnection import Selection, link_figures
 from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
-from s4cast.results.issued import Issued, issues_of, period_of
+from s4cast.results.issued import Issued, issues_of
 from s4cast.results.summary import Summary
 
 
 def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Iterator[Drawing]:
     """The verdict's selection goes into the report; the others are saved with their seasons in the file name."""
+    (issued,) = issues_of(data, summary)
     for name in sorted(map(str, data.selection.values), key=lambda name: name != summary["selection"]):
         study = Selection(data.sel(selection=name), summary, answers)
         if name == summary["selection"]:
-            yield from _operational(study, *issues_of(data, summary))
+            yield from _operational(study, issued)
             yield from link_figures(study)
             yield from skill_figures(study)
         else:
-            others = (*_forecast_maps(study), *link_figures(study), *skill_figures(study))
+            others = (*_forecast_maps(study, issued), *link_figures(study), *skill_figures(study))
             yield from (replace(drawing, name=f"{drawing.name}-{name}", in_report=False) for drawing in others)
 
 
@@ -41,7 +42,7 @@ def _operational(study: Selection, issued: Issued) -> Iterator[Drawing]:
         yield tercile_map(issued, subject)
     yield from zone_maps(issued, subject)
     yield from date_maps(issued)
-    yield from _forecast_maps(study)
+    yield from _forecast_maps(study, issued)
     if "real_time_mean" in data and data.real_time_mean.notnull().any():
         strategies = [
             str(name) for name in data.strategy.values if data.real_time_mean.sel(strategy=name).notnull().any()
@@ -54,7 +55,7 @@ def _operational(study: Selection, issued: Issued) -> Iterator[Drawing]:
         yield _chance(study)
 
 
-def _forecast_maps(study: Selection) -> Iterator[Drawing]:
+def _forecast_maps(study: Selection, issued: Issued) -> Iterator[Drawing]:
     forecast = study.data.forecast
     layers = {}
     for name in ("SC", "EP", "NSC"):
@@ -64,7 +65,7 @@ def _forecast_maps(study: Selection) -> Iterator[Drawing]:
         scale = style.anomaly_scale(
             forecast, quantity_in(study.predictand), with_units("Anomaly", study.predictand["units"])
         )
-        subject = f"Forecast for {period_of(study.summary['issues'][0]['dates'])} from {study.name}"
+        subject = f"Forecast for {issued.period} from {study.name}"
         figure = side_by_side(study.summary, subject, view_of(forecast), layers, scale)
         yield Drawing(
             "forecast", "Each period's regression before calibration, as an anomaly from the last 30 years.", figure

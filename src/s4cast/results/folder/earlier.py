@@ -8,7 +8,7 @@ from s4cast.results.summary import LastIssue, Summary
 
 
 def last_issue(summary: Summary, folder: Path) -> LastIssue | None:
-    """Of the same quantity, source, region and months, from an earlier month. `folder` is where `summary` will go."""
+    """Of the same quantity, rule, source, region and months, from an earlier month. `summary` will go to `folder`."""
     found = []
     for pattern in ("*/summary.json", "*/also/*/summary.json"):
         for path in folder.resolve().parent.glob(pattern):
@@ -24,13 +24,14 @@ def last_issue(summary: Summary, folder: Path) -> LastIssue | None:
     return LastIssue(issued=issued, probability=chances)
 
 
-def _subject(summary: Summary) -> tuple[str, ...]:
+def _subject(summary: Summary) -> tuple[object, ...]:
     source = summary["sources"]["predictand"]
     dates = summary["outlook"]
     return (
         source["source"],
         source["variable"],
         source["quantity"],
+        source.get("rule"),
         summary["region"],
         dates["first_month"],
         dates["last_month"],

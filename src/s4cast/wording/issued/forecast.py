@@ -7,16 +7,15 @@ import numpy as np
 
 from s4cast._months import from_iso, spoken
 from s4cast._numbers import given_decimals, interval, percentages
-from s4cast._quantity import Quantity
+from s4cast._quantity import Quantity, quantity_in
 from s4cast.results.exports.issued import station_columns
 from s4cast.results.issued import Issued
 from s4cast.results.judgement import is_adjusted
+from s4cast.results.lean import lean
 from s4cast.results.stations import station_labels
 from s4cast.results.summary import Summary, Table
 from s4cast.wording.tables import table
 
-# The likeliest tercile must pass its climatological chance by this much to be called a lean: 38% against a third.
-CLEAR_LEAN = 0.38 - 1 / 3
 # In standard deviations.
 NOTABLE_DRIFT = 0.1
 # Where a smaller share of the sites has terciles, that is said beside the forecast.
@@ -55,12 +54,16 @@ def chance(probability: Any) -> str:
     return _EXTREMES.get(percent, f"{percent}%")
 
 
-def favoured(probability: Any, climatology: Any) -> int | None:
-    """The tercile whose chance is raised most above climatology's, if that is enough to be called a lean."""
-    excess = np.asarray(probability) - np.asarray(climatology)
-    # A wide forecast raises both ends, and leans to neither.
-    is_torn = excess[1] < 0 and abs(excess[0] - excess[2]) < CLEAR_LEAN / 2
-    return int(excess.argmax()) if excess.max() >= CLEAR_LEAN and not is_torn else None
+def leaning(issued: Issued) -> str:
+    """'leans wetter than normal (20% below, 30% near, 50% above)', of a region that has terciles."""
+    quantity = issued.quantity
+    probability = issued.data["area_probability"]
+    tercile, _ = lean(probability, issued.data["area_climatological_probability"])
+    words = "has no clear lean"
+    if tercile >= 0:
+        side = quantity.sides[tercile]
+        words = f"leans to {side.season}" if quantity.rule or quantity.is_date else f"leans {side.name.lower()}"
+    return f"{words} ({shares(probability, quantity)})"
 
 
 def forecast_and_trust(issued: Issued, opening: str = "The outlook") -> list[str]:
@@ -108,14 +111,12 @@ def regional_outlook(issued: Issued, opening: str = "The outlook") -> str:
         cause = "it is too dry" if issued.quantity.is_amount else "too many years have the same value"
         sentences = [f"{subject} has no terciles: {cause}, or too many of the normal's years are missing."]
     else:
-        tercile = favoured(probability, climatology)
-        lean = "has no clear lean" if tercile is None else f"leans {_leaning(issued.quantity, tercile)}"
-        sentences = [f"{subject} {lean} ({shares(probability, issued.quantity)})."]
+        sentences = [f"{subject} {leaning(issued)}."]
         if abs(climatology - 1 / 3).max() > 0.02:
             usual = shares(climatology, issued.quantity)
             sentences.append(f"Many years have the same value, so climatology itself is {usual}.")
     if data["area_interval"].notnull().all():
-        sentences += _expected_amount(issued)
+        sentences += _expected_date(issued) if issued.quantity.is_date else _expected_amount(issued)
     if "area_drift" in data and abs(data["area_drift"]) > NOTABLE_DRIFT:
         side = "above" if data["area_drift"] > 0 else "below"
         sentences.append(f"A trend is part of this: recent years have run {tercile_of(side, issued.quantity)}.")
@@ -127,11 +128,6 @@ def regional_outlook(issued: Issued, opening: str = "The outlook") -> str:
                 f"The chance of {beyond(issued, amount, False)} is {chance(more)}, and of {other} {chance(less)}."
             )
     return " ".join(sentences)
-
-
-def _leaning(quantity: Quantity, tercile: int) -> str:
-    side = quantity.sides[tercile]
-    return f"to {side.season}" if quantity.rule or quantity.is_date else side.name.lower()
 
 
 def beyond(issued: Issued, amount: float, is_low: bool) -> str:
@@ -155,8 +151,6 @@ def _expected_amount(issued: Issued) -> list[str]:
     first, last = issued.normal
     value = quantity.write(data["area_absolute"], issued.digits)
     anomaly = quantity.write_change(data["area_anomaly"], issued.digits)
-    if quantity.is_date:
-        return _expected_date(issued)
     if _holds_anomalies(issued):
         normal = data["area_absolute"] - data["area_anomaly"]
         lower, upper = (data["area_interval"] - normal).values
@@ -225,11 +219,12 @@ def since_last_issue(summary: Summary) -> list[str]:
     """How the chances of the region's mean have moved. Nothing if that is said already."""
     earlier = summary["last_issue"]
     now = list(summary["area_probability"].values())
+    terciles = "/".join(quantity_in(summary["sources"]["predictand"]).tercile_words)
     if np.isnan(now).any():
         return []
     before, after = ("/".join(map(str, percentages(each))) for each in (earlier["probability"], now))
     line = (
-        f"Since the outlook of {spoken(from_iso(earlier['issued']))}, the chances of below/near/above normal have gone "
+        f"Since the outlook of {spoken(from_iso(earlier['issued']))}, the chances ({terciles}) have gone "
         f"from {before}% to {after}%."
     )
     return [] if line in summary["verdict"] else [line]

@@ -54,10 +54,10 @@ def _of_mean(outcome: Outcome) -> list[str]:
     def shown(value: Any) -> str:
         return issued.quantity.write(value, issued.digits)
 
-    subject = "The region's mean" if data["normal"].size > 1 else "The season"
+    subject = "The region's mean" if issued.has_several_sites else "The season"
     verb = "had" if issued.quantity.never and outcome.mean >= issued.quantity.ceiling else "was"
     if issued.quantity.is_date and verb == "was":
-        subject = "The region's mean date" if data["normal"].size > 1 else "The date"
+        subject = "The region's mean date" if issued.has_several_sites else "The date"
     if outcome.of_mean is None:
         return [f"{subject} {verb} {shown(outcome.mean)}. No probabilities were issued for it as a whole."]
     lower, upper = data["area_interval"].values
@@ -74,7 +74,7 @@ def _of_sites(outcome: Outcome) -> list[str]:
     assert score is not None
     issued = outcome.issued
     skill = f"The RPSS is {number(score.rpss)}, where climatology has 0."
-    if issued.data["normal"].size == 1:
+    if not issued.has_several_sites:
         return [skill]
     is_grid = "lat" in issued.site_dims
     noun, whole = ("point", "the area") if is_grid else ("station", "them")

@@ -152,5 +152,14 @@ def _by_year(issued: Issued, trigger: IssuedTrigger) -> Table:
         ]
         zones = [[name for name, own in outcomes.items() if own.get(each.year) == outcome] for outcome in notable]
         named = [listing(names, 8) if names else "" for names in zones]
-        rows.append([each.year, _percent(each.chance), _percent(each.threshold), *amounts, each.outcome, *named])
+        rows.append(
+            [
+                issued.season.years(each.year),
+                _percent(each.chance),
+                _percent(each.threshold),
+                *amounts,
+                each.outcome,
+                *named,
+            ]
+        )
     return table("The trigger in each past year, for the region's mean", [*columns, *notable.values()], rows)

@@ -1,6 +1,5 @@
 """Each zone's outlook and skill, as a table."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from s4cast._errors import listing
 from s4cast._numbers import interval, percentages
 from s4cast.results.issued import Issued
-from s4cast.wording.issued.forecast import chance, favoured
+from s4cast.results.lean import lean
+from s4cast.wording.issued.forecast import chance
 from s4cast.wording.tables import table
 
 _MOST_NAMED = 12
@@ -66,13 +66,11 @@ def _outlook_columns(issued: Issued) -> dict[str, list[str]]:
 
 def _leans(issued: Issued) -> str:
     data = issued.data
-    probability = data["zone_probability"].transpose("zone", "tercile").values
-    climatology = data["zone_climatological_probability"].transpose("zone", "tercile").values
-    leaning = defaultdict(list)
-    for name, own, usual in zip(data["zone"].values, probability, climatology, strict=True):
-        leaning[favoured(own, usual)].append(name)
-    sentences = []
-    for tercile, side in enumerate(issued.quantity.sides):
-        if leaning[tercile]:
-            sentences.append(f"{side.name} is favoured in {listing(leaning[tercile], _MOST_NAMED)}.")
+    chances = data[["zone_probability", "zone_climatological_probability"]].transpose("tercile", "zone")
+    favoured, _ = lean(*chances.values())
+    sentences = [
+        f"{side.name} is favoured in {listing(data['zone'].values[favoured == tercile], _MOST_NAMED)}."
+        for tercile, side in enumerate(issued.quantity.sides)
+        if tercile in favoured
+    ]
     return " ".join(sentences) or "No zone has a clear lean."

@@ -88,15 +88,15 @@ def reasons(issued: Issued) -> list[str]:
 
 def season_so_far(issued: Issued) -> list[str]:
     """Of an update: what has come, and what the rest must bring to reach the normal."""
-    data = issued.data
-    if "area_so_far" not in data or data["area_so_far"].isnull():
+    if not issued.so_far:
         return []
     so_far, usual, needed, usual_rest = (issued.quantity.write(each, issued.digits) for each in issued.so_far)
     month = spoken(issued.issue_month - 1)
-    line = f"This is an update. Up to {month} the season has had {so_far}, against a normal {usual}."
+    had, bring = ("had", "bring") if issued.is_total else ("averaged", "average")
+    line = f"This is an update. Up to {month} the season has {had} {so_far}, against a normal {usual}."
     if issued.so_far[2] <= 0 and issued.quantity.is_amount:
-        return [f"{line} That is already more than the whole season's normal."]
-    return [f"{line} To reach normal the rest must bring {needed}, where it usually brings {usual_rest}."]
+        return [f"{line} That is already enough for the whole season's normal."]
+    return [f"{line} To reach normal the rest must {bring} {needed}, where it usually {bring}s {usual_rest}."]
 
 
 def sources_of_skill(issued: Issued) -> list[str]:

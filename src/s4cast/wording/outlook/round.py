@@ -5,7 +5,7 @@ from s4cast._numbers import interval
 from s4cast.results.issued import Issued, issues_of
 from s4cast.results.labelled import ALSO, Result
 from s4cast.results.trigger import trigger_of
-from s4cast.wording.issued.forecast import favoured, shares
+from s4cast.wording.issued.forecast import leaning
 from s4cast.wording.tables import table
 
 _SKILL = {
@@ -42,16 +42,11 @@ def describe_round(result: Result) -> None:
 
 def _subject(issued: Issued, main: Issued) -> str:
     where = "" if issued.region == main.region else f" in {issued.region}"
-    return f"{issued.period} {issued.quantity.noun or issued.source['variable']}{where}"
+    return f"{issued.period} {issued.noun}{where}"
 
 
 def _lean(issued: Issued) -> str:
-    probability = issued.data["area_probability"]
-    if probability.isnull().any():
-        return "has no terciles"
-    tercile = favoured(probability, issued.data["area_climatological_probability"])
-    lean = "has no clear lean" if tercile is None else f"leans {issued.quantity.sides[tercile].name.lower()}"
-    return f"{lean} ({shares(probability, issued.quantity)})"
+    return "has no terciles" if issued.data["area_probability"].isnull().any() else leaning(issued)
 
 
 def _marks(issued: Issued) -> str:
