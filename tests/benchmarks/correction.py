@@ -1,6 +1,6 @@
 """Every correction on every real hindcast:  S4CAST_DATA=folder python tests/benchmarks/correction.py [word]
 
-Prints the table of docs/correction.md, or the rows whose names hold `word`. Exits with 1 if Tanzania misses its target.
+Prints the cases of docs/evidence.md, or the rows whose names hold `word`. Exits with 1 if Tanzania misses its target.
 """
 
 import sys

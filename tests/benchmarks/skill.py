@@ -1,7 +1,7 @@
 """The outlook's skill on real cases:  S4CAST_DATA=folder python tests/benchmarks/skill.py [--short] [--further] ...
 
 The scoring here is independent of the product's: it takes only `hindcast_probability` from a run, and reads the
-observations with xarray. It reproduces the Niño-3.4 regression as a check of the rule, which docs/outlook.md states.
+observations with xarray. It reproduces the Niño-3.4 regression as a check of the rule, which docs/evidence.md states.
 Exits with 1 if a target is missed.
 """
 
