@@ -63,3 +63,13 @@ def test_gaps_are_learnt_from_the_past_alone():
     before, after = (run("mca", each, driver).real_time_hindcast[30:] for each in (temperature, changed))
     np.testing.assert_allclose(after[:7], before[:7], atol=1e-9)
     assert before[:7, *CLOSED].notnull().all() and not np.allclose(after[7], before[7])
+
+
+def test_a_correction_allows_for_a_trend_that_its_model_lacks():
+    """El Niño hides the trend in the record, but not in the model's errors."""
+    random = np.random.default_rng(0)
+    enso = random.standard_normal((YEARS + 1, 1, 1))
+    warming = 0.02 * np.arange(YEARS + 1)[:, None, None]
+    temperature = 20 + warming + enso + 0.1 * random.standard_normal((YEARS + 1, 2, 3))
+    result = run("correction", with_gaps(temperature), np.broadcast_to(20 + enso, temperature.shape))
+    np.testing.assert_allclose(result.forecast_absolute, 20 + warming[-1].item() + enso[-1].item(), atol=0.15)

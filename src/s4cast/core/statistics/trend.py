@@ -83,6 +83,14 @@ def trusted_trend(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> 
     return np.nan_to_num(trust * slope), np.nan_to_num(uncertainty)
 
 
+def trusted_departures(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(year, site) each: the `trusted_trend` of the `chosen` (year) years about their mean, and its error variance."""
+    slope, error_variance = trusted_trend(values, years, chosen[None])
+    is_fitted = chosen[:, None] & ~np.isnan(values)
+    from_middle = years[:, None] - ratio(years @ is_fitted, is_fitted.sum(axis=0))
+    return slope * np.nan_to_num(from_middle), error_variance * np.nan_to_num(from_middle) ** 2
+
+
 def bending_trend(values: np.ndarray, years: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """(wanted year, site): the local straight line through `values` (year, site) about each of the `wanted` years."""
     # Beyond the record, the line of its nearest end runs on.

@@ -12,6 +12,7 @@ from s4cast.answers.base import Probabilities
 from s4cast.core.statistics import calibration, scores
 from s4cast.core.statistics.calibration import Baseline
 from s4cast.core.statistics.terciles import reference_mean
+from s4cast.core.statistics.trend import trusted_departures
 from s4cast.forecasts.calibration import Calibration, calibrate
 from s4cast.forecasts.distributions import Forecasts
 from s4cast.forecasts.hindcast import Hindcast
@@ -41,8 +42,14 @@ class NestedCalibration(Calibration):
             signal = baseline.signal(own, known[:, self.cases])
             agreement = calibration.agreement(signal, outcome, self.group_areas)
             weight = calibration.signal_weight(agreement, other_cases)[:, self.group]
-            self._weighted_signal[method, case] = weight[0] * signal[case]
-            self._error_ratio[method, case] = calibration.relative_error(signal, outcome, weight, other_cases)[0]
+            # A model without the observed trend errs one way early and the other way late. With the ups and downs
+            # that it explains taken out, that shows where the record's own trend is lost in them.
+            errors = (outcome - weight * signal) * baseline.error
+            missed, variance = trusted_departures(errors, years[self.cases], other_cases[0])
+            signal = weight * signal + missed / baseline.error
+            error = calibration.relative_error(signal, outcome, np.ones_like(weight), other_cases)[0]
+            self._weighted_signal[method, case] = signal[case]
+            self._error_ratio[method, case] = np.sqrt(error**2 + variance[case] / baseline.error[case] ** 2)
 
     def _learnt(self, sites: slice, cases: np.ndarray) -> tuple[Baseline, list[tuple[np.ndarray, np.ndarray]]]:
         # A year's own baseline and terciles come from the other years already.
