@@ -199,7 +199,7 @@ def test_a_search_that_starts_inside_the_rains_opens_the_verdict(model):
     [
         ([0.44, 0.11, 0.45], "has no clear lean", "Both extremes are likelier"),
         ([0.36, 0.30, 0.34], "has no clear lean", "close to the usual"),
-        ([0.29, 0.33, 0.38], "leans to a late start", "favour a late start"),
+        ([0.293, 0.33, 0.377], "leans to a late start", "favour a late start"),
     ],
 )
 def test_words_and_colours_lean_alike(onset, chances, words, headline):
