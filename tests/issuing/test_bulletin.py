@@ -223,6 +223,22 @@ def test_the_state_of_enso_is_named(outlook, anomaly, said):
     assert "This season is already over." in wording.remarks()
 
 
+@pytest.mark.parametrize(
+    ("kind", "said"), [("rain", r"had 90\D.* bring 210\D"), ("flow", r"averaged 270\D.* average 315\D")]
+)
+def test_an_update_tells_a_total_as_a_total_and_a_mean_as_a_mean(outlook, kind, said):
+    sources = {"predictand": outlook.source | {"quantity": kind, "units": "mm" if kind == "rain" else "l/s"}}
+    update = replace(
+        outlook,
+        data=outlook.data.assign(area_so_far=90.0, area_so_far_normal=100.0, area_normal=300.0),
+        summary=outlook.summary | {"sources": sources},
+        issue=outlook.issue | {"dates": outlook.issue["dates"] | {"issued": f"{outlook.year}-08"}},
+    )
+    wording = Wording(update, Language("en"), places.places_of(update, Language("en"))[0])
+    assert re.search(said, reasons.why(wording)[0])
+    assert "easier for an update" in reasons.track_record(wording)[0]
+
+
 def test_a_fine_grid_is_thinned_to_cells_that_keep_their_own_numbers(outlook, monkeypatch):
     monkeypatch.setattr(places, "MOST_CELLS", 8)
     _, *cells = places.places_of(outlook, Language("en"))

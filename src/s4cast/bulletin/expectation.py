@@ -11,7 +11,7 @@ from s4cast.bulletin.places import Place
 from s4cast.results.issued import Issued
 from s4cast.results.lean import CLEAR_LEAN, lean
 from s4cast.results.summary import Confidence
-from s4cast.wording.issued.forecast import MOST_SITES, is_over
+from s4cast.wording.issued.forecast import is_over
 
 # A place's grade as a word in the table, and as a sentence.
 _GRADES = {
@@ -156,8 +156,8 @@ class Wording:
                 )
             else:
                 remarks.append(_("These chances are for the average over the whole area. Single places can differ."))
-        with_terciles, size = issued.tercile_coverage
-        if issued.has_several_sites and with_terciles < MOST_SITES * size:
+        if issued.has_few_terciles:
+            with_terciles, size = issued.tercile_coverage
             counts = {"some": self.language.number(with_terciles), "all": self.language.number(size)}
             remarks.append(_("Only {some} of the {all} places measured have chances of their own.", **counts))
         if issued.summary.get("sst_outside_training"):

@@ -151,7 +151,9 @@ def track_record(wording: Wording) -> list[str]:
     if issued.has_several_sites and verdict.sites.confidence not in (verdict.confidence, "unmeasured"):
         record.append(_(_AT_THE_SITES[verdict.sites.confidence]))
     summary = issued.summary
-    if verdict.confidence == "shown" and summary.get("has_ocean_skill") is False and not summary["dynamical_models"]:
+    if issued.so_far and verdict.confidence != "none":
+        record.append(_("That is easier for an update, as part of the season is already known."))
+    elif verdict.confidence == "shown" and summary.get("has_ocean_skill") is False and not summary["dynamical_models"]:
         if "persistence" in issued.data["reference"]:
             record.append(_("That may owe more to the water already in the rivers than to the ocean."))
         else:

@@ -19,6 +19,8 @@ from s4cast.results.verdict import Verdict, verdict_of
 
 # Degrees by which a site may miss a box's edge.
 _SLACK = 1e-4
+# Where a smaller share of the sites has terciles, that is said beside the forecast.
+_MOST_SITES = 0.6
 
 
 @dataclass(frozen=True)
@@ -157,6 +159,11 @@ class Issued:
         """How many sites have terciles, and how many could: every station, or every cell that has a forecast."""
         possible = self.data.sizes.get("station") or int(self.data["forecast_absolute"].count())
         return int(self.data["forecast_probability"].isel(tercile=0).count()), possible
+
+    @property
+    def has_few_terciles(self) -> bool:
+        with_terciles, size = self.tercile_coverage
+        return self.has_several_sites and with_terciles < _MOST_SITES * size
 
     def repeats(self, other: "Issued") -> bool:
         """Whether both give the same probabilities for the same months at the same sites."""

@@ -15,7 +15,7 @@ from s4cast.plotting.maps.views import MapView, view_of
 from s4cast.plotting.style import GREY, NO_DATA, Drawing, anomaly_scale
 from s4cast.results.issued import Issued
 
-# A zone is coloured if this share of its area has data.
+# A zone is coloured if this share of its area has data: a colour speaks for the whole zone.
 _MOSTLY = 0.5
 
 
@@ -34,15 +34,13 @@ def zone_maps(issued: Issued, subject: str) -> Iterator[Drawing]:
 
 def paint_zones(view: MapView, axes: Any, issued: Issued) -> dict[str, np.ndarray]:
     """Paint each zone's outlook. Returns the zones that are marked or blank, by the name of their `TercileWords`."""
-    assert view.region is not None
     data = issued.data
     probability = data["zone_probability"].transpose("tercile", "zone").values
     climatology = data["zone_climatological_probability"].transpose("tercile", "zone").values
     colours = lean_colours(probability, climatology, issued.quantity)
     has_terciles = ~np.isnan(probability[0])
     has_amount = (data["zone_absolute"] + data["zone_normal"]).notnull().values
-    # A colour would speak for the whole zone.
-    is_covered = data["zone_data_share"].values >= _MOSTLY if "zone_data_share" in data else np.True_
+    is_covered = _data_shares(data) >= _MOSTLY
     is_lost = np.array([skill.confidence == "none" for skill in issued.verdict.zones.values()])
     too_dry = is_covered & has_amount & ~has_terciles & issued.quantity.is_amount
     is_coloured = is_covered & has_terciles
@@ -55,27 +53,20 @@ def paint_zones(view: MapView, axes: Any, issued: Issued) -> dict[str, np.ndarra
     for zone, name in enumerate(data["zone"].values.tolist()):
         colour = colours[zone] if is_coloured[zone] else "white" if too_dry[zone] else NO_DATA
         hatch = next((pattern for kind, (pattern, _) in MARKS.items() if blank[kind][zone]), None)
-        look = {"facecolor": colour, "edgecolor": GREY, "hatch": hatch, "linewidth": 0, "zorder": 1}
-        axes.add_artist(PathPatch(view.region.path(view.centre, name), transform=axes.transData, **look))
+        _patch(view, axes, name, colour, hatch)
     return blank
 
 
 def _outlooks(issued: Issued, view: MapView, subject: str) -> Drawing:
     quantity = issued.quantity
-    probability = issued.data["zone_probability"].transpose("tercile", "zone").values
-    climatology = issued.data["zone_climatological_probability"].transpose("tercile", "zone").values
-    colours = lean_colours(probability, climatology, quantity)
-    has_terciles = ~np.isnan(probability[0])
-    numbers = [" / ".join(map(str, percentages(each))) if np.isfinite(each).all() else "" for each in probability.T]
-    for zone, skill in enumerate(issued.verdict.zones.values()):
-        numbers[zone] += " †" if skill.confidence == "none" else ""
+    probability = issued.data["zone_probability"].transpose("zone", "tercile").values
+    numbers = [" / ".join(map(str, percentages(each))) if np.isfinite(each).all() else "" for each in probability]
+
     panels = Panels(issued.summary, f"{subject}, by zone", 1, [view], foot=KEY_HEIGHT + 0.3)
-    fill_zones(view, panels.axes[0, 0], issued.data, colours, numbers)
-    blank = {"no_lean": (colours == 1).all(axis=-1), "no_data": ~has_terciles}
-    add_key(panels.figure, quantity, TercileWords(no_data="No data, or too dry"), blank, is_grid=True)
+    blank = paint_zones(view, panels.axes[0, 0], issued)
+    _label(view, panels.axes[0, 0], issued.data, numbers)
+    add_key(panels.figure, quantity, TercileWords(), blank, is_grid=True)
     caption = f"The outlook of each zone's mean, with the chances in percent: {' / '.join(quantity.tercile_labels)}."
-    if any("†" in text for text in numbers):
-        caption += " †: past forecasts did no better than climatology."
     return Drawing("zones", caption, panels.figure)
 
 
@@ -93,20 +84,26 @@ def _skill(issued: Issued, view: MapView) -> Drawing:
     return Drawing("zone-skill", caption, panels.figure)
 
 
-def fill_zones(view: MapView, axes: Any, issued: xr.Dataset, colours: np.ndarray, numbers: Sequence[str]) -> None:
+def fill_zones(view: MapView, axes: Any, data: xr.Dataset, colours: np.ndarray, numbers: Sequence[str]) -> None:
+    for name, colour, share in zip(data["zone"].values.tolist(), colours, _data_shares(data), strict=True):
+        _patch(view, axes, name, colour if colour[3] and share >= _MOSTLY else NO_DATA)
+    _label(view, axes, data, numbers)
+
+
+def _data_shares(data: xr.Dataset) -> np.ndarray:
+    return data["zone_data_share"].values if "zone_data_share" in data else np.ones(data.sizes["zone"])
+
+
+def _patch(view: MapView, axes: Any, name: str, colour: Any, hatch: str | None = None) -> None:
+    assert view.region is not None
+    look = {"facecolor": colour, "edgecolor": GREY, "hatch": hatch, "linewidth": 0, "zorder": 1}
+    axes.add_artist(PathPatch(view.region.path(view.centre, name), transform=axes.transData, **look))
+
+
+def _label(view: MapView, axes: Any, data: xr.Dataset, numbers: Sequence[str]) -> None:
     assert view.region is not None
     texts = {}
-    names = issued["zone"].values.tolist()
-    shares = issued["zone_data_share"].values if "zone_data_share" in issued else np.ones(len(names))
-    for name, colour, line, share in zip(names, colours, numbers, shares, strict=True):
-        if 0 < share < _MOSTLY:
-            # A colour would speak for the whole zone.
-            colour, line = np.zeros(4), f"data for {max(share, 0.01):.0%} only"
-        outline = view.region.path(view.centre, name)
-        axes.add_artist(
-            PathPatch(
-                outline, facecolor=colour if colour[3] else NO_DATA, linewidth=0, zorder=1, transform=axes.transData
-            )
-        )
+    for name, line, share in zip(data["zone"].values.tolist(), numbers, _data_shares(data), strict=True):
+        line = f"data for {max(share, 0.01):.0%} only" if 0 < share < _MOSTLY else line
         texts[name] = [name, line] if line else [name]
     view.region.label(axes, view.centre, texts)

@@ -18,8 +18,6 @@ from s4cast.wording.tables import table
 
 # In standard deviations.
 NOTABLE_DRIFT = 0.1
-# Where a smaller share of the sites has terciles, that is said beside the forecast.
-MOST_SITES = 0.6
 _MOST_LISTED = 200
 _EXTREMES = {0: "under 1%", 100: "over 99%"}
 _GRADES = {
@@ -74,7 +72,7 @@ def forecast_and_trust(issued: Issued, opening: str = "The outlook") -> list[str
 
 def _few_terciles(issued: Issued) -> list[str]:
     with_terciles, size = issued.tercile_coverage
-    if with_terciles >= MOST_SITES * size or not issued.has_several_sites:
+    if not issued.has_few_terciles:
         return []
     return [f"Only {with_terciles:,} of the {size:,} {issued.site_noun}s have terciles of their own."]
 

@@ -70,9 +70,8 @@ def reasons(issued: Issued) -> list[str]:
 
     causes, unexplained = notable_causes(issued)
     parts = [f"{CAUSES[name]} ({change(part)})" for name, part in causes.items()]
-    sentences = [
-        f"The largest parts of the anomaly come from {joined(parts)}." if parts else "No driver pulls far this year."
-    ]
+    subject = "parts of the anomaly come" if len(parts) > 1 else "part of the anomaly comes"
+    sentences = [f"The largest {subject} from {joined(parts)}." if parts else "No driver pulls far this year."]
     if unexplained:
         sentences.append(f"No driver explains {change(unexplained)} of it.")
     if data["enso_index"].notnull():
