@@ -162,6 +162,15 @@ def test_stations_names_reach_every_output_and_their_ids_stay(gauges):
     assert next(each for each in tables if each["title"] == "By station")["rows"][0][0] == "Icó (100)"
 
 
+def test_the_cross_on_a_station_without_skill_lies_over_its_dot(gauges):
+    data = s4cast.open_results(gauges)
+    data["site_rpss"].values[:] = [-0.1, -0.1, *[0.1] * 18]
+    axes = s4cast.figures(data, "terciles")["terciles"].axes[0]
+    (crosses,) = (line for line in axes.lines if line.get_marker() == "x")
+    assert list(crosses.get_ydata()) == [-5, -5]
+    assert crosses.get_zorder() > max(dots.get_zorder() for dots in axes.collections)
+
+
 def test_a_table_keeps_the_names_beside_its_codes():
     stations = {"101": "São José", "102": "São José", "103": "Icó"}
     rows = [f"{code},{name},2001-{month:02}-01,{month}" for code, name in stations.items() for month in range(1, 13)]
@@ -227,7 +236,8 @@ def test_the_state_of_enso_is_named(outlook, anomaly, said):
     ("kind", "said"), [("rain", r"had 90\D.* bring 210\D"), ("flow", r"averaged 270\D.* average 315\D")]
 )
 def test_an_update_tells_a_total_as_a_total_and_a_mean_as_a_mean(outlook, kind, said):
-    sources = {"predictand": outlook.source | {"quantity": kind, "units": "mm" if kind == "rain" else "l/s"}}
+    about = {"quantity": kind, "units": "mm" if kind == "rain" else "l/s", "is_total": kind == "rain"}
+    sources = {"predictand": outlook.source | about}
     update = replace(
         outlook,
         data=outlook.data.assign(area_so_far=90.0, area_so_far_normal=100.0, area_normal=300.0),

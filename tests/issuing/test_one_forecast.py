@@ -26,6 +26,7 @@ from s4cast.bulletin.page import render_bulletin
 from s4cast.plotting.style import anomaly_scale
 from s4cast.results.issued import issued_outlooks
 from s4cast.results.verdict import Skill
+from s4cast.wording.outlook.reasons import notable_causes
 
 YEARS = 36
 TERCILES = ["below", "near", "above"]
@@ -248,6 +249,16 @@ def test_the_track_record_tells_each_tercile_by_its_own_name(monkeypatch):
     monkeypatch.setattr("s4cast.bulletin.page.map_of", lambda *_: None)
     said = re.findall(r"favoured “(\w+) than normal”, that came (\d+)%", render_bulletin(issued))
     assert said == [("drier", "70"), ("wetter", "20")]
+    data["area_probability"].values[:] = [0.6, 0.3, 0.1]
+    data["reliability_share"].loc[{"tercile": "below"}] = [0.25] * 4 + [0] * 6
+    assert "favoured “drier than normal” too seldom" in render_bulletin(issued)
+
+
+def test_small_causes_that_outweigh_the_large_one_are_named():
+    data = s4cast.open_results(Path(__file__).parents[1] / "format_1/outlook-zones")
+    data["area_interval"].values[:] = [0, 1000]
+    data["cause_contribution"] = xr.DataArray([30, -15, -15, -15], {"cause": ["ENSO", "Pacific", "Atlantic", "Trend"]})
+    assert notable_causes(*issued_outlooks(data)) == ({"ENSO": 30, "Others": -45}, 0)
 
 
 def test_verify_scores_those_numbers(run):

@@ -36,6 +36,7 @@ def test_a_planted_season_is_found_and_scores_as_in_its_own_run(monkeypatch, unr
     assert done.status == 0, done.err
     assert "skill is shown in JAS. That allows for having tried 6" in done.out
     assert "The rainy seasons are JAS." in done.out
+    assert "Lead 0  Lead 1" in done.out
     data = s4cast.open_results("out")
     assert data["calendar_rpss"].dims == ("season", "lead") and data["calendar_rpss"].notnull().all()
     for season, lead in (("JAS", 1), ("DJF", 0)):

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from outlook_worlds import FIRST, linked, monthly, ocean, outlook, rainfall
 from support import command, grid, red_noise, summary
 
+import s4cast
 from s4cast.core.outlook.gaussian_process import average, least_squares
 from s4cast.core.statistics.gaps import fill_gaps
 from s4cast.core.statistics.means import fit_offsets
@@ -232,15 +233,23 @@ def test_a_harvest_is_judged_against_its_trend():
     assert result.area_normal == pytest.approx(trend[-1], rel=0.05)
     assert result.area_probability.sel(tercile="below") > 0.6
     assert result.hindcast_probability.sel(tercile="above").mean() == pytest.approx(1 / 3, abs=0.1)
+    lines = {
+        line.get_label(): line for line in s4cast.figures(result, "past-forecasts")["past-forecasts"].axes[0].lines
+    }
+    assert set(zip(*lines["Analogue year"].get_data(), strict=True)) < set(
+        zip(*lines["Observed"].get_data(), strict=True)
+    )
 
 
 def test_a_run_says_when_an_update_is_possible_and_then_how_the_chances_moved():
     sst, scores = linked(0, 26)
     sst, rain = sst[: 12 * 26 + 7], rainfall(scores)[: 12 * 25 + 7]
-    before = outlook(sst, rain, forecast={"year": FIRST + 25}, out="results/june")
+    judged = [{"probabilities": [50, 30, 20], "reason": "The forum"}]
+    before = outlook(sst, rain, forecast={"year": FIRST + 25}, adjustments=judged, out="results/june")
     assert f"set predictor.lead = -1 and forecast.year = {FIRST + 25}" in " ".join(summary(before)["notes"])
     after = outlook(sst, rain, predictor={"lead": -1}, out="results/august")
     assert "under way" not in " ".join(summary(after)["notes"])
-    chances = re.search(r"Since the outlook of Jun 1986, .* from (\S+)% to (\S+)%", verdict(after)).groups()
+    moved = r"Since the outlook of Jun 1986, which was adjusted by judgement, .* from (\S+)% to (\S+)%"
+    chances = re.search(moved, verdict(after)).groups()
     for said, result in zip(chances, (before, after), strict=True):
         np.testing.assert_allclose(np.array(said.split("/"), float), 100 * result.area_probability, atol=1)

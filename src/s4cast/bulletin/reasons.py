@@ -6,6 +6,7 @@ import xarray as xr
 from s4cast._months import from_iso
 from s4cast._quantity import N_
 from s4cast.bulletin.expectation import Wording
+from s4cast.results.lean import lean
 from s4cast.wording.issued.forecast import NOTABLE_DRIFT
 from s4cast.wording.outlook.reasons import notable_causes
 from s4cast.wording.outlook.study import STALE_YEARS
@@ -27,6 +28,7 @@ CAUSES = {
     "Dynamical models": N_("Global climate models forecast {what}."),
     "Persistence": N_("The latest month observed points to {what}."),
     "Season so far": N_("The season so far points to {what}."),
+    "Others": N_("Several smaller causes together favour {what}."),
 }
 _RECORDS = {
     "shown": N_("Tried on {first}–{last}, this method did better than the usual chances."),
@@ -84,7 +86,7 @@ def _so_far(wording: Wording) -> list[str]:
     if not issued.so_far:
         return []
     so_far, usual, needed, usual_rest = map(wording.amount, issued.so_far)
-    came, rest = _OF_A_TOTAL if issued.is_total else _OF_A_MEAN
+    came, rest = _OF_A_TOTAL if issued.source["is_total"] else _OF_A_MEAN
     line = _(came, month=wording.language.month(issued.issue_month - 1), amount=so_far, usual=usual)
     if issued.so_far[2] <= 0 and issued.quantity.is_amount:
         return [line]
@@ -173,9 +175,11 @@ def _leans(wording: Wording) -> list[str]:
     """How often each outer tercile came where it was favoured, beside how often it came at all."""
     language = wording.language
     _ = language.gettext
+    favoured, _chance = lean(wording.region.probability, wording.region.climatology)
     sentences = []
-    for tercile, name in (("below", wording.categories[0]), ("above", wording.categories[2])):
-        bins = wording.issued.data[["reliability_share", "reliability_frequency"]].sel(tercile=tercile)
+    for tercile in (0, 2):
+        name = wording.categories[tercile]
+        bins = wording.issued.data[["reliability_share", "reliability_frequency"]].isel(tercile=tercile)
         leaning = bins.isel(tenth=slice(_LEANING_TENTHS, None))
         if leaning["reliability_share"].sum() >= _FEWEST_LEANS:
             sentence = _(
@@ -185,6 +189,10 @@ def _leans(wording: Wording) -> list[str]:
                 overall=language.percent(_frequency(bins)),
             )
             sentences.append(sentence)
+        elif tercile == favoured:
+            sentences.append(
+                _("It has favoured “{category}” too seldom to judge such forecasts.", category=name.lower())
+            )
     return sentences
 
 

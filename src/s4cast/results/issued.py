@@ -124,12 +124,6 @@ class Issued:
         return str(self.summary.get("region", "all points"))
 
     @property
-    def is_total(self) -> bool:
-        """Whether the season is the sum of its months, and not their mean. Evaporation has no kind of its own."""
-        quantity = self.quantity
-        return (quantity.adds_up and "mean" not in quantity.units) or (not quantity.noun and quantity.units == "mm")
-
-    @property
     def so_far(self) -> tuple[float, float, float, float] | None:
         """Of an update's region: what has come and its normal; what is still needed to reach normal, and its normal."""
         if "area_so_far" not in self.data or self.data["area_so_far"].isnull():
@@ -137,7 +131,7 @@ class Issued:
         so_far, usual, normal = (float(self.data[f"area_{name}"]) for name in ("so_far", "so_far_normal", "normal"))
         # Of a mean, each part is saved as its contribution to the whole season's.
         known = (self.issue_month - self.first_month) / self.season.length
-        past, rest = (1, 1) if self.is_total else (known, 1 - known)
+        past, rest = (1, 1) if self.source["is_total"] else (known, 1 - known)
         return so_far / past, usual / past, (normal - so_far) / rest, (normal - usual) / rest
 
     @property

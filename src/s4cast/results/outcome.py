@@ -167,7 +167,12 @@ class RunningRecord:
 
     @property
     def regions(self) -> list[str]:
-        return list(dict.fromkeys(outcome.issued.region for outcome in self.outcomes))
+        """A region that is a whole file is told by that file's name."""
+        names = []
+        for issued in (outcome.issued for outcome in self.outcomes):
+            is_whole_file = issued.region in ("all points", "all stations", "the series")
+            names.append(f"{issued.region} of {issued.source['source']}" if is_whole_file else issued.region)
+        return list(dict.fromkeys(names))
 
     @property
     def quantity(self) -> Quantity:

@@ -31,6 +31,8 @@ class About(TypedDict, total=False):
     quantity: str
     box: list[float] | None
     is_anomaly: bool
+    # Of an update: whether the season is the sum of its months, and not their mean.
+    is_total: bool
     # Of a daily statistic.
     rule: dict[str, Any]
     season_days: int
@@ -115,6 +117,7 @@ class LastIssue(TypedDict):
 
     issued: str
     probability: list[float]
+    is_adjusted: bool
 
 
 class OfOutlook(TypedDict, total=False):

@@ -24,7 +24,9 @@ def offer(session: Session, years: int) -> None:
     record = session.record("predictand")
     is_short = record.steps[0] // 12 > _SHORT_FROM
     is_fitting = record.quantity.palette == "wet" and record.sites.is_placed and not record.synthetic
-    if is_short and is_fitting:
+    # A season's total says little of its dates and its dry spells.
+    is_like_a_total = session.get("predictand.statistic") in (None, "wet-days")
+    if is_short and is_fitting and is_like_a_total:
         name = next((name for name in _FITTING if session.library.find(name)), _FITTING[0])
         entry = CATALOGUE[name]
         cost = (

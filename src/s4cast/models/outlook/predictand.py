@@ -68,6 +68,7 @@ class Predictand:
     normal: tuple[int, int]
     units: str
     quantity: Quantity
+    is_total: bool
     is_anomaly: bool
     warnings: list[str]
 
@@ -101,6 +102,7 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
 
     quantity = quantity_in(about(record))
     in_millimetres = quantity.adds_up and units.to_millimetres(record.units, 1) is not None
+    is_total = in_millimetres or holds_totals(record)
     unit = "mm" if in_millimetres else units_of(record)
     is_kelvin = quantity.kind == TEMPERATURE.kind and units.conversion(unit, "K") == (1, 0)
     observed, surrounding = season_and_surrounding(record, timing.rest, years, window, in_millimetres, precision(size))
@@ -109,7 +111,7 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
     if timing.lead < 0:
         so_far = _so_far(record, timing, years, window, in_millimetres)
         so_far = _in_celsius(so_far) if is_kelvin else so_far
-        if not (in_millimetres or holds_totals(record)):
+        if not is_total:
             so_far *= -timing.lead / season.length
             rest = rest * timing.rest.season.length / season.length
         observed = so_far + rest
@@ -166,6 +168,7 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
         normal=(first, last),
         units="degC" if is_kelvin else unit,
         quantity=quantity,
+        is_total=is_total,
         is_anomaly=quantity.is_amount and are_anomalies(negative),
         warnings=warnings,
     )

@@ -127,6 +127,8 @@ def _summarise(
     if predictand.quantity.kind == RAIN.kind and not source["units"] and predictand.record.timeline.span == 1:
         # Without units the months cannot be added up, and their mean must not pass for the season's total.
         source["units"] = "(monthly mean)"
+    if predictand.so_far is not None:
+        source["is_total"] = predictand.is_total
     result.summary |= {
         "has_skill": has_skill,
         "has_ocean_skill": has_skill and bool(lower["ocean_gain"] > 0 or lower["area_ocean_gain"] > 0),

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
+from matplotlib.patheffects import withStroke
 
 from s4cast.answers.boxes import latitude_label, longitude_label
 from s4cast.plotting.maps.boundaries import Boundaries
@@ -172,8 +173,10 @@ class MapView:
             return
         x = self._x()
         if not self.is_grid:
-            look = {"markersize": 3, "markeredgewidth": 0.6, "color": GREY, "zorder": 3.8, "transform": axes.transData}
-            axes.plot(x[where], self.lat[where], marker, **look)
+            # Over the dots, and with a white edge that shows on the darkest.
+            look = {"markersize": 3, "markeredgewidth": 0.7, "color": INK, "zorder": 4.1, "transform": axes.transData}
+            edge = withStroke(linewidth=1.4, foreground="white")
+            axes.plot(x[where], self.lat[where], marker, path_effects=[edge], **look)
             return
         order = np.argsort(x)
         across, up = self._cell_edges(x[order])

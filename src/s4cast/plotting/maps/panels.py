@@ -63,7 +63,7 @@ class Panels:
         bar = self.figure.colorbar(
             ScalarMappable(scale.norm, scale.colours), axes, orientation="horizontal", ticks=ticks, label=scale.label
         )
-        bar.set_ticklabels([f"{round(tick, 12) + 0:.3g}".replace("-", "−") for tick in ticks])
+        bar.set_ticklabels([f"{float(f'{round(tick, 12) + 0:.3g}'):g}".replace("-", "−") for tick in ticks])
         if scale.write:
             bar.set_ticklabels([scale.write(tick) for tick in ticks])
         bar.minorticks_off()

@@ -164,7 +164,7 @@ def _past_forecasts(issued: Issued) -> Drawing:
     axes.fill_between(years, lower, upper, color=SKY, alpha=0.35, linewidth=0, label=f"{issued.interval:g}% interval")
     axes.plot(years, data["area_hindcast"] + shift, color=BLUE, label="Forecast")
     axes.plot(years, data["area_observed"], ".-", color=INK, linewidth=0.6, markersize=4, label="Observed")
-    analogues = data["analogue_year"], data["analogue_observed"]
+    analogues = data["analogue_year"], data["area_observed"].reindex(year=data["analogue_year"].values)
     axes.plot(*analogues, "o", color=ORANGE, markerfacecolor="none", markersize=8, label="Analogue year")
     year = summary["outlook"]["year"]
     axes.vlines(year, *data["area_interval"].values, color=RED)

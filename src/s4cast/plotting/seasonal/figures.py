@@ -68,7 +68,10 @@ def _forecast_maps(study: Selection, issued: Issued) -> Iterator[Drawing]:
         subject = f"Forecast for {issued.period} from {study.name}"
         figure = side_by_side(study.summary, subject, view_of(forecast), layers, scale)
         yield Drawing(
-            "forecast", "Each period's regression before calibration, as an anomaly from the last 30 years.", figure
+            "forecast",
+            "Each period's regression, as an anomaly from the last 30 years. The probabilities can lean otherwise: "
+            "calibration shrinks the regression where it has had no skill, and adds any trend.",
+            figure,
         )
 
 

@@ -17,11 +17,12 @@ def last_issue(summary: Summary, folder: Path) -> LastIssue | None:
                 other = json.loads(path.read_text(encoding="utf-8"))
                 chances = [float(other["area_probability"][tercile]) for tercile in ("below", "near", "above")]
                 if _subject(other) == _subject(summary) and other["outlook"]["issued"] < summary["outlook"]["issued"]:
-                    found.append((other["outlook"]["issued"], path.stat().st_mtime, chances))
+                    is_adjusted = bool(other.get("adjustments"))
+                    found.append((other["outlook"]["issued"], path.stat().st_mtime, chances, is_adjusted))
     if not found:
         return None
-    issued, _, chances = max(found)
-    return LastIssue(issued=issued, probability=chances)
+    issued, _, chances, is_adjusted = max(found)
+    return LastIssue(issued=issued, probability=chances, is_adjusted=is_adjusted)
 
 
 def _subject(summary: Summary) -> tuple[object, ...]:

@@ -149,20 +149,22 @@ def _expected_amount(issued: Issued) -> list[str]:
     first, last = issued.normal
     value = quantity.write(data["area_absolute"], issued.digits)
     anomaly = quantity.write_change(data["area_anomaly"], issued.digits)
+    lower, upper = data["area_interval"].values
+    likely = quantity.write_range(lower, upper, issued.digits)
     if _holds_anomalies(issued):
         normal = data["area_absolute"] - data["area_anomaly"]
         lower, upper = (data["area_interval"] - normal).values
         return [
             f"The expected anomaly is {anomaly} from the {first}–{last} normal.",
             f"Its {issued.interval:g}% interval is {quantity.write_range(lower, upper, issued.digits)}.",
-            f"On the record's own scale, that normal is {quantity.write(normal, issued.digits)}.",
+            f"On the record's own scale, which the bulletin uses, that normal is "
+            f"{quantity.write(normal, issued.digits)} and the forecast {value} ({likely}).",
         ]
     sentences = [f"The expected value is {value}, an anomaly of {anomaly} from the {first}–{last} normal."]
     percent = float(data.get("area_percent_of_normal", np.nan))
     if np.isfinite(percent):
         sentences.append(f"That is {percent:.0f}% of normal.")
-    lower, upper = data["area_interval"].values
-    return [*sentences, f"The {issued.interval:g}% interval is {quantity.write_range(lower, upper, issued.digits)}."]
+    return [*sentences, f"The {issued.interval:g}% interval is {likely}."]
 
 
 def _expected_date(issued: Issued) -> list[str]:
@@ -221,8 +223,9 @@ def since_last_issue(summary: Summary) -> list[str]:
     if np.isnan(now).any():
         return []
     before, after = ("/".join(map(str, percentages(each))) for each in (earlier["probability"], now))
+    mark = ", which was adjusted by judgement" if earlier["is_adjusted"] else ""
     line = (
-        f"Since the outlook of {spoken(from_iso(earlier['issued']))}, the chances ({terciles}) have gone "
+        f"Since the outlook of {spoken(from_iso(earlier['issued']))}{mark}, the chances ({terciles}) have gone "
         f"from {before}% to {after}%."
     )
     return [] if line in summary["verdict"] else [line]

@@ -39,6 +39,7 @@ CAUSES = {
     "Dynamical models": "the dynamical models",
     "Persistence": "its own persistence",
     "Season so far": "the season so far",
+    "Others": "the smaller causes together",
 }
 # A cause is named if it gives this share of the interval's width.
 _NOTABLE_SHARE = 0.02
@@ -58,8 +59,13 @@ def notable_causes(issued: Issued) -> tuple[dict[str, float], float]:
     unexplained = parts.get("Unexplained", 0.0)
     parts = parts.drop("Unexplained", errors="ignore")
     largest = parts[parts.abs() >= least].sort_values(key=abs, ascending=False)[:_MOST_CAUSES]
+    causes = largest.to_dict()
+    others = parts.sum() - largest.sum()
+    if causes and abs(others) > max(least, abs(largest.sum())):
+        # Without them, the causes that are named could point away from the forecast.
+        causes["Others"] = others
     is_notable = abs(unexplained) >= (largest.abs().min() if largest.size else least)
-    return largest.to_dict(), unexplained if is_notable else 0.0
+    return causes, unexplained if is_notable else 0.0
 
 
 def reasons(issued: Issued) -> list[str]:
@@ -73,7 +79,7 @@ def reasons(issued: Issued) -> list[str]:
     subject = "parts of the anomaly come" if len(parts) > 1 else "part of the anomaly comes"
     sentences = [f"The largest {subject} from {joined(parts)}." if parts else "No driver pulls far this year."]
     if unexplained:
-        sentences.append(f"No driver explains {change(unexplained)} of it.")
+        sentences.append(f"Another {change(unexplained)} has no known cause.")
     if data["enso_index"].notnull():
         first, last = issued.summary["sst_baseline"]
         index = number(data["enso_index"], 1, signed=True)
@@ -91,7 +97,7 @@ def season_so_far(issued: Issued) -> list[str]:
         return []
     so_far, usual, needed, usual_rest = (issued.quantity.write(each, issued.digits) for each in issued.so_far)
     month = spoken(issued.issue_month - 1)
-    had, bring = ("had", "bring") if issued.is_total else ("averaged", "average")
+    had, bring = ("had", "bring") if issued.source["is_total"] else ("averaged", "average")
     line = f"This is an update. Up to {month} the season has {had} {so_far}, against a normal {usual}."
     if issued.so_far[2] <= 0 and issued.quantity.is_amount:
         return [f"{line} That is already enough for the whole season's normal."]
@@ -132,6 +138,8 @@ def sources_of_skill(issued: Issued) -> list[str]:
     if issued.verdict.sites.confidence in ("shown", "probable"):
         if issued.summary["has_ocean_skill"]:
             judgement = "The ocean adds to the skill."
+        elif data["ocean_gain"].sel(estimate="lower") > 0:
+            judgement = "The ocean seems to help, though the skill itself is not proven."
         elif models_help:
             judgement = "The observed SST adds nothing that is clear."
         else:

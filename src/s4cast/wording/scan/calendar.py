@@ -41,15 +41,21 @@ def describe(result: Result, answers: OutlookAnswers) -> None:
 
     rows = [[season, *_cells(data.sel(season=season))] for season in data["season"].values.tolist()]
     leads = data["lead"].values.tolist()
+    headings = ["", *(f"Lead {lead}" for lead in leads)]
+    lacking = (
+        " Where there is n/a, too few years or sites could be scored." if tried < data["calendar_rpss"].size else ""
+    )
     summary["findings"] = [
-        f"RPSS at the sites, of forecasts made in {first}–{last}, at leads {leads[0]} to {leads[-1]}. "
-        "A star marks skill that is shown. Some may come from a trend: a season's own run says what the ocean adds.",
-        *(
-            f"{season}{''.join(f'{cell:>8}' if cell[-1] == '*' else f'{cell:>7} ' for cell in cells)}".rstrip()
-            for season, *cells in rows
-        ),
+        f"RPSS at the sites, of forecasts made in {first}–{last}. A star marks skill that is shown.{lacking} "
+        "Some skill may come from a trend: a season's own run says what the ocean adds.",
+        *map(_in_columns, [headings, *rows]),
     ]
-    summary["tables"] = [table("RPSS by season and lead", ["Season", *(f"Lead {lead}" for lead in leads)], rows)]
+    summary["tables"] = [table("RPSS by season and lead", ["Season", *headings[1:]], rows)]
+
+
+def _in_columns(row: list[str]) -> str:
+    season, *cells = row
+    return f"{season:<3}" + "".join(f"{cell:>8}" if cell[-1] == "*" else f"{cell:>7} " for cell in cells).rstrip()
 
 
 def _best(data: xr.Dataset) -> str:
