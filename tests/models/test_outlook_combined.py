@@ -9,6 +9,8 @@ from outlook_worlds import FIRST, linked, monthly, ocean, outlook, rainfall
 from region_files import geojson
 from support import grid, summary
 
+import s4cast
+
 JUDGED = [{"probabilities": [45, 35, 20], "reason": "Agreed at the forum"}]
 
 
@@ -38,6 +40,12 @@ def test_last_years_onset_is_unknown_until_the_days_that_confirm_it(years):
     one, other = (outlook(sst, each, **tables) for each in (rain, dry))
     xr.testing.assert_allclose(one.forecast_quantile, other.forecast_quantile)
     assert summary(one)["trained_years"][1] == last_year - 1
+
+
+def test_mca_refuses_a_lag_at_which_last_years_onset_is_unconfirmed():
+    predictand = {"source": gauges(33), "season": "Aug", "statistic": "onset", "rule": {"within": 40}}
+    with pytest.raises(s4cast.InputError, match=r"last year's onset .*lags to 10 or less"):
+        s4cast.run({"predictand": predictand, "predictor": {"source": ocean(0, 33)[0], "lags": [11]}})
 
 
 def test_a_short_record_does_not_learn_from_a_season_that_ends_after_the_issue():

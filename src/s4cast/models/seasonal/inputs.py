@@ -12,6 +12,7 @@ from s4cast.answers.seasonal import PreparedSource, SeasonalAnswers
 from s4cast.core.forecast import is_observed
 from s4cast.core.seasonal.preparation import Products, Recipe, products_in_turn
 from s4cast.data import limits
+from s4cast.data.daily.record import months_to_confirm
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
 from s4cast.data.records.sites import Place, Window, cut, key_of
@@ -156,6 +157,11 @@ def load(answers: SeasonalAnswers, runtime: Runtime) -> SeasonalData:
     records = {role: runtime.library.open(source, role) for role, source in sources.items()}
     places = {role: runtime.library.place(source, role) for role, source in sources.items()}
     predictand, *predictors = records.values()
+    if answers.lags[-1] > (longest := 12 - months_to_confirm(predictand)):
+        raise InputError(
+            f"At lag {answers.lags[-1]}, last year's {predictand.quantity.noun} would still await the days that "
+            f"confirm it. Keep predictor.lags to {longest} or less."
+        )
     common = common_years(predictand, predictors, answers.season, answers.lags)
     years = years_before(chosen_years(common, answers.analysis.years), answers.forecast.year)
     inputs = _read(answers, places, records, years, runtime)
