@@ -200,6 +200,20 @@ def test_stored_outlooks_still_open_draw_rerun_and_verify(name, unrendered):
         assert s4cast.draw_figures("old").with_name("bulletin.html").exists()
 
 
+@pytest.mark.parametrize(("name", "further"), [("outlook-round", "JJA"), ("outlook-daily", "MJJAS-onset")])
+def test_stored_rounds_still_open_draw_rerun_and_verify(name, further, unrendered):
+    """Never rewritten. They have a trigger, an adjustment and an update; and a background and an onset."""
+    shutil.copytree(Path(__file__).parents[1] / "format_1" / name, "old")
+    s4cast.run("old/answers.toml", out="new")
+    for within in (".", f"also/{further}"):
+        old, new = (s4cast.open_results(Path(run, within)) for run in ("old", "new"))
+        assert {name: new[name].dims for name in old.variables} == {name: old[name].dims for name in old.variables}
+        assert set(json.loads(old.summary)) <= set(json.loads(new.summary))
+        xr.testing.assert_allclose(new[["observed", "tercile_limits"]], old[["observed", "tercile_limits"]], rtol=1e-5)
+    assert len(json.loads(command("verify", "old", "--json").out)["outlooks"]) == 2
+    assert s4cast.draw_figures("old").with_name("bulletin.html").read_text(encoding="utf-8").count("<article") >= 2
+
+
 def test_the_public_names():
     released = {"InputError", "__version__", "draw_figures", "open_results", "run"}
     assert set(s4cast.__all__) == released | {"figures", "summary"}
