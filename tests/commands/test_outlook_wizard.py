@@ -84,6 +84,17 @@ def test_the_default_sst_is_the_living_one_on_this_machine():
     assert answers.predictor.source == "ersst-v5"
 
 
+@pytest.mark.parametrize(
+    ("heading", "typed", "saved"), [("rain", "rain\nfirst\nmm", "mm"), ("mm", "mm", "mm"), ("cases", "cases", "cases")]
+)
+def test_a_piped_answer_to_a_question_that_is_gone_is_not_taken_as_units(heading, typed, saved):
+    rows = [f"{1990 + month // 12}-{month % 12 + 1:02},{50 + month % 37}" for month in range(360)]
+    Path("gauge.csv").write_text("\n".join([f"date,{heading}", *rows]))
+    command("outlook", typed=f"gauge.csv\n{typed}\nOND\n")
+    draft = Path("s4cast-draft.toml").read_text(encoding="utf-8")
+    assert f'units = "{saved}"' in draft and 'season = "OND"' in draft
+
+
 @pytest.mark.parametrize("header", ["date,rain_mm", "# Units: mm\ndate,rain", "date,flow (m3/s)"])
 def test_a_piped_script_is_still_asked_for_units_that_were_not_read_before(header):
     rows = [f"{1990 + month // 12}-{month % 12 + 1:02},{50 + month % 37}" for month in range(360)]

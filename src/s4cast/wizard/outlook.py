@@ -5,6 +5,7 @@ from functools import partial
 
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
+from s4cast._quantity import RAIN
 from s4cast.answers.boxes import LAND_REGIONS
 from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
 from s4cast.answers.trigger import check_amount
@@ -52,6 +53,19 @@ def _long_enough(session: Session, role: str) -> Record:
     return record
 
 
+def _as_units(record: Record, typed: str) -> str:
+    """A script for version 1.1 may still answer "Which variable?" or "Which repeated?" of a table now read unasked.
+
+    Refusing those answers puts it back in step. Only a quantity that is new to us may have its column's name as units.
+    """
+    table = record.segments[0]
+    is_known = table.are_units_inferred or record.quantity.kind == RAIN.kind
+    is_column = is_known and typed in table.headings and not units.kind_of(typed)
+    if is_column or typed in ("first", "last", "mean"):
+        raise InputError(f'"{typed}" is no unit. Type one such as mm, or press Enter.')
+    return typed
+
+
 def _predictand(session: Session) -> None:
     help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_OUTLOOK_YEARS} years or more."
     usual = (*LIVING_PREDICTANDS, "chirps", "gpcc", "ghcn-precip", "demo-rain")
@@ -63,7 +77,7 @@ def _predictand(session: Session) -> None:
     if (is_expected or not units.is_stated(record.units)) and not (record.synthetic or session.prompter.replaying):
         known = f"seems to be in {record.units}, which Enter keeps" if is_expected else "states no units"
         help = f"{record.name} {known}. Rainfall needs units, to be added up over the season."
-        chosen = session.prompter.ask(Question("Units", help, "unknown", str, _UNITS, open=True))
+        chosen = session.prompter.ask(Question("Units", help, "unknown", partial(_as_units, record), _UNITS, open=True))
         session.set("predictand.units", chosen if units.is_stated(chosen) else None)
     predictand.after_source(session, earlier)
 
