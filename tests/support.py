@@ -14,6 +14,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from s4cast._errors import AmbiguousError
 from s4cast.answers.base import Source
 from s4cast.cli import figures, main
 from s4cast.data.records.sites import cut
@@ -79,6 +80,17 @@ def summary(result):
 
 def opened(source, **keys):
     return Library(Path()).open(Source(source=str(source), **keys), "predictand")
+
+
+def saved(rows, mark=",", title="", name="table.csv"):
+    Path(name).write_text(title + "".join(mark.join(map(str, row)) + "\n" for row in rows), encoding="utf-8")
+    return name
+
+
+def question(name, **keys):
+    with pytest.raises(AmbiguousError) as unclear:
+        opened(name, **keys)
+    return unclear.value.key, list(unclear.value.choices)
 
 
 def everything(record):

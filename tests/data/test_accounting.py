@@ -10,10 +10,9 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import command, everything, opened
+from support import command, everything, opened, question, saved
 
 from s4cast import InputError
-from s4cast._errors import AmbiguousError
 from s4cast.answers.base import Source
 from s4cast.data.formats.tables import text
 from s4cast.data.sources.library import Library
@@ -42,17 +41,6 @@ def days_across(filler):
 
 def numbered(prefix, last):
     return [f"{prefix}{number}" for number in range(1, last + 1)]
-
-
-def saved(rows, mark=",", title="", name="table.csv"):
-    Path(name).write_text(title + "".join(mark.join(map(str, row)) + "\n" for row in rows), encoding="utf-8")
-    return name
-
-
-def question(name, **keys):
-    with pytest.raises(AmbiguousError) as unclear:
-        opened(name, **keys)
-    return unclear.value.key, list(unclear.value.choices)
 
 
 MONTHLY_LAYOUTS = {

@@ -9,10 +9,9 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import command, everything, opened
+from support import command, everything, opened, question, saved
 
 from s4cast import InputError
-from s4cast._errors import AmbiguousError
 from s4cast.data import units
 from s4cast.data.records.sites import cut
 from s4cast.data.sources.library import Library
@@ -27,17 +26,6 @@ RAIN = TENTHS / 10
 TOTALS = RAIN.resample("MS").sum().round(1)
 MONTHLY = [(f"{month:%Y-%m-%d}", total) for month, total in TOTALS.items()]
 GAUGE = "ZZ000000001"
-
-
-def saved(rows, mark=",", title="", name="table.csv"):
-    Path(name).write_text(title + "".join(mark.join(map(str, row)) + "\n" for row in rows), encoding="utf-8")
-    return name
-
-
-def question(name, **keys):
-    with pytest.raises(AmbiguousError) as unclear:
-        opened(name, **keys)
-    return unclear.value.key, list(unclear.value.choices)
 
 
 def daily(record):
