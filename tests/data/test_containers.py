@@ -7,6 +7,7 @@ import sys
 import tarfile
 import zipfile
 from pathlib import Path
+from unittest import mock
 
 import netCDF4
 import numpy as np
@@ -191,6 +192,17 @@ def test_an_old_workbook():
     assert (record.period, everything(record)[0, 0]) == ("Jan 1991 to Dec 1991", 2.5)
     Path("old.xls").write_bytes(Path("old.xls").read_bytes()[:900])
     with pytest.raises(InputError, match="not a whole workbook"):
+        opened("old.xls")
+
+
+@pytest.mark.parametrize("failure", [DeprecationWarning, MemoryError, KeyboardInterrupt])
+def test_a_failure_that_is_not_the_workbook_s_is_not_blamed_on_it(failure):
+    import xlwt
+
+    book = xlwt.Workbook()
+    book.add_sheet("Rain").write(0, 0, "date")
+    book.save("old.xls")
+    with mock.patch("s4cast.data.formats.tables.workbooks._rows", side_effect=failure), pytest.raises(failure):
         opened("old.xls")
 
 

@@ -50,12 +50,13 @@ def require(kind: str, file: Location) -> None:
 
 @contextmanager
 def failures_of(file: GriddedFile) -> Iterator[None]:
-    """The libraries raise errors of every class for a file that they cannot read."""
+    """The libraries raise errors of nearly every class for a file that they cannot read."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, ImportError, PermissionError):
+        # These are no fault of the file's.
         raise
     except Exception as failure:
         raise InputError(

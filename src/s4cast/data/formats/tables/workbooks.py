@@ -62,17 +62,18 @@ def _xlsx(path: Path, name: str) -> dict[str, Rows]:
 
 def _other_workbook(path: Path, name: str) -> dict[str, Rows]:
     """xls, xlsb or ods."""
-    from python_calamine import CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook
 
     try:
         with path.open("rb") as file:
             book = CalamineWorkbook.from_filelike(file)
-        pages = {title: book.get_sheet_by_name(title) for title in book.sheet_names}
+        pages = {title: book.get_sheet_by_name(title, load_merged_cells=False) for title in book.sheet_names}
         return {title: _rows(page.to_python(skip_empty_area=False)) for title, page in pages.items()}
-    except KeyboardInterrupt:
+    except BaseException as failure:
+        # On some damaged files the library panics, with a class that cannot be imported and is no Exception.
+        if isinstance(failure, CalamineError) or type(failure).__name__ == "PanicException":
+            raise _broken(name) from None
         raise
-    except BaseException:  # On some damaged files the library panics, which is no Exception.
-        raise _broken(name) from None
 
 
 def _broken(name: str) -> InputError:
