@@ -21,10 +21,10 @@ from s4cast import _drawing
 from s4cast.answers.trigger import parse_event
 from s4cast.answers.validation import validate
 from s4cast.bulletin.page import render_bulletin
-from s4cast.core.statistics.events import acting_chances, share_limit, spi_limit
+from s4cast.core.statistics.events import acting_chances, raised_chance, share_limit, spi_limit
 from s4cast.results.folder import manifest
 from s4cast.results.issued import issued_outlooks
-from s4cast.results.trigger import Decision
+from s4cast.results.trigger import Decision, trigger_of
 
 YEARS = 40
 BY_SHARE = {"event": "lowest 20%", "share_of_years": 0.25}
@@ -104,14 +104,63 @@ def test_less_than_stands_beside_more_than(drought):
         np.testing.assert_allclose(exported["probability_under_250"] + exported["probability_over_250"], 1)
 
 
-def test_no_decision_knows_its_future():
+@pytest.mark.parametrize(
+    ("record", "trigger"),
+    [
+        (rainfall, {"event": "SPI above 0.85", "share_of_years": 0.25}),
+        (lambda scores: monthly(25 + scores[:-1], "air", "degC"), {"event": "highest 20%"}),
+    ],
+)
+def test_no_decision_knows_its_future(record, trigger):
     sst, scores = linked(4, YEARS, shape=(1, 2))
     changed = scores.copy()
     changed[32:] = 1 - changed[32:]
-    first, second = (outlook(sst, rainfall(each), trigger={"event": "SPI above 0.85"}) for each in (scores, changed))
+    first, second = (outlook(sst, record(each), trigger=trigger) for each in (scores, changed))
     for name in ("hindcast_event_probability", "area_hindcast_event_limit", "area_hindcast_trigger_threshold"):
         xr.testing.assert_allclose(*(each[name].sel(year=slice(None, FIRST + 32)) for each in (first, second)))
         assert not np.allclose(first[name][-1], second[name][-1])
+
+
+@pytest.mark.parametrize(("usual", "acting"), [(0, 4 / 91), (0.1, 4 / 31), (0.2, 0.25), (0.5, 4 / 7), (0.9, 12 / 13)])
+def test_the_default_raises_the_odds_by_a_third(usual, acting):
+    assert raised_chance(np.array(usual)) == pytest.approx(acting)
+
+
+def test_the_default_catches_planted_droughts():
+    sst, scores = linked(3, 60, link=0.85, shape=(1, 1))
+    data = outlook(sst, rainfall(scores), trigger={"event": "lowest 20%"})
+    np.testing.assert_allclose(data["area_hindcast_trigger_threshold"].dropna("year"), 0.25)
+    hits, false_alarms, misses, rejections = data["trigger_count"].values
+    assert hits / (hits + misses) > 0.6 and false_alarms / (false_alarms + rejections) < 0.3
+
+
+def test_warming_alone_is_no_reason_to_act():
+    sst, scores = linked(6, 60, link=0, shape=(1, 1))
+    air = monthly(25 + 0.3 * scores[:-1] + 0.03 * np.arange(60)[:, None, None], "air", "degC")
+    data = outlook(sst, air, trigger={"event": "highest 20%"})
+    hits, false_alarms, misses, rejections = data["trigger_count"].values
+    assert hits + misses > false_alarms + rejections
+    assert hits + false_alarms < 0.25 * data["trigger_count"].sum()
+    assert "the trend alone gives it" in data.attrs["summary"]
+    assert "That allows for the trend" in render_bulletin(*issued_outlooks(data))
+
+
+def test_a_yields_past_is_judged_at_todays_level():
+    """Every harvest of the first decades was under the amount, which is now a poor one."""
+    sst, scores = linked(7, 55, shape=(1, 1))
+    harvest = monthly(np.linspace(1, 5, 55)[:, None, None] * (1 + 0.12 * scores[:-1]), "maize", "t/ha")
+    data = outlook(sst, harvest, predictand={"quantity": "yield"}, trigger={"event": "below 4.5"})
+    hits, _, misses, _ = data["trigger_count"].values
+    assert data["area_event_limit"] == 4.5
+    assert 0.1 < (hits + misses) / data["trigger_count"].sum() < 0.35
+    assert data["area_hindcast_event_probability"].mean() < 0.35
+
+
+def test_an_earlier_release_acted_in_a_share_of_years_without_being_asked():
+    data = s4cast.open_results(Path(__file__).parents[1] / "format_1/outlook-round")
+    (issued,) = issued_outlooks(data)
+    del issued.answers["trigger"]["share_of_years"]
+    assert trigger_of(issued).rule.share_of_years == 0.25
 
 
 def test_an_amount_with_dry_seasons():

@@ -10,7 +10,6 @@ from s4cast._errors import InputError
 from s4cast._quantity import Quantity
 from s4cast.answers.base import Table
 
-USUAL_SHARE_OF_YEARS = 0.25
 LARGEST_AMOUNT = 1e15
 _LARGEST_SPI = 3
 _FORMS = '"lowest 20%", "highest 10%", "below 300", "above 900" or "SPI below -1"'
@@ -96,7 +95,7 @@ Share = Annotated[float, BeforeValidator(_from_percent), AfterValidator(_share)]
 
 
 class Trigger(Table):
-    """Act from the chance `probability` on, or else in the `share_of_years` that have the highest chances."""
+    """Act once the event is clearly likelier than usual; or from a `probability` on; or in a `share_of_years`."""
 
     event: Annotated[str, AfterValidator(lambda text: str(parse_event(text)))]
     probability: Share | None = None
@@ -107,7 +106,3 @@ class Trigger(Table):
         if self.probability is not None and self.share_of_years is not None:
             raise ValueError("Both probability and share_of_years say when to act. Keep one of them.")
         return self
-
-    @property
-    def acting_share(self) -> float:
-        return self.share_of_years or USUAL_SHARE_OF_YEARS

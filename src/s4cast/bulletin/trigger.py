@@ -45,7 +45,7 @@ def trigger_notice(wording: Wording) -> TriggerNotice | None:
         is_met=any(place.is_met for place in trigger.places),
         decision=" ".join(_decisions(wording, trigger)),
         event=_event(wording, trigger),
-        details=_details(wording, trigger.region),
+        details=_details(wording, trigger),
         rows=rows,
     )
 
@@ -103,14 +103,17 @@ def _decisions(wording: Wording, trigger: IssuedTrigger) -> list[str]:
     return sentences
 
 
-def _details(wording: Wording, place: Decision) -> list[str]:
+def _details(wording: Wording, trigger: IssuedTrigger) -> list[str]:
     _ = wording.language.gettext
+    place = trigger.region
     chance, usual, threshold = _chances(wording, place)
     sentences = []
     if not np.isnan(place.chance):
         sentences.append(_("Its chance is {chance}, against a usual {usual}.", chance=chance, usual=usual))
     if place.is_met is not None:
         sentences.append(_("Action starts at {chance}.", chance=threshold))
+    if trigger.is_raised_by_trend:
+        sentences.append(_("That allows for the trend, which has made the event more common."))
     if place.past:
         sentences.append(
             _(

@@ -9,6 +9,7 @@ from s4cast.answers.trigger import Event, Trigger, parse_event
 from s4cast.results.issued import Issued
 
 OUTCOMES = ("hit", "false alarm", "miss", "correct rejection")
+_EARLIER_DEFAULT_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,13 +60,20 @@ class Decision:
 
 @dataclass(frozen=True)
 class IssuedTrigger:
+    """`baseline` is the region's chance that the default rule raises to its threshold, and NaN under other rules."""
+
     rule: Trigger
+    baseline: float
     region: Decision
     zones: list[Decision]
 
     @property
     def event(self) -> Event:
         return parse_event(self.rule.event)
+
+    @property
+    def is_raised_by_trend(self) -> bool:
+        return self.baseline > self.region.usual + 0.01
 
     @property
     def places(self) -> list[Decision]:
@@ -80,7 +88,11 @@ def trigger_of(issued: Issued) -> IssuedTrigger | None:
     names = data["zone"].values.tolist() if "zone_trigger_count" in data else []
     of_zones = data[[name for name in data.data_vars if "zone" in data[name].dims]].load() if names else data
     zones = [_decision(name, of_zones.isel(zone=index), "zone_") for index, name in enumerate(names)]
-    return IssuedTrigger(Trigger(**issued.answers["trigger"]), region, zones)
+    rule = Trigger(**issued.answers["trigger"])
+    if rule.probability is None and "area_trigger_baseline" not in data:
+        # Earlier releases acted in a share of years also where the answers gave no rule.
+        rule = Trigger(event=rule.event, share_of_years=rule.share_of_years or _EARLIER_DEFAULT_SHARE)
+    return IssuedTrigger(rule, float(data.get("area_trigger_baseline", np.nan)), region, zones)
 
 
 def _decision(name: str, data: xr.Dataset, prefix: str) -> Decision:

@@ -1,16 +1,17 @@
 """A trigger for early action. It is never asked, and is offered under "more"."""
 
 from s4cast._errors import InputError
-from s4cast.answers.trigger import USUAL_SHARE_OF_YEARS, parse_event
+from s4cast.answers.trigger import parse_event
 from s4cast.wizard.prompts import Question
 from s4cast.wizard.session import Session, Step
 
 _RULES = {
     "share_of_years": "In a share of years: those with the highest chances",
     "probability": "Whenever the event's chance reaches a percentage",
+    "usual": "Whenever the event is clearly likelier than usual, as 25% against 20%",
 }
 _ASKED = {
-    "share_of_years": ("Share of years (%)", "How often you can afford to act.", USUAL_SHARE_OF_YEARS),
+    "share_of_years": ("Share of years (%)", "How often you can afford to act.", 0.25),
     "probability": ("Act from a chance of (%)", "It should be well above the event's usual chance.", 0.35),
 }
 
@@ -35,7 +36,7 @@ def _percent(session: Session, rule: str) -> str:
 
 
 def _rule(session: Session) -> str:
-    return "probability" if session.get("trigger.probability") else "share_of_years"
+    return next((rule for rule in _ASKED if session.get(f"trigger.{rule}")), "usual")
 
 
 def _ask(session: Session) -> None:
@@ -49,6 +50,9 @@ def _ask(session: Session) -> None:
         return
     help = "The outlook says whether the trigger is met, and how it would have done in past years."
     rule = session.prompter.choose("When to act", help, _RULES, _rule(session))
+    if rule == "usual":
+        session.set("trigger", {"event": event})
+        return
     text, help, _ = _ASKED[rule]
     share = session.prompter.ask(Question(text, help, _percent(session, rule), _share))
     session.set("trigger", {"event": event, rule: share})
@@ -59,6 +63,8 @@ def _show(session: Session) -> str:
     if event is None:
         return "none"
     rule = _rule(session)
+    if rule == "usual":
+        return f"{event}; act when it is clearly likelier than usual"
     percent = _percent(session, rule)
     return (
         f"{event}; act from a chance of {percent}" if rule == "probability" else f"{event}; act in {percent} of years"

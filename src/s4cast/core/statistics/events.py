@@ -14,6 +14,10 @@ FEWEST_EARLIER_FORECASTS = 5
 _FEWEST_WET_YEARS = 5
 # Where an event is all but impossible, its least small chance is still no reason to act.
 _LEAST_CHANCE = 0.01
+# By default, action starts where the odds of the event are this many times the usual ones: at 25% for a usual 20%.
+_ACTING_ODDS_RATIO = 4 / 3
+# Thirty reference years cannot measure a smaller chance.
+_RAREST = 1 / 30
 
 
 def share_limit(ranked: np.ndarray, count: np.ndarray, level: float) -> tuple[np.ndarray, np.ndarray]:
@@ -62,6 +66,13 @@ def spi_limit(ranked: np.ndarray, count: np.ndarray, spi: float) -> tuple[np.nda
     usual = np.maximum(level, dry_share)
     exists = (dry_share / 2 < level) & ~np.isnan(limit)
     return np.where(exists, limit, np.nan), np.where(exists, usual, np.nan)
+
+
+def raised_chance(usual: np.ndarray) -> np.ndarray:
+    """The chance whose odds, p / (1 − p), are `_ACTING_ODDS_RATIO` times those of the `usual` one."""
+    usual = usual.clip(_RAREST, 1 - _RAREST)
+    odds = _ACTING_ODDS_RATIO * usual / (1 - usual)
+    return odds / (1 + odds)
 
 
 def acting_chances(chances: np.ndarray, earlier: np.ndarray, share: float) -> np.ndarray:

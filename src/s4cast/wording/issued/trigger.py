@@ -64,11 +64,13 @@ def _decision(issued: Issued, trigger: IssuedTrigger) -> str:
     if region.is_met is None:
         return (
             f"The trigger cannot be judged for {where}: too few earlier forecasts set its threshold. "
-            f"Give trigger.probability in place of share_of_years. {chances}"
+            f"Take share_of_years out. {chances}"
         )
     rule = f"Action starts at {_percent(region.threshold, region.decimals)}"
-    if trigger.rule.probability is None:
-        rule += f", which {trigger.rule.acting_share:.0%} of earlier forecasts reached"
+    if trigger.rule.share_of_years:
+        rule += f", which {trigger.rule.share_of_years:.0%} of earlier forecasts reached"
+    elif trigger.is_raised_by_trend:
+        rule += f", since the trend alone gives it {_percent(trigger.baseline)}"
     if region.threshold <= region.usual:
         rule += ". That is no more than the usual chance, so even a forecast that knows nothing meets it"
     return f"The trigger is {'met' if region.is_met else 'not met'} for {where}. {chances} {rule}."
@@ -162,4 +164,7 @@ def _by_year(issued: Issued, trigger: IssuedTrigger) -> Table:
                 *named,
             ]
         )
-    return table("The trigger in each past year, for the region's mean", [*columns, *notable.values()], rows)
+    title = "The trigger in each past year, for the region's mean"
+    if len({each.limit for each in trigger.region.past}) > 1 and trigger.event.kind == "amount":
+        title += ", with the limit moved along the trend"
+    return table(title, [*columns, *notable.values()], rows)
