@@ -8,6 +8,7 @@ from s4cast.core.outlook.gaussian_process import Smoother
 from s4cast.core.outlook.normal_scores import ScoreScale, centred, score_scale
 from s4cast.core.statistics.gaps import fill_gaps
 from s4cast.core.statistics.scores import ratio
+from s4cast.core.statistics.trend import FollowedTrend
 
 # The months on either side of a season share its signal and not its weather, so they count this much in what is learnt.
 _SURROUNDING_SHARE = 0.35
@@ -23,13 +24,15 @@ class TrainingScores:
     Attributes
     ----------
     own : (year, site)
-        The season's departures from its mean, less what persistence explains; zero at gaps.
+        The season's departures from its mean, less the trend and what persistence explains; zero at gaps.
     learnt : (year, site)
         Those with the gaps filled and the surrounding months mixed in. A background's earlier years may come first.
     valid : (year, site) of bool
         Where the season was observed.
     mean, remembered : (site)
         The mean over all the years, filled ones too, and what persistence adds to it in the year forecast.
+    trend : (year, site)
+        The trend that is followed, in the training years and then in the year forecast.
     squares : (site)
         The observed years' sum of squares about their own mean.
     stretch : (site)
@@ -43,6 +46,7 @@ class TrainingScores:
     valid: np.ndarray
     mean: np.ndarray
     remembered: np.ndarray
+    trend: np.ndarray
     squares: np.ndarray
     stretch: np.ndarray
     leaning: np.ndarray
@@ -50,7 +54,7 @@ class TrainingScores:
 
     @property
     def base(self) -> np.ndarray:
-        return self.mean + self.remembered
+        return self.mean + self.remembered + self.trend[-1]
 
     def left_out(self, smoother: Smoother) -> np.ndarray:
         """(year, site): each of the site's own years, forecast from the others."""
@@ -77,6 +81,7 @@ def training_scores(
     power: float,
     can_be_negative: bool,
     is_whole: bool = False,
+    followed: FollowedTrend | None = None,
 ) -> TrainingScores:
     """From the training years' season and its surrounding months (year, site), and the sites' `places` (3, site)."""
     scale = score_scale(observed, power, can_be_negative, is_whole)
@@ -90,8 +95,12 @@ def training_scores(
     stretch = np.fmax(ratio(_sum_of_products(departures, departures) / len(scores), variance), 1)
     learnt = _with_surrounding(departures, surrounding, valid, places)
     remembered = np.zeros_like(mean)
+    trend = np.zeros((1, mean.size), mean.dtype)
+    if followed is not None:
+        trend = followed.of(departures)
+        departures, learnt = followed.removed_from(departures), followed.removed_from(learnt)
     return TrainingScores(
-        departures * valid, learnt, valid, mean, remembered, squares, stretch, filled.correlation, scale
+        departures * valid, learnt, valid, mean, remembered, trend, squares, stretch, filled.correlation, scale
     )
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.statistics.scores import ratio
+from s4cast.core.statistics.scores import mean, ratio
 
 # A slope counts from this many standard errors on.
 _STANDARD_ERRORS = 2.0
@@ -97,6 +97,47 @@ def bending_trend(values: np.ndarray, years: np.ndarray, wanted: np.ndarray) -> 
     centres = wanted.clip(years.min(), years.max())
     fit = moments(values, years, np.exp(-(((centres[:, None] - years) / _BENDING_YEARS) ** 2) / 2))
     return fit.mean_y + np.nan_to_num(ratio(fit.covariance, fit.variance_t)) * (wanted[:, None] - fit.mean_t)
+
+
+def share_to_follow(series: np.ndarray, years: np.ndarray, is_warming: bool) -> float:
+    """The share of the slope of a `series` (year) that `trusted_trend` keeps.
+
+    Where the climate `is_warming`, a rise needs little proof: it counts in full from one standard error on.
+    """
+    every_year = np.ones((1, years.size), bool)
+    fit = moments(series[:, None], years, every_year)
+    slope = ratio(fit.covariance, fit.variance_t)
+    share = ratio(trusted_trend(series[:, None], years, every_year)[0], slope)
+    if is_warming:
+        standard_error = np.sqrt(ratio(fit.variance_about(slope), (fit.count - 2) * fit.variance_t))
+        share = np.fmax(share, ratio(slope, standard_error).clip(0, 1))
+    return float(np.nan_to_num(share).item())
+
+
+@dataclass(frozen=True)
+class FollowedTrend:
+    """The `share` of the bending trend that is followed, over the training `years` and then the year forecast."""
+
+    years: np.ndarray
+    share: float
+
+    def of(self, values: np.ndarray) -> np.ndarray:
+        """(year, ...) in all the years, about the mean of the training years' `values` (year, ...)."""
+        shape = (self.years.size, *values.shape[1:])
+        if not self.share or not values.size:
+            return np.broadcast_to(values.dtype.type(0), shape)
+        columns = values.reshape(len(values), -1)
+        departures = bending_trend(columns, self.years[:-1], self.years) - mean(columns)
+        return (self.share * np.nan_to_num(departures)).astype(values.dtype).reshape(shape)
+
+    def removed_from(self, values: np.ndarray) -> np.ndarray:
+        """`values` (year, ...) are of the training years, with or without the year forecast."""
+        return values - self.of(values[: self.years.size - 1])[: len(values)] if self.share else values
+
+    def widening(self) -> float:
+        """√(1 + Σh²), where h are the weights on years of the trend's level in the year forecast."""
+        weights = self.share * bending_trend(np.eye(self.years.size - 1), self.years[:-1], self.years[-1:])
+        return float(np.sqrt(1 + np.sum(weights**2)))
 
 
 def at_trend_of(year: int, values: np.ndarray, years: np.ndarray, known: np.ndarray) -> np.ndarray:

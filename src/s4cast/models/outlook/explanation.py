@@ -9,7 +9,7 @@ from s4cast.core.outlook.combination import standardised_models
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.terciles import TERCILES
 from s4cast.models.labels import Maps
-from s4cast.models.outlook.fitting import FIRST_MODEL, OUTLOOK, Span
+from s4cast.models.outlook.fitting import OUTLOOK, Span, model_anomalies
 from s4cast.models.outlook.folds import Inputs
 from s4cast.models.outlook.hindcasts import Hindcasts
 from s4cast.results.judgement import method_numbers
@@ -34,7 +34,10 @@ def add_explanation(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> Non
     if baseline.sum() < _FEWEST_BASELINE:
         baseline = np.ones(training.size, bool)
     parts = _fitted_parts(hindcasts)
-    _add_contributions(result, inputs, hindcasts, parts, baseline)
+    # The trend that is followed adds to what the drivers make of the rest.
+    followed = hindcasts.learnt.trend @ _per_score(hindcasts)
+    _add_contributions(result, inputs, hindcasts, parts, followed, baseline)
+    parts[drivers.TREND, drivers.TREND] += followed
     _add_analogues(result, inputs, hindcasts, parts)
     _add_sst(result, inputs, hindcasts, baseline)
     if inputs.systems:
@@ -86,17 +89,18 @@ def _parts_of_span(span: Span, gram: np.ndarray, series: np.ndarray) -> Parts:
 
 
 def _add_contributions(
-    result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: Parts, baseline: np.ndarray
+    result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: Parts, followed: np.ndarray, baseline: np.ndarray
 ) -> None:
     """By driver, and again by cause. With what neither explains, each adds up to the method's anomaly."""
     data = method_numbers(result.data)
     per_score = _per_score(hindcasts)
     amounts = {key: fitted[-1] - fitted[:-1][baseline].mean() for key, fitted in parts.items()}
     if (combination := hindcasts.fit.combination) is not None:
-        models = standardised_models(hindcasts.tile.values[hindcasts.fold.rows, FIRST_MODEL:])[-1]
+        models = model_anomalies(hindcasts.tile, hindcasts.fold.rows, hindcasts.fold.trend)[-1]
         amounts = {key: amount * (1 + combination.statistical) for key, amount in amounts.items()}
         key = drivers.DYNAMICAL, drivers.DYNAMICAL
         amounts[key] = amounts.get(key, 0) + combination.models @ models @ per_score
+    amounts[drivers.TREND, drivers.TREND] += followed[-1] - followed[:-1][baseline].mean()
     if hindcasts.learnt.remembered.any():
         amounts[PERSISTENCE, PERSISTENCE] = hindcasts.learnt.remembered @ per_score
     if "area_so_far" in data:

@@ -14,7 +14,7 @@ from s4cast.core.outlook.gaussian_process import Posterior, Smoother, average, l
 from s4cast.core.outlook.site_forecast import TrainingScores, training_scores, with_persistence
 from s4cast.core.seasonal.time_space import centred
 from s4cast.core.statistics import scores
-from s4cast.core.statistics.trend import at_trend_of, bending_trend
+from s4cast.core.statistics.trend import FollowedTrend, at_trend_of
 from s4cast.models.tiles import Tile, TileResult
 
 OUTLOOK = "outlook"
@@ -39,7 +39,7 @@ class Scaling:
     quantity: Quantity
     years: np.ndarray
 
-    def training_scores(self, tile: Tile, rows: np.ndarray) -> TrainingScores:
+    def training_scores(self, tile: Tile, rows: np.ndarray, trend: FollowedTrend) -> TrainingScores:
         """`rows` are the training years, and then the year forecast."""
         training = rows[:-1]
         observed, surrounding = tile.values[training, SEASON], tile.values[training, SURROUNDING]
@@ -48,17 +48,12 @@ class Scaling:
             observed = at_trend_of(self.years[rows[-1]], observed, self.years[training], every_year)
             surrounding = np.full_like(observed, np.nan)
         learnt = training_scores(
-            observed, surrounding, tile.places, self.power, self.quantity.can_be_negative, self.quantity.is_whole
+            observed, surrounding, tile.places, self.power, self.quantity.can_be_negative, self.quantity.is_whole, trend
         )
         return with_persistence(learnt, tile.values[rows, LATEST]) if self.quantity.remembers else learnt
 
-    def trend_widening(self, rows: np.ndarray) -> float:
-        """√(1 + Σh²), where h are the weights on years of the trend's level in the year forecast."""
-        if not self.quantity.has_own_trend:
-            return 1.0
-        years = self.years[rows]
-        weights = bending_trend(np.eye(rows.size - 1), years[:-1], years[-1:])
-        return float(np.sqrt(1 + np.sum(weights**2)))
+    def trend_widening(self, trend: FollowedTrend) -> float:
+        return (replace(trend, share=1) if self.quantity.has_own_trend else trend).widening()
 
 
 @dataclass(frozen=True)
@@ -98,6 +93,7 @@ class Fold:
     """One forecast: its `rows`, which are its training years and then itself, and its predictors.
 
     The `own` span has all those rows, a `recent` one the last of them, and a `long` one the `lender`'s years too.
+    The `trend` is taken out of all that is learnt from, and added to the forecast.
     """
 
     rows: np.ndarray
@@ -106,6 +102,7 @@ class Fold:
     long: Span | None
     lender: Lender | None
     nino: np.ndarray
+    trend: FollowedTrend
 
     def spans(self, long_share: float) -> list[tuple[Span, float]]:
         """Those that count, with their shares."""
@@ -120,7 +117,7 @@ class Fit:
 
     Attributes
     ----------
-    rows, lender
+    rows, lender, trend
         The fold's.
     agreement, long_share
         The background's mean correlation with the sites, and the share in the forecast that this earns it.
@@ -132,6 +129,7 @@ class Fit:
 
     rows: np.ndarray
     lender: Lender | None
+    trend: FollowedTrend
     agreement: float
     long_share: float
     smoothers: dict[str, Smoother]
@@ -140,7 +138,7 @@ class Fit:
 
     def training_scores(self, tile: Tile, scaling: Scaling) -> TrainingScores:
         """Those of other sites than it was fitted to."""
-        learnt = scaling.training_scores(tile, self.rows)
+        learnt = scaling.training_scores(tile, self.rows, self.trend)
         if self.lender is None or tile.places is None:
             return learnt
         return background.with_earlier_years(learnt, self.lender.carried_to(tile.places), self.agreement)
@@ -153,7 +151,7 @@ class Fit:
             if rival == SO_FAR:
                 centre, spread = learnt.mean, np.ones_like(spread)
             if self.combination is not None and rival in (OUTLOOK, WITHOUT_BACKGROUND):
-                models = standardised_models(tile.values[self.rows, FIRST_MODEL:])[-1]
+                models = model_anomalies(tile, self.rows, self.trend)[-1]
                 centre = centre + self.combination.shift(centre - learnt.base, learnt.left_out(smoother), models)
                 # Where no model reaches, none narrows the forecast.
                 spread = spread * np.where(models.any(axis=0), self.combination.error_ratio, 1)
@@ -161,8 +159,13 @@ class Fit:
         return found
 
 
+def model_anomalies(tile: Tile, rows: np.ndarray, trend: FollowedTrend) -> np.ndarray:
+    """(row, model, point), standardised. A model's own trend is taken out, or the warming would count twice."""
+    return standardised_models(trend.removed_from(tile.values[rows, FIRST_MODEL:].astype(float)))
+
+
 def fit(fold: Fold, tile: Tile, rivals: Sequence[str], scaling: Scaling) -> tuple[Fit, TrainingScores]:
-    learnt = scaling.training_scores(tile, fold.rows)
+    learnt = scaling.training_scores(tile, fold.rows, fold.trend)
     own_years = fold.rows.size - 1
     agreement = 0.0
     if fold.lender is not None and tile.places is not None:
@@ -185,10 +188,11 @@ def fit(fold: Fold, tile: Tile, rivals: Sequence[str], scaling: Scaling) -> tupl
         return fitted[key]
 
     smoothers = {}
+    trend_widening = scaling.trend_widening(fold.trend)
     for rival in rivals:
         spans = fold.spans(long_share if rival in (OUTLOOK, SST_ALONE) else 0)
         smoother = average([smoother_of(span, rival) for span, _ in spans], [share for _, share in spans], len(gram))
-        smoothers[rival] = replace(smoother, widening=smoother.widening * scaling.trend_widening(fold.rows))
+        smoothers[rival] = replace(smoother, widening=smoother.widening * trend_widening)
     unexplained = {
         rival: float(scores.mean(learnt.unexplained(smoother) / learnt.stretch, tile.areas))
         for rival, smoother in smoothers.items()
@@ -196,10 +200,10 @@ def fit(fold: Fold, tile: Tile, rivals: Sequence[str], scaling: Scaling) -> tupl
 
     combination = None
     if not np.isnan(tile.values[fold.rows[-1], FIRST_MODEL:]).all():
-        models = standardised_models(tile.values[fold.rows, FIRST_MODEL:].astype(float))
+        models = model_anomalies(tile, fold.rows, fold.trend)
         left_out = learnt.left_out(smoothers[OUTLOOK])
         combination = fit_combination(learnt.own, left_out, models[:-1], learnt.valid * tile.areas)
-    return Fit(fold.rows, fold.lender, agreement, long_share, smoothers, unexplained, combination), learnt
+    return Fit(fold.rows, fold.lender, fold.trend, agreement, long_share, smoothers, unexplained, combination), learnt
 
 
 def forecast(tile: Tile, fits: list[Fit], scaling: Scaling) -> TileResult:

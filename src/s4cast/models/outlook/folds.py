@@ -4,9 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from s4cast import _quantity
 from s4cast.core.outlook import drivers
 from s4cast.core.outlook.combination import standardised_models
+from s4cast.core.statistics.means import means_as_known
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
+from s4cast.core.statistics.trend import FollowedTrend, share_to_follow
 from s4cast.data.daily.record import months_to_confirm
 from s4cast.data.records.outlook_timing import FEWEST_NORMAL_YEARS, FEWEST_OUTLOOK_YEARS, Timing
 from s4cast.forecasts.hindcast import Hindcast, by_target
@@ -20,6 +23,10 @@ from s4cast.models.outlook.predictand import Predictand
 # With fewer real-time years than this, years are left out instead.
 FEWEST_REAL_TIME = 10
 _PATTERN_POINTS = 20_000
+# The quantities whose trend is followed: those that warming raises, and those of unknown nature.
+_WARMING = {_quantity.TEMPERATURE.kind, _quantity.HOT_DAYS.kind}
+_MAY_TREND = {_quantity.OTHER.kind, _quantity.COUNT.kind, _quantity.DAYS_ABOVE.kind, _quantity.MOISTURE.kind}
+_TREND_SITES = 2000
 
 
 @dataclass(frozen=True)
@@ -92,24 +99,41 @@ def rivals_of(inputs: Inputs, known: np.ndarray) -> list[str]:
 
 def fold_of(inputs: Inputs, rows: np.ndarray) -> Fold:
     """`rows` are the training years, and then the year forecast."""
+    trend = FollowedTrend(inputs.predictand.years[rows], _share_of_trend(inputs.predictand, rows[:-1]))
 
     def span_of(rows: np.ndarray) -> Span:
         years = inputs.predictand.years[rows]
         shared = None if inputs.systems else inputs.ocean.worked_out
         kept = {} if shared is None else shared.setdefault(rows.tobytes() + years.tobytes(), {})
-        return Span(inputs.ocean.state.in_rows(rows), years, _patterns(inputs.systems, rows), kept)
+        return Span(
+            inputs.ocean.state.in_rows(rows), years, _patterns(inputs.systems, rows, replace(trend, years=years)), kept
+        )
 
     recent = span_of(rows[-fitting.RECENT_YEARS - 1 :]) if rows.size - 1 > fitting.LONG_RECORD else None
     long, lender = None, None
     if (background := inputs.background) is not None:
         long_rows = background.rows_with(rows)
-        patterns = _patterns(inputs.systems, rows, background.earlier)
+        patterns = _patterns(inputs.systems, rows, trend, background.earlier)
         long = Span(background.ocean.in_rows(long_rows), background.years[long_rows], patterns)
         lender = background.lender(rows[:-1])
-    return Fold(rows, span_of(rows), recent, long, lender, inputs.ocean.nino[rows])
+        lender = replace(lender, scores=replace(trend, years=long.years).removed_from(lender.scores))
+    return Fold(rows, span_of(rows), recent, long, lender, inputs.ocean.nino[rows], trend)
 
 
-def _patterns(systems: list[System], rows: np.ndarray, earlier: int = 0) -> dict[str, np.ndarray]:
+def _share_of_trend(predictand: Predictand, training: np.ndarray) -> float:
+    """How much of its trend the predictand is taken to keep up. Rainfall's swings are left to the drivers."""
+    kind = predictand.quantity.kind
+    if kind not in _WARMING | _MAY_TREND:
+        return 0
+    recent = training[-fitting.RECENT_YEARS :]
+    inside = np.flatnonzero(predictand.areas)
+    sites = inside[:: 1 + inside.size // _TREND_SITES]
+    values = predictand.rest[np.ix_(recent, sites)]
+    (series,) = means_as_known(values, predictand.areas[sites], np.ones((1, recent.size), bool))
+    return share_to_follow(series, predictand.years[recent], is_warming=kind in _WARMING)
+
+
+def _patterns(systems: list[System], rows: np.ndarray, trend: FollowedTrend, earlier: int = 0) -> dict[str, np.ndarray]:
     """The driver that the dynamical models' maps make, if any has a forecast for the last of the `rows`.
 
     So many `earlier` years without models come before those rows.
@@ -118,7 +142,7 @@ def _patterns(systems: list[System], rows: np.ndarray, earlier: int = 0) -> dict
     local: list[tuple[np.ndarray, np.ndarray]] = []
     for system in systems:
         points = slice(None, None, 1 + system.areas.size // _PATTERN_POINTS)
-        anomalies = standardised_models(system.values[rows, None, points].astype(float))[:, 0]
+        anomalies = standardised_models(trend.removed_from(system.values[rows, None, points].astype(float)))[:, 0]
         if anomalies[-1].any():
             anomalies = np.pad(anomalies, ((earlier, 0), (0, 0)))
             (local if system.is_local else maps).append((anomalies, system.areas[points]))

@@ -22,7 +22,7 @@ SST_DRIVERS = {
 }
 _DRIVERS = SST_DRIVERS | {
     "Slow change": "What recent years have been like, against the normal's years",
-    "Trend": "A straight line through the training years",
+    "Trend": "The record's long-term change",
     "Dynamical models": "Their forecasts, each as an anomaly from its own hindcasts",
     "Persistence": "The predictand's own latest month",
     "Season so far": "The months that are already observed",
