@@ -2,7 +2,9 @@
 
 import json
 import os
+import sqlite3
 import zipfile
+from contextlib import closing
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
 
@@ -223,6 +225,46 @@ def test_a_file_cannot_lead_to_another_file_or_to_a_server(monkeypatch):
     Path("a.kml").write_text(f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>")
     with pytest.raises(InputError, match="is not a shapefile"):
         read("a.kml")
+
+
+WKT = 'GEOGCS["x",DATUM["x",SPHEROID["x",6378137,298.25]%s],PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433]]'
+
+
+def with_projection(file, crs):
+    if file == "a.json":
+        return features([{"name": name} for name in NAMES], crs={"type": "name", "properties": {"name": crs}})
+    write(file, "GPKG" if file == "a.gpkg" else "ESRI Shapefile")
+    Path("a.prj").write_text(str(crs))
+    if file == "a.gpkg":
+        with closing(sqlite3.connect(file)) as database, database:
+            database.execute("UPDATE gpkg_spatial_ref_sys SET organization = 'NONE', definition = ?", [str(crs)])
+    return file
+
+
+@pytest.mark.parametrize("file", ["a.json", "a.gpkg", "a.shp"])
+@pytest.mark.parametrize(
+    "crs",
+    [
+        "+init=./other.txt:1",
+        "+proj=longlat +ellps=WGS84 +nadgrids = ./other.txt",
+        "+proj=longlat +ellps=WGS84 +nadgrids=@null,./other.txt",
+        "+proj=longlat +ellps=WGS84 +geoidgrids=./other.txt",
+        WKT % ',EXTENSION["PROJ4_GRIDS","./other.txt"]',
+        WKT % ',EXTENSION["PROJ4","+init=./other.txt:1"]',
+        'BOUNDCRS[ABRIDGEDTRANSFORMATION["x",METHOD["NTv2"],PARAMETERFILE["x","./other.txt"]]]',
+        {"init": "./other.txt:1"},
+    ],
+)
+def test_a_projection_cannot_name_another_file(file, crs):
+    Path("other.txt").write_text("<1> +proj=longlat +ellps=WGS84 <>")
+    with pytest.raises(InputError, match="may refer to another file"):
+        read(with_projection(file, crs))
+
+
+@pytest.mark.parametrize("crs", ["+init=epsg:4326", "+proj=longlat +ellps=WGS84 +nadgrids=@null +no_defs", WKT % ""])
+@pytest.mark.filterwarnings("ignore:.*init=.*syntax is deprecated")
+def test_a_projection_that_names_no_file_is_read(crs):
+    assert names(with_projection("a.shp", crs)) == NAMES
 
 
 @pytest.mark.parametrize(("file", "driver"), [("a.json", "GeoJSON"), ("a.gpkg", "GPKG"), ("a.shp", "ESRI Shapefile")])

@@ -6,6 +6,8 @@ damage in silence, and does not say where text is faulty.
 
 import json
 import re
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -19,9 +21,15 @@ from s4cast.data import limits
 from s4cast.data.regions.packing import FORMATS, SAVE_AGAIN, SIMPLIFY, Parts
 
 MOST_VERTICES = 3_000_000
+_MOST_PROJECTIONS = 20_000
 _SHAPEFILE_MARK = b"\x00\x00\x27\x0a"
 _NOT_A_CORNER = re.compile(rb"<coordinates>[-+\d.,eE\s]*+[^<&]")
 _BLANK = b"\xef\xbb\xbf\xff\xfe\0 \t\r\n"
+# Where a PROJ string or WKT names a file, but for the usual init=epsg:4326 and nadgrids=@null. JSON could hide one.
+_NAMES_A_FILE = re.compile(
+    r"(?i)(init|grids?|file|model|catalog)\W*=(?!(?:(?<=init=)(?:epsg|esri):\d+|@null)(?:\s|\"\s*\]|$))"
+    r"|PARAMETERFILE|PROJ4_GRIDS|GEOIDMODEL|\{"
+)
 
 
 @dataclass(frozen=True)
@@ -42,8 +50,7 @@ def screened_copy(parts: Parts, folder: Path, name: str) -> Copy:
         return _shapefile(parts, folder, name)
     raw = parts[""]
     if raw.startswith(b"SQLite format 3\0") and raw[68:70] == b"GP":
-        (folder / "layer.gpkg").write_bytes(raw)
-        return Copy("GeoPackage", str(folder / "layer.gpkg"))
+        return _geopackage(raw, folder, name)
     first = raw[:4096].lstrip(_BLANK)[:1]
     if first == b"{":
         return _json(raw, folder, name)
@@ -54,6 +61,34 @@ def screened_copy(parts: Parts, folder: Path, name: str) -> Copy:
 
 def _other_format(name: str) -> InputError:
     return InputError(f"{name} is not {FORMATS}. {SAVE_AGAIN}")
+
+
+def _self_contained(crs: object, name: str) -> str | None:
+    """A projection as text that makes PROJ open no other file."""
+    if crs and (not isinstance(crs, str) or _NAMES_A_FILE.search(crs)):
+        raise InputError(
+            f"The projection of {name} may refer to another file, which is not opened. "
+            "Export it in longitude and latitude (EPSG:4326)."
+        )
+    return str(crs) if crs else None
+
+
+def _geopackage(raw: bytes, folder: Path, name: str) -> Copy:
+    """GDAL hands its projections to PROJ as it opens the file, so they are screened first."""
+    path = folder / "layer.gpkg"
+    path.write_bytes(raw)
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            database.text_factory = bytes
+            projections = database.execute("SELECT * FROM gpkg_spatial_ref_sys").fetchmany(_MOST_PROJECTIONS + 1)
+    except sqlite3.Error:
+        raise InputError(f"{name} is damaged. {SAVE_AGAIN}") from None
+    limits.check(len(projections), _MOST_PROJECTIONS, f"{name} has {{}} projections or more", SAVE_AGAIN)
+    for projection in projections:
+        for cell in projection:
+            if isinstance(cell, bytes):
+                _self_contained(cell.decode(errors="replace"), name)
+    return Copy("GeoPackage", str(path))
 
 
 def _shapefile(parts: Parts, folder: Path, name: str) -> Copy:
@@ -71,7 +106,7 @@ def _shapefile(parts: Parts, folder: Path, name: str) -> Copy:
     for suffix in parts.keys() & {".shp", ".shx", ".dbf"}:
         (folder / f"layer{suffix}").write_bytes(parts[suffix])
     crs = parts.get(".prj", b"").decode("utf-8-sig", errors="replace").strip()
-    return Copy("shapefile", str(folder / "layer.shp"), crs or None)
+    return Copy("shapefile", str(folder / "layer.shp"), _self_contained(crs, name))
 
 
 def _json(raw: bytes, folder: Path, name: str) -> Copy:
@@ -80,7 +115,7 @@ def _json(raw: bytes, folder: Path, name: str) -> Copy:
 
     def screened(member: dict[str, Any]) -> dict[str, Any]:
         # GeoJSON from before 2016 may name its projection, or link to one, which GDAL would fetch.
-        for key in [key for key in member if key.lower() == "crs" and isinstance(member[key], dict)]:
+        for key in [key for key in member if key.lower().partition("\0")[0] == "crs" and isinstance(member[key], dict)]:
             projections.append(member.pop(key).get("properties") or {})
         # GDAL would take a numeric id for the number of the row.
         if member.get("type") == "Feature" and "id" in member:
@@ -114,7 +149,7 @@ def _json(raw: bytes, folder: Path, name: str) -> Copy:
         raise _other_format(name)
     driver = "TopoJSON" if document["type"] == "Topology" else "GeoJSON"
     (folder / "layer.json").write_text(text, encoding="ascii")
-    return Copy(driver, f"{driver}:{folder / 'layer.json'}", crs)
+    return Copy(driver, f"{driver}:{folder / 'layer.json'}", _self_contained(crs, name))
 
 
 def _rings(rings: list) -> list:
