@@ -2,6 +2,8 @@
 
 import codecs
 import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable, Sequence
 
@@ -83,6 +85,21 @@ def printable(text: str) -> str:
     """Text without the control characters that could drive a terminal."""
     text = encodable(text)
     return re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", "", text)
+
+
+def quoted(argument: object) -> str:
+    """A path or other text as one word of a command that the user can paste into their shell."""
+    text = str(argument)
+    if text.startswith("-"):
+        text = f"./{text}"
+    if sys.platform != "win32":
+        return shlex.quote(text)
+    if re.fullmatch(r"[\w.:/\\-]+", text):
+        return text
+    # Double quotes serve both cmd and PowerShell, but PowerShell still acts on these within them.
+    if re.search('[$`"“”„]', text):
+        return "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", text) + "'"
+    return f'"{text}"'
 
 
 def slug(title: str) -> str:

@@ -25,10 +25,10 @@ _PLAIN |= {"×": "x", "·": ".", "±": "+/-", "≥": ">=", "≤": "<=", "≈": "
 _PLAIN |= {"Σ": "sum ", "σ": "sigma", "τ": "tau", "α": "alpha", "ρ": "rho", "λ": "lambda", "θ": "theta"}
 
 
-def show(text: str = "", indent: str = "", error: bool = False) -> None:
+def show(text: str = "", indent: str = "", error: bool = False, wrap: bool = True) -> None:
     """Plain text, wrapped only for a terminal. Nothing in it is taken as markup or as a control code."""
     stream, text = sys.stderr if error else sys.stdout, printable(text)
-    if stream.isatty():
+    if wrap and stream.isatty():
         width = min(shutil.get_terminal_size().columns, 110) - 1
         text = textwrap.fill(text, width, subsequent_indent=indent, break_on_hyphens=False, break_long_words=False)
     print(text, file=stream, flush=True)

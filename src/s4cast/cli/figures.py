@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from s4cast._errors import InputError
+from s4cast._text import quoted
 from s4cast.cli.console import guarded, show, stages
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -63,7 +64,7 @@ def _which() -> Path:
             )
         )
     except EOFError:
-        raise InputError(f"No folder was chosen. Name one, as in: s4cast-figures {next(iter(menu))}") from None
+        raise InputError(f"No folder was chosen. Name one, as in: s4cast-figures {quoted(next(iter(menu)))}") from None
 
 
 def draw_folder(

@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from s4cast._errors import InputError
+from s4cast._text import quoted
 from s4cast.cli.console import show
 from s4cast.cli.downloading import offer, refresh
 from s4cast.cli.figures import draw_folder
@@ -39,7 +40,7 @@ def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = Non
     except (KeyboardInterrupt, EOFError, InputError) as stop:
         show()
         if safe:
-            show(f"Stopped. To run the saved answers: s4cast {'scan' if scan else 'run'} {path}")
+            show(f"Stopped. To run the saved answers: s4cast {'scan' if scan else 'run'} {quoted(path)}", wrap=False)
         else:
             flow.keep_draft(session)
         if isinstance(stop, EOFError):
@@ -49,7 +50,7 @@ def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = Non
         return 130
     with suppress(EOFError):
         if asker.confirm(
-            "Draw the figures and the report now?", f"You can also do it later: s4cast-figures {folder}", True
+            "Draw the figures and the report now?", f"You can also do it later: s4cast-figures {quoted(folder)}", True
         ):
             draw_folder(folder)
     return 0

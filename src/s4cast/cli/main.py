@@ -7,6 +7,7 @@ import typer
 from typer.core import TyperGroup
 
 from s4cast._errors import InputError
+from s4cast._text import quoted
 from s4cast._version import __version__
 from s4cast.cli.console import guarded
 
@@ -16,7 +17,7 @@ _MEANT = {"figures": "s4cast-figures", "forecast": "s4cast outlook", "download":
 class _Commands(TyperGroup):
     def resolve_command(self, context: Any, words: list[str]) -> Any:
         """Say which command a newcomer's guess stands for."""
-        meant = f"s4cast run {words[0]}" if words[0].endswith(".toml") else _MEANT.get(words[0])
+        meant = f"s4cast run {quoted(words[0])}" if words[0].endswith(".toml") else _MEANT.get(words[0])
         if meant:
             raise InputError(f'"{words[0]}" is not a command. Did you mean `{meant}`?')
         return super().resolve_command(context, words)

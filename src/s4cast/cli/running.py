@@ -8,6 +8,7 @@ from pathlib import Path
 
 from s4cast import _study
 from s4cast._errors import InputError, listing
+from s4cast._text import quoted
 from s4cast.answers.base import Study
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.validation import further_outlooks
@@ -47,7 +48,7 @@ def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job
     name = path.resolve().parent.name if path.name == "answers.toml" else path.resolve().stem
     folder = run_study(answers, library, name + "-scan" * (job.scan and "scan" not in name), job)
     if not job.figures:
-        show(f"For figures and a report: s4cast-figures {folder}")
+        show(f"For figures and a report: s4cast-figures {quoted(folder)}", wrap=False)
 
 
 def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
