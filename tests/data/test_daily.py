@@ -169,9 +169,11 @@ def test_other_steps_are_refused():
         ("onset", "May-Sep", None, None),
         ("cessation", "Sep-Nov", None, None),
         ("onset", "Aug-Oct", None, "starts inside the rains"),
+        ("onset", "May-Jul", None, "ends before many onsets"),
         ("onset", "Jan-Apr", None, "fails in most years"),
         ("onset", "May-Sep", {"dry_days": 2}, "fails in most years"),
         ("cessation", "May-Nov", None, "starts outside the rains"),
+        ("cessation", "Sep", None, "ends before the rains do"),
     ],
 )
 def test_a_poor_search_is_told_a_choice_that_mends_it(statistic, season, rule, said, library):
@@ -179,11 +181,27 @@ def test_a_poor_search_is_told_a_choice_that_mends_it(statistic, season, rule, s
         record = library.open(Forecastable(source="demo-daily", statistic=statistic, **keys))
         return doubts_about_search(record, cut(record.sites, None))
 
-    told = doubts(season=season, rule=rule)
-    assert [said in each for each in told] == ([True] if said else [])
-    if said:
-        better = tomllib.loads(told[0].partition("Try ")[2].partition(", which")[0])
-        assert doubts(**{"season": season, "rule": rule} | better) == []
+    if said is None:
+        assert doubts(season=season, rule=rule) == []
+        return
+    if said == "fails in most years":
+        (told,) = doubts(season=season, rule=rule)
+    else:
+        with pytest.raises(s4cast.InputError) as refusal:
+            doubts(season=season, rule=rule)
+        told = str(refusal.value)
+    assert said in told
+    better = tomllib.loads(told.partition("Try ")[2].partition(", which")[0])
+    assert doubts(**{"season": season, "rule": rule} | better) == []
+
+
+def test_the_onsets_of_a_second_rainy_season_do_not_count_against_the_first(library, tmp_path):
+    """Synthetic rains of March and April fail one year in three, and those from June never do."""
+    days = pd.date_range("1991", "2010-12-31")
+    is_wet = days.month.isin([6, 7, 8]) | (days.month.isin([3, 4]) & (days.year % 3 > 0))
+    pd.DataFrame({"date": days, "rain": 10.0 * is_wet}).to_csv(tmp_path / "days.csv", index=False)
+    record = library.open(Forecastable(source=str(tmp_path / "days.csv"), statistic="onset", season="Feb-May"))
+    assert doubts_about_search(record, cut(record.sites, None)) == []
 
 
 @pytest.fixture(scope="module")

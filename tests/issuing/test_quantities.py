@@ -186,12 +186,15 @@ def test_tied_counts_get_their_usual_chances_where_nothing_is_known():
 
 
 @pytest.mark.parametrize("model", ["outlook", "mca"])
-def test_a_search_that_starts_inside_the_rains_opens_the_verdict(model):
+def test_a_search_that_starts_inside_the_rains_is_refused(model):
     predictand = {"source": "demo-daily", "season": "JAS", "statistic": "onset", "box": "12W 9W 12N 13N"}
     tables = {"model": model, "predictand": predictand, "analysis": {"years": [2001, 2024]}}
     if model == "mca":
         tables |= {"predictor": {"source": "demo-sst", "box": "tropical Atlantic"}, "validation": {"surrogates": 0}}
-    assert re.match(r"Warning: .* starts inside the rains\. Try season", summary(s4cast.run(tables))["verdict"][0])
+    with pytest.raises(s4cast.InputError, match=r"starts inside the rains.* Try season"):
+        s4cast.run(tables)
+    predictand |= {"season": "JJAS", "rule": {"dry_days": 2}}
+    assert re.match(r"Warning: .* fails in most years", summary(s4cast.run(tables))["verdict"][0])
 
 
 @pytest.mark.parametrize(
