@@ -7,6 +7,7 @@ import xarray as xr
 from support import everything, grid, opened
 
 from s4cast import InputError
+from s4cast.data.units import conversion
 
 _random = np.random.default_rng(0)
 ENDS = pd.date_range("1992-01-01 01:00", "1992-04-01 00:00", freq="h")
@@ -45,10 +46,33 @@ def test_a_reanalysis_by_start_and_step_is_one_series():
     assert read("file.nc") == ("m/day", pytest.approx(RATES.tolist()))
 
 
-def test_midnights_alone_may_be_said_to_end_their_days():
-    name = saved(DAYS.shift(freq="D"))
-    assert any("since-midnight" in note for note in opened(name).notes)
-    assert read(name, accumulation="since-midnight")[1] == pytest.approx(RATES.tolist())
+@pytest.mark.parametrize(("hour", "days_apart"), [(0, 1), (12, 1), (0, 2)])
+@pytest.mark.parametrize(("units", "scale"), [("m", 1), ("mm", 1000)])
+def test_one_hour_of_a_day_is_a_question(hour, days_apart, units, scale):
+    sampled = scale * HOURS[ENDS.hour == hour][::days_apart] / 2
+    with pytest.raises(InputError, match="accumulation to one of: hour"):
+        opened(saved(sampled, units=units, GRIB_stepType="accum"))
+    assert read("file.nc", accumulation="hour")[1][1] == pytest.approx(24 * sampled["1992-02"].mean())
+
+
+@pytest.mark.parametrize(("hours", "method"), [(1, ""), (24, "time: mean")])
+def test_bounds_do_not_make_an_hours_rain_a_days(hours, method):
+    days = xr.load_dataset(saved(DAYS / 24, cell_methods=method))
+    days["time_bnds"] = ("time", "edge"), np.column_stack([DAYS.index, DAYS.index + pd.Timedelta(hours=hours)])
+    days.to_netcdf("bounded.nc")
+    with pytest.raises(InputError, match="accumulation to one of: hour"):
+        opened("bounded.nc")
+
+
+def test_days_that_are_stated_sums_or_too_wet_for_hours_are_no_question():
+    assert read(saved(DAYS))[1] == pytest.approx(RATES.tolist())
+    assert read(saved(DAYS / 24, cell_methods="time: sum"))[1] == pytest.approx((RATES / 24).tolist())
+
+
+def test_era5_lands_midnights_end_their_days():
+    assert read(saved(DAYS.shift(freq="D")), accumulation="since-midnight")[1] == pytest.approx(RATES.tolist())
+    xr.load_dataset("file.nc").expand_dims(latitude=[10.0], longitude=[3.0, 3.1]).to_netcdf("land.nc")
+    assert read("land.nc")[1][::2] == pytest.approx(RATES.tolist())
 
 
 def test_every_sixth_hour_is_a_question():
@@ -86,6 +110,12 @@ def test_sea_level_in_millimetres_is_not_added_up():
 def test_era5_monthly_means_are_a_rate_and_monthly_totals_are_not():
     assert opened(saved(RATES)).units == "m/day"
     assert opened(saved(DAYS.resample("MS").sum())).units == opened(saved(RATES), units="m").units == "m"
+
+
+def test_era5_monthly_means_of_one_hour_are_a_question():
+    with pytest.raises(InputError, match="units to one of: m/hour"):
+        opened(saved(RATES / 24, GRIB_stepType="avgas"))
+    assert conversion(opened("file.nc", units="m/hour").units, "m/day") == pytest.approx((24, 0))
 
 
 def test_an_impossible_temperature_is_missing():

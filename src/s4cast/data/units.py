@@ -14,6 +14,7 @@ _RATES |= {
     "in/month": 25.4 / 30.4375,
     "inches/month": 25.4 / 30.4375,
     "cm/day": 10.0,
+    "m/hour": 24000.0,
     "inches/day": 25.4,
     "in/day": 25.4,
     "kg/m2/day": 1.0,

@@ -77,7 +77,9 @@ def _from_bounds(
         return stamps
     if np.median(length) < 0.7:
         middle = position[:, 0] + 1e-6
-        return Stamps(np.floor(middle).astype(int), middle % 1 * 31, bounded=True)
+        # One hour picked from each day keeps the hour's bounds, which are not the step's.
+        fill_the_steps = length.size == 1 or np.median(length) > 0.6 * np.median(np.abs(np.diff(middle)))
+        return Stamps(np.floor(middle).astype(int), middle % 1 * 31, bounded=bool(fill_the_steps))
     span = round(float(np.median(length)))
     if span > 12:
         raise _climatology(file)

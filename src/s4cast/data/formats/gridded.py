@@ -1,6 +1,7 @@
 """Understanding a gridded file or a DataArray: its variable, sites, times and further dimensions."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +26,9 @@ from s4cast.data.units import quantity
 _STATION_DIMS = ("station", "stations", "site", "region", "index", "location", "id", "series")
 _NAME_OF_STATION = re.compile(
     r"(station|stn|site|gauge)?(long)?names?|nom(e|bre)?(d[aeo])?(la)?(e?sta[a-z]*|post[eo])?"
+)
+_OF_MODEL = re.compile(
+    r"(?i)(?:grib_|forecast_|model_|system_)?(system|version|model|origin|centre|source_id|source|title)(?:_id|_name|_number)?"
 )
 
 
@@ -75,6 +79,12 @@ def _segment(
     variables = contents.variables
     times = times_of(contents, data, name, source, named, notes)
     stamps, fixed = times.stamps, dict(times.fixed)
+    if data.text("GRIB_stepType") == "avgas" and data.text("units") == "m" and not source.units:
+        cause = f"{name} has monthly means by hour of day: an hour's amount in ERA5, or a day's at ERA5-Land's 00:00."
+        raise AmbiguousError(cause, "units", ["m/hour", "m/day"])
+    if method := re.search(r"time: (sum|mean)", data.text("cell_methods")):
+        # A sum is of its whole step. A mean is of shorter amounts, whatever its bounds are.
+        stamps = replace(stamps, bounded=method[1] == "sum")
     free = [dim for dim in data.dims if dim not in times.dims and dim not in fixed]
     sites, row, column, binning = _where(variables, data, free, name, notes)
     averaged, merged = [], []
@@ -106,6 +116,7 @@ def _segment(
         layout=Layout(times.dims, row, column, fixed, tuple(averaged), tuple(merged), times.places, times.steps),
         packing=Packing.of(data),
         binning=binning,
+        model=_model(contents, data),
     )
     segment.learn_fills(data, source)
     return segment
@@ -118,12 +129,21 @@ def _long_name(data: Variable) -> str:
     return "rainfall" if not stated and is_rain and quantity(data.name, "", data.text("units")) != "rain" else stated
 
 
+def _model(contents: Contents, data: Variable) -> dict[str, str]:
+    lone = {key: item for key, item in contents.variables.items() if item.size == 1 and _OF_MODEL.fullmatch(key)}
+    stated = {**contents.attrs, **data.attrs} | {key: item.labels()[0] for key, item in lone.items()}
+    keys = {key: found[1].lower() for key in stated if (found := _OF_MODEL.fullmatch(key))}
+    return {word: str(stated[key]).removesuffix(".0") for key, word in keys.items()}
+
+
 def _producer(contents: Contents, data: Variable) -> str:
     time = axes.time(contents.variables, data)
     if time is not None and has_season_edges(contents.variables, time):
         return "PyCPT"
     from_grib = "GRIB_stepType" in data.attrs or "grib_to_netcdf" in str(contents.attrs.get("history", ""))
-    return "ECMWF" if data.text("units") == "m" and (from_grib or data.name == "tp") else ""
+    in_metres = data.text("units") == "m" and (from_grib or data.name == "tp")
+    in_millimetres = data.text("units") == "mm" and from_grib and data.name == "tp"
+    return "ECMWF" if in_metres or in_millimetres else ""
 
 
 def _pick(dim: str, size: int, variables: axes.Variables, name: str, source: Source) -> int:

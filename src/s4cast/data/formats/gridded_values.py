@@ -37,11 +37,14 @@ class Layout:
 
 @dataclass(eq=False, kw_only=True)
 class GriddedSegment(Segment):
+    """`model` is what the file says of the model that made it, such as {"system": "51"}."""
+
     origin: Any
     stored_name: str
     layout: Layout
     packing: Packing
     binning: Binning | None = None
+    model: dict[str, str] = field(default_factory=dict)
     marks: np.ndarray = field(default_factory=lambda: np.zeros(0))
     trust_range: bool = True
 

@@ -86,7 +86,7 @@ def _of_short_steps(
     if accumulation is None and not is_stated(stated):
         accumulation = _without_units(segment, shares, notes)
     elif accumulation is None and conversion(depth, "mm") is not None and _is_rain(segment, depth):
-        accumulation = "step" if per_step else _recognised(segment, timeline, shares, notes)
+        accumulation = "step" if per_step else _recognised(segment, timeline, shares, source, notes)
     elif accumulation is None and is_passing_water(segment.variable, segment.long_name, depth):
         accumulation = "step"
     if source.accumulation is None and shares.spacing >= 1 and _is_rain(segment, depth):
@@ -120,10 +120,8 @@ def _without_units(segment: Segment, shares: Shares, notes: list[str]) -> str:
     return "none"
 
 
-def _recognised(segment: Segment, timeline: Timeline, shares: Shares, notes: list[str]) -> str:
+def _recognised(segment: Segment, timeline: Timeline, shares: Shares, source: Source, notes: list[str]) -> str:
     """Over what time a depth of rain was gathered."""
-    if shares.spacing > 1:
-        return "step"
     rises, falls, level = _changes(segment, within_days=True) if shares.spacing < 1 else (0, 0, 0)
     if rises >= 10 and not falls:
         notes.append(
@@ -133,16 +131,19 @@ def _recognised(segment: Segment, timeline: Timeline, shares: Shares, notes: lis
         return "since-midnight"
     if segment.producer != "ECMWF" or segment.stamps.bounded or (shares.spacing < 1.01 / 24 and rises + falls + level):
         return "step"
-    if shares.spacing == 1 and not (timeline.days % 1).any():
-        notes.append(
-            "Each value is read as its own day's rain. If it is one of ERA5's hours or their mean, set "
-            'accumulation = "hour"; if it is ERA5-Land\'s value at midnight, "since-midnight".'
-        )
+    millimetres, _ = conversion(source.units or segment.units, "mm") or (1, 0)
+    is_too_much_for_hours = 24 * millimetres * segment.spread.mean > _WETTEST
+    if shares.spacing > 1 and is_too_much_for_hours:
         return "step"
+    if shares.spacing == 1 and is_too_much_for_hours and not (timeline.days % 1).any():
+        is_era5_land = segment.sites.is_grid and np.isclose(np.abs(np.diff(segment.sites.lon)), 0.1, atol=1e-3).any()
+        if is_era5_land:
+            notes.append("Each midnight's value is read as the rain of the day that ends then, as ERA5-Land's is.")
+        return "since-midnight" if is_era5_land else "step"
     cause = (
         f"{segment.name} has rain every {24 * shares.spacing:.3g} hours, and does not say over how long it fell: "
-        "in the hour before (ERA5), in the 3 hours before (its ensemble), since the step before, or since midnight "
-        "(ERA5-Land)."
+        "in one hour (ERA5's hours, or their mean), in 3 hours (its ensemble), in the whole step (their sum), or "
+        "since midnight (ERA5-Land)."
     )
     raise AmbiguousError(cause, "accumulation", ["hour", "3-hours", "step", "since-midnight"])
 
