@@ -15,6 +15,7 @@ class Hindcasts(Source):
 
     name: str | None = None
     forecast: str | None = None
+    checks: Literal["none"] | None = None
 
 
 def _month_name(given: Any) -> str | None:

@@ -11,6 +11,7 @@ from s4cast.answers.base import Source
 from s4cast.data.formats.archives import Location, damaged
 from s4cast.data.formats.engines import GriddedFile, failures_of, require
 from s4cast.data.formats.gridded import read_gridded
+from s4cast.data.formats.gridded_values import GriddedSegment
 from s4cast.data.records.choice import choose_variables, find_name
 from s4cast.data.records.segment import Segment, Stamps
 
@@ -53,6 +54,8 @@ def read_grib(location: Location, source: Source, named: Stamps | None) -> Segme
         notes.append(f"{count(len(messages) - len(distinct), 'repeated message')} left out; the first of each is read.")
     file = GriddedFile(location, "GRIB", tuple(keys.items()), _time_dims(messages))
     segment = read_gridded(file, name, source.model_copy(update={"variable": None, "select": select}), named)
+    if isinstance(segment, GriddedSegment) and messages[0]["system"] is not None:
+        segment.model["system"] = str(messages[0]["system"])
     return replace(segment, notes=notes + segment.notes)
 
 

@@ -106,8 +106,11 @@ def _duration(days: np.ndarray) -> np.ndarray:
 
 
 def _first_whole_months(starts: Stamps, notes: list[str]) -> np.ndarray:
-    """Copernicus counts the members begun during one month toward the start on the first of the next."""
-    lagged = starts.days > 0
+    """Copernicus counts the members begun during one month toward the start on the first of the next.
+
+    NCEP's four members of the 1st are stamped 00:00, 00:06, 00:12 and 00:18, and all are of that day's start.
+    """
+    lagged = starts.days >= 1 / 24
     if lagged.any():
         notes.append("Its lagged starts are pooled: members begun during a month count toward the next month's start.")
     return starts.month + lagged

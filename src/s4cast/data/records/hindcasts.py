@@ -3,13 +3,14 @@
 import numpy as np
 
 from s4cast._errors import AmbiguousError
-from s4cast._months import NAMES
+from s4cast._months import NAMES, parse_season
 from s4cast.answers.base import Source
 from s4cast.data.formats.gridded_time import EVERY_MONTH, yearly_run
 from s4cast.data.formats.gridded_values import GriddedSegment
 from s4cast.data.inspection import settled
 from s4cast.data.records.joining import EmptyRecordError
 from s4cast.data.records.record import Record
+from s4cast.data.records.timeline import are_starts
 from s4cast.data.sources.library import Library
 
 FEWEST_HINDCAST_YEARS = 10
@@ -32,7 +33,7 @@ def _check_starts_are_known(record: Record, role: str) -> None:
     """The same few months of every year, with no leads, are more likely the leads of one start than so many starts."""
     segment = record.segments[0]
     calendar = np.unique(record.steps % 12)
-    if segment.stamps.lead is not None or "start_month" in record.source.select:
+    if _stated_lead(record) is not None or "start_month" in record.source.select:
         return
     first = yearly_run(record.steps)
     if first is not None and calendar.size > 1 and record.timeline.span == 1 and isinstance(segment, GriddedSegment):
@@ -47,7 +48,17 @@ def _check_starts_are_known(record: Record, role: str) -> None:
 
 def lead_of(record: Record) -> int:
     """1 for a forecast of its own start month, and for a file that gives only the dates forecast."""
-    return record.segments[0].stamps.lead or 1
+    return _stated_lead(record) or 1
+
+
+def _stated_lead(record: Record) -> int | None:
+    stamps = record.segments[0].stamps
+    if stamps.lead is None and record.source.covers and stamps.span is None and not stamps.year_only:
+        season = parse_season(record.source.covers, longest=12)
+        months = stamps.month + record.source.shift_months
+        if are_starts(months, stamps.days, season):
+            return int(season.last - season.length + 1 - months[-1]) % 12 + 1
+    return stamps.lead
 
 
 def starts_of(record: Record) -> np.ndarray:

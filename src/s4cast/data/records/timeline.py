@@ -10,6 +10,9 @@ from s4cast.answers.base import Source
 from s4cast.data.records.segment import Segment
 from s4cast.data.records.short_steps import MONTH_DAYS, Shares, shares_of
 
+# Months before its season.
+_EARLIEST_START = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -50,7 +53,7 @@ def build_timeline(segments: list[Segment], source: Source, name: str) -> Timeli
         raise mixed_steps(name)
     year_only = all(segment.stamps.year_only for segment in segments)
     if source.covers:
-        return _as_season(months, parse_season(source.covers, longest=12), source, year_only, None in spans, name)
+        return _as_season(months, days, parse_season(source.covers, longest=12), source, year_only, None in spans, name)
     if None not in spans:
         return Timeline.of_months(months, spans.pop())
     if year_only:
@@ -103,11 +106,26 @@ def _without_drift(months: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, st
     return months + late, "Its dates hover around the turn of the month, and count as month starts."
 
 
-def _as_season(months: np.ndarray, season: Season, source: Source, year_only: bool, vague: bool, name: str) -> Timeline:
+def are_starts(months: np.ndarray, days: np.ndarray, season: Season) -> bool:
+    """Whether yearly stamps are the starts of forecasts of the `season`, as WASS2S writes November for JFM.
+
+    Stamps at the beginning or the end of a year merely name it, and so may those in its middle.
+    """
+    month = months % 12
+    before = (season.last - season.length + 1 - month) % 12
+    is_next_year = month > season.last
+    names_a_year = (month == 0) | ((month == 11) & (days >= 27)) | ((month == 6) & is_next_year)
+    return bool(((before >= 1) & (before <= min(_EARLIEST_START, 11 - season.length)) & ~names_a_year).all())
+
+
+def _as_season(
+    months: np.ndarray, days: np.ndarray, season: Season, source: Source, year_only: bool, vague: bool, name: str
+) -> Timeline:
     ahead = (season.last - months) % 12
     if np.unique(months // 12).size * 2 <= np.unique(months).size:
         raise InputError(f"{name} has several steps a year, so they cannot all cover {season}. Remove covers.")
-    if (year_only or source.year_of or (ahead >= season.length).any()) and vague:
+    is_outside = (ahead >= season.length).any() and not are_starts(months, days, season)
+    if (year_only or source.year_of or is_outside) and vague:
         ends = _ends_from_years(months // 12, season, source, name)
     else:
         ends = months + ahead

@@ -7,7 +7,6 @@ import numpy as np
 from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, Season
 from s4cast.answers.correction import CorrectionAnswers
-from s4cast.core.statistics import scores
 from s4cast.data import limits
 from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, start_months, starts_of
 from s4cast.data.records.record import Record
@@ -17,9 +16,6 @@ from s4cast.models.correction.matching import Matcher, holds_totals
 from s4cast.models.correction.sources import LeadRecords, Systems
 from s4cast.models.runtime import Runtime
 from s4cast.models.signs import check_signs, signs
-
-# Standard deviations of the hindcasts.
-_STRANGE = 3.5
 
 
 @dataclass(frozen=True)
@@ -107,9 +103,10 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> MatchedHindcasts:
     for lead in leads:
         _check_overlap(lead, training)
     check_signs(answers.probabilities, signs(np.array([lead.observed for lead in leads])), observations[0])
-    notes = matcher.notes
     if coming is not None:
-        notes += _strange_forecasts(leads[0], training, coming)
+        for lead in leads:
+            for name, values in lead.forecasts.items():
+                systems[name][lead.number].check(values[:coming], values[coming], np.arange(coming, 0, -1))
     return MatchedHindcasts(
         answers=answers,
         records=records,
@@ -121,7 +118,7 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> MatchedHindcasts:
         coming=coming,
         leads=leads,
         units_differ=matcher.units_differ,
-        notes=notes,
+        notes=matcher.notes,
     )
 
 
@@ -211,17 +208,3 @@ def _check_overlap(lead: LeadFields, training: np.ndarray) -> None:
             f"At lead {lead.number}, hindcasts and observations share {most_years} years with data in the box; "
             f"{FEWEST_HINDCAST_YEARS} are needed. Check correction.years, observations.box and the records' periods."
         )
-
-
-def _strange_forecasts(lead: LeadFields, training: np.ndarray, coming: int) -> list[str]:
-    notes = []
-    for name, values in lead.forecasts.items():
-        anomalies = values - scores.mean(values[training])
-        spread = np.sqrt(scores.mean(anomalies[training] ** 2))
-        distance = np.abs(scores.ratio(anomalies[coming], spread))
-        if np.count_nonzero(distance > _STRANGE) > np.count_nonzero(~np.isnan(distance)) / 2:
-            notes.append(
-                f"The forecast of {name} lies far outside its hindcasts. "
-                "Check that both are totals, or both anomalies, in the same units."
-            )
-    return notes

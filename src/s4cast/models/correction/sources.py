@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, parse_season
 from s4cast.answers.correction import CorrectionAnswers, Hindcasts
-from s4cast.data.records.hindcasts import open_hindcasts
+from s4cast.data.records.hindcasts import open_hindcasts, start_months
 from s4cast.data.records.joining import EmptyRecordError
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, cut
 from s4cast.data.sources.library import Library
+from s4cast.models.correction.believable import check_forecast
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,16 @@ class LeadRecords:
 
     hindcasts: Record
     forecast: Record | None
+    is_checked: bool = True
 
     @property
     def both(self) -> list[Record]:
         return [self.hindcasts] if self.forecast is None else [self.hindcasts, self.forecast]
+
+    def check(self, past: np.ndarray, coming: np.ndarray, ages: np.ndarray) -> None:
+        """As `check_forecast`, unless the answers vouch for the forecast."""
+        if self.is_checked and not np.isnan(coming).all():
+            check_forecast(self.hindcasts, self.forecast, past, coming, ages)
 
 
 Systems = dict[str, dict[int, LeadRecords]]
@@ -37,12 +46,12 @@ def open_systems(answers: CorrectionAnswers, library: Library) -> tuple[Systems,
         if not isinstance(source, Hindcasts):
             continue
         hindcasts = open_hindcasts(library, source, role)
-        records[role] = _first_record(hindcasts)
-        forecasts = open_forecast(library, source, role)
+        records[role] = first_record(hindcasts)
+        forecasts = open_forecast(library, source, role, records[role])
         if source.forecast and not forecasts:
             records[role].own_notes.append(f"Its forecast file, {source.forecast}, holds no valid value.")
         if forecasts:
-            records[f"{role}.forecast"] = _first_record(forecasts)
+            records[f"{role}.forecast"] = first_record(forecasts)
             if not any(leads.keys() & forecasts.get(label, {}).keys() for label, leads in hindcasts.items()):
                 raise InputError(
                     f"{source.forecast} has none of the models and leads of {source.source}. "
@@ -52,19 +61,36 @@ def open_systems(answers: CorrectionAnswers, library: Library) -> tuple[Systems,
             name = f"{source.name or ''} {label}".strip() or Path(source.source).stem
             if name in systems:
                 name += f" ({role})"
-            own_forecasts = forecasts.get(label, {})
-            systems[name] = {lead: LeadRecords(record, own_forecasts.get(lead)) for lead, record in leads.items()}
+            systems[name] = paired(source, leads, forecasts.get(label, {}))
     return systems, records
 
 
-def open_forecast(library: Library, source: Hindcasts, role: str) -> dict[str, dict[int, Record]]:
+def paired(source: Hindcasts, hindcasts: dict[int, Record], forecasts: dict[int, Record]) -> dict[int, LeadRecords]:
+    """One model's records, by lead."""
+    is_checked = source.checks != "none"
+    return {lead: LeadRecords(record, forecasts.get(lead), is_checked) for lead, record in hindcasts.items()}
+
+
+def open_forecast(library: Library, source: Hindcasts, role: str, hindcasts: Record) -> dict[str, dict[int, Record]]:
     """The separate file of the coming forecast, if there is one. A centre that is late often leaves it empty."""
     if not source.forecast:
         return {}
+    source = source.model_copy(update={"source": source.forecast})
     try:
-        return open_hindcasts(library, source.model_copy(update={"source": source.forecast}), role)
+        forecasts = open_hindcasts(library, source, role)
     except EmptyRecordError:
         return {}
+    forecast = first_record(forecasts)
+    starts, hindcast_starts = start_months(forecast), start_months(hindcasts)
+    if not set(starts) & set(hindcast_starts):
+        raise InputError(
+            f"{forecast.name} starts in {NAMES[starts[-1]]}, and the hindcasts in {hindcasts.name} in "
+            f"{listing(NAMES[month] for month in hindcast_starts)}. Give a forecast and hindcasts of one start month."
+        )
+    if forecast.segments[0].units == hindcasts.segments[0].units and forecast.units != hindcasts.units:
+        # Whether "mm/day" means totals is judged by the many hindcasts, and not by one season that may be extreme.
+        return open_hindcasts(library, source.model_copy(update={"units": hindcasts.units}), role)
+    return forecasts
 
 
 def open_observations(answers: CorrectionAnswers, library: Library) -> list[Record]:
@@ -73,7 +99,7 @@ def open_observations(answers: CorrectionAnswers, library: Library) -> list[Reco
     return list(by_lead.values())
 
 
-def _first_record(by_system: dict[str, dict[int, Record]]) -> Record:
+def first_record(by_system: dict[str, dict[int, Record]]) -> Record:
     by_lead = next(iter(by_system.values()))
     return next(iter(by_lead.values()))
 

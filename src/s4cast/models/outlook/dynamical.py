@@ -17,14 +17,12 @@ from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Sites, cut
 from s4cast.data.sources.library import Library
 from s4cast.models.correction.matching import Matcher
-from s4cast.models.correction.sources import LeadRecords, months_per_step, open_forecast
+from s4cast.models.correction.sources import LeadRecords, first_record, months_per_step, open_forecast, paired
 from s4cast.models.labels import about
 from s4cast.models.outlook.predictand import Predictand
 
 # A field that is used as a pattern is thinned to about this many points.
 _PATTERN_POINTS = 5000
-# In standard deviations of the hindcasts.
-_STRANGE = 5
 
 
 @dataclass(frozen=True)
@@ -64,19 +62,22 @@ def read_models(answers: OutlookAnswers, library: Library, predictand: Predictan
         if not isinstance(source, Hindcasts):
             continue
         hindcasts = open_hindcasts(library, source, role)
-        forecasts = open_forecast(library, source, role)
-        for key, by_label in ((role, hindcasts), (f"{role}.forecast", forecasts)):
-            for by_lead in by_label.values():
-                found.records.setdefault(key, next(iter(by_lead.values())))
+        found.records[role] = first_record(hindcasts)
+        forecasts = open_forecast(library, source, role, found.records[role])
+        if forecasts:
+            found.records[f"{role}.forecast"] = first_record(forecasts)
         for label, by_lead in hindcasts.items():
             name = f"{source.name or ''} {label}".strip() or Path(source.source).stem
             if name in found.left_out or name in [system.name for system in found.systems]:
                 name += f" ({role})"
-            leads = {lead: LeadRecords(record, forecasts.get(label, {}).get(lead)) for lead, record in by_lead.items()}
-            system = _read_system(name, leads, predictand, timing, answers.predictor.lead)
+            leads = paired(source, by_lead, forecasts.get(label, {}))
+            months_ahead, steps = _choose_start(name, leads, timing, answers.predictor.lead)
+            system = _read_system(name, steps, months_ahead, predictand, timing)
             if reason := _reason_to_leave_out(system, predictand):
                 found.left_out[name] = reason
             else:
+                earlier = predictand.years < timing.year
+                steps[0].check(system.values[earlier], system.values[-1], timing.year - predictand.years[earlier])
                 found.systems.append(system)
     return found
 
@@ -87,18 +88,13 @@ def _reason_to_leave_out(system: System, predictand: Predictand) -> str | None:
         return "no forecast"
     if len(past) < FEWEST_HINDCAST_YEARS:
         return "few years"
-    mean = scores.mean(past)
-    distance = np.abs(scores.ratio(system.values[-1] - mean, np.sqrt(scores.mean((past - mean) ** 2))))
-    if np.isnan(distance).all():
-        return "constant"
-    return "strange" if np.nanmedian(distance) > _STRANGE else None
+    return None if (scores.varies(past) & ~np.isnan(system.values[-1])).any() else "constant"
 
 
 def _read_system(
-    name: str, leads: dict[int, LeadRecords], predictand: Predictand, timing: Timing, wanted_lead: int | None
+    name: str, steps: list[LeadRecords], months_ahead: int, predictand: Predictand, timing: Timing
 ) -> System:
     season = timing.season
-    months_ahead, steps = _choose_start(name, leads, timing, wanted_lead)
     record = steps[0].hindcasts
     # The matcher counts from January of the start's year.
     years_back, start_month = divmod(season.last - season.length + 1 - months_ahead, 12)
