@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from importlib import import_module
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from matplotlib.text import Text
 from s4cast._errors import InputError, listing, suggestion
 from s4cast._text import printable
 from s4cast.bulletin.page import BULLETIN, render_bulletin
+from s4cast.plotting.checks import checks_figure
 from s4cast.plotting.fonts import families_for
 from s4cast.plotting.maps.boundaries import with_boundaries
 from s4cast.plotting.page import Page
@@ -104,7 +106,8 @@ def _drawings(data: xr.Dataset, only: Sequence[str] | None, page: Page) -> Itera
     summary = summary_of(data)
     module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}.figures")
     names: list[str] = []
-    for drawing in module.drawings(with_boundaries(data, summary), summary, tomllib.loads(data.attrs["answers"])):
+    of_model = module.drawings(with_boundaries(data, summary), summary, tomllib.loads(data.attrs["answers"]))
+    for drawing in chain(of_model, checks_figure(summary)):
         names.append(drawing.name)
         if only is None or drawing.name in only:
             page.fit(drawing.figure)

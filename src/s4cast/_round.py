@@ -9,6 +9,7 @@ from s4cast.answers.also import ELSEWHERE
 from s4cast.answers.files import get_key, to_toml
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.validation import further_outlooks
+from s4cast.data.records.outlook_timing import timing_of
 from s4cast.models.runtime import Runtime, silent
 from s4cast.results.labelled import Result
 from s4cast.wording.outlook.round import describe_round
@@ -29,7 +30,7 @@ def compute_round(
     answers: OutlookAnswers, runtime: Runtime, compute: Callable[[OutlookAnswers, Runtime], Result]
 ) -> Result:
     """The main result, which holds the others."""
-    further = further_outlooks(answers)
+    further = further_outlooks(_with_month_of_issue(answers, runtime))
     # No further outlook has an empty name.
     every = {"": answers.model_copy(update={"also": ()})} | further
     made: dict[str, Result] = {}
@@ -57,6 +58,18 @@ def compute_round(
     main.summary["also_failed"] = causes
     describe_round(main)
     return main
+
+
+def _with_month_of_issue(answers: OutlookAnswers, runtime: Runtime) -> OutlookAnswers:
+    """With the year and the lead that the SST settles. If it cannot, the main outlook will say why."""
+    try:
+        sst = runtime.library.open(answers.predictor, "predictor")
+        timing = timing_of(sst, answers.season, answers.forecast.year, answers.predictor.lead)
+    except InputError:
+        return answers
+    predictor = answers.predictor.model_copy(update={"lead": timing.lead})
+    forecast = answers.forecast.model_copy(update={"year": timing.year})
+    return answers.model_copy(update={"predictor": predictor, "forecast": forecast})
 
 
 def _cause(failure: Exception) -> str:

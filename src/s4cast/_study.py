@@ -29,7 +29,7 @@ from s4cast.results.folder.earlier import last_issue
 from s4cast.results.folder.writing import check_target, unused, write_folder
 from s4cast.results.labelled import ALSO, Result
 from s4cast.wording.issued.forecast import since_last_issue
-from s4cast.wording.notes import merge_notes
+from s4cast.wording.notes import merge_notes, tell_checks
 
 PathLike = str | os.PathLike[str]
 # The modules in `models` and in `wording` of each model. They are imported only when it runs.
@@ -129,6 +129,7 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     if logo:
         result.add("logo", "", logo, "the issuer's logo, as a data address")
     import_module(f"s4cast.wording.{wording}").describe(result, answers)
+    tell_checks(result)
     merge_notes(result)
     if not runtime.workers.is_local and not model.startswith(("seasonal", "scan", "outlook")):
         result.summary["notes"].append(

@@ -6,7 +6,7 @@ from pathlib import PurePath
 from typing import Any
 
 from s4cast._errors import InputError, listing, suggestion
-from s4cast._months import Season, parse_season
+from s4cast._months import parse_season
 from s4cast._text import slug
 from s4cast.answers.base import Source
 from s4cast.answers.files import with_key
@@ -28,7 +28,7 @@ ELSEWHERE = {
 # These speak of one season and one quantity.
 _NEVER_INHERITED = ("also", "title", "advice", "trigger", "adjustments", "forecast.amounts")
 _OF_THE_QUANTITY = ("probabilities.dry_threshold", "probabilities.transform", "background", "hindcasts")
-_OF_THE_VARIABLE = ("units", "scale", "statistic", "rule", "quantity")
+_OF_THE_VARIABLE = ("units", "scale", "statistic", "rule", "quantity", "keep", "drop")
 # An entry that changes one of these keys does not inherit those others of [predictand].
 _OUTDATES = {
     "source": (*Source.model_fields, *_OF_THE_VARIABLE),
@@ -58,20 +58,30 @@ def own_tables(main: dict[str, Any], entry: Mapping[str, Any], predictand_keys: 
     is_other_quantity = changed & {"source", "variable", "statistic", "quantity", "columns"}
     for key in (*_NEVER_INHERITED, *(_OF_THE_QUANTITY if is_other_quantity else ())):
         tables = with_key(tables, key, None)
-    if "season" in changed and "lead" not in entry and main["predictor"].get("lead", 0) < 0:
-        entry = _issued_with(main, parse_season(str(entry["season"]), longest=12)) | dict(entry)
+    if "season" in changed and "lead" in main["predictor"]:
+        entry = _issued_with(main, entry) | dict(entry)
     for key in entry.keys() & ELSEWHERE:
         tables = with_key(tables, ELSEWHERE[key], entry[key])
     return tables
 
 
-def _issued_with(update: dict[str, Any], season: Season) -> dict[str, Any]:
-    """The lead, and any year, of another season in the same month of issue. An update's lead suits its own alone."""
-    own = parse_season(update["predictand"]["season"], longest=12)
-    year = update.get("forecast", {}).get("year")
-    last_known = 12 * (year or 0) + own.last - own.length - update["predictor"]["lead"]
-    months_left = (season.last - last_known - 1) % 12 + 1
-    return {"lead": months_left - season.length, "year": year and (last_known + months_left) // 12}
+def _issued_with(main: dict[str, Any], entry: Mapping[str, Any]) -> dict[str, Any]:
+    """The lead, and any year, that put an entry's season in the main outlook's month of issue.
+
+    It is the next such season to begin; or, beside an update, the next to end.
+    """
+    own, season = (parse_season(str(table["season"]), longest=12) for table in (main["predictand"], entry))
+    year, own_lead = main.get("forecast", {}).get("year"), main["predictor"]["lead"]
+    last_known = 12 * (year or 0) + own.last - own.length - own_lead
+    lead = (season.last - season.length - last_known) % 12
+    if own_lead < 0 and lead + season.length > 12:
+        lead -= 12
+    if year and isinstance(entry.get("year"), int):
+        to_that_year = 12 * entry["year"] + season.last - season.length - last_known
+        lead = to_that_year if -season.length < to_that_year < 12 else lead
+    elif isinstance(entry.get("lead"), int) and (entry["lead"] - lead) % 12 == 0:
+        lead = entry["lead"]
+    return {"lead": lead, "year": year and (last_known + lead + season.length) // 12}
 
 
 def folder_name(entry: Mapping[str, Any], season: str, taken: Collection[str]) -> str:

@@ -1,13 +1,16 @@
 """What the answers of every model share."""
 
+import datetime
 import math
+import re
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_serializer, model_validator
 
 from s4cast._months import parse_season
 
 FORMAT = 1
+CHECK_KEYS = ("checks", "keep", "drop")
 
 
 class Table(BaseModel):
@@ -101,8 +104,41 @@ class ColumnNames(Table):
     value: Annotated[str | None, BeforeValidator(_names)] = None
 
 
+def _time(given: Any) -> Any:
+    """A year, a month or a day, as "2016", "2016-08" or "2016-08-15"."""
+    parts = re.fullmatch(r"(\d{1,4})(?:[-/](\d\d?))?(?:[-/](\d\d?))?", str(given).strip())
+    try:
+        date = datetime.date(*(int(part or 1) for part in parts.groups())) if parts else None
+    except ValueError:
+        date = None
+    if parts is None or date is None:
+        raise ValueError(f'"{given}" is no year, month or day. Write it as "2016", "2016-08" or "2016-08-15".')
+    return "-".join(date.isoformat().split("-")[: parts.lastindex])
+
+
+class Stretch(Table):
+    """A station's values from one time to another, both included. What is left out means all."""
+
+    station: Annotated[str | None, BeforeValidator(_names)] = None
+    first: Annotated[str | None, BeforeValidator(_time), Field(alias="from")] = None
+    last: Annotated[str | None, BeforeValidator(_time), Field(alias="to")] = None
+
+    @model_validator(mode="after")
+    def _names_something(self) -> "Stretch":
+        if not (self.station or self.first or self.last):
+            raise ValueError('Give a station or a time, as { station = "Delta", from = "2016-08", to = "2016-08" }.')
+        if self.first and self.last and self.first[: len(self.last)] > self.last:
+            raise ValueError(f"It runs from {self.first} back to {self.last}. Swap from and to.")
+        return self
+
+    @model_serializer
+    def _as_written(self) -> dict[str, str]:
+        keys = {"station": self.station, "from": self.first, "to": self.last}
+        return {key: value for key, value in keys.items() if value is not None}
+
+
 class Source(Table):
-    """Where data come from. Every key but `source` settles something that a file leaves open."""
+    """Where data come from. The last three keys rule the checks of stations; the others settle how a file is read."""
 
     source: Annotated[str, Field(min_length=1)]
     variable: Annotated[str | tuple[str, ...] | None, BeforeValidator(_names)] = None
@@ -122,6 +158,9 @@ class Source(Table):
     encoding: str | None = None
     decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None
     date_order: Annotated[Literal["day-first", "month-first"] | None, AnyCase] = None
+    checks: Annotated[Literal["all", "none"] | None, AnyCase] = None
+    keep: Annotated[tuple[Stretch, ...], OneOrSeveral, Field(max_length=10_000)] = ()
+    drop: Annotated[tuple[Stretch, ...], OneOrSeveral, Field(max_length=10_000)] = ()
 
     @property
     def fill_values(self) -> tuple[float, ...]:
@@ -138,7 +177,7 @@ class Source(Table):
 
     def reading(self) -> "Source":
         """Only the keys that decide how the source is read, so that equal readings compare equal."""
-        return Source(**{key: getattr(self, key) for key in Source.model_fields})
+        return Source(**{key: getattr(self, key) for key in Source.model_fields if key not in CHECK_KEYS})
 
 
 class Probabilities(Table):

@@ -166,20 +166,23 @@ def _without_empty(value: Any) -> Any:
 def to_toml(tables: Mapping[str, Any]) -> str:
     """Top-level tables as sections, deeper ones (boxes, filters) inline."""
 
-    def section(table: Mapping[str, Any]) -> dict[str, Any]:
-        return {key: inline(value) for key, value in table.items()}
-
-    def inline(value: Any) -> Any:
-        if not isinstance(value, dict):
-            return value
-        table = tomlkit.inline_table()
-        table.update(section(value))
-        return table
-
     def top(value: Any) -> Any:
         if isinstance(value, list):
             return [top(item) for item in value]
-        return section(value) if isinstance(value, dict) else value
+        return {key: inline(item) for key, item in value.items()} if isinstance(value, dict) else value
 
     document = {key: top(value) for key, value in _without_empty(dict(tables)).items()}
     return encodable(tomlkit.dumps(document))
+
+
+def inline(value: Any) -> Any:
+    """A value that TOML writes on one line, as its `as_string` gives it."""
+    if isinstance(value, list):
+        array = tomlkit.array()
+        array.extend(map(inline, value))
+        return array
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: inline(item) for key, item in value.items()})
+        return table
+    return value

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from s4cast._errors import AmbiguousError, listing
+from s4cast._errors import AmbiguousError, InputError, listing
+from s4cast._findings import counted, longest
 from s4cast._months import iso
 from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.answers.files import with_key
 from s4cast.answers.validation import validate_table
+from s4cast.data.checks.gauges import checked
 from s4cast.data.records.climate import typical
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import cut
@@ -26,12 +28,29 @@ def inspect_source(library: Library, source: Source) -> dict[str, Any]:
     choices: list[dict[str, Any]] = []
     while True:
         try:
-            return facts_of(library.open(source)) | {"choices": choices}
+            record = library.open(source)
+            return facts_of(record) | {"choices": choices} | _checks_of(record, source)
         except AmbiguousError as unclear:
             if unclear.key.partition(".")[0] not in ("variable", "level", "select", "sheet", "columns"):
                 raise
             choices.append({"key": unclear.key, "values": list(unclear.choices), "shown": unclear.choices[0]})
             source = settled(source, unclear.key, unclear.choices[0])
+
+
+def _checks_of(record: Record, source: Source) -> dict[str, Any]:
+    """Forecasts are no observations, and are not checked as such."""
+    if record.segments[0].stamps.lead is not None:
+        return {}
+    try:
+        checks = checked(record, source, "", None, None).checks
+    except InputError as stop:
+        return {"checks": [str(stop)]}
+    if checks is None:
+        return {}
+    findings = [
+        finding | {"expected": None} if np.isnan(finding["expected"]) else finding for finding in checks.findings
+    ]
+    return {"checks": [counted(checks.findings, checks.count), *longest(checks.findings, 10)], "set_aside": findings}
 
 
 def facts_of(record: Record) -> dict[str, Any]:
@@ -85,9 +104,11 @@ def describe(facts: dict[str, Any]) -> list[str]:
         lines.append(f"Columns   {'; '.join(taken)}")
     if facts["typical"]:
         lines.append(f"Typical   {facts['typical']}")
-    lines.append(f"Check     the first step's valid values average {facts['first_mean']:.6g}")
+    lines.append(f"Mean      the first step's valid values average {facts['first_mean']:.6g}")
     for note in facts["assumptions"]:
         lines.append(f"Left out  {note}" if "left out" in note else f"Assumed   {note}")
+    for number, line in enumerate(facts.get("checks", [])):
+        lines.append(f"{'' if number else 'Checks':<10}{line}")
     for choice in facts.get("choices", []):
         lines.append(f"Choose    Shown is {choice['shown']}. A run needs {choice['key']}: {listing(choice['values'])}.")
     return lines

@@ -2,12 +2,14 @@
 
 import datetime
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from s4cast._findings import Checked
+from s4cast._months import iso
 from s4cast._version import __version__
 from s4cast.answers.base import Study
 from s4cast.answers.boxes import Box
@@ -16,6 +18,7 @@ from s4cast.data import units
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, Sites
 from s4cast.data.sources.library import checksum
+from s4cast.results.exports.text import csv_text
 from s4cast.results.labelled import FORMAT, Result
 from s4cast.results.stations import LONG_NAME
 from s4cast.results.summary import About, Input, Summary
@@ -108,7 +111,7 @@ def begin(
     sums: dict[Any, str] = {}
     for key, record in distinct.items():
         if (record.files or key) not in sums:
-            sums[record.files or key] = checksum(record)
+            sums[record.files or key] = checksum(replace(record, checks=None))
     inputs: list[Input] = [
         {"key": key, "name": record.name, "variable": record.variable, "sha256": sums[record.files or id(record)]}
         for key, record in records.items()
@@ -141,4 +144,34 @@ def begin(
         "tables": [],
         "inputs": inputs,
     }
-    return Result(xr.Dataset(attrs=attrs), summary)
+    result = Result(xr.Dataset(attrs=attrs), summary)
+    _add_checks(result, records)
+    return result
+
+
+def _add_checks(result: Result, records: Mapping[str, Record]) -> None:
+    """In the summary, and as checks.csv. Only the stations outside the place that is forecast are named."""
+    checked: list[Checked] = [
+        {
+            "key": key,
+            "name": record.name,
+            "units": units.display(record.units),
+            "period": [iso(int(step)) for step in record.steps[[0, -1]]],
+            "stations": record.sites.size,
+            "count": record.checks.count,
+            "set_aside": record.checks.findings,
+            "outside": record.checks.outside if key in ("predictand", "observations") else [],
+        }
+        for key, record in records.items()
+        if record.checks
+    ]
+    if not checked:
+        return
+    result.summary["checks"] = checked
+    rows: list[dict[str, Any]] = []
+    for each in checked:
+        outside = [{"station": name, "reason": "outside the region"} for name in each["outside"]]
+        rows += [{**row, "source": each["name"], "units": each["units"]} for row in [*each["set_aside"], *outside]]
+    headings = ("station", "from", "to", "count", "value", "expected", "units", "reason", "source")
+    columns = {heading: [row.get(heading, "") for row in rows] for heading in headings}
+    result.attachments["checks.csv"] = csv_text(columns, result.summary["synthetic"])

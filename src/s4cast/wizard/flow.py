@@ -11,21 +11,44 @@ from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.files import read_tables, to_toml
 from s4cast.answers.validation import model_name, validate
 from s4cast.results.folder.writing import unused, write_text
-from s4cast.wizard import also, background, bulletin, correction, monthly, outlook, predictand, seasonal, trigger
+from s4cast.wizard import (
+    also,
+    background,
+    bulletin,
+    checks,
+    correction,
+    monthly,
+    outlook,
+    predictand,
+    seasonal,
+    trigger,
+)
 from s4cast.wizard.prompts import Question, Replay, say
 from s4cast.wizard.session import Session, Step
 
-_SEASONAL = [*seasonal.STEPS, *bulletin.STEPS, *predictand.STEPS]
+_CHECKS = checks.step("predictand", seasonal.last_known_month)
+_SEASONAL = [*seasonal.STEPS, *bulletin.STEPS, *predictand.STEPS, _CHECKS]
 _TASKS: dict[str, tuple[str, Sequence[Step]]] = {
     "mca": ("Forecast a season from SST, and see when the link holds (S4CAST)", _SEASONAL),
-    "scan": ("Find out which ocean predicts a season, and how far ahead (scan)", seasonal.SCAN_STEPS),
+    "scan": ("Find out which ocean predicts a season, and how far ahead (scan)", [*seasonal.SCAN_STEPS, _CHECKS]),
     "cca": ("Forecast a season with CCA in place of MCA", _SEASONAL),
     "lim": ("Forecast ENSO a year ahead (linear inverse model)", monthly.LIM_STEPS),
-    "correction": ("Correct a dynamical model's forecasts", correction.STEPS + bulletin.STEPS),
+    "correction": (
+        "Correct a dynamical model's forecasts",
+        [*correction.STEPS, *bulletin.STEPS, checks.step("observations")],
+    ),
     "memory": ("Forecast ENSO with the self-memorization model", monthly.MEMORY_STEPS),
     "outlook": (
         "Issue the best seasonal outlook that the ocean allows (four questions)",
-        [*outlook.STEPS, *bulletin.STEPS, trigger.STEP, *predictand.STEPS, also.STEP, background.STEP],
+        [
+            *outlook.STEPS,
+            *bulletin.STEPS,
+            trigger.STEP,
+            *predictand.STEPS,
+            also.STEP,
+            background.STEP,
+            checks.step("predictand", outlook.last_known_month),
+        ],
     ),
 }
 _DRAFT = "# An unfinished s4cast draft: task {task}, {answered} steps answered.\n"
@@ -94,7 +117,10 @@ def review(session: Session) -> Study:
             if step.applies(session) and (further or not step.further or step.show(session) not in step.usual)
         ]
         width = max(len(step.label) for step in shown)
-        lines = [f"{number:>3}  {step.label:<{width}}  {step.show(session)}" for number, step in enumerate(shown, 1)]
+        lines = [
+            f"{number:>3}  {step.label:<{width}}  " + step.show(session).replace("\n", "\n" + " " * (width + 7))
+            for number, step in enumerate(shown, 1)
+        ]
         advice = "Type a number to change that answer" + ("." if further else ', or "more" for further options.')
 
         def parse(typed: str, count: int = len(shown)) -> str:

@@ -157,6 +157,11 @@ def current_timing(session: Session) -> Timing:
     return _timing(session, session.get("forecast.year"), session.get("predictor.lead"))
 
 
+def last_known_month(session: Session) -> int:
+    timing = current_timing(session)
+    return timing.last_sst_month(timing.year)
+
+
 def _year(session: Session) -> None:
     help = 'The year of the season\'s last month, or "next" for the next such season after the SST ends.'
 

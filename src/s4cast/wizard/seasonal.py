@@ -5,6 +5,7 @@ from functools import partial
 from s4cast._errors import InputError
 from s4cast.answers.boxes import BASINS, INDEX_REGIONS, LAND_REGIONS
 from s4cast.answers.seasonal import Analysis, Filter, Stationarity, Validation
+from s4cast.data.records import seasons
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import FEWEST_STUDY_YEARS, years_for_filter
 from s4cast.data.records.sites import cut
@@ -137,6 +138,11 @@ def _window_length(session: Session) -> None:
     ask_setting(
         session, "stationarity.length", Stationarity, "Window length", "Years in each running correlation.", check=check
     )
+
+
+def last_known_month(session: Session) -> int:
+    year = session.get("forecast.year")
+    return seasons.last_known_month(season_of(session), lags_of(session), years_of(session), year)
 
 
 def _title(session: Session) -> str:

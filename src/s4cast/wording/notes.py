@@ -1,11 +1,28 @@
-"""Notes that say the same of several files or models are told once."""
+"""What a result says of its inputs: what their checks found, and their notes, each kind told once."""
 
 import re
 from collections.abc import Iterable
 
+from s4cast._errors import listing
+from s4cast._findings import counted
 from s4cast.results.labelled import Result
 
 _NUMBER = re.compile(r"(?<![\w.-])-?\d(?:[\d,.]*\d)?")
+
+
+def tell_checks(result: Result) -> None:
+    summary = result.summary
+    for checked in summary.get("checks", []):
+        if checked["set_aside"]:
+            summary["verdict"].append(
+                f"{checked['name']}: {counted(checked['set_aside'], checked['count'])}. See checks.csv."
+            )
+        if outside := checked["outside"]:
+            # A file of the whole world is expected to have many.
+            is_expected = 2 * len(outside) > checked["stations"]
+            summary["notes" if is_expected else "verdict"].append(
+                f"Left out, as outside the region: {listing(outside, 5)}."
+            )
 
 
 def merge_notes(result: Result) -> None:

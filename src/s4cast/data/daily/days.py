@@ -5,10 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from s4cast.data.records.record import Record
-from s4cast.data.records.segment import days_in
+from s4cast.data.records.short_steps import month_lengths
 from s4cast.data.records.sites import Window
-
-_FEBRUARY = 1
 
 
 def is_daily(record: Record) -> bool:
@@ -40,7 +38,7 @@ class Days:
         months, day_of_month = timeline.months[times], np.floor(timeline.days[times] + 1e-3).astype(int)
         # A margin of three years holds any season that is tried.
         first_month = int(months[0]) - 36
-        lengths = _month_lengths(np.arange(first_month, months[-1] + 37), months, day_of_month)
+        lengths = month_lengths(np.arange(first_month, months[-1] + 37), months, day_of_month)
         starts = np.cumsum([0, *lengths])
         number = np.full(timeline.months.size, -1)
         # Rain that adds up from midnight is stamped at the end of its day.
@@ -64,18 +62,3 @@ class Days:
 def _ends_days(record: Record) -> bool:
     shares = record.timeline.shares
     return shares is not None and bool((shares.month != record.timeline.months[shares.time]).any())
-
-
-def _month_lengths(wanted: np.ndarray, months: np.ndarray, day_of_month: np.ndarray) -> np.ndarray:
-    """Of the `wanted` months, in the calendar that the record's dates show: 360, 365 or 366 days, or our own."""
-    lengths = days_in(wanted)
-    in_february = months % 12 == _FEBRUARY
-    longest_february = day_of_month[in_february].max(initial=0) + 1
-    if longest_february == 30 or (day_of_month.max() == 29 and np.unique(months).size > 12):
-        return np.full(wanted.size, 30)
-    has_leap_day = np.unique(months[in_february & (day_of_month == 28)])
-    if (days_in(has_leap_day) == 28).any():
-        return np.where(wanted % 12 == _FEBRUARY, 29, lengths)
-    if longest_february == 28:
-        return np.where(wanted % 12 == _FEBRUARY, 28, lengths)
-    return lengths

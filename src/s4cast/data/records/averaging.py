@@ -82,7 +82,9 @@ def monthly_means(blocks: Blocks, shares: Shares) -> Blocks:
     to_come = dict(zip(months.tolist(), sizes.tolist(), strict=True))
     totals: dict[int, np.ndarray] = {}
     days: dict[int, np.ndarray] = {}
+    is_finished: np.ndarray | bool = False
     for times, block in blocks:
+        is_finished |= np.isfinite(block[np.isin(times, shares.closing)]).any(axis=0)
         row_of = np.full(shares.time.max() + 1, -1)
         row_of[times] = np.arange(times.size)
         present = np.flatnonzero(row_of[shares.time] >= 0)
@@ -95,7 +97,7 @@ def monthly_means(blocks: Blocks, shares: Shares) -> Blocks:
             days[month] = days.get(month, 0) + shares.days[entries] @ valid
             to_come[month] -= entries.size
             if not to_come[month]:
-                covered = days.pop(month)
+                covered = days.pop(month) * (is_finished if month == shares.last_month else 1)
                 means[month] = totals.pop(month) / np.where(covered >= shares.days_needed, covered, np.nan)
         if means:
             yield np.array(list(means)), np.array(list(means.values()))

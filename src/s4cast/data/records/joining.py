@@ -16,7 +16,7 @@ from s4cast.data.records.many_tables import join_tables
 from s4cast.data.records.rainfall import settle_units
 from s4cast.data.records.record import Record
 from s4cast.data.records.segment import Segment
-from s4cast.data.records.short_steps import COMPLETE
+from s4cast.data.records.short_steps import COMPLETE, ending_in
 from s4cast.data.records.sites import Window, cut
 from s4cast.data.records.timeline import build_timeline
 from s4cast.data.units import conversion
@@ -52,6 +52,10 @@ def join(name: str, segments: list[Segment], source: Source, files: tuple[Path, 
     if any((np.diff(segment.stamps.month) < 0).any() for segment in segments):
         notes.append("Its steps were out of order, and have been sorted.")
     kept = _without_empty_ends(record, whole)
+    if timeline.shares is not None and not _goes_on(record, whole, after=kept[-1]):
+        shares = ending_in(int(kept[-1]), timeline.shares, timeline.months, timeline.days)
+        record = replace(record, timeline=replace(timeline, shares=shares), steps=kept)
+        kept = _without_empty_ends(record, whole)
     if kept.size < steps.size:
         notes.append(f"{count(steps.size - kept.size, 'empty step')} at the ends left out.")
     record = replace(record, steps=kept)
@@ -110,6 +114,15 @@ def _without_empty_ends(record: Record, whole: Window) -> np.ndarray:
             "If dry days are blank or absent, give them as 0."
         )
     raise EmptyRecordError(f"{record.name} holds no valid value of {record.variable}. Check the file, or its variable.")
+
+
+def _goes_on(record: Record, whole: Window, after: int) -> bool:
+    """Whether a record of short steps has any value in the next month, though too few to count."""
+    shares = record.timeline.shares
+    assert shares is not None
+    times = np.setdiff1d(shares.time[shares.month == after + 1], shares.time[shares.month == after])
+    bands = whole.bands(_BAND_POINTS)
+    return any(np.isfinite(block).any() for band in bands for _, block in record.distinct_blocks(times, band))
 
 
 def _first_filled(record: Record, steps: np.ndarray, bands: list[Window]) -> int | None:

@@ -21,16 +21,17 @@ class Memory:
         self.room = 0
         self.checksums: dict[tuple[Path, ...], str] | None = None
         self._steps: dict[tuple[Segment, bytes, bytes], dict[int, np.ndarray]] = {}
-        self._recent: dict[Hashable, Any] = {}
+        self._recent: dict[str, dict[Hashable, Any]] = {}
 
     @property
     def is_keeping(self) -> bool:
         return self.checksums is not None
 
-    def recent(self, key: Hashable, make: Callable[[], T]) -> T:
-        """What `make` gave for this `key`, if that is among the last few that were asked for."""
-        found = self._recent.pop(key) if key in self._recent else make()
-        self._recent = dict([*self._recent.items(), (key, found)][-_MOST_RECENT:])
+    def recent(self, key: Hashable, make: Callable[[], T], shelf: str = "") -> T:
+        """What `make` gave for this `key`, if that is among the last few that were asked for on this `shelf`."""
+        kept = self._recent.get(shelf, {})
+        found = kept.pop(key) if key in kept else make()
+        self._recent[shelf] = dict([*kept.items(), (key, found)][-_MOST_RECENT:])
         return found
 
     @contextmanager

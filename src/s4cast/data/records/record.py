@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from s4cast._errors import InputError
+from s4cast._findings import Finding
 from s4cast._months import Season, spoken
 from s4cast._quantity import Quantity
 from s4cast.answers.base import Source
@@ -21,6 +22,19 @@ _BLOCK_VALUES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
+class Checks:
+    """What the checks found among the `count` values in a place, and the stations `outside` it.
+
+    `aside` is (time, station) of bool, or None if nothing is set aside.
+    """
+
+    aside: np.ndarray | None
+    count: int
+    findings: list[Finding]
+    outside: list[str]
+
+
+@dataclass(frozen=True, eq=False)
 class Record:
     """One variable by month or by season.
 
@@ -32,6 +46,8 @@ class Record:
         A plain depth of rain, such as mm, is the total over a step. A rate says so, as mm/day does.
     stated : Quantity, optional
         What it is, where that is not left to its names and units.
+    checks : Checks, optional
+        Once it has been checked. What is set aside is then read as missing.
     """
 
     name: str
@@ -44,6 +60,7 @@ class Record:
     own_notes: list[str] = field(default_factory=list)
     stated: Quantity | None = None
     memory: Memory = field(default_factory=Memory)
+    checks: Checks | None = None
 
     @property
     def quantity(self) -> Quantity:
@@ -133,7 +150,11 @@ class Record:
     def distinct_blocks(self, times: np.ndarray, window: Window) -> Blocks:
         """Some of the timeline's distinct times, as they are stored but with their repeats merged."""
         copies = np.bincount(self.timeline.times)
-        return without_repeats(self._stored_blocks(times, window), copies, self.source.repeated, self._held_twice)
+        blocks = without_repeats(self._stored_blocks(times, window), copies, self.source.repeated, self._held_twice)
+        aside = self.checks.aside if self.checks else None
+        if aside is None:
+            return blocks
+        return ((found, np.where(aside[np.ix_(found, window.rows)], np.nan, block)) for found, block in blocks)
 
     def _held_twice(self, time: int) -> str:
         when = self.describe_step(self.timeline.months[time])

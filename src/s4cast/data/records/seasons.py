@@ -80,6 +80,11 @@ def years_before(years: range, forecast_year: int | None) -> range:
     return range(years[0], min(years[-1] + 1, forecast_year))
 
 
+def last_known_month(season: Season, lags: Sequence[int], years: range, forecast_year: int | None) -> int:
+    """To the forecast that follows a study of these `years`."""
+    return 12 * (forecast_year or years[-1] + 1) + season.last - max(min(lags), season.length)
+
+
 def check_length(answers: SeasonalAnswers, years: range) -> None:
     """Refuse a period too short for any analysis, for the running window or for a filter."""
     needs = [(FEWEST_STUDY_YEARS, "a study", "Use longer records or more of them")]

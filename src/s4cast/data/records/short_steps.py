@@ -9,6 +9,7 @@ from s4cast.data.records.segment import days_in
 MONTH_DAYS = 30.4375
 # A month counts when this share of it is there.
 COMPLETE = 0.8
+_FEBRUARY = 1
 _DAYS_BEFORE = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 
 
@@ -31,6 +32,8 @@ class Shares:
         The days over which the step's value was gathered, if it is a total.
     are_totals : bool
         Each value is divided by its `length`, which makes it a rate per day.
+    last_month, closing
+        The month in which the record ends, and the steps that reach its end. Without one of those it is unfinished.
     """
 
     kind: str
@@ -40,6 +43,8 @@ class Shares:
     days: np.ndarray
     length: np.ndarray
     are_totals: bool = False
+    last_month: int | None = None
+    closing: tuple[int, ...] = ()
 
     @property
     def days_needed(self) -> float:
@@ -60,6 +65,30 @@ class Shares:
     def take(self, entries: np.ndarray) -> "Shares":
         arrays = {name: getattr(self, name)[entries] for name in ("time", "month", "days", "length")}
         return replace(self, **arrays)
+
+
+def month_lengths(wanted: np.ndarray, months: np.ndarray, day_of_month: np.ndarray) -> np.ndarray:
+    """Of the `wanted` months, in the calendar that a daily record's dates show: 360, 365 or 366 days, or our own."""
+    lengths = days_in(wanted)
+    in_february = months % 12 == _FEBRUARY
+    longest_february = day_of_month[in_february].max(initial=0) + 1
+    if longest_february == 30 or (day_of_month.max() == 29 and np.unique(months).size > 12):
+        return np.full(wanted.size, 30)
+    has_leap_day = np.unique(months[in_february & (day_of_month == 28)])
+    if (days_in(has_leap_day) == 28).any():
+        return np.where(wanted % 12 == _FEBRUARY, 29, lengths)
+    if longest_february == 28:
+        return np.where(wanted % 12 == _FEBRUARY, 28, lengths)
+    return lengths
+
+
+def ending_in(month: int, shares: Shares, months: np.ndarray, days: np.ndarray) -> Shares:
+    """Of a record that ends in this `month`, and whose distinct times are `months` and `days`."""
+    wanted = np.array([month])
+    (length,) = month_lengths(wanted, months, np.floor(days)) if shares.spacing <= 1 else days_in(wanted)
+    own = shares.take(shares.month == month)
+    reach = 31 * (months[own.time] - month) + days[own.time] + own.length.clip(own.days)
+    return replace(shares, last_month=month, closing=tuple(own.time[reach > length - 0.01].tolist()))
 
 
 def shares_of(months: np.ndarray, days: np.ndarray, spacing: float) -> Shares:

@@ -1,7 +1,7 @@
 """What happened, at the sites and in the units of an issued outlook."""
 
 import glob
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import PurePath
 
 import numpy as np
@@ -14,6 +14,7 @@ from s4cast.answers.predictand import Forecastable
 from s4cast.answers.validation import validate_table
 from s4cast.core.statistics import scores
 from s4cast.data import units
+from s4cast.data.checks.gauges import checked
 from s4cast.data.records.hindcasts import open_hindcasts
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import Seasons, seasonal_values
@@ -38,11 +39,8 @@ def open_observations(issued: Issued, library: Library, name: str | None, data_d
     data_dir_first
         Prefer a file of the same name in the data folder to the saved path.
     """
-    role = issued.source_key
-    table = Forecastable if role == "predictand" else Source
-    keys = {key: value for key, value in issued.answers[role].items() if key in table.model_fields}
-    keys["source"] = name or _located(keys["source"], library, data_dir_first)
-    source = validate_table(table, keys)
+    role, saved = issued.source_key, _saved_source(issued)
+    source = saved.model_copy(update={"source": name or _located(saved.source, library, data_dir_first)})
     if role == "predictand":
         return library.open(source, role)
     # A correction's observations may be laid out as its hindcasts are, with a record for each lead.
@@ -51,6 +49,12 @@ def open_observations(issued: Issued, library: Library, name: str | None, data_d
     of_season = [record for record in records if record.parts_of(issued.season)]
     with_year = [record for record in of_season if issued.last_month in record.parts_of(issued.season)]
     return (with_year or of_season or records)[0]
+
+
+def _saved_source(issued: Issued) -> Source:
+    table = Forecastable if issued.source_key == "predictand" else Source
+    keys = issued.answers[issued.source_key]
+    return validate_table(table, {key: value for key, value in keys.items() if key in table.model_fields})
 
 
 def _located(saved: str, library: Library, data_dir_first: bool) -> str:
@@ -129,7 +133,10 @@ def at_issued_sites(issued: Issued, record: Record) -> Observations:
         return Observations(issued, record, Window(Sites(lat, lon), rows, columns), np.arange(lat.size * lon.size))
     if "station" in issued.site_dims and record.sites.names is not None:
         window = cut(record.sites, None)
-        return Observations(issued, record, window, _namesakes(data["station"].values.tolist(), record))
+        places = _namesakes(data["station"].values.tolist(), record)
+        own = replace(window, rows=np.unique(places[places >= 0]))
+        record = checked(record, _saved_source(issued), issued.source_key, own, issued.last_month)
+        return Observations(issued, record, window, places)
     if "observations" in issued.answers and data["normal"].size == 1 and "lat" not in data.coords:
         return Observations(issued, record, cut(record.sites, box(issued.answers["observations"]["box"])), None)
     raise InputError(f"{record.name} ({record.sites}) does not have its sites. Give the data that it learnt from.")

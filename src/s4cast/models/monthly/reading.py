@@ -10,6 +10,7 @@ from s4cast.answers.boxes import Box, box
 from s4cast.answers.monthly import MonthlyAnswers, StateField, StateIndex
 from s4cast.core.statistics import scores
 from s4cast.data import limits
+from s4cast.data.checks.gauges import checked
 from s4cast.data.records.choice import find_name
 from s4cast.data.records.monthly import check_monthly, common_months, series_names
 from s4cast.data.records.record import Record
@@ -28,6 +29,8 @@ def load(answers: MonthlyAnswers, runtime: Runtime) -> MonthlyRecords:
     for record in sources.values():
         check_monthly(record)
     months = common_months(list(sources.values()), answers.analysis.years)
+    for role, table in tables.items():
+        sources[role] = checked(sources[role], table, role, table.box, int(months[-1]))
 
     fields: list[MonthlyField] = []
     indices = np.zeros((months.size, 0))

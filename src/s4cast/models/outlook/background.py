@@ -6,7 +6,6 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.answers.boxes import Box
-from s4cast.answers.regions import BoxedSource
 from s4cast.core.outlook.background import Lender
 from s4cast.core.outlook.drivers import OceanState
 from s4cast.core.outlook.site_forecast import training_scores
@@ -52,10 +51,10 @@ class Background:
 
 
 def read_background(
-    record: Record, source: BoxedSource, sst: Record, predictand: Predictand, timing: Timing
+    record: Record, box: Box | None, sst: Record, predictand: Predictand, timing: Timing
 ) -> Background | None:
     """None, with a note, if it has no earlier years to lend."""
-    window = cut(record.sites, source.box or _around(predictand.sites, record), "background")
+    window = cut(record.sites, box, "background")
     first = int(predictand.years[predictand.training][0])
     usable = years_with_sst(sst, timing, available_years(record, timing.season))
     candidates = np.array(sorted(year for year in usable if year < first)[-_MOST_YEARS:], int)
@@ -87,7 +86,7 @@ def read_background(
     return Background(earlier.size, years[kept], observed[kept], surrounding[kept], places, ocean.state.in_rows(kept))
 
 
-def _around(sites: Sites, background: Record) -> Box | None:
+def box_around(sites: Sites, background: Record) -> Box | None:
     if not background.sites.is_placed:
         return None
     if not sites.is_placed:

@@ -197,8 +197,8 @@ def _so_far(record: Record, timing: Timing, years: range, window: Window, in_mil
     if np.isnan(so_far[-1]).all():
         raise InputError(
             f"An update at lead {timing.lead} needs the predictand up to {spoken(timing.last_sst_month(timing.year))}, "
-            f"and {record.name} ({record.period}) lacks some of {months.season} here. "
-            "Add those months, or raise predictor.lead."
+            f"and {record.name} ({record.period}) lacks some of {months.season} here, or "
+            "its checks set them aside (see `s4cast inspect`). Add or keep those months, or raise predictor.lead."
         )
     return so_far
 

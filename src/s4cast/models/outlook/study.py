@@ -9,6 +9,7 @@ from s4cast.answers.boxes import latitude_label, longitude_label
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.trigger import parse_event
 from s4cast.data import units
+from s4cast.data.checks.gauges import checked
 from s4cast.data.records.outlook_timing import Timing, doubts_about, possible_update, timing_of
 from s4cast.data.records.record import Record
 from s4cast.data.sources.freshness import newer_month_note
@@ -17,7 +18,7 @@ from s4cast.forecasts.distributions import POWERS
 from s4cast.forecasts.issue import publish
 from s4cast.forecasts.judgement import judgement_of
 from s4cast.models.labels import Maps, about, begin, region_name
-from s4cast.models.outlook.background import read_background
+from s4cast.models.outlook.background import box_around, read_background
 from s4cast.models.outlook.dynamical import DynamicalModels, read_models
 from s4cast.models.outlook.explanation import add_explanation
 from s4cast.models.outlook.fitting import OUTLOOK
@@ -45,16 +46,18 @@ def read_inputs(answers: OutlookAnswers, runtime: Runtime) -> tuple[Inputs, dict
     timing = timing_of(records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead)
     advance = runtime.progress("Reading", 2)
     place = runtime.library.place(answers.predictand, "predictand")
+    known = timing.last_sst_month(timing.year)
+    records["predictand"] = checked(records["predictand"], answers.predictand, "predictand", place, known)
     predictand = read_predictand(records["predictand"], place, records["predictor"], answers, timing)
     advance(1)
     ocean = read_ocean(records["predictor"], timing, predictand.years, predictand.sites, predictand.areas)
     models = read_models(answers, runtime.library, predictand, timing.rest)
     background = None
     if answers.background is not None:
-        records["background"] = runtime.library.open(answers.background, "background")
-        background = read_background(
-            records["background"], answers.background, records["predictor"], predictand, timing.rest
-        )
+        long_record = runtime.library.open(answers.background, "background")
+        around = answers.background.box or box_around(predictand.sites, long_record)
+        records["background"] = checked(long_record, answers.background, "background", around, known)
+        background = read_background(records["background"], around, records["predictor"], predictand, timing.rest)
     advance(1)
     return Inputs(predictand, ocean, models.systems, background, timing), records, models
 
