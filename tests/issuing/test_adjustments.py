@@ -83,6 +83,24 @@ def test_the_whole_region_with_a_place_that_is_often_dry():
     assert data["forecast_probability"][0, 0, 1] > data["climatological_probability"][0, 0, 1] > 0.4
 
 
+@pytest.mark.parametrize("zone", [{}, {"zone": "East"}])
+def test_a_lean_narrows_no_interval(runs, zone):
+    plain, _, folder = runs
+    sst, scores = linked(1, 30, link=0.8, coming=1.5)
+    region = {"region": folder.parent / "zones.geojson"}
+    judged = outlook(sst, rainfall(scores), predictand=region, adjustments=[WHOLE | zone])
+    for name in ("forecast_interval", "zone_interval"):
+        assert (judged[name].diff("bound") >= 0.999 * plain[name].diff("bound")).all()
+
+
+def test_a_lean_leaves_the_range_of_a_place_whose_terciles_lie_close():
+    sst, scores = linked(2, 40, link=0, shape=(1, 2))
+    scores[:, 0, 1] *= np.where(abs(scores[:, 0, 1]) < 0.7, 0.1, 1)
+    data = outlook(sst, rainfall(scores), adjustments=[WHOLE]).isel(lat=0, lon=1)
+    np.testing.assert_allclose(data["forecast_probability"], GIVEN)
+    assert 1 <= np.ptp(data["forecast_interval"].values) / np.ptp(data["method_forecast_interval"].values) < 1.1
+
+
 def test_an_unknown_zone_is_named():
     sst, scores = linked(1, 25, shape=(1, 1))
     with pytest.raises(s4cast.InputError, match=r'adjustments\.1\.zone: this outlook has no zone "Mopti"'):
