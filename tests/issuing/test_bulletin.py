@@ -164,7 +164,7 @@ def test_stations_names_reach_every_output_and_their_ids_stay(gauges):
 
 def test_the_cross_on_a_station_without_skill_lies_over_its_dot(gauges):
     data = s4cast.open_results(gauges)
-    data["site_rpss"].values[:] = [-0.1, -0.1, *[0.1] * 18]
+    data["site_grade"].values[:] = [1, 1, *[2] * 18]
     axes = s4cast.figures(data, "terciles")["terciles"].axes[0]
     (crosses,) = (line for line in axes.lines if line.get_marker() == "x")
     assert list(crosses.get_ydata()) == [-5, -5]
@@ -256,7 +256,7 @@ def test_a_fine_grid_is_thinned_to_cells_that_keep_their_own_numbers(outlook, mo
     for cell in cells:
         own = outlook.data.sel(lat=cell.lat, lon=cell.lon)
         assert cell.quantiles.tolist() == own["forecast_quantile"].values.tolist()
-        assert (cell.confidence == "none") == (own["site_rpss"] <= 0)
+        assert (cell.confidence == "none") == (own["site_grade"] == 1)
 
 
 @pytest.mark.parametrize(("model", "period"), [("mca", "July to September 2025"), ("correction", "July 2025")])

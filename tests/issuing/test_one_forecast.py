@@ -25,7 +25,7 @@ from s4cast import _drawing
 from s4cast.bulletin.page import render_bulletin
 from s4cast.plotting.style import anomaly_scale
 from s4cast.results.issued import issued_outlooks
-from s4cast.results.verdict import Skill
+from s4cast.results.verdict import GRADES
 from s4cast.wording.outlook.reasons import notable_causes
 
 YEARS = 36
@@ -51,7 +51,7 @@ def run(request, tmp_path_factory):
     name, units, enso, word, opposite = CASES[request.param]
     folder = tmp_path_factory.mktemp(request.param)
     sst, scores = linked(1, YEARS, link=0.85, coming=enso)
-    scores[:, :, 3] *= np.where(np.arange(YEARS + 1) < 20, 1, -1)[:, None]
+    scores[:, :, 3] *= np.where(np.arange(YEARS + 1) < 20, 1, -0.3)[:, None]
     scores[-1, 0, 0] += enso  # One cell falls outside its interval.
     values = 100 + 20 * scores if name == "rain" else 25 + scores
     sst.to_netcdf(folder / "sst.nc")
@@ -149,7 +149,7 @@ def test_the_reasons_point_the_same_way(run):
 
 def test_each_zone_has_its_own_numbers_and_grade_everywhere(run):
     assert run.summary["zone_confidence"] == {"West": "shown", "East": "none"}
-    assert "no better than climatology in East. Skill is shown in West." in run.terminal
+    assert "no better than luck in East. Skill is shown in West." in run.terminal
     exported = pd.read_csv(run.out / "zones.csv", index_col="zone")
     reported = {row[0]: row for row in run.summary["tables"][0]["rows"]}
     for name, columns, grade in (("West", slice(3), "shown"), ("East", slice(3, 4), "none")):
@@ -176,7 +176,7 @@ def test_each_zone_has_its_own_numbers_and_grade_everywhere(run):
 def test_the_files_and_the_page_hold_each_sites_numbers(run):
     data = run.data
     with xr.open_dataset(run.out / "forecast.nc") as file:
-        assert file.confidence == run.summary["confidence"] == Skill(*data.area_rpss.values).confidence
+        assert file.confidence == run.summary["confidence"] == GRADES[int(data.area_grade)]
         for tercile in TERCILES:
             np.testing.assert_allclose(
                 file[f"probability_{tercile}"][0], data.forecast_probability.sel(tercile=tercile)
@@ -197,7 +197,7 @@ def test_the_files_and_the_page_hold_each_sites_numbers(run):
     for place in cells:
         site = data.sel(lon=place["at"][0], lat=place["at"][1])
         assert_shows(place["percent"], site.forecast_probability)
-        assert (place["confidence"] == "none") == (site.site_rpss <= 0)
+        assert place["confidence"] == GRADES[int(site.site_grade)]
 
 
 def test_the_maps_have_the_colour_of_the_forecast(run):
@@ -285,7 +285,7 @@ def test_verify_scores_those_numbers(run):
         ((np.nan,) * 3, "unmeasured", "not been tested"),
     ],
 )
-def test_the_grade_changes_the_words_and_never_the_numbers(estimate, grade, first_words, monkeypatch):
+def test_an_earlier_releases_grade_changes_the_words_and_never_the_numbers(estimate, grade, first_words, monkeypatch):
     monkeypatch.setattr("s4cast.bulletin.page.map_of", lambda wording: None)
     data = s4cast.open_results(Path(__file__).parents[1] / "format_1/outlook-zones")
     data["area_rpss"].values[:] = estimate
@@ -294,7 +294,7 @@ def test_the_grade_changes_the_words_and_never_the_numbers(estimate, grade, firs
     issued.answers["language"] = "en"
     page = render_bulletin(issued)
     headline = part(page, "headline")
-    assert Skill(*estimate).confidence == grade
+    assert issued.verdict.confidence == grade
     assert re.findall(r"<b>(\d+)%</b>", headline) == ["57", "31", "12"]
     assert (headline.index(first_words) < headline.index("favour a drier")) == (grade == "none")
     assert ("did better than the usual" in page) == (grade == "shown")

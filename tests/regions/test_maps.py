@@ -14,7 +14,7 @@ from shapely.geometry import mapping
 
 from s4cast._quantity import RAIN
 from s4cast.plotting.issued.probabilities import tercile_bars, tercile_figure
-from s4cast.plotting.issued.terciles import TercileWords, lean_colours
+from s4cast.plotting.issued.terciles import TercileWords
 from s4cast.plotting.style import NO_DATA, SEA
 from s4cast.results.issued import Issued
 
@@ -75,13 +75,6 @@ def test_every_word_on_the_map_is_passed_in():
     texts = {text.get_text() for text in figure.findobj(Text)}
     assert {text for text in texts if text[:1].isalpha()} == {"sec", "moyen", "humide", "c", "d", "Ouest", "East"}
     assert "1°O" in texts
-
-
-def test_where_dry_years_tie_the_shade_follows_the_excess_over_climatology():
-    tied = np.array([[0.6], [0.1], [0.3]])
-    assert (lean_colours(tied, tied, RAIN) == 1).all()
-    wetter = lean_colours(np.array([[0.46], [0.1], [0.44]]), tied, RAIN)
-    assert (wetter == lean_colours(np.array([[0.2], [0.327], [0.473]]), 1 / 3, RAIN)).all()
 
 
 @pytest.mark.parametrize("percent", [[33.4, 33.3, 33.3], [20.5, 30.6, 48.9]])

@@ -80,7 +80,8 @@ def test_a_zone_that_the_data_cover_only_in_part_says_so():
     }
     result = outlook(sst, rainfall(scores), predictand={"region": geojson(zones)})
     np.testing.assert_allclose(result.zone_data_share, [0.5, 0.25, 1], atol=1e-3)
-    assert any("43% of zones, 50% of Masked, 25% of Beyond." in note for note in summary(result)["notes"])
+    assert any("43% of zones, 50% of Masked." in note for note in summary(result)["notes"])
+    assert result.zone_absolute.notnull().values.tolist() == [True, False, True]
 
 
 def test_stations_count_if_they_are_inside():

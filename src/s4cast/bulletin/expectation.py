@@ -17,7 +17,7 @@ from s4cast.wording.issued.forecast import is_over
 _GRADES = {
     "shown": (N_("shown"), N_("Past forecasts here have clearly beaten the usual chances.")),
     "probable": (N_("not proven"), N_("Skill here is probable but not proven: past successes could be luck.")),
-    "none": (N_("none"), N_("Past forecasts here did no better than the usual chances. Give this one little weight.")),
+    "none": (N_("none"), N_("Past forecasts here did no better than luck. Give this one little weight.")),
     "unmeasured": (N_("not tested"), N_("This method has not been tested on past years here. Use it with caution.")),
 }
 
@@ -111,11 +111,14 @@ class Wording:
             return _("No chances can be given for the whole area: too many years are alike, or lack data.")
         if not self.region.has_terciles:
             return _("No chances can be given for the whole area: it is too dry in this season, or lacks data.")
-        tercile, percent = lean(self.region.probability, self.region.climatology)
-        if percent < CLEAR_LEAN:
+        tercile, _chance = lean(self.region.probability, self.region.climatology)
+        excess = self.region.probability - self.region.climatology
+        if tercile < 0 and round(100 * (1 / 3 + excess.max())) < CLEAR_LEAN:
             return _("The odds are close to the usual ones this season.")
-        if tercile < 0:
+        if tercile < 0 and min(excess[0], excess[2]) > 0:
             return _("Both extremes are likelier than usual, and neither is favoured.")
+        if tercile < 0:
+            return _("No kind of season is clearly favoured.")
         return _("The odds favour {season}.", season=_(self.quantity.sides[tercile].season))
 
     def grade(self, place: Place) -> str:

@@ -13,7 +13,7 @@ from s4cast.bulletin.naming import countries_of, gazetteer_of, region_name, site
 from s4cast.results.issued import Issued
 from s4cast.results.stations import station_labels
 from s4cast.results.summary import Confidence
-from s4cast.results.verdict import Skill
+from s4cast.results.verdict import GRADES
 
 # A finer grid is thinned to about this many cells, which keeps the page to about a megabyte.
 MOST_CELLS = 1500
@@ -154,7 +154,7 @@ def _sites(issued: Issued, language: Language) -> list[Place]:
     step = cell_step(issued)
     thinned = dict.fromkeys(dims, slice(None, None, step))
     data = issued.data.isel(thinned)
-    site_rpss = issued.verdict.site_rpss.isel(thinned)
+    grades = issued.verdict.site_grade.isel(thinned)
     lat, lon = (_at_each_site(data, name) for name in ("lat", "lon"))
     kind: Kind = "station" if "station" in dims else "cell"
     stations = station_labels(data) if kind == "station" else [""] * lat.size
@@ -162,13 +162,13 @@ def _sites(issued: Issued, language: Language) -> list[Place]:
     size = cell_size(issued)
 
     sites = []
-    for site, (rpss, numbers) in enumerate(zip(site_rpss.values.flat, _numbers(data, "", dims), strict=True)):
+    for site, (grade, numbers) in enumerate(zip(grades.values.flat, _numbers(data, "", dims), strict=True)):
         if np.isnan(numbers["expected"] + numbers["normal"]):
             continue
         inside = towns.within(lon[site], lat[site], *size)[:_MOST_TOWNS_SEARCHED] if size else []
         name = site_name(printable(stations[site]), lat[site], lon[site], inside, towns, language)
         where = {"lat": lat[site], "lon": lon[site], "towns": tuple(inside)}
-        sites.append(Place(name, kind, confidence=Skill(rpss).confidence, **where, **numbers))
+        sites.append(Place(name, kind, confidence=GRADES[int(grade)], **where, **numbers))
     if kind == "station":
         return sorted(sites, key=_natural_order)
     return sorted(sites, key=lambda place: -place.lat)

@@ -6,6 +6,7 @@
 import re
 from collections.abc import Callable, Sequence
 
+import numpy as np
 import xarray as xr
 
 from s4cast.answers.trigger import Trigger
@@ -13,7 +14,7 @@ from s4cast.core.statistics import scores
 from s4cast.core.statistics.means import fit_offsets
 from s4cast.forecasts.coming import coming_numbers
 from s4cast.forecasts.distributions import Distributions, Forecasts
-from s4cast.forecasts.judgement import Adjusted, Judgement, adjusted
+from s4cast.forecasts.judgement import Adjusted, Judgement, adjusted, no_chances_to_adjust
 from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
 from s4cast.forecasts.triggers import event_numbers, outcome_coordinate, trigger_numbers
 from s4cast.results.exports.issued import files_of
@@ -22,6 +23,8 @@ from s4cast.results.judgement import KEPT, adjustments_of
 from s4cast.results.labelled import Result, variable
 from s4cast.results.summary import Issue
 
+# A zone's outlook speaks for all of it, so it has one only with data in half of its area, as rounded in print.
+LEAST_DATA_SHARE = 0.495
 # The variables that a judgement changes.
 _ADJUSTABLE = (
     "(forecast|area|zone|site_mean)_"
@@ -103,14 +106,29 @@ def _beside_the_method(data: xr.Dataset, of_method: xr.Dataset, judged: Forecast
 def publish(result: Result, issues: list[Issue]) -> None:
     """Name the forecasts that a result stands by, grade them, and export them. The first is its headline."""
     result.summary["issues"] = issues
+    _empty_uncovered_zones(result.data)
     issued = issues_of(result.data, result.summary)
     verdict = issued[0].verdict
     result.summary["confidence"] = verdict.confidence
     if verdict.zones:
         result.summary["zone_confidence"] = {name: skill.confidence for name, skill in verdict.zones.items()}
     if adjustments := adjustments_of(issued[0]):
+        for zone in [each.zone for each in adjustments if each.zone]:
+            if result.data["zone_absolute"].sel(zone=zone).isnull():
+                raise no_chances_to_adjust(zone)
         result.summary["adjustments"] = [each.model_dump() for each in adjustments]
     result.attachments |= files_of(issued)
+
+
+def _empty_uncovered_zones(data: xr.Dataset) -> None:
+    """Zones that mostly lack data lose all their numbers, so that no table, map, file or score has any."""
+    if "zone_data_share" not in data:
+        return
+    is_covered = data["zone_data_share"] >= LEAST_DATA_SHARE
+    for name, values in list(data.data_vars.items()):
+        if "zone" in values.dims and name != "zone_data_share":
+            # Counts, marks and grades are integers, and have 0 for none.
+            data[name] = values.where(is_covered, 0 if values.dtype.kind == "i" else np.nan)
 
 
 def _site_offsets(sites: Distributions) -> xr.Variable:

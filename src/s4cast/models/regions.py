@@ -5,6 +5,7 @@ import numpy as np
 from s4cast._errors import listing
 from s4cast.answers.boxes import Box
 from s4cast.data.records.sites import Place
+from s4cast.forecasts.issue import LEAST_DATA_SHARE
 from s4cast.models.labels import Maps, input_line
 from s4cast.results.summary import Input
 
@@ -28,7 +29,7 @@ def add_region(maps: Maps, place: Place, role: str, has_data: np.ndarray) -> Non
         _add_overlaps(maps)
     result.attrs["region_geojson"] = place.geojson()
     result.summary["notes"] += dict.fromkeys(place.notes)
-    if maps.sites.is_grid and maps.sites.share is not None:
+    if maps.sites.share is not None:
         _add_data_shares(maps, place.local_name, *place.data_shares(maps.sites, has_data))
     if file := place.file:
         result.summary["region_is_own"] = True
@@ -52,7 +53,11 @@ def _add_data_shares(maps: Maps, name: str, of_region: float, of_zones: np.ndarr
     shares = [(name, of_region)]
     if maps.sites.zones:
         maps.result.add("zone_data_share", "zone", of_zones, "share of the zone's area that has data")
-        shares += [(zone.name, share) for zone, share in zip(maps.sites.zones, of_zones, strict=True)]
+        shares += [
+            (zone.name, share)
+            for zone, share in zip(maps.sites.zones, of_zones, strict=True)
+            if share >= LEAST_DATA_SHARE
+        ]
     if partial := [f"{max(share, 0.01):.0%} of {part}" for part, share in shares if 0 < share < _NEARLY_ALL]:
         maps.result.summary["notes"].append(
             f"The data cover only {listing(partial)}. The results are for the part that has data."

@@ -1,4 +1,4 @@
-"""How far a forecast is to be trusted. This is the only rule, for every seasonal model and every place.
+"""How far a forecast is to be trusted, as it was graded when it was issued.
 
 Trust is told in words. It never changes a number: the models fall back to climatology by themselves where they find
 nothing, and withholding all that is not proven would throw away about half of the skill.
@@ -7,9 +7,12 @@ nothing, and withholding all that is not proven would throw away about half of t
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import xarray as xr
 
 from s4cast.results.summary import Confidence
+
+GRADES: tuple[Confidence, ...] = ("unmeasured", "none", "probable", "shown")
 
 
 @dataclass(frozen=True)
@@ -19,14 +22,7 @@ class Skill:
     rpss: float = math.nan
     lower: float = math.nan
     upper: float = math.nan
-
-    @property
-    def confidence(self) -> Confidence:
-        if math.isnan(self.rpss):
-            return "unmeasured"
-        if self.rpss <= 0:
-            return "none"
-        return "shown" if self.lower > 0 else "probable"
+    confidence: Confidence = "unmeasured"
 
     @property
     def estimate(self) -> tuple[float, float, float]:
@@ -42,14 +38,14 @@ class Verdict:
         Of the region's mean, which is the outlook's headline, and of each zone's.
     sites
         Of all the sites, pooled by area.
-    site_rpss : (*sites)
-        Each one's own, which has no interval.
+    site_grade : (*sites)
+        Each one's own, as a position in `GRADES`.
     """
 
     region: Skill
     sites: Skill
     zones: dict[str, Skill]
-    site_rpss: xr.DataArray
+    site_grade: xr.DataArray
 
     @property
     def confidence(self) -> Confidence:
@@ -58,21 +54,36 @@ class Verdict:
     @property
     def lost_sites(self) -> xr.DataArray:
         """(*sites) of bool: where the confidence is "none"."""
-        return self.site_rpss <= 0
+        return self.site_grade == GRADES.index("none")
 
 
 def verdict_of(data: xr.Dataset, is_scored: bool) -> Verdict:
     """From a result's data with one forecast selected. Without `is_scored`, its scores are too few to count."""
-    unscored = xr.full_like(data["normal"], math.nan, float)
+    unscored = xr.full_like(data["normal"], GRADES.index("unmeasured"), int)
     names = data["zone"].values.tolist() if "zone" in data.dims else []
     zones = dict.fromkeys(names, Skill())
     if not is_scored:
         return Verdict(Skill(), Skill(), zones, unscored)
 
-    sites = Skill(*data["rpss"].values.tolist())
+    sites = _skill(data, "")
     # Version 1.0 issued the average of the sites' chances, and no outlook of their mean.
-    region = Skill(*data["area_rpss"].values.tolist()) if "area_rpss" in data else sites
+    region = _skill(data, "area_") if "area_rpss" in data else sites
     if "zone_rpss" in data:
-        estimates = data["zone_rpss"].transpose("zone", "estimate").values.tolist()
-        zones = {name: Skill(*estimate) for name, estimate in zip(names, estimates, strict=True)}
-    return Verdict(region, sites, zones, data.get("site_rpss", unscored))
+        of_zones = data[[name for name in ("zone_rpss", "zone_grade") if name in data]].load()
+        zones = {name: _skill(of_zones.isel(zone=index), "zone_") for index, name in enumerate(names)}
+    if "site_grade" in data:
+        return Verdict(region, sites, zones, data["site_grade"])
+    site_rpss = data.get("site_rpss", unscored * math.nan)
+    return Verdict(region, sites, zones, site_rpss.copy(data=_earlier_grade(site_rpss.values, math.nan)))
+
+
+def _skill(data: xr.Dataset, prefix: str) -> Skill:
+    rpss, lower, upper = data[f"{prefix}rpss"].values.tolist()
+    grade = data.get(f"{prefix}grade", _earlier_grade(rpss, lower))
+    return Skill(rpss, lower, upper, GRADES[int(grade)])
+
+
+def _earlier_grade(rpss: np.ndarray | float, lower: float) -> np.ndarray:
+    """Earlier releases saved no grades, and called any gain over climatology probable."""
+    rules = {"unmeasured": np.isnan(rpss), "none": np.less_equal(rpss, 0), "shown": np.greater(lower, 0)}
+    return np.select(list(rules.values()), [GRADES.index(name) for name in rules], GRADES.index("probable"))

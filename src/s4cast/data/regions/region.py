@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from shapely.affinity import scale
 from shapely.geometry import mapping
 from shapely.geometry.polygon import orient
 
@@ -22,6 +23,8 @@ _DETAIL = 1 / 2000
 _MOST_POINTS = 20_000
 # Degrees. Our own coasts and borders can be wrong by about this much.
 _NEAR = 0.1
+# A station speaks for the land within this many degrees of arc, or 150 km.
+_STATION_REACH = 1.35
 
 
 @dataclass(frozen=True)
@@ -100,17 +103,23 @@ class Region:
             self._windows[sites] = window
         return self._windows[sites]
 
-    def data_shares(self, grid: Sites, has_data: np.ndarray) -> tuple[float, np.ndarray]:
-        """The share of the region's area, and of each zone's, that lies in cells with data.
+    def data_shares(self, sites: Sites, has_data: np.ndarray) -> tuple[float, np.ndarray]:
+        """The share of the region's area, and of each zone's, that is in cells with data or near its own stations.
 
-        `grid` is that of one of its windows, and `has_data` is (point) of bool.
+        `sites` are those of one of its windows, and `has_data` is (point) of bool.
         """
 
         def share(shape: Shape, areas: np.ndarray) -> float:
-            return min(float(self._unit_areas[grid] * areas[has_data].sum() / equal_area(shape).area), 1.0)
+            whole = equal_area(shape)
+            if sites.is_grid:
+                covered = self._unit_areas[sites] * areas[has_data].sum()
+            else:
+                own = has_data & (areas > 0)
+                covered = whole.intersection(equal_area(_around(sites.lon[own], sites.lat[own]))).area
+            return min(float(covered / whole.area), 1.0)
 
-        of_zones = [share(zone.shape, areas) for zone, areas in zip(self._zones, grid.zone_areas(), strict=True)]
-        return share(self.shape, grid.areas()), np.array(of_zones)
+        of_zones = [share(zone.shape, areas) for zone, areas in zip(self._zones, sites.zone_areas(), strict=True)]
+        return share(self.shape, sites.areas()), np.array(of_zones)
 
     @property
     def _zones(self) -> tuple[Outline, ...]:
@@ -190,6 +199,16 @@ class Region:
             properties = {"name": outline.name, "iso": outline.iso} if outline.iso else {"name": outline.name}
             features.append({"type": "Feature", "properties": properties, "geometry": mapping(geometry)})
         return json.dumps({"type": "FeatureCollection", "features": features}, separators=(",", ":"))
+
+
+def _around(lon: np.ndarray, lat: np.ndarray) -> Shape:
+    """The land and sea within reach of some stations, on both sides of the date line."""
+    lon = (lon + 180) % 360 - 180
+    is_near_line = abs(lon) > 170
+    lon, lat = np.append(lon, (lon - 360 * np.sign(lon))[is_near_line]), np.append(lat, lat[is_near_line])
+    circles = shapely.buffer(shapely.points(lon, lat), _STATION_REACH, quad_segs=4)
+    stretches = 1 / np.cos(np.radians(lat.clip(-85, 85)))
+    return shapely.union_all([scale(circle, stretch) for circle, stretch in zip(circles, stretches, strict=True)])
 
 
 def _steps(grid: Sites) -> tuple[float, float]:

@@ -9,14 +9,16 @@ import numpy as np
 import xarray as xr
 
 from s4cast.core.statistics import scores
+from s4cast.core.statistics.distribution import Distribution
 from s4cast.core.statistics.probability_scores import Tally, ranked_score, tally
 from s4cast.core.statistics.terciles import TERCILES
 from s4cast.forecasts.coming import tercile_coordinate
 from s4cast.forecasts.distributions import Block, Distributions
+from s4cast.forecasts.scoring.grades import FEWEST_YEARS, grades
 from s4cast.results.labelled import variable
+from s4cast.results.verdict import GRADES
 
 ESTIMATES = ("value", "lower", "upper")
-_FEWEST_CASES = 5
 
 
 def estimate_coordinate(alpha: float) -> xr.Variable:
@@ -47,7 +49,7 @@ def verify(forecasts: Distributions, scoring: Scoring) -> xr.Dataset:
 
     Returns
     -------
-    With the hindcast's leading dimensions first: the variables of `pooled_scores`; `site_rpss` (site);
+    With the hindcast's leading dimensions first: the variables of `pooled_scores`; `grade`; `site_{rpss,grade}` (site);
     `mean_probability` (target, tercile), the mean of the region's sites; and the area-weighted sums `yearly_rps` and
     `yearly_climatology_rps` (target). If kept, the first rival's `hindcast_probability` (target, tercile, site).
     """
@@ -57,12 +59,14 @@ def verify(forecasts: Distributions, scoring: Scoring) -> xr.Dataset:
     targets, sites = hindcast.observed.shape
     scored = _past_cases(forecasts)
     rows = forecasts.cases[scored]
-    site_rpss = np.empty((*shape, sites))
+    site_rpss, correlation = np.empty((2, *shape, sites))
+    site_grade = np.empty((*shape, sites), np.int8)
     kept = np.full((targets, len(TERCILES), sites if scoring.keep else 0), np.nan, hindcast.forecast.dtype)
 
     def score(block: Block) -> tuple[np.ndarray, np.ndarray]:
         category = _outcomes(forecasts, block, rows, scoring)
         climatology = block.terciles.climatology()
+        observed = hindcast.observed.values[rows, block.sites]
         tallies = np.empty(shape, object)
         totals = np.zeros((*shape, targets, len(TERCILES)))
         for rival, distribution in block.distributions.items():
@@ -70,6 +74,11 @@ def verify(forecasts: Distributions, scoring: Scoring) -> xr.Dataset:
             tallies[rival], site_rpss[rival][block.sites] = tally(
                 probability, category, areas[block.sites], climatology
             )
+            gain = np.where(
+                category >= 0, ranked_score(climatology, category) - ranked_score(probability, category), np.nan
+            )
+            correlation[rival][block.sites] = own = _correlation(distribution, block, observed, gain)
+            site_grade[rival][block.sites] = grades(gain, own, scoring.alpha, scoring.seed)
             totals[rival][rows] = np.nan_to_num(probability) @ areas[block.sites]
             if scoring.keep and not any(rival):
                 kept[rows, :, block.sites] = probability
@@ -90,6 +99,10 @@ def verify(forecasts: Distributions, scoring: Scoring) -> xr.Dataset:
     yearly[..., rows] = np.reshape([sums.ranked for sums in tallies.flat], (*shape, 2, rows.size))
     data["yearly_rps"] = variable(f"{by} target", yearly[..., 0, :], "ranked probability score")
     data["yearly_climatology_rps"] = variable(f"{by} target", yearly[..., 1, :], "that of climatology")
+    pooled_gain = np.where(yearly[..., 1, :] > 0, yearly[..., 1, :] - yearly[..., 0, :], np.nan).reshape(-1, targets).T
+    pooled = grades(pooled_gain, scores.mean(correlation, areas, axis=-1).ravel(), scoring.alpha, scoring.seed)
+    data["grade"] = _grade_variable(by, pooled.reshape(shape))
+    data["site_grade"] = _grade_variable(f"{by} site", site_grade)
     if scoring.keep:
         data["hindcast_probability"] = variable("target tercile site", kept, "out-of-sample probabilities")
     return data
@@ -100,8 +113,8 @@ def verify_each(means: Distributions, scoring: Scoring) -> xr.Dataset:
 
     Returns
     -------
-    With the hindcast's leading dimensions first and `site` last: `rpss` (estimate), `hindcast_probability` (target,
-    tercile), and `yearly_rps` and `yearly_climatology_rps` (target), which are zero in a year that is not scored.
+    With the hindcast's leading dimensions first and `site` last: `rpss` (estimate), `grade`, `hindcast_probability`
+    (target, tercile), and `yearly_rps` and `yearly_climatology_rps` (target), zero in a year that is not scored.
     """
     hindcast = means.hindcast
     shape = tuple(hindcast.rivals.values())
@@ -111,6 +124,7 @@ def verify_each(means: Distributions, scoring: Scoring) -> xr.Dataset:
     probability = np.full((*shape, targets, len(TERCILES), sites), np.nan)
     rps = np.zeros((*shape, targets, sites))
     climatology_rps = np.zeros((*shape, targets, sites))
+    grade = np.empty((*shape, sites), np.int8)
 
     def score(block: Block) -> None:
         category = _outcomes(means, block, rows, scoring)
@@ -121,6 +135,9 @@ def verify_each(means: Distributions, scoring: Scoring) -> xr.Dataset:
             rps[rival][rows, block.sites] = np.where(valid, ranked_score(stated, category), 0)
             usual = ranked_score(block.terciles.climatology(), category)
             climatology_rps[rival][rows, block.sites] = np.where(valid, usual, 0)
+            gain = np.where(valid, usual - ranked_score(stated, category), np.nan)
+            correlation = _correlation(distribution, block, hindcast.observed.values[rows, block.sites], gain)
+            grade[rival][block.sites] = grades(gain, correlation, scoring.alpha, scoring.seed)
 
     list(means.map(score, scored))
     rpss = np.empty((*shape, len(ESTIMATES), sites))
@@ -130,6 +147,7 @@ def verify_each(means: Distributions, scoring: Scoring) -> xr.Dataset:
     by = " ".join(hindcast.rivals)
     variables = {
         "rpss": variable(f"{by} estimate site", rpss, "ranked probability skill score"),
+        "grade": _grade_variable(f"{by} site", grade),
         "hindcast_probability": variable(f"{by} target tercile site", probability, "out-of-sample probabilities"),
         "yearly_rps": variable(f"{by} target site", rps, "ranked probability score"),
         "yearly_climatology_rps": variable(f"{by} target site", climatology_rps, "that of climatology"),
@@ -137,10 +155,21 @@ def verify_each(means: Distributions, scoring: Scoring) -> xr.Dataset:
     return xr.Dataset(variables)
 
 
+def _correlation(distribution: Distribution, block: Block, observed: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """(site): of the forecast's median and the outcome, as anomalies, over the years that have a `gain`."""
+    normal = np.where(np.isnan(gain), np.nan, block.climate.normal)
+    return scores.correlation(distribution.quantile(0.5) - normal, observed - normal)
+
+
+def _grade_variable(dims: str, positions: np.ndarray) -> xr.Variable:
+    meanings = ", ".join(f"{position} {name}" for position, name in enumerate(GRADES))
+    return variable(dims, positions, "grade of the past forecasts", comment=meanings)
+
+
 def gain_in_skill(rps: np.ndarray, rival_rps: np.ndarray, climatology_rps: np.ndarray, scoring: Scoring) -> np.ndarray:
     """(estimate): Σ(rival's RPS − RPS) / Σ climatology's RPS, over (year). With climatology as rival, the RPSS."""
     scored = climatology_rps > 0
-    if scored.sum() < _FEWEST_CASES:
+    if scored.sum() < FEWEST_YEARS:
         return np.full(len(ESTIMATES), np.nan)
     saved = (rival_rps - rps)[scored]
     usual = climatology_rps[scored]
@@ -189,7 +218,7 @@ def pooled_scores(tallies: np.ndarray, dims: str, alpha: float, seed: int) -> xr
 
 
 def _with_interval(score: Callable[..., np.ndarray], alpha: float, seed: int, sums: Tally) -> np.ndarray:
-    if np.count_nonzero(sums.weight) < _FEWEST_CASES:
+    if np.count_nonzero(sums.weight) < FEWEST_YEARS:
         return np.full(len(ESTIMATES), np.nan)
     scored = sums.of_cases(sums.weight > 0)
     return scores.bootstrap(partial(score, scored), scored.weight.size, alpha, seed)

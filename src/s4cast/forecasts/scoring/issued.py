@@ -83,8 +83,9 @@ def _zones(issued: Issued, observed: np.ndarray) -> Iterator[ZoneOutcome]:
         data[f"zone_{name}"].transpose("zone", ...).values
         for name in ("probability", "climatological_probability", "tercile_limits", "normal")
     )
+    has_outlook = data["zone_absolute"].notnull().values
     for zone, (name, (sites, areas)) in enumerate(zip(data["zone"].values.tolist(), zone_sites(issued), strict=True)):
-        mean = _mean(issued, observed, sites, areas, normal[zone]) if sites.size else np.nan
+        mean = _mean(issued, observed, sites, areas, normal[zone]) if sites.size and has_outlook[zone] else np.nan
         score = _score_of_mean(probability[zone], climatology[zone], limits[zone], mean)
         yield ZoneOutcome(name, probability[zone], mean, score)
 

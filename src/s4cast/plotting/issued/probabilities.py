@@ -83,18 +83,18 @@ def tercile_map(issued: Issued, subject: str) -> Drawing:
         panels = Panels(summary, subject, 1, [view])
         tercile_bars(panels.axes[0, 0], 100 * probability.values, quantity, upright=False)
         legend_below(panels.figure, panels.axes[0, 0])
-        return Drawing("terciles", "The probability of each tercile. Climatology gives each a third.", panels.figure)
+        return Drawing("terciles", "The probability of each tercile.", panels.figure)
     panels = Panels(summary, subject, 1, [view], right=1.15, foot=KEY_HEIGHT + 0.3)
     _fill_map(view, panels.axes[0, 0], issued, TercileWords())
     sentences = [
         "The favoured tercile and its probability.",
-        f"White: none reaches {CLEAR_LEAN}%, against climatology's third, or both outer ones rise alike.",
+        f"White: none reaches {CLEAR_LEAN}%, or both outer ones rise alike.",
     ]
     if issued.verdict.lost_sites.any():
-        sentences.append("Where a place is marked, its own past forecasts did no better than climatology.")
+        sentences.append("Where a place is marked, its own past forecasts did no better than luck.")
     if (abs(data.get("climatological_probability", xr.DataArray(1 / 3)) - 1 / 3) > 0.02).any():
         sentences.append(
-            "Where many years have the same value, the shade is that of a third plus the excess over climatology."
+            "Where many years have the same value, the likeliest must also have risen most from its usual chance."
         )
     # The results of the first release lack the outlook of the region's mean.
     if "area_probability" in data and data["area_probability"].notnull().all():

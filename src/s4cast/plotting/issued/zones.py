@@ -15,9 +15,6 @@ from s4cast.plotting.maps.views import MapView, view_of
 from s4cast.plotting.style import GREY, NO_DATA, Drawing, anomaly_scale
 from s4cast.results.issued import Issued
 
-# A zone is coloured if this share of its area has data: a colour speaks for the whole zone.
-_MOSTLY = 0.5
-
 
 def zone_maps(issued: Issued, subject: str) -> Iterator[Drawing]:
     data = issued.data
@@ -40,18 +37,16 @@ def paint_zones(view: MapView, axes: Any, issued: Issued) -> dict[str, np.ndarra
     colours = lean_colours(probability, climatology, issued.quantity)
     has_terciles = ~np.isnan(probability[0])
     has_amount = (data["zone_absolute"] + data["zone_normal"]).notnull().values
-    is_covered = _data_shares(data) >= _MOSTLY
     is_lost = np.array([skill.confidence == "none" for skill in issued.verdict.zones.values()])
-    too_dry = is_covered & has_amount & ~has_terciles & issued.quantity.is_amount
-    is_coloured = is_covered & has_terciles
+    too_dry = has_amount & ~has_terciles & issued.quantity.is_amount
     blank = {
-        "no_lean": is_coloured & (colours == 1).all(axis=-1),
+        "no_lean": has_terciles & (colours == 1).all(axis=-1),
         "too_dry": too_dry,
-        "no_skill": is_coloured & is_lost,
-        "no_data": ~is_coloured & ~too_dry,
+        "no_skill": has_terciles & is_lost,
+        "no_data": ~has_terciles & ~too_dry,
     }
     for zone, name in enumerate(data["zone"].values.tolist()):
-        colour = colours[zone] if is_coloured[zone] else "white" if too_dry[zone] else NO_DATA
+        colour = colours[zone] if has_terciles[zone] else "white" if too_dry[zone] else NO_DATA
         hatch = next((pattern for kind, (pattern, _) in MARKS.items() if blank[kind][zone]), None)
         _patch(view, axes, name, colour, hatch)
     return blank
@@ -85,13 +80,9 @@ def _skill(issued: Issued, view: MapView) -> Drawing:
 
 
 def fill_zones(view: MapView, axes: Any, data: xr.Dataset, colours: np.ndarray, numbers: Sequence[str]) -> None:
-    for name, colour, share in zip(data["zone"].values.tolist(), colours, _data_shares(data), strict=True):
-        _patch(view, axes, name, colour if colour[3] and share >= _MOSTLY else NO_DATA)
+    for name, colour in zip(data["zone"].values.tolist(), colours, strict=True):
+        _patch(view, axes, name, colour if colour[3] else NO_DATA)
     _label(view, axes, data, numbers)
-
-
-def _data_shares(data: xr.Dataset) -> np.ndarray:
-    return data["zone_data_share"].values if "zone_data_share" in data else np.ones(data.sizes["zone"])
 
 
 def _patch(view: MapView, axes: Any, name: str, colour: Any, hatch: str | None = None) -> None:
@@ -102,8 +93,6 @@ def _patch(view: MapView, axes: Any, name: str, colour: Any, hatch: str | None =
 
 def _label(view: MapView, axes: Any, data: xr.Dataset, numbers: Sequence[str]) -> None:
     assert view.region is not None
-    texts = {}
-    for name, line, share in zip(data["zone"].values.tolist(), numbers, _data_shares(data), strict=True):
-        line = f"data for {max(share, 0.01):.0%} only" if 0 < share < _MOSTLY else line
-        texts[name] = [name, line] if line else [name]
+    names = data["zone"].values.tolist()
+    texts = {name: [name, line] if line else [name] for name, line in zip(names, numbers, strict=True)}
     view.region.label(axes, view.centre, texts)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from s4cast.results.exports.forecast_file import FORECAST, forecast_dataset
 from s4cast.results.exports.text import cpt_text, csv_text
@@ -12,6 +13,7 @@ from s4cast.results.issued import Issued
 from s4cast.results.judgement import is_adjusted
 from s4cast.results.labelled import Result
 from s4cast.results.stations import LONG_NAME
+from s4cast.results.verdict import GRADES
 
 _CORRELATIONS = {"cross_validated_r": "skill_correlation", "real_time_r": "real_time_correlation"}
 
@@ -37,10 +39,29 @@ def _cpt_files(issued: Issued) -> dict[str, str]:
     name = issued.source["variable"] + ("_synthetic" if issued.summary["synthetic"] else "")
     name += "_adjusted_by_judgement" if is_adjusted(issued.data) else ""
     units = issued.source["units"].replace("°", "deg")
-    return {
-        f"{stem}-values.tsv": cpt_text(issued.data["forecast_absolute"], name, units, dates),
-        f"{stem}-probabilities.tsv": cpt_text(100 * issued.data["forecast_probability"], name, "%", dates),
-    }
+    files = {f"{stem}-values.tsv": cpt_text(issued.data["forecast_absolute"], name, units, dates)}
+    for number, (sites, climatology) in enumerate(_alike_in_climatology(issued), 1):
+        percent = 100 * issued.data["forecast_probability"].where(sites)
+        suffix = f"-{number}" if number > 1 else ""
+        files[f"{stem}-probabilities{suffix}.tsv"] = cpt_text(percent, name, "%", dates, climatology)
+    return files
+
+
+def _alike_in_climatology(issued: Issued) -> list[tuple[xr.DataArray, list[float]]]:
+    """Groups of sites, the largest first, with their usual chances. A CPT file can state only one set of those.
+
+    They differ where years tie. A group spans 10 points, and the first such span is centred on a third.
+    """
+    usual = issued.data["climatological_probability"].where(issued.data["forecast_probability"].notnull())
+    below, above = (usual.sel(tercile=name, drop=True) for name in ("below", "above"))
+    group = 100 * (10 * (below - 1 / 3)).round() + (10 * (above - 1 / 3)).round()
+    labels, sizes = np.unique(group.values[group.notnull()], return_counts=True)
+    groups = []
+    for label in labels[np.argsort(-sizes, kind="stable")]:
+        sites = group == label
+        low, high = (float(each.where(sites).median()) for each in (below, above))
+        groups.append((sites, [low, 1 - low - high, high]))
+    return groups or [(group.notnull(), [1 / 3] * 3)]
 
 
 def station_columns(issued: Issued) -> dict[str, Any]:
@@ -60,9 +81,9 @@ def station_columns(issued: Issued) -> dict[str, Any]:
         columns["name"] = data[LONG_NAME]
     if "forecast" in columns and issued.quantity.is_date:
         columns["normal"] = data["normal"]
-    return _with_dates(
-        {name: column.values.tolist() for name, column in columns.items()}, issued, "forecast_", ""
-    ) | _judgement_columns(issued, "forecast")
+    listed = _with_dates({name: column.values.tolist() for name, column in columns.items()}, issued, "forecast_", "")
+    confidence = [GRADES[grade] for grade in issued.verdict.site_grade.values]
+    return listed | _judgement_columns(issued, "forecast") | {"confidence": confidence}
 
 
 def _with_dates(columns: dict[str, Any], issued: Issued, prefix: str, usual_prefix: str) -> dict[str, Any]:

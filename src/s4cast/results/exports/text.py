@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,8 +40,8 @@ def _word(text: str) -> str:
     return re.sub(r"[\s,=]+", "_", printable(text).strip().replace("#", " ")).lstrip("_+-@") or "unnamed"
 
 
-def cpt_text(forecast: xr.DataArray, name: str, units: str, dates: Dates) -> str:
-    """One forecast field, or its three tercile probabilities, in CPT's format.
+def cpt_text(forecast: xr.DataArray, name: str, units: str, dates: Dates, climatology: Sequence[float] = ()) -> str:
+    """One forecast field, or three tercile probabilities with their `climatology`, in CPT's format.
 
     `dates` has the `first_month` and `last_month` forecast, and the month `issued`, each as "1997-12".
     """
@@ -54,7 +54,7 @@ def cpt_text(forecast: xr.DataArray, name: str, units: str, dates: Dates) -> str
         layout, rows = _cpt_stations(layer, target) if "station" in layer.dims else _cpt_grid(layer, target)
         tags = [f"cpt:field={_word(name)}"]
         if has_categories:
-            tags += [f"cpt:C={number}", "cpt:clim_prob=0.333333333333"]
+            tags += [f"cpt:C={number}", f"cpt:clim_prob={climatology[number - 1]:.12f}"]
         tags += [f"cpt:S={dates['issued']}-01T00:00", *layout]
         tags += [f"cpt:units={_word(units or 'unitless')}", f"cpt:missing={_MISSING}"]
         lines.append(", ".join(tags))

@@ -23,13 +23,13 @@ _EXTREMES = {0: "under 1%", 100: "over 99%"}
 _GRADES = {
     "shown": "Skill is shown: past forecasts beat climatology by more than luck would.",
     "probable": "Skill is probable, but not proven: past forecasts' gain over climatology could be luck.",
-    "none": "Past forecasts did no better than climatology, so give this one little weight.",
+    "none": "Past forecasts did no better against climatology than luck often does, so give this one little weight.",
     "unmeasured": "Skill was not measured, so this forecast is untested.",
 }
 _AT_THE_SITES = {
     "shown": "Place by place, skill is shown.",
     "probable": "Place by place, skill is probable but not proven.",
-    "none": "Place by place, they did no better than climatology.",
+    "none": "Place by place, they did no better than luck.",
     "unmeasured": "Place by place, skill was not measured.",
 }
 
@@ -65,7 +65,7 @@ def leaning(issued: Issued) -> str:
 
 
 def forecast_and_trust(issued: Issued, opening: str = "The outlook") -> list[str]:
-    """The forecast leads, unless past ones lost to climatology."""
+    """The forecast leads, unless past ones had no skill."""
     forecast = " ".join([regional_outlook(issued, opening), *_few_terciles(issued)])
     return [trust(issued), forecast] if issued.verdict.confidence == "none" else [forecast, trust(issued)]
 

@@ -32,7 +32,7 @@ def sentences_of(outcome: Outcome, refresh: str, names_zones: bool) -> list[str]
     if "area_so_far" in outcome.issued.data:
         lines.append("It was an update, which knew part of the season, so beating climatology was easier.")
     if outcome.issued.verdict.confidence == "none":
-        lines.append("Before it, past forecasts had done no better than climatology.")
+        lines.append("Before it, past forecasts had done no better than luck.")
     return lines + outcome.notes
 
 

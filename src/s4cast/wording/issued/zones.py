@@ -13,7 +13,7 @@ from s4cast.wording.tables import table
 
 _MOST_NAMED = 12
 _GRADES = {
-    "none": "Past forecasts did no better than climatology in {}.",
+    "none": "Past forecasts did no better than luck in {}.",
     "shown": "Skill is shown in {}.",
     "probable": "Skill is probable but not proven in {}.",
 }
@@ -44,7 +44,9 @@ def describe_zones(issued: Issued) -> None:
         columns["Area with data"] = [f"{share:.0%}" for share in data["zone_data_share"].values]
     summary["tables"].insert(0, table("By zone", list(columns), list(zip(*columns.values(), strict=True))))
     if has_outlook and (empty := names[data["zone_absolute"].isnull().values]).size:
-        summary["notes"].append(f"These zones have no usable data, and so no outlook: {listing(empty)}.")
+        summary["notes"].append(
+            f"These zones have usable data in under half of their area, and so no outlook: {listing(empty)}."
+        )
 
 
 def _outlook_columns(issued: Issued) -> dict[str, list[str]]:

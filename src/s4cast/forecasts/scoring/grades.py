@@ -1,0 +1,46 @@
+"""How far past forecasts call for trust. This is the only rule, for every seasonal model and every kind of place."""
+
+import numpy as np
+
+from s4cast.core.statistics.scores import _resample_counts
+from s4cast.results.verdict import GRADES
+
+FEWEST_YEARS = 5
+# Skill is probable if no more than this share of the resampled records lose to climatology.
+_MOST_DOUBT = 0.2
+_BLOCK_YEARS = 3
+
+
+def grades(gain: np.ndarray, correlation: np.ndarray, alpha: float, seed: int) -> np.ndarray:
+    """(place): positions in `GRADES`.
+
+    Parameters
+    ----------
+    gain : (year, place)
+        Climatology's ranked probability score less the forecast's; NaN where a year is not scored.
+    correlation : (place)
+        Of the forecast and observed anomalies.
+    alpha, seed
+        Of the RPSS's bootstrap interval. Skill is shown where that lies above zero.
+    """
+    doubt = _share_of_losses(gain, seed)
+    rules = {
+        "unmeasured": np.isnan(doubt),
+        "shown": doubt < alpha / 2,
+        # A small gain can come from the spread alone, while the forecasts point the wrong way.
+        "probable": (doubt <= _MOST_DOUBT) & (correlation > 0),
+    }
+    return np.select(list(rules.values()), [GRADES.index(name) for name in rules], GRADES.index("none")).astype(np.int8)
+
+
+def _share_of_losses(gain: np.ndarray, seed: int) -> np.ndarray:
+    """(place): the share of resamples of its scored years in which the forecasts gain nothing."""
+    is_scored = ~np.isnan(gain)
+    years = is_scored.sum(axis=0)
+    share = np.full(years.size, np.nan)
+    for count in np.unique(years[years >= FEWEST_YEARS]):
+        places = years == count
+        own = gain.T[places][is_scored.T[places]].reshape(-1, count)
+        resampled = own @ _resample_counts(int(count), seed, _BLOCK_YEARS)[:, 1:]
+        share[places] = (resampled <= 0).mean(axis=1)
+    return share
