@@ -45,9 +45,11 @@ def test_skill_is_shown_just_where_the_interval_is_above_zero():
     np.testing.assert_array_equal(graded(gain) == "shown", lower > 0)
 
 
-def test_forecasts_that_point_the_wrong_way_are_not_probable():
-    gain = np.random.default_rng(0).normal(0.2, 1, (30, 40))
-    assert "probable" in graded(gain) and "probable" not in graded(gain, correlation=-0.4)
+def test_forecasts_that_point_the_wrong_way_have_skill_only_beyond_all_doubt():
+    gain = np.random.default_rng(0).normal(0.1, 1, (30, 40))
+    assert set(graded(gain)) == {"none", "probable", "shown"}
+    assert set(graded(gain.clip(-1, 1), correlation=-0.4)) == {"none"}
+    assert set(graded(abs(gain), correlation=-0.4)) == {"shown"}
     assert set(graded(gain[:4])) == {"unmeasured"}
 
 

@@ -7,7 +7,7 @@ from s4cast.results.verdict import GRADES
 
 FEWEST_YEARS = 5
 # Skill is probable if no more than this share of the resampled records lose to climatology.
-_MOST_DOUBT = 0.2
+_MOST_DOUBT = 0.15
 _BLOCK_YEARS = 3
 
 
@@ -24,11 +24,12 @@ def grades(gain: np.ndarray, correlation: np.ndarray, alpha: float, seed: int) -
         Of the RPSS's bootstrap interval. Skill is shown where that lies above zero.
     """
     doubt = _share_of_losses(gain, seed)
+    # Forecasts that point the wrong way can still gain by luck. Only a trend makes them gain beyond all doubt.
+    is_credible = (correlation > 0) | (doubt == 0)
     rules = {
         "unmeasured": np.isnan(doubt),
-        "shown": doubt < alpha / 2,
-        # A small gain can come from the spread alone, while the forecasts point the wrong way.
-        "probable": (doubt <= _MOST_DOUBT) & (correlation > 0),
+        "shown": is_credible & (doubt < alpha / 2),
+        "probable": is_credible & (doubt <= _MOST_DOUBT),
     }
     return np.select(list(rules.values()), [GRADES.index(name) for name in rules], GRADES.index("none")).astype(np.int8)
 

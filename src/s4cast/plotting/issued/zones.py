@@ -75,7 +75,7 @@ def _skill(issued: Issued, view: MapView) -> Drawing:
     panels = Panels(issued.summary, "Skill of each zone's mean", 1, [view])
     fill_zones(view, panels.axes[0, 0], issued.data, colours, numbers)
     panels.colour_bar(scale)
-    caption = "Above zero, past probabilities beat climatology. A star: the score's whole interval is above zero."
+    caption = "Above zero, past probabilities beat climatology. A star: skill is shown."
     return Drawing("zone-skill", caption, panels.figure)
 
 
