@@ -19,7 +19,10 @@ def oceans(seed, link, memory=0):
 
 
 def test_the_planted_basin_and_lag_are_found_and_its_answers_rerun_to_the_same_skill():
-    for data in oceans(0, 1):
+    sst, rain = oceans(0, 1)
+    # One site opens late and one has a long gap, which the scan must fill as the study does.
+    rain[: 12 * 6, 0, 0] = rain[12 * 30 : 12 * 37, 1, 1] = np.nan
+    for data in (sst, rain):
         data.to_netcdf(f"{data.name}.nc")
     Path("a.toml").write_text(
         '[predictand]\nsource = "rain.nc"\nseason = "Jul"\n[predictor]\nsource = '

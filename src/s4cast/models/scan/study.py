@@ -178,7 +178,8 @@ def _real_time(inputs: SeasonalData, lags: Sequence[int], runtime: Runtime) -> t
             weights.append(before_filter(_weights(swapped, predictand, predictors), inputs.predictand.recipe))
             advance(1)
     field = inputs.predictand
-    by_tile = inputs.workers.map(_area_sums, field.tiles[0], field.recipe, weights, inputs.index_areas)
+    places = field.window.sites.places()
+    by_tile = inputs.workers.map(_area_sums, field.tiles[0], places, field.recipe, weights, inputs.index_areas)
     *totals, area = np.sum(list(by_tile), axis=0)
     *forecasts, last_year, observed = scores.ratio(np.array(totals), area)
     return np.reshape(forecasts, (len(inputs.predictors), len(lags), -1)), last_year, observed
@@ -192,19 +193,21 @@ def _weights(swapped: Method, predictand: Products, predictors: Sequence[Product
     return np.where(has_arrived[:, None], forecast_weights(modes.predictand, training), np.nan)
 
 
-def _area_sums(tile: Tile, recipe: Recipe, weights: Sequence[np.ndarray], areas: np.ndarray) -> np.ndarray:
+def _area_sums(
+    tile: Tile, places: np.ndarray, recipe: Recipe, weights: Sequence[np.ndarray], areas: np.ndarray
+) -> np.ndarray:
     """(row, target): weighted sums of each candidate's forecasts, of last year, of the outcome, and of the weights."""
-    tile = tile.part(areas[tile.points] > 0)
     targets = np.array([each.shape[1] for each in weights])
     normals = reference_mean(tile.values, trailing_years(len(tile.values))[targets])
     sums = []
     for each, target, normal in zip(weights, targets, normals, strict=True):
-        # Zero weights forecast climatology, at the points that this target's training years keep.
-        with_climatology = np.vstack([each, np.zeros(target)])
-        *forecasts, climatology = predict([with_climatology], tile.values[:target], recipe)[0]
+        # Zero weights forecast only what gaps have cost a point's normal, which is no skill of any candidate's.
+        with_zeros = np.vstack([each, np.zeros(target)])
+        predicted = predict([with_zeros], tile.values[:target], recipe, places[:, tile.points])[0]
+        forecasts, shift = predicted[:-1], predicted[-1]
         outcome = tile.values[target] - normal
         last_year = np.nan_to_num(tile.values[target - 1] - normal)
-        rows = np.vstack([*forecasts, last_year, outcome, np.ones(outcome.size)])
-        valid = ~np.isnan(climatology + outcome)
+        rows = np.vstack([forecasts - shift, last_year, outcome, np.ones(outcome.size)])
+        valid = ~np.isnan(shift + outcome)
         sums.append(rows[:, valid] @ areas[tile.points[valid]])
     return np.transpose(sums)
