@@ -37,6 +37,11 @@ class ScoreScale:
         """(number, site): all that `distribution_of` needs. The outer knots are one score beyond the inner ones."""
         return np.array([*self.scores[1:-1], *self.amounts, self.floor, self.is_never_dry], self.amounts.dtype)
 
+    def per_score(self) -> np.ndarray:
+        """(site): the amount that one normal score is worth, on average."""
+        amounts = np.sign(self.amounts) * np.abs(self.amounts) ** (1 / self.power)
+        return (amounts[-1] - amounts[0]) / (self.scores[-1] - self.scores[0])
+
     def scores_of(self, values: np.ndarray) -> np.ndarray:
         """(year, site). A dry year stands for all the scores below the floor's, and gets their mean."""
         scores = broken_line(rooted(values, self.power), self.amounts[:, None], self.scores[:, None])

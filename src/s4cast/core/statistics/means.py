@@ -11,6 +11,7 @@ import numpy as np
 from s4cast.core.statistics import scores
 
 _ROUNDS = 12
+_LATEST_NETWORKS = 3
 
 
 def fit_offsets(values: np.ndarray, areas: np.ndarray, known: np.ndarray) -> np.ndarray:
@@ -60,3 +61,22 @@ def means_as_known(values: np.ndarray, areas: np.ndarray, known: np.ndarray) -> 
     if has_gaps(~np.isnan(values)):
         return mean_of(values, areas, fit_offsets(values, areas, known))
     return np.broadcast_to(scores.mean(values, areas, axis=1), known.shape)
+
+
+def thinning_variance(values: np.ndarray, areas: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """(year): the variance that a mean has gained since the years `known` (year, year) to each, as fewer sites report.
+
+    The known years nearest to each show which sites still do. Every known year is measured again from those
+    sites alone, and the answer is the mean square of the change. Without gaps, it is zero.
+    """
+    present = ~np.isnan(values)
+    if not has_gaps(present):
+        return np.zeros(len(values))
+    offsets = fit_offsets(values, areas, known)
+    recorded = np.where(known, mean_of(values, areas, offsets), np.nan)
+    rows = np.arange(len(values))
+    distance = np.where(np.isnan(recorded), np.inf, np.abs(rows - rows[:, None]))
+    changes = []
+    for year in np.argsort(distance, axis=1, kind="stable").T[:_LATEST_NETWORKS]:
+        changes.append(mean_of(values, areas, np.where(present[year], offsets, np.nan)) - recorded)
+    return np.nan_to_num(scores.mean(np.hstack(changes) ** 2, axis=1))

@@ -46,10 +46,7 @@ def add_explanation(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> Non
 
 def _per_score(hindcasts: Hindcasts) -> np.ndarray:
     """(site): what one normal score at each site adds to the region's mean, in the predictand's units."""
-    scale = hindcasts.learnt.scale
-    amounts = np.sign(scale.amounts) * np.abs(scale.amounts) ** (1 / scale.power)
-    slope = (amounts[-1] - amounts[0]) / (scale.scores[-1] - scale.scores[0])
-    return np.nan_to_num(slope) * hindcasts.tile.areas / hindcasts.tile.areas.sum()
+    return np.nan_to_num(hindcasts.learnt.scale.per_score()) * hindcasts.tile.areas / hindcasts.tile.areas.sum()
 
 
 def _fitted_parts(hindcasts: Hindcasts) -> Parts:

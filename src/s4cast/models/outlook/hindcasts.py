@@ -13,7 +13,7 @@ from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.models.outlook import fitting
 from s4cast.models.outlook.fitting import OUTLOOK, SEASON, Fit, Fold, Scaling
 from s4cast.models.outlook.folds import Inputs, dated_hindcast, fold_of, rivals_of
-from s4cast.models.outlook.means import expect_as_the_sites, means_of
+from s4cast.models.outlook.means import expect_as_the_sites, means_of, widened_by_past_errors
 from s4cast.models.runtime import Runtime
 from s4cast.models.tiles import TILE_VALUES, Tile, as_slice, piecewise
 
@@ -82,12 +82,15 @@ def forecast_in_turn(inputs: Inputs, power: float, runtime: Runtime, rivals: lis
         found = _Scores(rivals, means.layers[SEASON][-1])
         for fit in fits:
             own = replace(fit, smoothers={rival: fit.smoothers[rival] for rival in rivals})
-            of_fold = means.tile(fit.rows[-1])
+            target = fit.rows[-1]
+            of_fold = means.tile(target)
             scores = own.training_scores(of_fold, scaling)
-            found.put(
-                fit.rows[-1], of_fold.points, own.forecast(of_fold, scores, is_pooled=False), scores.scale.packed()
-            )
+            centre, spread = own.forecast(of_fold, scores, is_pooled=False)
+            spread = np.sqrt(spread**2 + means.thinning[target] / scores.scale.per_score() ** 2)
+            found.put(target, of_fold.points, np.array([centre, spread]), scores.scale.packed())
         hindcast = found.hindcast(_of_means(dated, predictand.so_far, each_areas, means.layers[SEASON]))
+        if tile.points.size > 1:  # A single site is its own mean, and must agree with it.
+            hindcast = widened_by_past_errors(hindcast, np.array(targets), power)
         # On a large grid that would take too long for the past years, which agree nearly in any case.
         moved = np.array(targets if every.step == 1 else targets[-1:])
         expect_as_the_sites(hindcast, replace(sites, forecast=sites.forecast[: len(rivals)]), each_areas, moved, power)
