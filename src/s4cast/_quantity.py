@@ -72,6 +72,11 @@ class Quantity(Notation):
         return bool(self.rule) or self.kind in (COUNT.kind, WET_DAYS.kind, DATE.kind)
 
     @property
+    def is_warming(self) -> bool:
+        """Whether it is expected to rise as the climate warms."""
+        return self.kind in (TEMPERATURE.kind, HOT_DAYS.kind)
+
+    @property
     def sides(self) -> tuple[Side, Side, Side]:
         """Below, near and above normal."""
         return self.low, USUAL if self.is_date else NEAR, self.high

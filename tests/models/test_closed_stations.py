@@ -73,3 +73,16 @@ def test_a_correction_allows_for_a_trend_that_its_model_lacks():
     temperature = 20 + warming + enso + 0.1 * random.standard_normal((YEARS + 1, 2, 3))
     result = run("correction", with_gaps(temperature), np.broadcast_to(20 + enso, temperature.shape))
     np.testing.assert_allclose(result.forecast_absolute, 20 + warming[-1].item() + enso[-1].item(), atol=0.15)
+
+
+@pytest.mark.parametrize("share_in_model", [0, 1])
+def test_a_correction_counts_a_warming_once(share_in_model):
+    """Each site has its own predictable swings, under which the warming only just stands out."""
+    swings, noise = np.random.default_rng(0).standard_normal((2, 25, 10, 10))
+    warming = 0.04 * np.arange(25)[:, None, None]
+    observed = monthly((20 + warming + 0.5 * swings + 0.25 * noise)[:-1], "tas")[::12]
+    model = monthly(20 + share_in_model * warming + 0.5 * swings, "tas")[::12]
+    tables = {"hindcasts": {"source": model, "covers": "Jan"}, "observations": {"source": observed, "covers": "Jan"}}
+    result = s4cast.run({"model": "correction", "correction": {"simulations": 0, "max_eofs": 1}, **tables})
+    errors = result.forecast_absolute.sel({"method": "uncorrected", "lead": 1}) - (20 + warming + 0.5 * swings)[-1]
+    assert abs(errors.mean()) < 0.04

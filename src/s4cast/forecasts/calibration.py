@@ -46,10 +46,11 @@ class Calibration(Distributions):
 
     def _baseline(self, sites: slice, cases: np.ndarray) -> Baseline:
         years = self.hindcast.years
+        is_warming = self.hindcast.quantity.is_warming
         parts = []
         for own, observed in self.records(sites, cases):
             chosen = years[self.cases[own]], self.reference[own], self.known[own]
-            parts.append(calibration.baseline(observed.astype(float), years, *chosen, self.power))
+            parts.append(calibration.baseline(observed.astype(float), years, *chosen, self.power, is_warming))
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BASELINE_ARRAYS}
         return Baseline(**arrays, power=self.power)
 
@@ -58,7 +59,11 @@ class Calibration(Distributions):
         baseline = self._baseline(sites, np.arange(self.cases.size))
         observed = self.hindcast.observed.values[:, sites].astype(float)
         forecasts = self.hindcast.forecast.values[..., self.cases, sites]
-        signals = [baseline.signal(forecasts[rival], self.known_cases) for rival in self.rivals]
+        if self.hindcast.scheme == "real-time":
+            signals = [baseline.signal(forecasts[rival], self.known_cases) for rival in self.rivals]
+        else:
+            years = self.hindcast.years[self.cases]
+            signals = [baseline.left_out_signal(forecasts[rival], years, self.known_cases) for rival in self.rivals]
         return baseline, baseline.outcome(observed[self.cases]), signals
 
     def _agreement(self, sites: slice) -> np.ndarray:

@@ -50,6 +50,8 @@ class Baseline:
         Their mean, and the standard deviation of a new year about it. `spread` is NaN where nothing varies.
     drift, error
         What the trend adds by the year forecast, and the standard deviation of a new year about mean + drift.
+    years_carried
+        The years from the reference years' middle to the year forecast, times the share of the trend that is trusted.
     """
 
     normal: np.ndarray
@@ -57,28 +59,48 @@ class Baseline:
     spread: np.ndarray
     drift: np.ndarray
     error: np.ndarray
+    years_carried: np.ndarray
     power: float
 
     def outcome(self, observed: np.ndarray) -> np.ndarray:
         """Observations as departures from the baseline, in units of its error."""
         return (rooted(observed, self.power) - self.mean - self.drift) / self.error
 
+    def _departure(self, anomaly: np.ndarray) -> np.ndarray:
+        """Forecast anomalies after the root."""
+        return rooted(self.normal + anomaly, self.power) - rooted(self.normal, self.power)
+
     def signal(self, anomaly: np.ndarray, known: np.ndarray) -> np.ndarray:
-        """Forecast anomalies in the same units, less the part that has been following the drift.
+        """Forecast anomalies in the outcome's units, less the part that has been following the drift.
 
         A model that has itself picked up the trend would otherwise add it a second time. `known` (case, case) says
         which other cases each one may learn from.
         """
-        signal = (rooted(self.normal + anomaly, self.power) - rooted(self.normal, self.power)) / self.error
+        signal = self._departure(anomaly) / self.error
         valid = ~np.isnan(signal)
         drift = np.where(valid, self.drift / self.error, 0)
         seen = known + np.eye(len(known))
         slope = (seen @ (drift * np.where(valid, signal, 0))) / (seen @ drift**2 + _SIGNAL_PRIOR)
         return signal - slope * drift
 
+    def left_out_signal(self, anomaly: np.ndarray, years: np.ndarray, known: np.ndarray) -> np.ndarray:
+        """The `signal` of forecasts whose `years` (case) share one normal, so that a model's trend is a line in them.
+
+        That line is taken out just as far as the drift follows the record's.
+        """
+        departure = self._departure(anomaly)
+        line = moments(departure, years, known)
+        return (departure - np.nan_to_num(ratio(line.covariance, line.variance_t)) * self.years_carried) / self.error
+
 
 def baseline(
-    values: np.ndarray, years: np.ndarray, targets: np.ndarray, reference: np.ndarray, known: np.ndarray, power: float
+    values: np.ndarray,
+    years: np.ndarray,
+    targets: np.ndarray,
+    reference: np.ndarray,
+    known: np.ndarray,
+    power: float,
+    is_warming: bool = False,
 ) -> Baseline:
     """
     Parameters
@@ -92,12 +114,15 @@ def baseline(
         The years that make each case's normal, and all the years that it may learn from.
     power
         That of the root.
+    is_warming
+        As for `trusted_trend`.
     """
     normal = reference_mean(values, reference)
     shaped = rooted(values, power)
     climate = moments(shaped, years, reference)
     latest = np.minimum(targets, np.where(known, years, years[0]).max(axis=1) + 1)
-    slope, slope_error = trusted_trend(shaped, years, known & (np.abs(latest[:, None] - years) <= _TREND_YEARS))
+    recent = known & (np.abs(latest[:, None] - years) <= _TREND_YEARS)
+    slope, slope_error, trust = trusted_trend(shaped, years, recent, is_warming)
     years_ahead = targets[:, None] - climate.mean_t
 
     # A new year varies more about a sample's mean than the sample does: by 1 + 1/n for the mean's error, times
@@ -110,7 +135,7 @@ def baseline(
     residual_widening = np.where(slope == 0, widening, (count + 1) / np.maximum(count - 4, 1))
     error = np.sqrt(climate.variance_about(slope) * residual_widening + slope_error * years_ahead**2)
     error = np.maximum(error, 1e-3 * spread)
-    return Baseline(normal, climate.mean_y, spread, slope * years_ahead, error, power)
+    return Baseline(normal, climate.mean_y, spread, slope * years_ahead, error, trust * years_ahead, power)
 
 
 def agreement(signal: np.ndarray, outcome: np.ndarray, areas: np.ndarray) -> np.ndarray:

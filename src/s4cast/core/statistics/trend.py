@@ -1,6 +1,7 @@
 """The straight line through the years that a forecast may know, and how far to trust it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -51,7 +52,15 @@ def moments(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> Moment
     )
 
 
-def trusted_trend(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+class TrustedTrend(NamedTuple):
+    """(case, site) each: the slope a year, its error variance, and its `share` of the least-squares slope."""
+
+    slope: np.ndarray
+    error_variance: np.ndarray
+    share: np.ndarray
+
+
+def trusted_trend(values: np.ndarray, years: np.ndarray, chosen: np.ndarray, is_warming: bool = False) -> TrustedTrend:
     """The least-squares slope, shrunk to zero unless it stands out from noise.
 
     Parameters
@@ -60,10 +69,8 @@ def trusted_trend(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> 
     years : (year)
     chosen : (case, year) of bool
         The years that each case's line is fitted to.
-
-    Returns
-    -------
-    The slope a year, and its error variance; each (case, site), and zero where no trend is trusted.
+    is_warming
+        Whether a rise is expected. It then counts in full from one standard error on.
     """
     fit = moments(values, years, chosen)
     slope = ratio(fit.covariance, fit.variance_t)
@@ -73,19 +80,22 @@ def trusted_trend(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> 
     # successive years, 2σ²(1 − ρ), and widens the slope's error by (1 + ρ)/(1 − ρ).
     steps = moments(np.diff(values, axis=0), years[1:], chosen[:, 1:] & chosen[:, :-1])
     persistence = np.nan_to_num(1 - ratio(steps.variance_y, 2 * noise)).clip(0, _MOST_PERSISTENCE)
-    error_variance = ratio(noise, (fit.count - 2) * fit.variance_t) * (1 + persistence) / (1 - persistence)
+    plain_error_variance = ratio(noise, (fit.count - 2) * fit.variance_t)
+    error_variance = plain_error_variance * (1 + persistence) / (1 - persistence)
 
     # No trust at two standard errors, 80% at three, and 94% at four.
     doubt = ratio(_STANDARD_ERRORS**2 * error_variance, slope**2)
     trust = np.nan_to_num(1 - doubt.clip(0, 1) ** 2)
+    if is_warming:
+        trust = np.fmax(trust, ratio(slope, np.sqrt(plain_error_variance.clip(0))).clip(0, 1))
     # The part of a trusted slope that is held back is uncertainty too.
     uncertainty = trust * (error_variance + (1 - trust) * slope**2)
-    return np.nan_to_num(trust * slope), np.nan_to_num(uncertainty)
+    return TrustedTrend(np.nan_to_num(trust * slope), np.nan_to_num(uncertainty), trust)
 
 
 def trusted_departures(values: np.ndarray, years: np.ndarray, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """(year, site) each: the `trusted_trend` of the `chosen` (year) years about their mean, and its error variance."""
-    slope, error_variance = trusted_trend(values, years, chosen[None])
+    slope, error_variance, _ = trusted_trend(values, years, chosen[None])
     is_fitted = chosen[:, None] & ~np.isnan(values)
     from_middle = years[:, None] - ratio(years @ is_fitted, is_fitted.sum(axis=0))
     return slope * np.nan_to_num(from_middle), error_variance * np.nan_to_num(from_middle) ** 2
@@ -97,21 +107,6 @@ def bending_trend(values: np.ndarray, years: np.ndarray, wanted: np.ndarray) -> 
     centres = wanted.clip(years.min(), years.max())
     fit = moments(values, years, np.exp(-(((centres[:, None] - years) / _BENDING_YEARS) ** 2) / 2))
     return fit.mean_y + np.nan_to_num(ratio(fit.covariance, fit.variance_t)) * (wanted[:, None] - fit.mean_t)
-
-
-def share_to_follow(series: np.ndarray, years: np.ndarray, is_warming: bool) -> float:
-    """The share of the slope of a `series` (year) that `trusted_trend` keeps.
-
-    Where the climate `is_warming`, a rise needs little proof: it counts in full from one standard error on.
-    """
-    every_year = np.ones((1, years.size), bool)
-    fit = moments(series[:, None], years, every_year)
-    slope = ratio(fit.covariance, fit.variance_t)
-    share = ratio(trusted_trend(series[:, None], years, every_year)[0], slope)
-    if is_warming:
-        standard_error = np.sqrt(ratio(fit.variance_about(slope), (fit.count - 2) * fit.variance_t))
-        share = np.fmax(share, ratio(slope, standard_error).clip(0, 1))
-    return float(np.nan_to_num(share).item())
 
 
 @dataclass(frozen=True)

@@ -34,12 +34,13 @@ class NestedCalibration(Calibration):
         observed = record.astype(float)
         others = np.arange(years.size) != self.cases[case]
         known = self.known & others
-        baseline = calibration.baseline(observed, years, years[self.cases], self.reference & others, known, self.power)
+        chosen = years[self.cases], self.reference & others, known
+        baseline = calibration.baseline(observed, years, *chosen, self.power, self.hindcast.quantity.is_warming)
         outcome = baseline.outcome(observed[self.cases])
 
         other_cases = self.known_cases[[case]]
         for method, own in enumerate(anomalies):
-            signal = baseline.signal(own, known[:, self.cases])
+            signal = baseline.left_out_signal(own, years[self.cases], known[:, self.cases])
             agreement = calibration.agreement(signal, outcome, self.group_areas)
             weight = calibration.signal_weight(agreement, other_cases)[:, self.group]
             # A model without the observed trend errs one way early and the other way late. With the ups and downs

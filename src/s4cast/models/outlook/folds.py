@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from s4cast import _quantity
+from s4cast._quantity import COUNT, DAYS_ABOVE, MOISTURE, OTHER
 from s4cast.core.outlook import drivers
 from s4cast.core.outlook.combination import standardised_models
 from s4cast.core.statistics.means import means_as_known
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
-from s4cast.core.statistics.trend import FollowedTrend, share_to_follow
+from s4cast.core.statistics.trend import FollowedTrend, trusted_trend
 from s4cast.data.daily.record import months_to_confirm
 from s4cast.data.records.outlook_timing import FEWEST_NORMAL_YEARS, FEWEST_OUTLOOK_YEARS, Timing
 from s4cast.forecasts.hindcast import Hindcast, by_target
@@ -23,9 +23,8 @@ from s4cast.models.outlook.predictand import Predictand
 # With fewer real-time years than this, years are left out instead.
 FEWEST_REAL_TIME = 10
 _PATTERN_POINTS = 20_000
-# The quantities whose trend is followed: those that warming raises, and those of unknown nature.
-_WARMING = {_quantity.TEMPERATURE.kind, _quantity.HOT_DAYS.kind}
-_MAY_TREND = {_quantity.OTHER.kind, _quantity.COUNT.kind, _quantity.DAYS_ABOVE.kind, _quantity.MOISTURE.kind}
+# Besides what warming raises, a clear trend is followed in these quantities, whose nature is not known.
+_MAY_TREND = {OTHER.kind, COUNT.kind, DAYS_ABOVE.kind, MOISTURE.kind}
 _TREND_SITES = 2000
 
 
@@ -122,15 +121,16 @@ def fold_of(inputs: Inputs, rows: np.ndarray) -> Fold:
 
 def _share_of_trend(predictand: Predictand, training: np.ndarray) -> float:
     """How much of its trend the predictand is taken to keep up. Rainfall's swings are left to the drivers."""
-    kind = predictand.quantity.kind
-    if kind not in _WARMING | _MAY_TREND:
+    quantity = predictand.quantity
+    if not (quantity.is_warming or quantity.kind in _MAY_TREND):
         return 0
     recent = training[-fitting.RECENT_YEARS :]
     inside = np.flatnonzero(predictand.areas)
     sites = inside[:: 1 + inside.size // _TREND_SITES]
     values = predictand.rest[np.ix_(recent, sites)]
-    (series,) = means_as_known(values, predictand.areas[sites], np.ones((1, recent.size), bool))
-    return share_to_follow(series, predictand.years[recent], is_warming=kind in _WARMING)
+    every_year = np.ones((1, recent.size), bool)
+    series = means_as_known(values, predictand.areas[sites], every_year).T
+    return float(trusted_trend(series, predictand.years[recent], every_year, quantity.is_warming).share.item())
 
 
 def _patterns(systems: list[System], rows: np.ndarray, trend: FollowedTrend, earlier: int = 0) -> dict[str, np.ndarray]:
