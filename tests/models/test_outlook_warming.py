@@ -5,6 +5,9 @@ import pytest
 from outlook_worlds import FIRST, hindcasts, linked, monthly, outlook
 from support import grid
 
+from s4cast.core.outlook.site_forecast import training_scores
+from s4cast.core.statistics.trend import FollowedTrend
+
 WARMING = 0.04
 
 
@@ -67,3 +70,10 @@ def test_the_trend_is_of_earlier_years_alone(name, units):
     before, after = (outlook(sst, monthly(each[:-1], name, units)).area_hindcast for each in (temperature, changed))
     np.testing.assert_allclose(after[:27], before[:27], atol=1e-5)
     assert after[27] < before[27]
+
+
+def test_years_that_a_whole_block_of_sites_lacks_do_not_flatten_its_trend():
+    values = (warming(40) + 0.1 * np.random.default_rng(0).standard_normal((41, 1, 20)))[:-1, 0]
+    values[-8:] = np.nan
+    learnt = training_scores(values, values * np.nan, None, 1, True, followed=FollowedTrend(np.arange(41), 1))
+    assert learnt.base.mean() == pytest.approx(learnt.scale.scores_of(np.full((1, 20), 21.6)).mean(), rel=0.1)

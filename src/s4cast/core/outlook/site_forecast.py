@@ -95,10 +95,14 @@ def training_scores(
     stretch = np.fmax(ratio(_sum_of_products(departures, departures) / len(scores), variance), 1)
     learnt = _with_surrounding(departures, surrounding, valid, places)
     remembered = np.zeros_like(mean)
-    trend = np.zeros((1, mean.size), mean.dtype)
-    if followed is not None:
+    trend = np.broadcast_to(mean.dtype.type(0), (len(scores) + 1, mean.size))
+    if followed is not None and followed.share:
+        # A year that none of these sites has was filled as a normal one, and must not bend their trend.
+        has_year = valid.any(axis=1, keepdims=True)
+        departures = np.where(has_year, departures, np.nan)
         trend = followed.of(departures)
-        departures, learnt = followed.removed_from(departures), followed.removed_from(learnt)
+        departures = np.nan_to_num(departures - trend[:-1])
+        learnt = np.nan_to_num(followed.removed_from(np.where(has_year, learnt, np.nan)))
     return TrainingScores(
         departures * valid, learnt, valid, mean, remembered, trend, squares, stretch, filled.correlation, scale
     )

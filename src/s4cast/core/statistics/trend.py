@@ -118,16 +118,15 @@ class FollowedTrend:
 
     def of(self, values: np.ndarray) -> np.ndarray:
         """(year, ...) in all the years, about the mean of the training years' `values` (year, ...)."""
-        shape = (self.years.size, *values.shape[1:])
-        if not self.share or not values.size:
-            return np.broadcast_to(values.dtype.type(0), shape)
         columns = values.reshape(len(values), -1)
         departures = bending_trend(columns, self.years[:-1], self.years) - mean(columns)
-        return (self.share * np.nan_to_num(departures)).astype(values.dtype).reshape(shape)
+        return (self.share * np.nan_to_num(departures)).astype(values.dtype).reshape(-1, *values.shape[1:])
 
     def removed_from(self, values: np.ndarray) -> np.ndarray:
         """`values` (year, ...) are of the training years, with or without the year forecast."""
-        return values - self.of(values[: self.years.size - 1])[: len(values)] if self.share else values
+        if not self.share or not values.size:
+            return values
+        return values - self.of(values[: self.years.size - 1])[: len(values)]
 
     def widening(self) -> float:
         """√(1 + Σh²), where h are the weights on years of the trend's level in the year forecast."""
