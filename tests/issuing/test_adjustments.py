@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import shapely
 import xarray as xr
-from outlook_worlds import linked, monthly, outlook, rainfall
+from outlook_worlds import FIRST, linked, monthly, outlook, rainfall
 from region_files import geojson
 
 import s4cast
@@ -99,6 +99,14 @@ def test_a_lean_leaves_the_range_of_a_place_whose_terciles_lie_close():
     data = outlook(sst, rainfall(scores), adjustments=[WHOLE]).isel(lat=0, lon=1)
     np.testing.assert_allclose(data["forecast_probability"], GIVEN)
     assert 1 <= np.ptp(data["forecast_interval"].values) / np.ptp(data["method_forecast_interval"].values) < 1.1
+
+
+def test_an_update_takes_the_chances_and_keeps_what_has_fallen():
+    sst, scores = linked(2, 33, shape=(1, 2))
+    data = outlook(sst, rainfall(scores), predictor={"lead": -1}, forecast={"year": FIRST + 31}, adjustments=[WHOLE])
+    np.testing.assert_allclose(data["area_probability"], GIVEN)
+    np.testing.assert_allclose(data["area_quantile"].sel(quantile=[0.45, 0.8]), data["area_tercile_limits"])
+    assert data["area_quantile"].min() >= data["area_so_far"]
 
 
 def test_an_unknown_zone_is_named():

@@ -95,10 +95,9 @@ def test_the_others_outlive_the_main_one():
     assert run(MAIN + WARMTH, "--overwrite").status == 0
 
 
-def test_an_inherited_lead_that_means_another_month_is_pointed_out():
-    data = outlook("sst.nc", "rain.nc", also=[{"season": "ASO"}])
-    note = f"also/ASO (as of Jul {FIRST + 21}) lead = 2 and year = {FIRST + 22}"
-    assert note in " ".join(s4cast.summary(data)["notes"])
+def test_another_season_keeps_the_month_of_issue():
+    data = outlook("sst.nc", "rain.nc", out="out", also=[{"season": "ASO"}])
+    assert s4cast.summary("out/also/ASO")["outlook"]["issued"] == s4cast.summary(data)["outlook"]["issued"]
 
 
 def test_the_wizard_offers_seasons_that_are_issued_together():

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from outlook_worlds import FIRST, linked, monthly, outlook, rainfall
 from region_files import geojson
 from scipy import stats
+from support import command
 
 import s4cast
 from s4cast import _drawing
@@ -161,6 +162,16 @@ def test_an_earlier_release_acted_in_a_share_of_years_without_being_asked():
     (issued,) = issued_outlooks(data)
     del issued.answers["trigger"]["share_of_years"]
     assert trigger_of(issued).rule.share_of_years == 0.25
+
+
+def test_the_wizard_offers_the_default_rule():
+    sst, scores = linked(1, 25, shape=(1, 2))
+    sst.to_netcdf("sst.nc")
+    rainfall(scores).to_netcdf("rain.nc")
+    start = "rain.nc\nall\nJAS\nsst.nc\nmore\n"
+    number = re.search(r"(\d+)\W+Trigger for early action", command("outlook", typed=start).out)[1]
+    shown = command("outlook", typed=f"{start}{number}\nlowest 20%\n\n").out
+    assert "lowest 20%; act when it is clearly likelier than usual" in shown
 
 
 def test_an_amount_with_dry_seasons():

@@ -23,7 +23,6 @@ def describe_round(result: Result) -> None:
     for folder, issued in further.items():
         skill = _SKILL[issued.verdict.confidence]
         summary["verdict"].append(f"{_subject(issued, main)} {_lean(issued)}; {skill}{_marks(issued)}. See {folder}.")
-    summary["notes"] += _out_of_step(further, main)
     for name, cause in summary["also_failed"].items():
         summary["verdict"].append(f"The outlook {name} could not be made. {cause}")
     rows = [
@@ -56,16 +55,3 @@ def _marks(issued: Issued) -> str:
         "; its trigger is met somewhere": trigger and any(place.is_met for place in trigger.places),
     }
     return "".join(mark for mark, applies in marks.items() if applies)
-
-
-def _out_of_step(further: dict[str, Issued], main: Issued) -> list[str]:
-    """A lead or a year that was inherited for another season can put an outlook in another month, or in the past."""
-    parts = []
-    for folder, issued in further.items():
-        if issued.issue_month != main.issue_month and issued.season != main.season:
-            lead = (issued.first_month - main.issue_month) % 12
-            year = (main.issue_month + lead + issued.season.length - 1) // 12
-            parts.append(f"{folder} (as of {spoken(issued.issue_month)}) lead = {lead} and year = {year}")
-    if not parts:
-        return []
-    return [f"To issue all as of {spoken(main.issue_month)}, like the main outlook, give {'; '.join(parts)}."]
