@@ -53,6 +53,10 @@ def test_forecasts_that_point_the_wrong_way_have_skill_only_beyond_all_doubt():
     assert set(graded(gain[:4])) == {"unmeasured"}
 
 
+def test_climatology_does_not_beat_itself_by_rounding():
+    assert set(graded(np.full((30, 1), 1e-16))) == {"none"}
+
+
 def test_under_one_in_five_places_without_a_link_are_credited_with_skill():
     sst, noise = linked(8, 60, link=0, shape=(10, 15))
     data = outlook(sst, rainfall(noise))

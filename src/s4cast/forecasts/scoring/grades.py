@@ -9,6 +9,8 @@ FEWEST_YEARS = 5
 # Skill is probable if no more than this share of the resampled records lose to climatology.
 _MOST_DOUBT = 0.15
 _BLOCK_YEARS = 3
+# A forecast that has fallen back to climatology still differs from it by rounding, in the same way every year.
+_ROUNDING = 1e-5
 
 
 def grades(gain: np.ndarray, correlation: np.ndarray, alpha: float, seed: int) -> np.ndarray:
@@ -43,5 +45,5 @@ def _share_of_losses(gain: np.ndarray, seed: int) -> np.ndarray:
         places = years == count
         own = gain.T[places][is_scored.T[places]].reshape(-1, count)
         resampled = own @ _resample_counts(int(count), seed, _BLOCK_YEARS)[:, 1:]
-        share[places] = (resampled <= 0).mean(axis=1)
+        share[places] = (resampled <= _ROUNDING * count).mean(axis=1)
     return share
