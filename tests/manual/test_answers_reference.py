@@ -59,7 +59,8 @@ def test_each_model_has_the_keys_and_defaults_that_are_listed(model):
 
 
 def test_the_keys_for_reading_a_source():
-    assert {key for row in rows(section("data.md", "Settling an ambiguity")) for key in names(row[0])} == READING_KEYS
+    table = [*rows(section("data.md", "Settling an ambiguity")), *rows(section("checks.md", "Overruling"))]
+    assert {key for row in table for key in names(row[0])} == READING_KEYS
 
 
 def test_the_keys_of_a_further_outlook():

@@ -10,7 +10,7 @@ import pytest
 import xarray as xr
 from gauge_worlds import NAMES, daily_rain, gauge_file, rain
 from outlook_worlds import hindcasts
-from support import command, everything, opened, summary
+from support import command, everything, opened, red_noise, summary
 
 import s4cast
 
@@ -48,7 +48,9 @@ def correction(source):
 
 def lim(source):
     table = pd.read_csv(source, index_col=0)[2:]
-    table[["Delta"]].rolling(3, min_periods=1).mean().mask(table[["Delta"]].isna()).to_csv(source)
+    # A monthly model needs a series with memory.
+    memory = 50 * (5 + red_noise(np.random.default_rng(0), len(table), 0.9))
+    (table[["Delta"]] + memory[:, None]).to_csv(source)
     settings = {"variant": "stationary", "simulation_years": 0, "members": 20, "leads": 3}
     indices = [{"source": source, "units": "mm"}]
     return s4cast.run({"model": "lim", "indices": indices, "lim": settings, "validation": {"block_years": 15}})

@@ -15,7 +15,6 @@ class Hindcasts(Source):
 
     name: str | None = None
     forecast: str | None = None
-    checks: Literal["none"] | None = None
 
 
 def _month_name(given: Any) -> str | None:

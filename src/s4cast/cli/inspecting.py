@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from s4cast._errors import AmbiguousError, InputError, listing
+from s4cast._text import quoted
 from s4cast.answers.base import Source
 from s4cast.answers.files import split_assignment, with_key
 from s4cast.answers.validation import validate_table
@@ -25,7 +26,7 @@ def inspect(
         facts = inspect_source(Library(data_folder(data_dir)), validate_table(Source, table))
     except AmbiguousError as unclear:
         raise InputError(
-            f"{unclear.cause} Add --set {unclear.key}=VALUE, with one of: {listing(unclear.choices)}."
+            f"{unclear.cause} Add --set {quoted(unclear.key + '=VALUE')}, with one of: {listing(unclear.choices)}."
         ) from None
     if as_json:
         print(json.dumps(facts, indent=2))

@@ -5,6 +5,8 @@ Every result has the keys of `Common`, and those of its own model. docs/results.
 
 from typing import Any, Literal, NotRequired, TypedDict
 
+from s4cast._findings import Checked
+
 Confidence = Literal["shown", "probable", "none", "unmeasured"]
 Scheme = Literal["real-time", "leave-one-out", "blocks"]
 
@@ -84,6 +86,7 @@ class Common(TypedDict, total=False):
     notes: list[str]
     tables: list[Table]
     inputs: list[Input]
+    checks: list[Checked]
     has_skill: bool | None
 
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from s4cast._errors import InputError
-from s4cast._text import decode, slug
+from s4cast._text import decode, quoted, slug
 from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.files import read_tables, to_toml
 from s4cast.answers.validation import model_name, validate
@@ -169,6 +169,6 @@ def keep_draft(session: Session) -> None:
     with suppress(InputError):
         write_text(path, _DRAFT.format(task=session.task, answered=session.answered) + text)
         say(f"Your answers so far are in {path}. To go on:", "")
-        say(f"s4cast --from {path}")
+        say(f"s4cast --from {quoted(path)}")
         return
     say(f"This folder cannot be written to. Your answers so far were:\n\n{text}", "")

@@ -316,7 +316,7 @@ class _Screen:
         """Each stretch of one station's values that were set aside for one reason. Gaps do not end a stretch."""
         expected = (self.expected.reshape(-1, self.rows.size) - self.offset) / self.scale
         findings: list[Finding] = []
-        for station in np.flatnonzero(self.faults.any(axis=0) & self.is_inside):
+        for station in np.flatnonzero(self.faults.any(axis=0) & self.is_inside).tolist():
             times = np.flatnonzero(~np.isnan(self.as_read[:, station]))
             for stretch in np.split(times, np.flatnonzero(np.diff(self.faults[times, station])) + 1):
                 if fault := self.faults[stretch[0], station]:

@@ -82,9 +82,9 @@ def monthly_means(blocks: Blocks, shares: Shares) -> Blocks:
     to_come = dict(zip(months.tolist(), sizes.tolist(), strict=True))
     totals: dict[int, np.ndarray] = {}
     days: dict[int, np.ndarray] = {}
-    is_finished: np.ndarray | bool = False
+    is_finished = np.zeros(1, bool)
     for times, block in blocks:
-        is_finished |= np.isfinite(block[np.isin(times, shares.closing)]).any(axis=0)
+        is_finished = is_finished | np.isfinite(block[np.isin(times, shares.closing)]).any(axis=0)
         row_of = np.full(shares.time.max() + 1, -1)
         row_of[times] = np.arange(times.size)
         present = np.flatnonzero(row_of[shares.time] >= 0)

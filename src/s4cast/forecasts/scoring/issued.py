@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 
 from s4cast._errors import InputError
+from s4cast._findings import longest
+from s4cast._months import iso
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.means import mean_of
 from s4cast.core.statistics.probability_scores import tally
@@ -26,15 +28,26 @@ _ANOTHER_RECORD = 1.0
 
 def outcome_of(observations: Observations) -> Outcome:
     issued = observations.issued
+    notes = _set_aside(observations)
     if missing := observations.missing_months():
-        return Outcome(issued, observations.record.name, observations.record.period, missing_months=missing)
+        return Outcome(
+            issued, observations.record.name, observations.record.period, missing_months=missing, notes=notes
+        )
 
-    notes = _check_normal(observations)
+    notes += _check_normal(observations)
     (observed,) = observations.seasons(range(issued.year, issued.year + 1))
     outcome = replace(_against(issued, observed, observations.record), notes=notes)
     if is_adjusted(issued.data):
         return replace(outcome, by_method=_against(by_method(issued), observed, observations.record))
     return outcome
+
+
+def _set_aside(observations: Observations) -> list[str]:
+    """A note on what the checks took out of the season."""
+    checks = observations.record.checks
+    first = iso(observations.issued.first_month)
+    in_season = [each for each in checks.findings if each["to"] >= first[: len(each["to"])]] if checks else []
+    return [f"Set aside by the checks: {'; '.join(longest(in_season, 5))}."] if in_season else []
 
 
 def _against(issued: Issued, observed: np.ndarray, record: Record) -> Outcome:

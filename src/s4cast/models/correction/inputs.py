@@ -8,6 +8,7 @@ from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, Season
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.data import limits
+from s4cast.data.checks.gauges import checked
 from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, start_months, starts_of
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, Sites, cut
@@ -82,7 +83,6 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> MatchedHindcasts:
     """Open the sources, match them lead by lead, and check that they can bear a correction."""
     systems, records = sources.open_systems(answers, runtime.library)
     observations = sources.open_observations(answers, runtime.library)
-    records["observations"] = observations[0]
     every_lead = [lead for leads in systems.values() for lead in leads.values()]
     place = runtime.library.place(answers.observations, "observations")
     matcher = _matcher(answers, place, systems, every_lead, observations[0])
@@ -94,12 +94,15 @@ def load(answers: CorrectionAnswers, runtime: Runtime) -> MatchedHindcasts:
     limits.check(size, limits.STUDY_VALUES, "This study would hold {} values", "Use a smaller box or fewer leads.")
     limits.check_memory(16 * size, "Use a smaller box or fewer leads.")
 
+    training, coming = _split_years(answers, matcher, every_lead, observations, groups[-1])
+    until = None if coming is None else 12 * int(matcher.years[coming]) + matcher.start_month - 1
+    observations = [checked(each, answers.observations, "observations", place, until) for each in observations]
+    records["observations"] = observations[0]
     # Observations laid out by start and lead are too patchy to give the month before each start.
     is_monthly = len(observations) == 1 and observations[0].timeline.span == 1
     month_before = matcher.observed(observations, matcher.start_month - 1, 1) if is_monthly else None
     leads = [_read(matcher, systems, observations, group, month_before) for group in runtime.track("Reading", groups)]
 
-    training, coming = _split_years(answers, matcher, every_lead, leads[-1])
     for lead in leads:
         _check_overlap(lead, training)
     check_signs(answers.probabilities, signs(np.array([lead.observed for lead in leads])), observations[0])
@@ -178,7 +181,11 @@ def _read(
 
 
 def _split_years(
-    answers: CorrectionAnswers, matcher: Matcher, every_lead: list[LeadRecords], last_lead: LeadFields
+    answers: CorrectionAnswers,
+    matcher: Matcher,
+    every_lead: list[LeadRecords],
+    observations: list[Record],
+    last_leads: list[int],
 ) -> tuple[np.ndarray, int | None]:
     """The forecast is the separate file's latest start, or else the last start if it is not among the years scored."""
     years = matcher.years
@@ -186,9 +193,11 @@ def _split_years(
     training = (years >= first) & (years <= last)
     separate_starts = [start for lead in every_lead if lead.forecast for start in starts_of(lead.forecast)]
     separate_years = [start // 12 for start in separate_starts if start % 12 == matcher.start_month]
+    length = sources.months_per_step([every_lead[0].hindcasts]) * len(last_leads)
+    observed = matcher.observed(observations, matcher.start_month + last_leads[0] + length - 2, length)
     if separate_years:
         coming = int(max(separate_years) - years[0])
-    elif not training[-1] or np.isnan(last_lead.observed[-1]).all():
+    elif not training[-1] or observed is None or np.isnan(observed[-1]).all():
         coming = years.size - 1
     else:
         return training, None

@@ -42,6 +42,7 @@ class Trial:
     is_real_time: bool
     region: str
     source: About
+    record: Record
 
 
 def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
@@ -66,6 +67,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     sources = {role: source for role, source in answers.sources().items() if not role.startswith("hindcasts")}
     records = {role: runtime.library.open(source, role) for role, source in sources.items()}
     first = next(iter(trials.values()))
+    records["predictand"] = first.record
     result = begin(answers, records, f"When is {records['predictand'].quantity.noun or 'it'} predictable?")
     result.attrs["model"] = result.summary["model"] = "scan"
     result.summary |= {"region": first.region, "sources": {"predictand": first.source}}
@@ -104,6 +106,7 @@ def _trial(answers: OutlookAnswers, season: Season, lead: int, runtime: Runtime)
         is_real_time=hindcasts.sites.scheme == "real-time",
         region=region_name(predictand.record, predictand.sites, predictand.place),
         source=source | {"is_anomaly": predictand.is_anomaly},
+        record=predictand.record,
     )
 
 

@@ -17,8 +17,17 @@ from s4cast.core.seasonal.time_space import Method
 from s4cast.core.significance import monte_carlo_p
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.terciles import reference_mean, trailing_years
+from s4cast.data.checks.gauges import checked
 from s4cast.data.records.record import Record
-from s4cast.data.records.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
+from s4cast.data.records.seasons import (
+    Seasons,
+    available_years,
+    check_length,
+    chosen_years,
+    common_years,
+    last_known_month,
+    years_before,
+)
 from s4cast.data.records.sites import Place, cut
 from s4cast.models.labels import Maps, begin, units_of
 from s4cast.models.regions import add_region
@@ -112,6 +121,9 @@ def _load(answers: SeasonalAnswers, runtime: Runtime) -> tuple[SeasonalData, lis
             f"{FEWEST_SCORED} more; these data have {len(years)}. "
             "Use longer records, or lower validation.min_training."
         )
+    place = runtime.library.place(answers.predictand, "predictand")
+    known = last_known_month(season, [season.length], years, answers.forecast.year)
+    predictand = checked(predictand, answers.predictand, "predictand", place, known)
     own = Seasons(season, 0, years)
     wanted = {lag: Seasons(season, lag, years) for lag in lags}
     advance = runtime.progress("Reading", 2)
@@ -119,7 +131,6 @@ def _load(answers: SeasonalAnswers, runtime: Runtime) -> tuple[SeasonalData, lis
     needs = [*wanted.values(), own] if shared else list(wanted.values())
     reader = SeasonReader(predictor, needs, None, runtime.workers, _KEPT_VALUES)
     advance(1)
-    place = runtime.library.place(answers.predictand, "predictand")
     window = cut(predictand.sites, place, "predictand")
     own_reader = reader if shared else SeasonReader(predictand, [own], place, runtime.workers)
     tiles = {0: list(own_reader.tiles(own, window))}

@@ -12,9 +12,18 @@ from s4cast.answers.seasonal import PreparedSource, SeasonalAnswers
 from s4cast.core.forecast import is_observed
 from s4cast.core.seasonal.preparation import Products, Recipe, products_in_turn
 from s4cast.data import limits
+from s4cast.data.checks.gauges import checked
 from s4cast.data.daily.record import months_to_confirm
 from s4cast.data.records.record import Record
-from s4cast.data.records.seasons import Seasons, available_years, check_length, chosen_years, common_years, years_before
+from s4cast.data.records.seasons import (
+    Seasons,
+    available_years,
+    check_length,
+    chosen_years,
+    common_years,
+    last_known_month,
+    years_before,
+)
 from s4cast.data.records.sites import Place, Window, cut, key_of
 from s4cast.models.labels import region_name
 from s4cast.models.runtime import Runtime, Workers
@@ -164,6 +173,10 @@ def load(answers: SeasonalAnswers, runtime: Runtime) -> SeasonalData:
         )
     common = common_years(predictand, predictors, answers.season, answers.lags)
     years = years_before(chosen_years(common, answers.analysis.years), answers.forecast.year)
+    known = last_known_month(answers.season, answers.lags, years, answers.forecast.year)
+    # A predictor that overlaps the season is needed up to its end.
+    until = dict.fromkeys(records, known + max(answers.season.length - answers.lags[-1], 0)) | {"predictand": known}
+    records = {role: checked(records[role], sources[role], role, places[role], until[role]) for role in records}
     inputs = _read(answers, places, records, years, runtime)
     filled = years_with_data([inputs.predictand, *inputs.predictors], years, runtime.workers)
     if answers.analysis.years is None and filled != years:

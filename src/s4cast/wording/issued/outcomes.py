@@ -22,7 +22,7 @@ def heading_of(outcome: Outcome) -> str:
 def sentences_of(outcome: Outcome, refresh: str, names_zones: bool) -> list[str]:
     """`refresh` says how to get newer observations."""
     if outcome.missing_months:
-        return _waiting(outcome, refresh)
+        return _waiting(outcome, refresh) + outcome.notes
     lines = _of_mean(outcome)
     if outcome.of_sites is None:
         lines.append("No site has both probabilities and a whole observed season, so nothing is scored.")

@@ -23,7 +23,6 @@ _LEFT_OUT = {
     "no forecast": "has no forecast for this season",
     "few years": "shares under 10 years with the observations",
     "constant": "does not vary over the region",
-    "strange": "has a forecast far outside its hindcasts (check that both are totals, in the same units)",
 }
 STALE_YEARS = 3
 # Millimetres.
