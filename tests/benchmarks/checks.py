@@ -59,7 +59,7 @@ def main():
         lost = sum(each["count"] for each in checks.findings)
         certain = sum(each["count"] for each in checks.findings if each["reason"] == "copied" or each["count"] >= 6)
         print(
-            f"{name}: {lost} of {checks.count:,} set aside; without copies and runs of six months, "
+            f"{name}: {lost} of {checks.count:,} set aside; {certain} are copies or long runs, and the rest "
             f"{1e4 * (lost - certain) / checks.count:.1f} in 10,000. "
             f"Caught: ×10 of over 10 mm, {caught(rain, 10, 10):.0%}; zeros for over 100 mm, {caught(rain, 0, 100):.0%}"
         )

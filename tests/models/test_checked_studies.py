@@ -144,3 +144,13 @@ def test_a_last_day_that_is_missing_is_only_a_gap_once_the_record_goes_on():
 def test_verify_awaits_an_unfinished_month():
     outlook(gauge_file(daily_rain(last="2024-09-24")), out="out", year=2024)
     assert json.loads(command("verify", "out", "--json").out)["missing_months"] == ["2024-09"]
+
+
+@pytest.mark.parametrize("lead", [None, 1])
+def test_every_outlook_of_a_past_round_has_its_month_of_issue(lead):
+    predictand = {"source": gauge_file(rain()), "season": "JAS", "units": "mm"}
+    predictor = {"source": "demo-sst"} | ({} if lead is None else {"lead": lead})
+    tables = {"forecast": {"year": 2014}, "analysis": {"years": [1990, 2013]}, "also": [{"season": "DJF"}]}
+    s4cast.run({"model": "outlook", "predictand": predictand, "predictor": predictor, **tables}, out="out")
+    main, winter = (s4cast.summary(folder)["outlook"] for folder in ("out", "out/also/DJF"))
+    assert (winter["first_month"], winter["issued"]) == ("2014-12", main["issued"])

@@ -33,7 +33,7 @@ CAUSES = {
 _RECORDS = {
     "shown": N_("Tried on {first}–{last}, this method did better than the usual chances."),
     "probable": N_("Tried on {first}–{last}, this method scored above the usual chances, but that could be luck."),
-    "none": N_("Tried on {first}–{last}, this method did no better than the usual chances."),
+    "none": N_("Tried on {first}–{last}, this method did no better than luck."),
 }
 _AT_THE_SITES = {
     "shown": N_("Place by place, it clearly did better."),

@@ -86,7 +86,7 @@ def beyond_own_past(series: np.ndarray, last_year: np.ndarray) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def _resample_counts(cases: int, seed: int, block: int) -> np.ndarray:
+def resample_counts(cases: int, seed: int, block: int) -> np.ndarray:
     """(case, resample): how often each case is drawn. The first resample is the sample itself."""
     blocks = -(-cases // block)
     starts = np.random.default_rng([seed, cases]).integers(cases, size=(_RESAMPLES, blocks))
@@ -105,7 +105,7 @@ def bootstrap(
 
     Cases are drawn in circular blocks, as successive years are not independent.
     """
-    values = score(_resample_counts(cases, seed, block))
+    values = score(resample_counts(cases, seed, block))
     finite = values[1:][np.isfinite(values[1:])]
     edges = np.quantile(finite, [alpha / 2, 1 - alpha / 2]) if finite.size else [np.nan, np.nan]
     return np.array([values[0], *edges])

@@ -21,21 +21,17 @@ def copied_months(values: np.ndarray, expected: np.ndarray) -> np.ndarray:
     # Zeros repeat by nature, and prove nothing.
     is_telling = ~np.isnan(values) & (values != 0)
     by_chance = np.median([_share_equal(months, 12 * apart) for apart in (1, 2, 3, 4, 5)], axis=0)
-    running_on = np.maximum(by_chance, _share_equal(months, 1))
-    is_habit = running_on > _HABIT
-
-    def surprise(chance: np.ndarray) -> np.ndarray:
-        return is_telling * -np.log(chance).astype(np.float32)
-
-    usual = surprise(np.where(is_habit, running_on, by_chance))
-    copied = _repeated_rows(values, usual, misfit)
-    as_rows = (each.reshape(12 * years, stations, 1) for each in (values, usual, 0 * misfit))
+    is_same = np.diff(months, axis=0, prepend=np.nan).reshape(values.shape) == 0
+    has_habit = ((is_same & is_telling).mean(axis=0) > _HABIT).any(axis=0)
+    surprise = (is_telling & ~has_habit) * -np.log(by_chance).astype(np.float32)
+    copied = _repeated_rows(values, surprise, misfit)
+    as_rows = (each.reshape(12 * years, stations, 1) for each in (values, surprise, 0 * misfit))
     copied |= _repeated_rows(*as_rows).reshape(values.shape)
     months = np.where(copied, np.nan, values).reshape(-1, stations)
     for lag in (1, 12):
         is_same = np.zeros(months.shape, bool)
         is_same[lag:] = months[lag:] == months[:-lag]
-        copied |= (over_runs(usual, is_same) > _SURPRISE).reshape(values.shape) & is_telling
+        copied |= (over_runs(surprise, is_same) > _SURPRISE).reshape(values.shape) & is_telling
     return copied
 
 

@@ -154,9 +154,9 @@ def shared_slips(rain: np.ndarray, neighbours: np.ndarray) -> np.ndarray:
 
 
 def never_near_zero(amounts: np.ndarray, least_median: float = 0) -> np.ndarray:
-    """(calendar month, station): where, zeros apart, no year had under a quarter of the median."""
+    """(calendar month, station): where zeros are rare, and no other year had under a quarter of the median."""
     lowest, median = quantiles(np.where(amounts > 0, amounts, np.nan), [0, 0.5], fewest=FEWEST_YEARS)
-    return (lowest > median / 4) & (median > least_median)
+    return (lowest > median / 4) & (median > least_median) & (mean(np.sign(amounts)) > 0.85)
 
 
 def long_dry_runs(rain: np.ndarray) -> np.ndarray:

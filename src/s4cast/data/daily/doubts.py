@@ -49,7 +49,7 @@ _FAULTS = {
 def doubts_about_search(
     record: Record, window: Window, dates: np.ndarray | None = None, longest: int = LONGEST_SEARCH
 ) -> list[str]:
-    """Refuse a search whose dates would be its own and not the climate's. Warn of a rule that usually finds none.
+    """Refuse a search whose dates would be its own and not the climate's. Warn where no other suits.
 
     `dates` are the record's in the `window`, if they have been read. A season has `longest` months at most.
     """
@@ -66,8 +66,8 @@ def doubts_about_search(
             better = _best(sample, _choices(search, fault, longest))
             way_out = f"Try {better}, which suits these data." if better else "No season suits: try a smaller region."
             message = f"{_FAULTS[search.statistic, fault].format(size)} {way_out}"
-            if (search.statistic, fault) != ("onset", "never"):
-                raise InputError(message)
+            if better and (search.statistic, fault) != ("onset", "never") and search.is_checked:
+                raise InputError(f'{message} To search these months all the same, set predictand.checks = "none".')
             return [message]
     return []
 

@@ -33,6 +33,7 @@ class StatisticSegment(Segment):
     season: Season
     rule: Rule
     factors: tuple[float, float]
+    is_checked: bool
 
     @contextmanager
     def open(self) -> Iterator[Reader]:
@@ -73,10 +74,12 @@ def as_forecast(record: Record, predictand: Forecastable) -> Record:
         record = replace(record, stated=KINDS[predictand.quantity])
     if predictand.statistic is None:
         return record
-    return statistic_of(record, predictand.statistic, predictand.months, predictand.rule or Rule())
+    return statistic_of(
+        record, predictand.statistic, predictand.months, predictand.rule or Rule(), predictand.checks != "none"
+    )
 
 
-def statistic_of(daily: Record, statistic: str, season: Season, rule: Rule) -> Record:
+def statistic_of(daily: Record, statistic: str, season: Season, rule: Rule, is_checked: bool = True) -> Record:
     if not is_daily(daily):
         raise InputError(
             f'statistic = "{statistic}" needs one value a day, and {daily.name} has {_steps_of(daily)}. '
@@ -108,6 +111,7 @@ def statistic_of(daily: Record, statistic: str, season: Season, rule: Rule) -> R
         season=season,
         rule=rule,
         factors=factors,
+        is_checked=is_checked,
     )
     timeline = Timeline.of_months(ends, season.length)
     return Record(daily.name, daily.source, [segment], timeline, ends, "day", daily.files, notes, quantity)

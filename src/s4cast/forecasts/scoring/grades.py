@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from s4cast.core.statistics.scores import _resample_counts
+from s4cast.core.statistics.scores import resample_counts
 from s4cast.results.verdict import GRADES
 
 FEWEST_YEARS = 5
@@ -44,6 +44,6 @@ def _share_of_losses(gain: np.ndarray, seed: int) -> np.ndarray:
     for count in np.unique(years[years >= FEWEST_YEARS]):
         places = years == count
         own = gain.T[places][is_scored.T[places]].reshape(-1, count)
-        resampled = own @ _resample_counts(int(count), seed, _BLOCK_YEARS)[:, 1:]
+        resampled = own @ resample_counts(int(count), seed, _BLOCK_YEARS)[:, 1:]
         share[places] = (resampled <= _ROUNDING * count).mean(axis=1)
     return share

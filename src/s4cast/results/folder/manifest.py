@@ -23,7 +23,7 @@ _FIGURES = (
     "stationarity|tau-test|tau-test-maps|terciles|validation-bias|verification|worth|"
     "cumulative-skill|drivers|eigenmode-alone|events|exceedance|optimal-correlations|past-ensembles|past-forecasts|"
     "reliability|rivals|skill-by-(order|target-month)|sst|stability|variance-budget|zone-skill|zones|"
-    "calendar|dates|no-date|trigger|"
+    "checks|calendar|dates|no-date|trigger|"
     "(correlation|rmse|rmse-skill|skill)-maps|(correlation|regression)-(predictand|predictor|second_predictor)"
 )
 _SUFFIXES = r"(-(mode|lead|field)-\d+)*(-[JFMASOND][A-Za-z+]*)?"
