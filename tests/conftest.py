@@ -14,6 +14,8 @@ settings.register_profile(
 settings.register_profile("thorough", settings.get_profile("quick"), max_examples=3000, derandomize=False)
 settings.load_profile("quick")
 threadpool_limits(1, "blas")
+# Python reads this as it starts, so it holds in pytest's workers. With -n0, set it yourself.
+os.environ["PYTHONWARNDEFAULTENCODING"] = "1"
 _DATA = Path(os.environ["S4CAST_DATA"]).resolve() if os.environ.get("S4CAST_DATA") else None
 
 
