@@ -62,15 +62,6 @@ def test_results_with_a_zeroed_block_are_called_damaged(caplog):
         assert "is damaged" in said or not any(whole[start : start + 512])
 
 
-def test_zeros_on_which_the_library_would_hang_are_called_damage():
-    whole = (FIRST_RELEASE / "mca/results.nc").read_bytes()
-    start = whole.index(b"GCOL") + 16
-    Path("results.nc").write_bytes(whole[:start] + bytes(512) + whole[start + 512 :])
-    opening = "import s4cast; s4cast.open_results('.')"
-    done = subprocess.run([sys.executable, "-c", opening], capture_output=True, text=True, timeout=120)
-    assert "results.nc is damaged" in done.stderr
-
-
 def test_running_out_of_memory_anywhere_gives_one_message(monkeypatch):
     monkeypatch.setattr(_study, "prepare", mock.Mock(side_effect=MemoryError))
     done = command("run", "study.toml")

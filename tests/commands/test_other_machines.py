@@ -5,9 +5,7 @@ import os
 import re
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
-import netCDF4
 import pytest
 import xarray as xr
 from fontTools.fontBuilder import FontBuilder
@@ -44,14 +42,19 @@ def test_a_folder_whose_name_is_not_utf_8():
 
 
 def test_a_folder_that_the_netcdf_library_cannot_reach(monkeypatch):
-    def as_on_windows(path, *arguments, **options):
-        if not str(path).isascii():
-            raise FileNotFoundError(2, "No such file or directory")
-        return netCDF4.Dataset(path, *arguments, **options)
-
-    monkeypatch.setattr("s4cast._netcdf.netCDF4", SimpleNamespace(Dataset=as_on_windows))
+    monkeypatch.setattr("s4cast._netcdf._IS_WINDOWS", True)
     Path("José").mkdir()
     run_in(Path("José"))
+
+
+@pytest.mark.parametrize("format", ["NETCDF3_CLASSIC", "NETCDF4"])
+def test_a_file_that_is_mostly_header_is_read_there_too(format, monkeypatch):
+    monkeypatch.setattr("s4cast._netcdf._IS_WINDOWS", True)
+    time = ("time", range(24), {"units": "months since 2000-01-01"})
+    index = xr.Dataset({"soi": ("time", range(24))}, {"time": time}, {f"note{n}": "long " * 50 for n in range(40)})
+    index.to_netcdf("soi.nc", format=format)
+    Path("soi.nc").rename("José.nc")
+    assert "Jan 2000 to Dec 2001" in command("inspect", "José.nc").out
 
 
 @pytest.mark.parametrize(

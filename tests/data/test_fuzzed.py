@@ -48,8 +48,8 @@ def test_a_cpt_grid_off_the_globe_is_refused():
 @pytest.mark.parametrize(
     ("coordinate", "attributes", "message"),
     [
-        ("lat", {"scale_factor": "one"}, "scale_factor of the coordinate lat"),
-        ("lon", {"add_offset": [1.0, 2.0]}, "add_offset of the coordinate lon"),
+        ("lat", {"scale_factor": "one"}, "scale_factor of lat"),
+        ("lon", {"add_offset": [1.0, 2.0]}, "add_offset of lon"),
         ("time", {"add_offset": 1e300, "units": "months since 1951-01"}, "far too large"),
     ],
 )

@@ -1,22 +1,20 @@
-"""The raw variables of a gridded file or of a DataArray, behind one small interface.
-
-NetCDF is opened with the netCDF4 library itself, since xarray offers no way to size a variable's chunk cache or to see
-that a classic file is cut short. Every other format comes through xarray.
-"""
+"""The variables of a gridded file or of a DataArray. xarray reads and unpacks them, a part at a time."""
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import netCDF4
 import numpy as np
+import xarray as xr
 
 from s4cast._errors import InputError
 from s4cast._netcdf import open_netcdf
-from s4cast.data.formats.archives import Location, damaged
+from s4cast.data.formats.archives import damaged
 from s4cast.data.formats.engines import GriddedFile, failures_of, open_dataset
 
 # The NetCDF library is not thread-safe, and cluster workers have threads.
@@ -26,16 +24,24 @@ _LARGEST_CACHE = 256 * 2**20
 
 @dataclass(frozen=True, eq=False)
 class Variable:
+    """`file` is None for an array that Python handed over."""
+
     name: str
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: np.dtype
     attrs: dict[str, Any]
-    read: Callable[[Any], np.ndarray]
+    stored: xr.Variable
+    file: GriddedFile | None
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    def read(self, key: Any) -> np.ndarray:
+        """The numbers as they are stored."""
+        with failures_of(self.file) if self.file else nullcontext():
+            return self.stored[key].values
 
     def text(self, attribute: str) -> str:
         return str(self.attrs.get(attribute, "")).strip()
@@ -44,21 +50,59 @@ class Variable:
         return self.read(...)
 
     def numbers(self) -> np.ndarray:
-        """A coordinate as floats, unpacked, with NaN for its fill value."""
+        """A coordinate as floats, with NaN where it has no value."""
         raw = self.whole()
-        values = raw.astype(float)
-        if "_FillValue" in self.attrs:
-            values = np.where(raw == self.attrs["_FillValue"], np.nan, values)
-        values = np.where(np.abs(values) > 1e29, np.nan, values)
-        return values * self._number("scale_factor", 1) + self._number("add_offset", 0)
+        return np.where(np.abs(raw.astype(float)) > 1e29, np.nan, self.unpack(raw))
 
-    def _number(self, attribute: str, default: float) -> float:
+    def unpack(self, raw: np.ndarray) -> np.ndarray:
+        """From stored numbers to physical ones, in double precision, with NaN for the declared fill values."""
+        attrs: dict[str, Any] = {"_Unsigned": "true"} if self.text("_Unsigned") == "true" else {}
+        if fills := self._fills():
+            attrs |= {"_FillValue": fills[0], "missing_value": fills}
+        if (packing := self._packing()) != (1, 0):
+            attrs |= {"scale_factor": packing[0], "add_offset": packing[1]}
+        if not attrs or raw.dtype.kind not in "fiu":
+            return raw.astype(float)
+        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+            unpacked = xr.decode_cf(xr.Dataset({"values": ("place", raw.ravel(), attrs)}))
+        return unpacked.variables["values"].values.astype(float, copy=False).reshape(raw.shape)
+
+    def _fills(self) -> list[Any]:
+        fills = [fill for key in ("_FillValue", "missing_value", "fill_value") for fill in self._stated(key)]
+        if self.dtype.kind in "iu" and self.dtype.itemsize > 1 and not fills:
+            return [netCDF4.default_fillvals[self.dtype.str[1:]]]
+        # A fill that is stated in double precision must match values that are stored in single.
+        with np.errstate(over="ignore"):
+            fills = [self.dtype.type(fill) if self.dtype.kind == "f" else fill for fill in fills]
+        return [fill for fill in fills if np.isfinite(fill)]
+
+    def _packing(self) -> tuple[float, float]:
+        """The scale and the offset."""
+        for key in ("scale_factor", "add_offset"):
+            if self.text(key) and len(self._stated(key)) != 1:
+                raise InputError(f'The {key} of {self.name} is "{self.text(key)}". Make it one number.')
+        return (self._stated("scale_factor") or [1.0])[0], (self._stated("add_offset") or [0.0])[0]
+
+    def _stated(self, attribute: str) -> list[float]:
         try:
-            return float(np.asarray(self.attrs.get(attribute, default)).item())
-        except (TypeError, ValueError):
-            raise InputError(
-                f'The {attribute} of the coordinate {self.name} is "{self.text(attribute)}". Make it one number.'
-            ) from None
+            return [float(value) for value in np.ravel(self.attrs.get(attribute, []))]
+        except ValueError:
+            return []
+
+    def valid_range(self) -> tuple[float, float] | None:
+        """In physical numbers, and a little wider than it is declared. xarray does not apply it."""
+        keys = [key for key in ("valid_range", "valid_min", "valid_max") if key in self.attrs]
+        if not keys:
+            return None
+        valid = self._stated("valid_range")
+        if len(valid) != 2:
+            valid = [(self._stated("valid_min") or [-np.inf])[0], (self._stated("valid_max") or [np.inf])[0]]
+        # A range of the stored type is in stored numbers (CF); a float range on packed data is in physical ones.
+        if np.asarray(self.attrs[keys[0]]).dtype.kind in "iu" and self.dtype.kind in "iu":
+            scale, offset = self._packing()
+            valid = sorted(edge * scale + offset for edge in valid)
+        slack = 1e-3 * (valid[1] - valid[0]) if np.isfinite(valid).all() else 1e-6
+        return valid[0] - slack, valid[1] + slack
 
     def labels(self) -> list[str]:
         values = self.whole()
@@ -83,60 +127,54 @@ class Contents:
 def open_contents(origin: Any) -> Iterator[Contents]:
     """`origin` is a GriddedFile, or an xarray DataArray or Dataset."""
     if not isinstance(origin, GriddedFile):
-        yield _contents_of_xarray(origin, None)
+        dataset = origin.to_dataset(name=origin.name or "values") if isinstance(origin, xr.DataArray) else origin
+        yield _contents(dataset.variables, dataset.attrs, None)
     elif origin.kind == "NetCDF":
-        with _LOCK, _open_netcdf(origin.location) as dataset:
-            variables = {name: _of_netcdf(item, origin.location) for name, item in _variables(dataset).items()}
-            yield Contents(variables, dataset.__dict__)
+        with _LOCK, _open_netcdf(origin) as contents:
+            yield contents
     else:
-        with _LOCK, open_dataset(origin) as opened:
-            yield _contents_of_xarray(opened, origin)
+        with _LOCK, open_dataset(origin) as dataset:
+            yield _contents(dataset.variables, dataset.attrs, origin)
+
+
+def _contents(stored: Mapping[Any, xr.Variable], attrs: Mapping[Any, Any], file: GriddedFile | None) -> Contents:
+    variables = {}
+    for name, item in stored.items():
+        kept = {key: item.encoding[key] for key in ("bounds", "coordinates") if item.encoding.get(key)}
+        dims = tuple(map(str, item.dims))
+        variables[str(name)] = Variable(str(name), dims, item.shape, item.dtype, item.attrs | kept, item, file)
+    return Contents(variables, dict(attrs))
 
 
 @contextmanager
-def _open_netcdf(file: Location) -> Iterator[netCDF4.Dataset]:
-    path = file.on_disk()
+def _open_netcdf(file: GriddedFile) -> Iterator[Contents]:
+    path = file.location.on_disk()
     try:
         dataset = open_netcdf(path)
     except (OSError, RuntimeError, UnicodeError, AttributeError):
-        raise damaged(file) from None
+        raise damaged(file.location) from None
     with dataset:
-        dataset.set_auto_maskandscale(False)
-        dataset.set_auto_chartostring(False)
         if dataset.data_model.startswith("NETCDF3") and path.stat().st_size < _least_classic_size(dataset):
-            raise damaged(file)
-        yield dataset
+            raise damaged(file.location)
+        with failures_of(file):
+            contents = _contents(_variables(dataset), dataset.__dict__, file)
+        yield contents
 
 
-def _variables(group: netCDF4.Dataset) -> dict[str, netCDF4.Variable]:
-    """With those of the file's only group, if it has just one."""
+def _variables(group: netCDF4.Dataset) -> dict[str, xr.Variable]:
+    """With those of the file's only group, if it has just one. No value is read yet, not even a coordinate's."""
     inner = _variables(next(iter(group.groups.values()))) if len(group.groups) == 1 else {}
-    return inner | group.variables
-
-
-def _of_netcdf(stored: netCDF4.Variable, file: Location) -> Variable:
-    cached = False
-
-    def read(key: Any) -> np.ndarray:
-        nonlocal cached
-        try:
-            if not cached and stored.ndim > 2:
-                _cache_a_layer_of_chunks(stored)
-            cached = True
-            return np.asarray(stored[key])
-        except (OSError, RuntimeError):
-            raise damaged(file) from None
-
-    dtype = stored.dtype if isinstance(stored.dtype, np.dtype) else np.dtype(object)
-    return Variable(stored.name, stored.dimensions, stored.shape, dtype, stored.__dict__, read)
+    for stored in group.variables.values():
+        _cache_a_layer_of_chunks(stored)
+    return inner | dict(xr.backends.NetCDF4DataStore(group).get_variables())
 
 
 def _cache_a_layer_of_chunks(stored: netCDF4.Variable) -> None:
     """Months are read a few at a time; without room for the chunks they share, each is unpacked again and again."""
     chunks = stored.chunking()
-    if isinstance(chunks, list):
+    if isinstance(chunks, list) and stored.ndim > 2:
         across = math.prod(math.ceil(size / chunk) for size, chunk in zip(stored.shape[1:], chunks[1:], strict=True))
-        needed = (across + 1) * math.prod(chunks) * stored.dtype.itemsize
+        needed = (across + 1) * math.prod(chunks) * np.dtype(stored.dtype).itemsize
         stored.set_var_chunk_cache(size=min(needed, _LARGEST_CACHE), nelems=10 * across + 1009)
 
 
@@ -154,18 +192,3 @@ def _least_classic_size(dataset: netCDF4.Dataset) -> int:
     for name, item in dataset.variables.items():
         total += 20 + padded(len(name)) + 4 * item.ndim + attributes(item) + math.prod(item.shape) * item.dtype.itemsize
     return total
-
-
-def _contents_of_xarray(data: Any, file: GriddedFile | None) -> Contents:
-    dataset = data.to_dataset(name=data.name or "values") if hasattr(data, "to_dataset") else data
-
-    def wrap(name: str, item: Any) -> Variable:
-        def read(key: Any) -> np.ndarray:
-            with failures_of(file) if file else nullcontext():
-                return np.asarray(item[key].values)
-
-        kept = {key: item.encoding[key] for key in ("bounds", "coordinates") if item.encoding.get(key)}
-        dims = tuple(map(str, item.dims))
-        return Variable(name, dims, item.shape, item.dtype, item.attrs | kept, read)
-
-    return Contents({str(name): wrap(str(name), item) for name, item in dataset.variables.items()}, dataset.attrs)

@@ -16,7 +16,6 @@ from s4cast.data.formats.container import Contents, Variable, open_contents
 from s4cast.data.formats.curvilinear import Binning
 from s4cast.data.formats.gridded_time import times_of
 from s4cast.data.formats.gridded_values import GriddedSegment, Layout
-from s4cast.data.formats.packing import Packing
 from s4cast.data.quantities import RAIN, quantity_of
 from s4cast.data.records.choice import choose_variables, find_name
 from s4cast.data.records.segment import ArraySegment, Segment, Stamps
@@ -114,7 +113,7 @@ def _segment(
         origin=origin,
         stored_name=data.name,
         layout=Layout(times.dims, row, column, fixed, tuple(averaged), tuple(merged), times.places, times.steps),
-        packing=Packing.of(data),
+        valid_range=data.valid_range(),
         binning=binning,
         model=_model(contents, data),
     )

@@ -10,7 +10,6 @@ import numpy as np
 from s4cast.answers.base import Source
 from s4cast.data.formats.container import Variable, open_contents
 from s4cast.data.formats.curvilinear import Binning
-from s4cast.data.formats.packing import Packing
 from s4cast.data.quantities import quantity_of
 from s4cast.data.records.fills import ValueCounts, find_fills, mask_fills
 from s4cast.data.records.segment import Reader, Segment
@@ -42,11 +41,10 @@ class GriddedSegment(Segment):
     origin: Any
     stored_name: str
     layout: Layout
-    packing: Packing
+    valid_range: tuple[float, float] | None
     binning: Binning | None = None
     model: dict[str, str] = field(default_factory=dict)
     marks: np.ndarray = field(default_factory=lambda: np.zeros(0))
-    trust_range: bool = True
 
     @contextmanager
     def open(self) -> Iterator[Reader]:
@@ -78,9 +76,8 @@ class GriddedSegment(Segment):
         self.spread = tally.without(self.marks).spread()
         # Tools that convert units or take anomalies leave the old valid range behind.
         sample = mask_fills(sample, self.marks, self.notes)
-        outside = self.packing.outside(sample)
-        if outside is not None and np.unique(sample[outside]).size > 3:
-            self.trust_range = False
+        if self.valid_range and np.unique(sample[_outside(sample, *self.valid_range)]).size > 3:
+            self.valid_range = None
             self.notes.append("Its declared valid range does not fit its values, and is ignored.")
 
     def _sample(self, data: Variable) -> np.ndarray:
@@ -97,7 +94,7 @@ class GriddedSegment(Segment):
             thickness = max(1, _SAMPLE_VALUES // width)
             bands = [band[:thickness] for band in np.array_split(bands[0], min(height, 8))]
         raw = _joined([self._raw(data, places, rows, np.arange(width)) for rows in bands], axis=3)
-        return self.packing.unpack(raw)
+        return data.unpack(raw)
 
     def _read(self, data: Variable, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """(step, row, column): the mean over the members."""
@@ -113,9 +110,9 @@ class GriddedSegment(Segment):
 
     def _members(self, data: Variable, places: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         """(stored place, member, row, column)."""
-        values = mask_fills(self.packing.unpack(self._raw(data, places, rows, columns)), self.marks, self.notes)
-        if self.trust_range and (outside := self.packing.outside(values)) is not None:
-            values[outside] = np.nan
+        values = mask_fills(data.unpack(self._raw(data, places, rows, columns)), self.marks, self.notes)
+        if self.valid_range:
+            values[_outside(values, *self.valid_range)] = np.nan
         merged = values[:, :, 0]
         for other in range(1, values.shape[2]):
             merged = np.where(np.isnan(merged), values[:, :, other], merged)
@@ -153,6 +150,10 @@ class GriddedSegment(Segment):
         for place in np.transpose(np.unravel_index(steps, [sizes[dim] for dim in dims])).tolist():
             keys.append({dim: slice(at, at + 1) for dim, at in zip(dims, place, strict=True)})
         return keys
+
+
+def _outside(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    return (values < low) | (values > high)
 
 
 def _mean_of_valid(values: np.ndarray, axis: int | tuple[int, ...]) -> np.ndarray:

@@ -13,6 +13,7 @@ import xarray as xr
 
 from s4cast._errors import InputError
 from s4cast._months import from_iso, iso, spoken
+from s4cast._netcdf import open_netcdf, write_netcdf
 from s4cast.answers.boxes import Box
 from s4cast.data.records.sites import Sites
 from s4cast.data.sources.catalogue import MonthlyMaps
@@ -100,14 +101,14 @@ def _fetch_months(
 
 def _check_same_box(folder: Path, box: Box) -> None:
     if earlier := next(folder.glob("*.nc"), None):
-        with xr.open_dataset(earlier) as held:
-            if held.attrs.get("box") != str(box):
+        with open_netcdf(earlier) as held:
+            if getattr(held, "box", None) != str(box):
                 raise InputError(f"{folder} holds another area than {box}. Move it away, and run the command again.")
 
 
 def _save(values: xr.DataArray, box: Box, path: Path) -> None:
     part = path.with_suffix(".part")
-    values.to_dataset().assign_attrs(box=str(box)).to_netcdf(part, encoding={values.name: {"zlib": True}})
+    write_netcdf(values.to_dataset().assign_attrs(box=str(box)), part, {values.name: {"zlib": True}})
     part.replace(path)
 
 

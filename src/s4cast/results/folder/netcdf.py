@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast._errors import InputError
-from s4cast._netcdf import create_netcdf, open_netcdf
+from s4cast._netcdf import open_netcdf, write_netcdf
 from s4cast._text import encodable
 from s4cast.results.labelled import FORMAT, Result
 
@@ -17,7 +17,6 @@ from s4cast.results.labelled import FORMAT, Result
 _DOUBLE_UP_TO = 20_000
 _COMPRESSED_FROM = 1000
 _CHUNK_VALUES = 500_000
-_CHECKED_BYTES = 1 << 24
 
 
 def write(result: Result, path: Path) -> None:
@@ -25,8 +24,7 @@ def write(result: Result, path: Path) -> None:
     data = data.assign_attrs({name: encodable(text) for name, text in data.attrs.items() if isinstance(text, str)})
     encoding = {name: _encoding(variable, name in data.coords) for name, variable in data.variables.items()}
     try:
-        with create_netcdf(path) as file:
-            data.dump_to_store(xr.backends.NetCDF4DataStore(file), encoding=encoding)
+        write_netcdf(data, path, encoding)
     except RuntimeError as failure:
         # The NetCDF library reports a full disk only as "HDF error".
         raise OSError(errno.EIO, f"{failure}; the disk may be full", str(path)) from None
@@ -69,7 +67,7 @@ def read(path: Path) -> xr.Dataset:
     dates = xr.coders.CFDatetimeCoder(time_unit="s")
     with ExitStack() as on_failure:
         try:
-            store = xr.backends.NetCDF4DataStore(open_netcdf(path, _CHECKED_BYTES))
+            store = xr.backends.NetCDF4DataStore(open_netcdf(path))
             on_failure.callback(store.close)
             dataset = xr.open_dataset(store, engine="store", decode_times=dates, decode_timedelta=False, cache=False)
         except PermissionError:
