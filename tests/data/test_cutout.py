@@ -55,6 +55,7 @@ def server(monkeypatch):
         state.now += seconds
 
     monkeypatch.setattr(tiles, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: state.now))
+    monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=sleep))
     monkeypatch.setattr(cutout, "last_complete_month", lambda: from_iso("1981-06"))
     with mirror(Handler, monkeypatch):
         yield state
@@ -123,10 +124,18 @@ def test_it_stops_when_told_and_keeps_what_came(server, fault, said):
 
 @pytest.mark.parametrize(
     ("fault", "wait"),
-    [((429, {"Retry-After": 30}), 30), ((429, {}), 60), ((206, {"Content-Range": "bytes 5-9/99"}), 2)],
+    [((429, {"Retry-After": 30}), 30), ((429, {}), 60), ((500, {}), 1), ((206, {"Content-Range": "bytes 5-9/99"}), 1)],
 )
 def test_it_waits_as_long_as_it_is_asked_to(server, fault, wait):
     server.faults = {3: fault}
     assert command(*RWANDA).status == 0
     assert server.times[4] - server.times[3] == wait
+    assert_exact("rwanda")
+
+
+def test_a_region_comes_into_a_folder_with_an_accent(server, monkeypatch):
+    Path("José").mkdir()
+    monkeypatch.chdir("José")
+    for months in (4, 0):
+        assert f"Added {months} months" in command(*RWANDA, "--data-dir", Path("data_files").absolute()).out
     assert_exact("rwanda")

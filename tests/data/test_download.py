@@ -59,7 +59,7 @@ def server(monkeypatch):
             self.wfile.write(body[: int(fault * len(body))])
 
     with mirror(Handler, monkeypatch):
-        monkeypatch.setattr(download, "time", SimpleNamespace(sleep=state.waits.append))
+        monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=state.waits.append, time=time.time))
         yield state
 
 
@@ -237,7 +237,7 @@ def test_a_second_address_is_tried_where_the_first_gives_nothing(server, faults)
     assert command("inspect", "gpcc-2.5").status == 0
 
 
-@pytest.mark.parametrize("faults", [[403], [429] * download.ATTEMPTS, [0.5] + [500] * (download.ATTEMPTS - 1)])
+@pytest.mark.parametrize("faults", [[403], [429] * download.ATTEMPTS, [0.5] + [500] * download.ATTEMPTS])
 def test_no_second_address_is_tried_after_a_refusal_or_at_the_cost_of_what_has_come(server, faults):
     server.faults = list(faults)
     assert command("data", "download", "ersst-v5").status == 2

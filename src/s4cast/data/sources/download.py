@@ -3,7 +3,6 @@
 import datetime
 import hashlib
 import json
-import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,12 +12,17 @@ from s4cast.data.formats.detect import read_file
 from s4cast.data.records.joining import join
 from s4cast.data.records.record import Record
 from s4cast.data.sources.catalogue import Entry
-from s4cast.data.sources.transfer import NotThereError, Reply, Report, Transfer, TryAgainError, UnavailableError
+from s4cast.data.sources.transfer import (
+    ATTEMPTS,
+    BrokenReplyError,
+    NotThereError,
+    Reply,
+    Report,
+    Transfer,
+    UnavailableError,
+    gave_up,
+)
 from s4cast.data.sources.turns import sole_use
-
-# Tries in a row that may bring no new bytes, and the seconds before the first retry.
-ATTEMPTS = 5
-PAUSE = 1.0
 
 
 def download(entry: Entry, target: Path, report: Report, refresh: bool = False) -> bool:
@@ -76,7 +80,7 @@ def _fetch(transfer: Transfer, receipts: Path, report: Report) -> bool:
     held_checksum = _checksum(target) if target.exists() else None
     receipt = known.get(transfer.url, {})
     held = receipt if held_checksum and receipt.get("sha256") == held_checksum else {}
-    outcome = _with_retries(transfer, held, report)
+    outcome = _resuming(transfer, held, report)
     if outcome is Reply.NOTHING_NEWER:
         return False
     checksum = _checksum(transfer.part)
@@ -99,37 +103,38 @@ def _fetch(transfer: Transfer, receipts: Path, report: Report) -> bool:
     return checksum != held_checksum
 
 
-def _with_retries(transfer: Transfer, held: dict[str, str], report: Report) -> Reply:
+def _resuming(transfer: Transfer, held: dict[str, str], report: Report) -> Reply:
+    """Ask for the rest of a broken reply, for as long as that brings new bytes."""
     failures = 0
     furthest = 0
     at_first = transfer.size
     unconfirmed = None
-    while True:
-        try:
-            outcome = transfer.request(held, report)
-            if outcome is not Reply.PERHAPS_WHOLE or _checksum(transfer.part) == unconfirmed:
-                return outcome
-            if _is_netcdf(transfer.part):
-                # Its header says how long it is.
-                with suppress(InputError):
-                    _record(transfer.part, transfer.target.name)
-                    return Reply.WHOLE
-            else:
-                transfer.forget_version()
-            # A line is unlikely to drop twice at the same byte.
-            unconfirmed = _checksum(transfer.part)
-            raise TryAgainError("the reply was cut short")
-        except TryAgainError as failure:
+    try:
+        while failures < ATTEMPTS:
+            try:
+                outcome = transfer.request(held, report)
+                # A line is unlikely to drop twice at the same byte.
+                if outcome is not Reply.PERHAPS_WHOLE or _checksum(transfer.part) == unconfirmed:
+                    return outcome
+                if _is_netcdf(transfer.part):
+                    # Its header says how long it is.
+                    with suppress(InputError):
+                        _record(transfer.part, transfer.target.name)
+                        return Reply.WHOLE
+                else:
+                    transfer.forget_version()
+                unconfirmed = _checksum(transfer.part)
+                cause = "the reply was cut short"
+            except BrokenReplyError as failure:
+                cause = str(failure)
             failures = 1 if transfer.size > furthest else failures + 1
             furthest = max(transfer.size, furthest)
-            if failures >= ATTEMPTS:
-                # Another address would start from the first byte, and a busy server's wish holds for both.
-                kind = InputError if transfer.size > at_first or failure.wait else UnavailableError
-                raise kind(
-                    f"Could not download {transfer.url} in {ATTEMPTS} tries: {failure}. Run the command again to go on "
-                    f"from where it stopped, or {transfer.by_hand}."
-                ) from None
-            time.sleep(max(failure.wait, PAUSE * 2 ** (failures - 1)))
+        raise UnavailableError(gave_up(transfer.url, cause, transfer.by_hand))
+    except UnavailableError as failure:
+        if transfer.size > at_first:
+            # Another address would start from the first byte.
+            raise InputError(str(failure)) from None
+        raise
 
 
 def _readable(transfer: Transfer) -> Record | None:

@@ -4,7 +4,7 @@ import re
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,16 @@ import requests
 from s4cast._errors import InputError
 from s4cast.answers.boxes import Box
 from s4cast.data.records.sites import Sites, Window, cut
-from s4cast.data.sources.transfer import SILENT_SECONDS, TryAgainError, check_status, connection_to, validators
+from s4cast.data.sources.transfer import (
+    ATTEMPTS,
+    BrokenReplyError,
+    check_status,
+    gave_up,
+    patient_session,
+    reply_from,
+    validators,
+)
 
-ATTEMPTS = 4
 # A Cloud Optimized GeoTIFF lists its tiles within the first of these many bytes, or with many tiles the second.
 _HEADS = (1 << 14, 1 << 18)
 # Tiles this few bytes apart are fetched by one request.
@@ -43,39 +50,31 @@ class PacedClient:
     """Begins a request at most every `pause` seconds, and less often after each complaint."""
 
     pause: float
-    session: requests.Session = field(default_factory=requests.Session)
+    session: requests.Session = field(default_factory=patient_session)
     _not_before: float = 0
 
     def get(self, url: str, span: Span) -> Piece:
         """A server that knows no ranges sends the whole file."""
-        failures = 0
-        while True:
+        for _ in range(ATTEMPTS):
             time.sleep(max(0, self._not_before - time.monotonic()))
             self._not_before = time.monotonic() + self.pause
-            try:
-                with connection_to(url, _WAY_OUT):
-                    return self._get(url, span)
-            except TryAgainError as failure:
-                failures += 1
-                if failures == ATTEMPTS:
-                    raise InputError(
-                        f"In {ATTEMPTS} tries of {url}, {failure}. Run the command again to go on."
-                    ) from None
-                self._not_before = time.monotonic() + max(failure.wait, self.pause * 2**failures)
-                if failure.wait:
-                    self.pause *= 1.5
+            with suppress(BrokenReplyError):
+                return self._get(url, *span)
+        raise InputError(gave_up(url, "its replies were broken", _WAY_OUT))
 
-    def _get(self, url: str, span: Span) -> Piece:
-        start, stop = span
-        headers = {"Range": f"bytes={start}-{stop - 1}", "Accept-Encoding": "identity"}
-        reply = self.session.get(url, headers=headers, timeout=SILENT_SECONDS)
-        check_status(reply, url, _WAY_OUT)
+    def _get(self, url: str, start: int, stop: int) -> Piece:
+        with reply_from(self.session, url, {"Range": f"bytes={start}-{stop - 1}"}, _WAY_OUT) as reply:
+            check_status(reply, url, _WAY_OUT)
+            if earlier_tries := reply.raw.retries.history:
+                self.pause *= 1.5 if any(earlier.status in (429, 503) for earlier in earlier_tries) else 1
+                self._not_before = time.monotonic() + self.pause
+            content = reply.content
         if reply.status_code == 200:
-            return Piece(0, reply.content, len(reply.content), validators(reply))
+            return Piece(0, content, len(content), validators(reply))
         sent = re.fullmatch(r"bytes (\d+)-\d+/(\d+)", reply.headers.get("Content-Range", "").strip())
-        if not sent or (int(sent[1]), start + len(reply.content)) != (start, min(stop, int(sent[2]))):
-            raise TryAgainError("the server sent another part of the file than was asked for")
-        return Piece(start, reply.content, int(sent[2]), validators(reply))
+        if not sent or (int(sent[1]), start + len(content)) != (start, min(stop, int(sent[2]))):
+            raise BrokenReplyError
+        return Piece(start, content, int(sent[2]), validators(reply))
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,26 @@
 """One HTTP request of a download: it begins a file, goes on with it, or learns that there is nothing newer."""
 
-import datetime
 import json
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from email.utils import parsedate_to_datetime
 from enum import Enum, auto
 from pathlib import Path
 
 import requests
+import urllib3
+from requests.adapters import HTTPAdapter
 
 from s4cast._errors import InputError
 
 Report = Callable[[str, int, int | None], None]
 """(file name, bytes so far, bytes in all)."""
-SILENT_SECONDS = 60
-LONGEST_WAIT_SECONDS = 120
+# Tries in a row that may bring no new bytes.
+ATTEMPTS = 5
+_SILENT_SECONDS = 60
+_LONGEST_WAIT_SECONDS = 120
 # For a server that says "too many requests", and not for how long.
 _COOLING_SECONDS = 60
 # The headers that tell which version a reply holds, and those that ask whether there is a newer one.
@@ -40,33 +42,64 @@ class NotThereError(UnavailableError):
     pass
 
 
-class TryAgainError(Exception):
-    """`wait` is the number of seconds that the server asked for."""
+class BrokenReplyError(Exception):
+    """The server began to answer, but what came is not what was asked for."""
 
-    def __init__(self, cause: str, wait: float = 0) -> None:
-        super().__init__(cause)
-        self.wait = wait
+
+class _Patience(urllib3.Retry):
+    """No try follows another at once, and a long wait is left to the user."""
+
+    def get_backoff_time(self) -> float:
+        return max(super().get_backoff_time(), self.backoff_factor)
+
+    def get_retry_after(self, response: urllib3.BaseHTTPResponse) -> float | None:
+        wait = None
+        with suppress(urllib3.exceptions.InvalidHeader):
+            wait = super().get_retry_after(response)
+        if wait and wait > _LONGEST_WAIT_SECONDS:
+            raise InputError(f"The server is busy, and asks for a wait of {wait / 60:.0f} minutes. Try again then.")
+        return wait or (_COOLING_SECONDS if response.status == 429 else None)
+
+
+def patient_session() -> requests.Session:
+    """It tries again where a connection fails or the server is in trouble, but not after a refusal."""
+    troubles = (408, 429, *range(500, 600))
+    retry = _Patience(ATTEMPTS - 1, other=0, backoff_factor=1, status_forcelist=troubles, raise_on_status=False)
+    session = requests.Session()
+    for scheme in ("http://", "https://"):
+        session.mount(scheme, HTTPAdapter(max_retries=retry))
+    return session
 
 
 @contextmanager
-def connection_to(url: str, way_out: str) -> Iterator[None]:
+def reply_from(
+    session: requests.Session, url: str, headers: dict[str, str], way_out: str
+) -> Iterator[requests.Response]:
     """Turns the failures of `requests` into ours. `way_out` reads like 'fetch the file another way'."""
+    reply = None
     try:
-        yield
+        headers = headers | {"Accept-Encoding": "identity"}
+        with session.get(url, headers=headers, stream=True, timeout=_SILENT_SECONDS) as reply:
+            yield reply
     except requests.RequestException as failure:
-        if isinstance(failure, requests.exceptions.SSLError) and "certificate" in str(failure).lower():
+        is_tls = isinstance(failure, requests.exceptions.SSLError)
+        if is_tls and "certificate" in str(failure).lower():
             raise InputError(
                 f"The certificate of {url} could not be verified. Check this machine's date. If your network "
                 f"inspects HTTPS, set REQUESTS_CA_BUNDLE to its certificate file. Or {way_out}."
             ) from None
-        raise TryAgainError("the connection failed") from None
+        if reply is None and not is_tls:
+            raise UnavailableError(gave_up(url, "the connection failed", way_out)) from None
+        raise BrokenReplyError("the connection failed") from None
+
+
+def gave_up(url: str, cause: object, way_out: str) -> str:
+    return f"Could not download {url}: {cause}. Run the command again to go on from where it stopped, or {way_out}."
 
 
 def check_status(reply: requests.Response, url: str, way_out: str) -> None:
-    """Pass only a reply that holds data. A server that refuses, or asks for a long wait, is not asked again."""
+    """Pass only a reply that holds data."""
     status = reply.status_code
-    if status in (200, 206):
-        return
     if status in (404, 410):
         raise NotThereError(f"The server answered {status} for {url}; the data set may have moved. You can {way_out}.")
     if status in (401, 403):
@@ -74,13 +107,10 @@ def check_status(reply: requests.Response, url: str, way_out: str) -> None:
             f"The server refused {url} ({status}), so nothing more was asked of it. It may have blocked this network "
             f"for a while. Run the command again in some hours to go on from where it stopped, or {way_out}."
         )
-    wait = _seconds(reply.headers.get("Retry-After", "")) or (_COOLING_SECONDS if status == 429 else 0)
-    if wait > LONGEST_WAIT_SECONDS:
-        raise InputError(
-            f"The server of {url} is busy, and asks for a wait of {wait / 60:.0f} minutes. "
-            f"Run the command again then, or {way_out}."
-        )
-    raise TryAgainError(f"the server answered {status}", wait)
+    if status not in (200, 206):
+        # A busy server's wish holds for its second address too.
+        kind = InputError if status == 429 or "Retry-After" in reply.headers else UnavailableError
+        raise kind(gave_up(url, f"the server answered {status}", way_out))
 
 
 @dataclass(frozen=True)
@@ -123,11 +153,7 @@ class Transfer:
 
     def request(self, held: Mapping[str, str], report: Report) -> Reply:
         """`held` has the validators that the server sent with `target`, if those are known."""
-        with connection_to(self.url, self.by_hand):
-            return self._request(held, report)
-
-    def _request(self, held: Mapping[str, str], report: Report) -> Reply:
-        headers = {"Accept-Encoding": "identity"}
+        headers = {}
         resumable = _strong_validator(self.version())
         start = self.size if resumable else 0
         if start:
@@ -135,13 +161,14 @@ class Transfer:
             headers |= {"Range": f"bytes={start}-", "If-Range": resumable}
         else:
             headers |= {asking: held[name] for name, asking in _VALIDATORS.items() if name in held}
-        with requests.get(self.url, headers=headers, stream=True, timeout=SILENT_SECONDS) as reply:
+        with patient_session() as session, reply_from(session, self.url, headers, self.by_hand) as reply:
             if reply.status_code == 304 and held and not start:
                 return Reply.NOTHING_NEWER
             if reply.status_code == 416 and start and reply.headers.get("Content-Range") == f"bytes */{start}":
                 return Reply.WHOLE
             if reply.status_code == 416:
                 self.discard()
+                raise BrokenReplyError("the server has less of the file than has come")
             check_status(reply, self.url, self.by_hand)
             total = self._continued(reply, start) if reply.status_code == 206 else self._begun(reply)
             done = self.size
@@ -155,11 +182,13 @@ class Transfer:
                     os.fsync(file.fileno())
         if self.size != done or (total is not None and done > total):
             self.discard()
-            raise TryAgainError(f"{self.part.name} has not the length that it should; another program may be using it")
+            raise BrokenReplyError(
+                f"{self.part.name} has not the length that it should; another program may be using it"
+            )
         if total is None:
             return Reply.PERHAPS_WHOLE
         if done != total:
-            raise TryAgainError(f"the server sent {done:,} of {total:,} bytes")
+            raise BrokenReplyError(f"the server sent {done:,} of {total:,} bytes")
         return Reply.WHOLE
 
     def _begun(self, reply: requests.Response) -> int | None:
@@ -179,7 +208,7 @@ class Transfer:
             self._begun(reply)
         elif not sent or int(sent[1]) != start or not is_same_file:
             self.discard()
-            raise TryAgainError("the server sent another part of the file than was asked for")
+            raise BrokenReplyError("the server sent another part of the file than was asked for")
         return None if sent[2] == "*" else int(sent[2])
 
 
@@ -190,15 +219,3 @@ def validators(reply: requests.Response) -> dict[str, str]:
 def _strong_validator(version: Mapping[str, str]) -> str:
     tag = version.get("ETag", "")
     return tag if tag and not tag.startswith("W/") else version.get("Last-Modified", "")
-
-
-def _seconds(retry_after: str) -> float:
-    """Retry-After is a number of seconds or a date."""
-    if retry_after.strip().isdecimal():
-        return float(retry_after)
-    try:
-        moment = parsedate_to_datetime(retry_after)
-    except (ValueError, OverflowError):
-        return 0
-    moment = moment.replace(tzinfo=moment.tzinfo or datetime.UTC)
-    return max(0, (moment - datetime.datetime.now(datetime.UTC)).total_seconds())
