@@ -1,13 +1,11 @@
 """The bytes of a boundary file, with a shapefile's companions, from a folder or from a zip."""
 
-import lzma
-import zipfile
-import zlib
 from collections.abc import Sequence
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast._text import match
+from s4cast.data.formats.archives import head_of, is_archive, unpacked
 
 FORMATS = "a shapefile, GeoPackage, GeoJSON, TopoJSON or KML file"
 SAVE_AGAIN = "Open it in a GIS program, such as QGIS, and export it as a GeoPackage or as GeoJSON."
@@ -37,59 +35,42 @@ def chosen_layer(layers: Sequence[str], wanted: str | None, name: str) -> str:
 
 def read_parts(path: Path, layer: str | None) -> tuple[Parts, str]:
     """Also gives which file of a zip was read, if it held several. A layer of that file is called 'file: layer'."""
+    main, label = _layer_file(path, layer) if is_archive(path) else (path, "")
+    files = {"": main}
+    if main.suffix.lower() in SHAPEFILE:
+        beside = [file for file in main.parent.iterdir() if file.stem.lower() == main.stem.lower()]
+        files = {file.suffix.lower(): file for file in beside if file.suffix.lower() in SHAPEFILE}
+        if ".shp" not in files:
+            raise InputError(f"There is no .shp file beside {path.name}. Keep a shapefile's parts together.")
     try:
-        if zipfile.is_zipfile(path):
-            return _unzipped(path, layer)
-        files = {"": path}
-        if path.suffix.lower() in SHAPEFILE:
-            beside = [file for file in path.parent.iterdir() if file.stem.lower() == path.stem.lower()]
-            files = {file.suffix.lower(): file for file in beside if file.suffix.lower() in SHAPEFILE}
-            if ".shp" not in files:
-                raise InputError(f"There is no .shp file beside {path.name}. Keep a shapefile's parts together.")
-        _check_size(sum(file.stat().st_size for file in files.values()), files.get(".shp", path).suffix, path.name)
-        return {suffix: file.read_bytes() for suffix, file in files.items()}, ""
+        megabytes = sum(file.stat().st_size for file in files.values()) / 1e6
+        most = _MOST_MEGABYTES.get(files.get(".shp", main).suffix.lower(), _MOST_MEGABYTES_OF_TEXT)
+        if megabytes > most:
+            raise InputError(f"{path.name} holds {megabytes:,.0f} MB of boundaries; the limit is {most} MB. {SIMPLIFY}")
+        return {suffix: file.read_bytes() for suffix, file in files.items()}, label
     except OSError as failure:
         raise InputError(f"Cannot read {path}: {failure.strerror}. Check the path and its permissions.") from None
 
 
-def _check_size(size: int, suffix: str, name: str) -> None:
-    most = _MOST_MEGABYTES.get(suffix.lower(), _MOST_MEGABYTES_OF_TEXT)
-    if size > most * 1e6:
-        raise InputError(f"{name} holds {size / 1e6:,.0f} MB of boundaries; the limit is {most} MB. {SIMPLIFY}")
+def _layer_file(archive: Path, layer: str | None) -> tuple[Path, str]:
+    """The unpacked file that is meant, and its label if there is a choice."""
+    layers = _layer_files(unpacked(archive))
+    if not layers:
+        raise InputError(f"{archive.name} does not hold {FORMATS}. {SAVE_AGAIN}")
+    if len(layers) == 1 and layer not in layers:
+        return next(iter(layers.values())), ""
+    label = chosen_layer(list(layers), layer and layer.partition(": ")[0], archive.name)
+    return layers[label], label
 
 
-def _unzipped(path: Path, layer: str | None) -> tuple[Parts, str]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            layers = _layer_files(archive)
-            if not layers:
-                raise InputError(f"{path.name} does not hold {FORMATS}. {SAVE_AGAIN}")
-            label = ""
-            if len(layers) > 1 or layer in layers:
-                label = chosen_layer(list(layers), layer and layer.partition(": ")[0], path.name)
-            main = layers[label] if label else next(iter(layers.values()))
-            members = {"": main}
-            if (suffix := PurePosixPath(main).suffix.lower()) == ".shp":
-                names = {name.lower(): name for name in archive.namelist()}
-                members = {part: names[name] for part in SHAPEFILE if (name := main[:-4].lower() + part) in names}
-            _check_size(sum(archive.getinfo(name).file_size for name in members.values()), suffix, path.name)
-            return {part: archive.read(name) for part, name in members.items()}, label
-    except (zipfile.BadZipFile, zlib.error, lzma.LZMAError, RuntimeError, EOFError, UnicodeError):
-        raise InputError(f"{path.name} is damaged, or has a password. Unpack it, and give the file inside.") from None
-
-
-def _layer_files(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The members that could be the region, by their stems or, where those repeat, by their paths."""
-
-    def has_polygons(name: str) -> bool:
-        with archive.open(name) as file:
-            return file.read(33)[32:] in _POLYGON_KINDS
-
-    visible = [name for name in archive.namelist() if not PurePosixPath(name).name.startswith(".")]
+def _layer_files(folder: Path) -> dict[str, Path]:
+    """The files that could be the region, by their stems or, where those repeat, by their paths."""
+    visible = [file for file in sorted(folder.rglob("[!.]*")) if file.is_file()]
     for suffix in _PREFERRED:
-        if names := [name for name in visible if name.lower().endswith(suffix)]:
+        if files := [file for file in visible if file.suffix.lower() == suffix]:
             if suffix == ".shp":
-                names = list(filter(has_polygons, names)) or names[:1]
-            by_stem = {PurePosixPath(name).stem: name for name in names}
-            return by_stem if len(by_stem) == len(names) else {name: name for name in names}
+                files = [file for file in files if head_of(file)[32:33] in _POLYGON_KINDS] or files[:1]
+            by_stem = {file.stem: file for file in files}
+            by_path = {file.relative_to(folder).as_posix(): file for file in files}
+            return by_stem if len(by_stem) == len(files) else by_path
     return {}
