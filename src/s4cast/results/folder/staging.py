@@ -2,23 +2,22 @@
 
 New files are written in a hidden stage. To bring them into view, the stage takes the one name `SWAP`, which shuts out
 other processes, writes down the moves that it will make, and makes them. A failure undoes them. If the process dies
-instead, the next one to open the folder finishes them.
+instead, the next one to open the folder finishes them. Each stage and swap has a lock file, which the system
+frees when its process dies.
 """
 
 import errno
 import json
 import os
-import re
 import shutil
 import signal
-import socket
 import threading
-import time
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path, PureWindowsPath
-from urllib.parse import quote
+
+from filelock import FileLock, Timeout
 
 from s4cast._errors import InputError
 
@@ -27,22 +26,20 @@ Moves = list[tuple[str, str]]
 
 SWAP = ".s4cast-swap.part"
 _PLAN = "moves.json"
-_NOBODY = "nobody.owner"
 _WAIT_SECONDS = 30
-# Whether a process lives cannot be asked of another machine, nor of a stage that names no owner. Their age decides.
-_ELSEWHERE_SECONDS = 3600
-_UNOWNED_SECONDS = 60
 
 
 @contextmanager
 def staging(inside: Path) -> Iterator[Path]:
     """A hidden folder to fill before anything is moved into view. It is removed whatever happens."""
-    stage = inside / f".s4cast-{uuid.uuid4().hex[:8]}.part"
+    name = _new_name()
+    stage = inside / f"{name}.part"
     try:
+        inside.mkdir(parents=True, exist_ok=True)
         _clear_abandoned(inside)
-        stage.mkdir(parents=True)
-        (stage / _owner()).touch()
-        yield stage
+        with _locked(inside, name, _WAIT_SECONDS):
+            stage.mkdir()
+            yield stage
     except OSError as failure:
         advice = "Free some space or choose another folder"
         if isinstance(failure, PermissionError):
@@ -58,12 +55,37 @@ def staging(inside: Path) -> Iterator[Path]:
 def swap(folder: Path, stage: Path, plan: Callable[[], Moves]) -> None:
     """Make the moves that `plan` gives. It is called once `stage` is `folder / SWAP`, and the folder is ours alone."""
     settle(folder)
-    with _ctrl_c_held_back():
-        try:
-            _take_turn(folder, stage)
-            _carry_out(folder, plan)
-        finally:
-            _disown(folder)
+    name = _new_name()
+    (stage / f"{name}.owner").touch()
+    with _ctrl_c_held_back(), _locked(folder, name, _WAIT_SECONDS):
+        _take_turn(folder, stage)
+        _carry_out(folder, plan)
+
+
+def _new_name() -> str:
+    return f".s4cast-{uuid.uuid4().hex[:8]}"
+
+
+@contextmanager
+def _locked(folder: Path, name: str, seconds: float) -> Iterator[None]:
+    """The lock's file stays only while a swap of that name is unfinished. No name is used again."""
+    lock_file = folder / f"{name}.lock"
+    lock = FileLock(lock_file)
+    lock.acquire(timeout=seconds)
+    try:
+        yield
+    finally:
+        lock.release()
+        if _owner_of_swap(folder) != name:
+            with suppress(OSError):
+                lock_file.unlink()
+
+
+def _owner_of_swap(folder: Path) -> str | None:
+    try:
+        return next((path.stem for path in (folder / SWAP).iterdir() if path.suffix == ".owner"), ".s4cast-nameless")
+    except (FileNotFoundError, NotADirectoryError):
+        return None
 
 
 def _carry_out(folder: Path, plan: Callable[[], Moves]) -> None:
@@ -83,30 +105,29 @@ def _carry_out(folder: Path, plan: Callable[[], Moves]) -> None:
     _discard(folder)
 
 
-def _disown(folder: Path) -> None:
-    """A swap that is still there may hold earlier results, and is left for the next command to finish."""
-    if (folder / SWAP / _owner()).exists():
-        (folder / SWAP / _owner()).rename(folder / SWAP / _NOBODY)
-
-
 def settle(folder: Path) -> None:
     """Wait for a swap that is under way in `folder`, and finish one whose process has died."""
-    deadline = time.monotonic() + _WAIT_SECONDS
-    while (folder / SWAP).exists():
-        if _is_abandoned(folder / SWAP):
-            _finish(folder)
-        else:
-            time.sleep(0.02)
-        if time.monotonic() > deadline:
-            raise InputError(f"Another s4cast is writing in {folder}. Try again when it has ended.")
+    while owner := _owner_of_swap(folder):
+        try:
+            with _locked(folder, owner, _WAIT_SECONDS):
+                if _owner_of_swap(folder) == owner:
+                    _finish(folder)
+                if _owner_of_swap(folder) == owner:
+                    raise _unfinished(folder)
+        except Timeout:
+            raise InputError(f"Another s4cast is writing in {folder}. Try again when it has ended.") from None
+        except (OSError, ValueError):
+            raise _unfinished(folder) from None
 
 
 def _clear_abandoned(inside: Path) -> None:
     """Remove the half-written stages of processes that have died."""
-    for stage in inside.glob(".s4cast-????????.part"):
+    for name in {path.stem for path in inside.glob(".s4cast-????????.*")}:
+        stage = inside / f"{name}.part"
         # The first release could leave the only copy of earlier results in a stage's "old".
-        if _is_abandoned(stage) and not (stage / "old").exists():
-            shutil.rmtree(stage, ignore_errors=True)
+        if not (stage / "old").exists():
+            with suppress(Timeout, OSError), _locked(inside, name, 0):
+                shutil.rmtree(stage)
 
 
 def is_inside(name: str) -> bool:
@@ -142,26 +163,10 @@ def _move(folder: Path, moves: Moves) -> None:
 
 
 def _finish(folder: Path) -> None:
-    stage = folder / SWAP
-    try:
-        for owner in list(stage.glob("*.owner")):
-            if _is_alive(owner):
-                return
-            owner.rename(stage / _owner())
-    except FileNotFoundError:
-        return  # Another process has taken it on.
-    except OSError:
-        raise _unfinished(folder) from None
-    try:
-        (stage / _owner()).touch()
-        if (stage / _PLAN).exists():
-            moves = json.loads((stage / _PLAN).read_text(encoding="utf-8"))
-            _move(folder, [(source, target) for source, target in moves if is_inside(source) and is_inside(target)])
-        _discard(folder)
-    except (OSError, ValueError):
-        raise _unfinished(folder) from None
-    finally:
-        _disown(folder)
+    if (folder / SWAP / _PLAN).exists():
+        moves = json.loads((folder / SWAP / _PLAN).read_text(encoding="utf-8"))
+        _move(folder, [(source, target) for source, target in moves if is_inside(source) and is_inside(target)])
+    _discard(folder)
 
 
 def _unfinished(folder: Path) -> InputError:
@@ -173,49 +178,13 @@ def _unfinished(folder: Path) -> InputError:
 
 def _discard(folder: Path) -> None:
     """The stage gives up its name first, so that half of it is never taken for a swap to be finished."""
-    rubbish = folder / f".s4cast-{uuid.uuid4().hex[:8]}.part"
+    rubbish = folder / f"{_new_name()}.part"
     try:
         (folder / SWAP).rename(rubbish)
     except OSError:
         (folder / SWAP / _PLAN).unlink(missing_ok=True)
         rubbish = folder / SWAP
     shutil.rmtree(rubbish, ignore_errors=True)
-
-
-def _host() -> str:
-    return quote(socket.gethostname(), safe="")
-
-
-def _owner() -> str:
-    return f"{_host()}@{os.getpid()}@{threading.get_native_id()}.owner"
-
-
-def _is_abandoned(stage: Path) -> bool:
-    try:
-        owners = list(stage.glob("*.owner"))
-        if not owners:
-            return time.time() - stage.stat().st_mtime > _UNOWNED_SECONDS
-        return not any(map(_is_alive, owners))
-    except OSError:
-        return False
-
-
-def _is_alive(owner: Path) -> bool:
-    import psutil
-
-    named = re.fullmatch(r"(.*)@(\d+)@\d+", owner.stem)
-    if not named:
-        return False
-    host, process_id = named.groups()
-    if host != _host():
-        return time.time() - owner.stat().st_mtime < _ELSEWHERE_SECONDS
-    try:
-        process = psutil.Process(int(process_id))
-        # A process that began long after the stage was made has only inherited the number.
-        is_older = process.create_time() < owner.stat().st_mtime + _UNOWNED_SECONDS
-        return is_older and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error as failure:
-        return not isinstance(failure, psutil.NoSuchProcess)
 
 
 @contextmanager
