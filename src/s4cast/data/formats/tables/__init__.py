@@ -1,4 +1,4 @@
-"""Text tables and workbooks, as `table` reads them: sheet, finding, producers, columns, rows, values, times, stations.
+"""Text tables and workbooks, in the order of `table.read_table`: sheet, finding, columns, values, times.
 
 Every row and column is used, or named in a note as left out, or asked about.
 """

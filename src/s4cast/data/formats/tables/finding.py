@@ -10,26 +10,16 @@ from s4cast._errors import InputError, listing
 from s4cast._months import NAMES
 from s4cast._text import fold
 from s4cast.answers.base import Source
-from s4cast.data.formats.dates import is_date
+from s4cast.data.formats.dates import is_date, is_full_date
 from s4cast.data.formats.tables import headings
-from s4cast.data.formats.tables.alignment import lined_up, with_units_joined
-from s4cast.data.formats.tables.frame import Frame
-from s4cast.data.formats.tables.header import (
-    ROWS_ABOVE,
-    has_dates_across,
-    is_header,
-    is_row_of_data,
-    lines_of_keys,
-    role_of_row,
-    without_trailing_words,
-)
-from s4cast.data.formats.tables.numbers import is_number, number, without_words
-from s4cast.data.formats.tables.sheet import Sheet
+from s4cast.data.formats.tables.headings import Frame, known_units, mostly, role
+from s4cast.data.formats.tables.sheet import Sheet, is_number, number, without_words
 from s4cast.data.records.choice import AbsentError
 
 # A spreadsheet's errors, such as #N/A, begin like comments.
 _COMMENT = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$)")
 _LONGEST_PREAMBLE = 200
+ROWS_ABOVE = ("lat", "lon", "ignored", "id", "station", "region", "units")
 
 
 def frames_of(sheet: Sheet, name: str, source: Source, dated_by_name: bool, notes: list[str]) -> list[Frame]:
@@ -217,3 +207,157 @@ def _headerless(sheet: Sheet, comments: Sheet, name: str) -> Frame:
         width = body.codes.shape[1]
         body = replace(body, widths=np.where(body.widths < min(widths), body.widths, width))
     return Frame([f"column {number + 1}" for number in range(width)], body, headed=False)
+
+
+def is_header(sheet: Sheet, index: int, dated_by_name: bool) -> bool:
+    cells = sheet.row(index)
+    filled = [cell for cell in cells if cell]
+    following = [sheet.row(later) for later in range(index + 1, min(index + 6, len(sheet)))]
+    numbered = [row for row in following[:3] if any(re.search(r"\d", cell) for cell in row)]
+    if len(cells) < 2 or not numbered:
+        return False
+    if sheet.delimiter is None:
+        width = max(len(without_trailing_words(row)) for row in following)
+        if len(filled) < width - ('"' in "".join(cells)) or sum(map(is_number, numbered[0])) < 1:
+            return False
+    else:
+        width = max(sum(map(bool, row)) for row in following)
+        if len(filled) < width / 2:
+            return False
+    below = following[0]
+    roles = {headings.role(cell) for cell in cells}
+    for row in following[:3]:
+        if is_row_of_data(row) or any(re.fullmatch(r"(?i)\(?[ymd]+([-/.][ymd]+)+\)?", cell) for cell in row):
+            break  # Data, or a row of units with the form of the dates.
+        if {"year", "date"} & set(map(headings.role, row)) and len(row) >= width:
+            return False  # That is the header, and this a title.
+    if roles & set(headings.TIME_ROLES) or len(headings.month_columns(cells)) > 2:
+        # 'Period: 1961-1990' is a title, and 'Date,1991-01,1991-02,...' a header.
+        titled = len(filled) == 2 and re.search(r"\d{4}\D+\d", filled[1])
+        return (len(filled) > 1 or not cells[0] or len(below) == 2) and not titled
+    if has_dates_across(cells, below):
+        return True
+    if len(filled) < width - 1 or not any(cells[1:]) or is_date(cells[0]) or cells[0].endswith(":"):
+        return False
+    if role_of_row(below, None) in ("lat", "lon") or (dated_by_name and roles & {"station", "id", "lat"}):
+        return True
+    if sheet.delimiter is None and numbered[0] is not below and role_of_row(below, None) != "units":
+        return False
+    dated = [column for column, cell in enumerate(numbered[0][: len(cells)]) if is_date(cell)]
+    return bool(dated) and not is_date(cells[dated[0]]) and not (cells[dated[0]] and is_number(cells[dated[0]]))
+
+
+def without_trailing_words(cells: list[str]) -> list[str]:
+    """Without a remark, such as 'Provisional', after the numbers."""
+    last = max((index for index, cell in enumerate(cells) if re.search(r"\d", cell)), default=-1)
+    return cells[: last + 1]
+
+
+def has_dates_across(cells: list[str], below: list[str]) -> bool:
+    dates = [cell for cell in cells[1:] if is_date(cell)]
+    if len(dates) <= max(4, len(cells) - 8) or len(set(dates)) < len(dates):
+        return False
+    # Rainfall in tenths of a millimetre has four figures too, but not in order.
+    years = [int(cell) for cell in dates if cell.isdecimal()]
+    in_order = years in (sorted(years), sorted(years, reverse=True))
+    # Where dates run down, those across are the codes of stations.
+    for heading, cell in zip(cells, below, strict=False):
+        if headings.role(heading) in ("date", "year") and (is_date(cell) or re.fullmatch(r"\d{5}", cell)):
+            return False
+    return in_order and not (_is_day(below[0]) or (is_date(cells[0]) and is_date(below[0])))
+
+
+def _is_day(cell: str) -> bool:
+    return is_full_date(cell) and len(re.findall(r"\w+", cell)) > 2
+
+
+def lines_of_keys(sheet: Sheet, longest: int) -> int:
+    """How many rows of keys and values, such as 'station,name,Brook', stand directly above a table with no header."""
+    rows = []
+    for index in range(min(len(sheet), longest)):
+        if is_full_date((cells := sheet.row(index))[0]):
+            break
+        rows.append([cell for cell in cells if cell])
+    else:
+        return 0
+    width = max(np.count_nonzero(sheet.codes[index : index + 5], axis=1))
+    if not sheet.delimiter or len(rows) < 2 or not all(2 <= len(row) <= 3 for row in rows[-3:]) or width > 3:
+        return 0
+    dated = [any(map(is_full_date, row[1:])) for row in rows]
+    has_header = any(
+        headings.role(row[0]) in headings.TIME_ROLES and not has_date for row, has_date in zip(rows, dated, strict=True)
+    )
+    is_keyed = any(dated) or sum(len(row) > width for row in rows) > 1
+    return index if is_keyed and not has_header else 0
+
+
+def role_of_row(cells: list[str], dated: int | None) -> str | None:
+    """What a row under the header describes. Its label stands where the dates will be."""
+    words = [place for place, cell in enumerate(cells) if cell and not is_number(cell)]
+    for place in (0, *words[:1]) if dated is None else (dated, 0):
+        label = cells[place] if 0 <= place < len(cells) else ""
+        if place == dated and is_date(label):
+            return None
+        if (kind := headings.role(label.rpartition("/")[2])) in ROWS_ABOVE:
+            return kind
+    has_units = any(known_units(cell) for cell in cells if cell)
+    return (
+        "units" if has_units and not any(is_date(cell) or re.fullmatch(r"[-\d.,]+", cell) for cell in cells) else None
+    )
+
+
+def is_row_of_data(cells: list[str]) -> bool:
+    dated = next((index for index, cell in enumerate(cells) if is_date(cell)), None)
+    if dated is None or len(cells) < 2:
+        return False
+    others = [cell for index, cell in enumerate(cells) if index != dated]
+    return sum(map(is_number, others)) >= max(1, len(others) / 3)
+
+
+def with_units_joined(header: list[str]) -> list[str]:
+    """Where blanks separate the cells, 'Rain (mm)' is one heading all the same."""
+    joined: list[str] = []
+    for cell in header:
+        if joined and cell.startswith(("(", "[")) and known_units(cell):
+            joined[-1] += f" {cell}"
+        else:
+            joined.append(cell)
+    return joined
+
+
+def lined_up(
+    header: list[str], above: dict[str, list[str]], body: Sheet, name: str, notes: list[str]
+) -> tuple[list[str], Sheet]:
+    """Doubled tabs, which line a table up for the eye, are undone where just one reading fits. `above` follows."""
+    filled = [index for index, codes in enumerate(body.codes.T) if codes.any()]
+    longest = int(body.widths.max())
+    # R and pandas leave the heading of their row numbers empty.
+    headed = [index for index, cell in enumerate(header) if cell or (not index and longest >= len(header))]
+    unheaded = [index for index in filled if index not in headed]
+    is_short = longest < len(header)
+    if not (unheaded or is_short):
+        return header, body
+    bare = [index for index in headed if index not in filled]
+    under = list(range(longest)) if is_short and longest == len(headed) else filled
+    if unheaded and bare and len(under) == len(headed) and (is_short or _are_shifted(header, body, unheaded, bare)):
+        for kind, cells in above.items():
+            follows_header = all(index in headed for index, cell in enumerate(cells) if cell)
+            above[kind] = [(cells + [""] * longest)[index] for index in (headed if follows_header else under)]
+        notes.append(
+            f"The header and the rows of {name} have different empty cells, which are skipped to line them up."
+        )
+        widths = np.searchsorted(under, body.widths)
+        return [header[index] for index in headed], replace(body, codes=body.codes[:, under], widths=widths)
+    if bare and (is_short or unheaded[0] < bare[-1]):
+        notes.append(
+            f"The header of {name} may not line up with its rows: nothing stands under {header[bare[-1]]}. Check that "
+            "each value is under its own heading; if not, set columns.value to its number."
+        )
+    return header, body
+
+
+def _are_shifted(header: list[str], body: Sheet, unheaded: list[int], bare: list[int]) -> bool:
+    """Rather than that there are remarks without a heading, and a column of flags that happens to be empty."""
+    is_numbers = all(mostly(body.sample(index), is_number, 0.5) for index in unheaded)
+    is_doubled = unheaded[0] < len(header) or body.delimiter == "\t"
+    return is_numbers and is_doubled and not any(role(header[index]) == "ignored" for index in bare)

@@ -1,4 +1,4 @@
-"""NOAA's station files: GHCN-Daily in its three forms, GHCN-M's rainfall, and the Global Summary of the Day."""
+"""What producers take for granted: NOAA's GHCN and GSOD, GRDC, FUNCEME, Climsoft and the Bureau of Meteorology."""
 
 import re
 
@@ -7,9 +7,25 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast._text import count, fold
 from s4cast.data.formats.dates import is_full_date
-from s4cast.data.formats.tables.frame import Frame
+from s4cast.data.formats.tables.headings import Frame, known_units, without_units
 from s4cast.data.formats.tables.sheet import Column
+from s4cast.data.records.segment import Stamps
 
+CLIMSOFT_ELEMENTS = {
+    "2": ("maximum temperature", "degC"),
+    "3": ("minimum temperature", "degC"),
+    "4": ("mean temperature", "degC"),
+    "5": ("rainfall", "mm"),
+}
+_DEGREES = r"(?: ?\([^()]{1,20}\))?[\s:=;]+([-+−]?\d+(?:[.,]\d+)?\s?°?\s?[NSEWO]?)(?![\w°'])"
+_TITLE_PLACE = {
+    "lat": re.compile(rf"(?i)\blat(?:itude?)?{_DEGREES}"),
+    "lon": re.compile(rf"(?i)\blon(?:g|gitude?)?{_DEGREES}"),
+}
+_TITLE_NAME = re.compile(r"(?i)(?:station(?: name)?|name|nome?|nombre|estaci[oó]n|esta[cç][aã]o) ?: ?(\S.{0,60})")
+_KEYED_NAME = re.compile(r"(?i)station[ _]name (\w.{0,60})")
+_TITLE_UNITS = re.compile(r"(?i)(?:\w+ )?(?:unit[eé]?s?|unidade?s?|unidades)(?: of measure\w*)? ?[:= ] ?(\S.{0,30})")
+_TITLE_MISSING = re.compile(r"(?i)(?:missing|no ?data|fill)[^:=]{0,120}[:=] ?(-?\d{2,}(?:\.\d+)?) ?$")
 _ID = r"[A-Za-z]{2}[\w-]{9}"
 _FLAGS = ["measurement flag", "quality flag", "source flag"]
 _MONTHLY_HEADINGS = ["id", "name", "lat", "lon", "elevation", "date", "rainfall (0.1 mm)", *_FLAGS, "source"]
@@ -23,6 +39,54 @@ _GHCN_UNITS = {
 _GHCN = {name: (units, (-9999.0,)) for units, names in _GHCN_UNITS.items() for name in names.split()}
 _GSOD = dict.fromkeys(("temp", "dewp", "max", "min"), ("degF", (9999.9,)))
 _GSOD |= {"prcp": ("in", (99.99,)), "sndp": ("in", (999.9,)), "slp": ("hPa", (9999.9,))}
+_LONGEST_DRY_GAP = 6
+
+
+def is_climsoft(frame: Frame) -> bool:
+    return "describedby" in map(fold, frame.headings)
+
+
+def recognise(frame: Frame, notes: list[str]) -> None:
+    """Fill in what a known producer's layout implies, and a missing value that the preamble declares."""
+    if {"municipios", "postos", "dia1"} <= set(map(fold, frame.headings)):
+        # FUNCEME writes 999 for a day without a reading, and 888 for a day that the month does not have.
+        frame.variable, frame.units, frame.missing = "rainfall", "mm", (888, 999)
+    elif any("grdc" in line.lower() for line in frame.preamble):
+        _as_grdc(frame)
+    else:
+        _recognise_noaa(frame, notes)
+    frame.missing += tuple(float(found[1]) for line in frame.preamble if (found := _TITLE_MISSING.search(line[:300])))
+
+
+def _as_grdc(frame: Frame) -> None:
+    """Three decimals, which look like thousands; and a ³ that is often garbled."""
+    frame.missing = (-999,)
+    frame.decimal = "comma" if any(re.fullmatch(r"-?\d+,\d{3}", cell) for cell in frame.body.row(0)) else "point"
+    if any(re.match(r"(?i)unit.*: ?m.{1,3}s$", line) for line in frame.preamble):
+        frame.variable, frame.units = "discharge", "m³/s"
+
+
+def place_in_title(frame: Frame) -> dict[str, str]:
+    """The "lat", "lon" and "station" that the lines above a table give, if they give each just once."""
+    found = {}
+    for kind, pattern in _TITLE_PLACE.items():
+        texts = {text.strip() for line in frame.preamble for text in pattern.findall(line[:300])}
+        if len(texts) == 1:
+            found[kind] = texts.pop()
+    found = found if len(found) == 2 else {}
+    matches = [_TITLE_NAME.fullmatch(line.strip()) or _KEYED_NAME.fullmatch(line.strip()) for line in frame.preamble]
+    names = [named[1] for named in matches if named]
+    names = [name for name in names if not name.isdecimal()] or names
+    return found | {"station": names[0]} if len(names) == 1 else found
+
+
+def units_in_title(frame: Frame, variable: str) -> str:
+    """On a line of their own, or as NASA POWER lists its parameters: each with its units in brackets."""
+    lines = [line for line in frame.preamble if variable and line.startswith(f"{variable} ")]
+    if lines and (units := without_units(lines[0])[1]):
+        return units
+    stated = {found[1] for line in frame.preamble if (found := _TITLE_UNITS.fullmatch(line.strip()))}
+    return stated.pop() if len(stated) == 1 and known_units(min(stated)) else ""
 
 
 def is_fixed_width(text: str) -> bool:
@@ -45,7 +109,7 @@ def as_rows(text: str, name: str) -> str:
     return "\n".join([",".join(_DAILY_HEADINGS[:-1]), *rows])
 
 
-def recognise(frame: Frame, notes: list[str]) -> None:
+def _recognise_noaa(frame: Frame, notes: list[str]) -> None:
     names = [fold(heading) for heading in frame.headings]
     cells = frame.body.row(0) + [""] * len(names)
     station = cells[names.index("station")] if "station" in names else ""
@@ -141,3 +205,48 @@ def _as_gsod(frame: Frame, names: list[str], notes: list[str]) -> None:
         )
         if days := int(unreported.sum()):
             notes.append(f"On {count(days, 'day')} PRCP is flagged H or I: it is read as given, but may be too low.")
+
+
+def shared_out(
+    stamps: Stamps, stations: np.ndarray, rain: np.ndarray, periods: np.ndarray, notes: list[str]
+) -> tuple[Stamps, np.ndarray, np.ndarray]:
+    """Each total, in equal parts over the unread days that it covers and its own.
+
+    Parameters
+    ----------
+    stamps : Stamps
+    stations, rain, periods : (entry,)
+        The number of each reading's station, its rain (NaN if unread), and the days over which that fell.
+
+    Returns
+    -------
+    The stamps, stations and rain, with an entry added for each day that was filled.
+    """
+    dates = stamps.dates
+    read = np.flatnonzero(~np.isnan(rain))
+    read = read[np.lexsort((dates[read], stations[read]))]
+    is_first = np.diff(stations[read], prepend=-1) != 0
+    unread = np.diff(dates[read].astype(int), prepend=0) - 1  # (reading,): days since the one before
+    unread = np.where(is_first, periods[read] - 1, unread)
+    covered = np.clip(periods[read] - 1, 0, np.maximum(unread, 0))
+    totals = int(np.count_nonzero(covered))
+    if not totals:
+        return stamps, stations, rain
+    # No period is given with an empty gauge. It ends a dry gap, if rain after gaps as long is nearly always a total.
+    is_wet = rain[read] > 0
+    for length in range(1, _LONGEST_DRY_GAP + 1):
+        wet_gaps = (unread == length) & is_wet
+        if wet_gaps.sum() >= 3 and np.mean(covered[wet_gaps] == length) >= 0.8:
+            covered[(unread == length) & ~is_wet & ~is_first] = length
+    rain = rain.copy()
+    rain[read] /= covered + 1
+    ending = np.repeat(read, covered)
+    days_before = np.arange(ending.size) - np.repeat(np.cumsum(covered) - covered, covered) + 1
+    filled = Stamps.of_datetimes(dates[ending] - days_before)
+    notes.append(
+        f"{count(totals, 'total')} of several days shared equally among those days; this blurs counts of wet days."
+    )
+    if dry := int(np.count_nonzero(covered)) - totals:
+        notes.append(f"Unread days before an empty gauge are dry: {count(dry, 'gap')}.")
+    stamps = Stamps(np.r_[stamps.month, filled.month], np.r_[np.floor(stamps.days), filled.days])
+    return stamps, np.r_[stations, stations[ending]], np.r_[rain, rain[ending]]

@@ -1,24 +1,37 @@
-"""Which columns of a table hold its values, and the values themselves."""
+"""A table's values: which columns hold them, their numbers, and their names and units."""
 
 import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError, listing
-from s4cast._text import count, fold, match
+from s4cast._months import month_of_name
+from s4cast._text import count, fold, match, words
 from s4cast.answers.base import Source
+from s4cast.data.formats.dates import is_full_date, split_year, stamps_of_text
 from s4cast.data.formats.tables import headings
-from s4cast.data.formats.tables.frame import Frame
-from s4cast.data.formats.tables.heading_units import known_units, without_units
-from s4cast.data.formats.tables.labels import stated_units
-from s4cast.data.formats.tables.numbers import FLAGS, decimal_mark, number
-from s4cast.data.formats.tables.producers import units_in_title
-from s4cast.data.formats.tables.roles import Columns
-from s4cast.data.quantities import element_named
+from s4cast.data.formats.tables.columns import which_kind
+from s4cast.data.formats.tables.headings import Columns, Frame, joined_units, known_units, mostly, without_units
+from s4cast.data.formats.tables.noaa import units_in_title
+from s4cast.data.formats.tables.sheet import (
+    FLAGS,
+    Column,
+    Sheet,
+    decimal_mark,
+    is_missing,
+    is_number,
+    number,
+    whole_number,
+)
+from s4cast.data.quantities import element_named, names_an_event
 from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError, choose_variables, find_name, likeliest_first
 from s4cast.data.records.fills import with_missing
+from s4cast.data.units import DAY_OF_YEAR, conversion, display, kind_of
 
 _VALUE = re.compile(r"(obs|data)?val(ue|or|eur)")
+_METRIC = {"in": "mm", "degF": "degC"}
+_MOST_KINDS = 60
 
 
 def value_columns(frame: Frame, columns: Columns, name: str, source: Source, notes: list[str]) -> list[int]:
@@ -130,3 +143,218 @@ def numbers_of(frame: Frame, picked: list[int], name: str, source: Source, notes
     for first in range(0, len(body), 20_000):
         values[first : first + 20_000] = meanings[body.codes[first : first + 20_000, picked]]
     return values
+
+
+@dataclass(frozen=True)
+class Labels:
+    """The names of some columns and their common units, which are `scale` × the numbers + `offset`.
+
+    `missing` has all the codes for missing, where the producer is known to use no others. `are_inferred` says that the
+    units are NOAA's, are not written out as such, or are of neither rain nor temperature. Version 1.1 read none.
+    """
+
+    names: list[str]
+    units: str = ""
+    scale: float = 1
+    offset: float = 0
+    missing: tuple[float, ...] | None = None
+    are_inferred: bool = False
+
+
+def stated_units(frame: Frame, index: int) -> str:
+    below = frame.above["units"][index] if "units" in frame.above else ""
+    heading = frame.headings[index]
+    bracketed = without_units(heading)[1]
+    if bracketed and known_units(bracketed):
+        return bracketed
+    return below or joined_units(heading) or bracketed
+
+
+def labels_of(frame: Frame, columns: Columns, picked: list[int], name: str, source: Source, notes: list[str]) -> Labels:
+    """Units may be the producer's, or stand in headings, under them, in a column of their own, or above the table."""
+    names = [frame.headings[index] for index in picked]
+    elements = {frame.elements.get(fold(frame.variable or heading)) for heading in names}
+    if len(elements) == 1 and (element := elements.pop()):
+        return replace(_of_element(names, *element, source, notes), are_inferred=True)
+    stated = {stated_units(frame, index) or units_in_title(frame, frame.headings[index]) for index in picked}
+    if "units" in columns.roles and not any(known_units(stated_units(frame, index)) for index in picked):
+        stated = _in_their_column(frame, columns.roles["units"], name) or stated
+    if not any(map(known_units, stated)) and frame.units:
+        stated = {frame.units}
+    if stated == {""}:
+        stated = {units_in_title(frame, frame.variable) or joined_units(frame.variable)}
+    if stated == {""} and all(_counts_days_to_an_event(frame, columns, index) for index in picked):
+        notes.append("Its numbers are read as days of the year. If they are not, set units.")
+        stated = {DAY_OF_YEAR}
+    known = known_units(stated.pop()) if len(stated) == 1 else None
+    if known is None:
+        return Labels(names)
+    bare = [without_units(heading)[0] if known_units(without_units(heading)[1]) else heading for heading in names]
+    is_listed = any(line.startswith(f"{frame.variable or names[0]} ") for line in frame.preamble)
+    is_written_out = bare != names or "units" in frame.above or "units" in columns.roles or is_listed
+    is_weather = kind_of(known[0]) in ("length", "rate", "temperature", "")
+    are_inferred = not (frame.units or (is_written_out and is_weather))
+    return Labels(bare, known[0], _own_scale(*known, source, notes), are_inferred=are_inferred)
+
+
+def _in_their_column(frame: Frame, index: int, name: str) -> set[str]:
+    stated = set(frame.body.column(index).texts) - {""}
+    if any(conversion(units, min(stated)) != (1, 0) for units in stated):
+        raise InputError(f"{name} mixes the units {listing(sorted(stated))}. Convert its rows to one, or select one.")
+    return {min(stated)} if stated else set()
+
+
+def _own_scale(units: str, scale: float, source: Source, notes: list[str]) -> float:
+    """The answers' `scale` takes the place of the file's, so that tenths are never divided twice."""
+    if scale == 1 or source.scale is not None:
+        return 1
+    notes.append(f"Its values are in tenths, and are converted to {display(units)}.")
+    return scale
+
+
+def _of_element(names: list[str], written: str, missing: tuple[float, ...], source: Source, notes: list[str]) -> Labels:
+    """In the units that the answers ask for, if they can be reached, and else in metric ones."""
+    units, scale = known_units(written) or (written, 1)
+    scale = _own_scale(units, scale, source, notes)
+    wanted = (source.units or _METRIC.get(units, units)).removesuffix("/day")
+    factor, offset = conversion(units, wanted) or (1, 0)
+    if source.scale is not None or (factor, offset) == (1, 0):
+        return Labels(names, _METRIC.get(units, units), scale, 0, missing or None)
+    notes.append(f"Its values are converted from {units.replace('degF', '°F')} to {display(wanted)}.")
+    return Labels(names, wanted, scale * factor, offset, missing)
+
+
+def _counts_days_to_an_event(frame: Frame, columns: Columns, index: int) -> bool:
+    heading = frame.headings[index]
+    is_named = names_an_event(frame.variable or heading) or headings.role(heading) == "doy"
+    if not is_named or {"month", "day"} & set(columns.roles):
+        return False
+    sample = [cell for cell in frame.body.sample(index) if not is_missing(cell) and not cell.startswith("-")]
+    return mostly(sample, lambda cell: (day := number(cell, ".") or 0) % 1 == 0 and 0 < day < 550, 0.9)
+
+
+def ask_why_repeated(frame: Frame, columns: Columns, picked: list[int] | None, name: str, source: Source) -> None:
+    """Before any values are `picked`, only whether one of the columns of numbers holds the codes of stations."""
+    keys = [*columns.times, *columns.naming, *columns.places]
+    candidates = range(len(frame.headings)) if picked else columns.values
+    picked = picked or columns.values
+    others = [index for index in candidates if index not in keys and [index] != picked]
+    if not others or source.repeated:
+        return
+    groups = frame.body.groups(keys)
+    sizes = np.bincount(groups)
+    if sizes.max() == 1:
+        return
+    is_rare = sizes.size > 0.9 * len(frame.body)
+    clashing = frame.body.take(_clashing(frame.body, groups, picked))
+    if not len(clashing):
+        return
+    times = clashing.groups(keys).max()
+    gains = {}
+    for index in others:
+        cells = frame.body.column(index).texts
+        # Measurements and row numbers differ from row to row without saying why.
+        is_measured = index in columns.values and (is_rare or len(cells) > 3 * sizes.max())
+        is_date = mostly(frame.body.sample(index), is_full_date)
+        is_running = len(cells) == len(frame.body) and not is_date
+        if not (is_measured or is_running) and (gain := clashing.groups([*keys, index]).max() - times):
+            is_worded = any(re.search(r"[^\W\d]", cell) for cell in cells)
+            gains[index] = (gain, is_date, is_worded, -len(cells))
+    if gains:
+        raise _question(frame, columns, max(gains, key=gains.__getitem__), name)
+
+
+def _clashing(body: Sheet, groups: np.ndarray, picked: list[int]) -> np.ndarray:
+    """(row,): whether its group has different values in one column. Missing ones do not count."""
+    import pandas as pd
+
+    repeated = np.bincount(groups)[groups] > 1
+    rows = body.take(repeated)
+    clashes = np.zeros(len(rows), bool)
+    for index in picked:
+        values = pd.Series(rows.column(index).each(lambda cell: number(cell.replace(",", "."), ".")))
+        clashes |= values.where(values > -99).groupby(groups[repeated]).transform("nunique").to_numpy() > 1
+    repeated[repeated] = clashes
+    return repeated
+
+
+def _question(frame: Frame, columns: Columns, index: int, name: str) -> AmbiguousError:
+    heading = frame.headings[index] or f"column {index + 1}"
+    cause = f"Rows of {name} that share a date under {frame.headings[columns.dated]} differ under {heading}."
+    kinds = len(frame.body.column(index).texts)
+    if kinds > 3 and mostly(frame.body.sample(index), is_full_date):
+        return AmbiguousError(cause, "columns.time", [heading])
+    if kinds > _MOST_KINDS or not frame.headings[index]:
+        return AmbiguousError(cause, "columns.station", [heading])
+    return which_kind(frame, index, name, f' If they are stations, set columns.station = "{heading}".')
+
+
+def dates_as_days(frame: Frame, name: str, source: Source, notes: list[str]) -> None:
+    """Rewrite the dates of events as days of the year. Those that a column of numbers repeats are emptied."""
+    roles = [headings.role(heading) for heading in frame.headings]
+    if {"month", "day"} & set(roles):
+        return
+    asked = [each for each in (source.columns.value, source.variable) if isinstance(each, str)]
+    others = [index for index, role in enumerate(roles) if role not in ("year", "lat", "lon", *headings.NAMING_ROLES)]
+    is_dated = {index: _holds_dates(frame, index) for index in others}
+    # Beside a year, with no numbers at all, dates can only be the values.
+    are_all = "year" in roles and all(is_dated.values())
+    events = []
+    for index in filter(is_dated.get, others):
+        heading = frame.headings[index]
+        is_asked = any(match(each, [heading]) for each in asked)
+        if (is_asked or are_all or names_an_event(heading)) and heading != source.columns.time:
+            events.append((index, is_asked))
+    if not events:
+        return
+    if "year" in roles:
+        cells = frame.body.column(roles.index("year")).filled_down()
+        years = cells.each(lambda cell: whole_number(cell) or split_year(cell) or 0, int)
+    elif "date" in [role for index, role in enumerate(roles) if index not in dict(events)] or source.columns.time:
+        years = None
+    else:
+        dates = _dates(frame.body.column(events[0][0]), None, name, source, notes)
+        dated = ~np.isnat(dates)
+        frame.body, years = frame.body.take(dated), dates[dated].astype("datetime64[Y]").astype(int) + 1970
+        frame.prepend("year", Column.of([str(year) for year in years]))
+        events = [(index + 1, is_asked) for index, is_asked in events]
+    for index, is_asked in events:
+        heading = frame.headings[index]
+        twin = fold(heading).replace("date", "")
+        has_twin = any(fold(other) in (twin, f"{twin}doy") for other in frame.headings if other != heading)
+        if has_twin and not is_asked:
+            frame.roles[index] = "ignored"
+            continue
+        days = _days_of_year(_dates(frame.body.column(index), years, name, source, notes), years)
+        frame.body = frame.body.with_column(index, Column.of(["" if np.isnan(day) else f"{day:g}" for day in days]))
+        frame.roles[index] = None
+        frame.elements[fold(heading)] = (DAY_OF_YEAR, ())
+        notes.append("Its values are dates, and are read as days of the year, which count on past its end.")
+
+
+def _holds_dates(frame: Frame, index: int) -> bool:
+    sample = [cell for cell in frame.body.sample(index) if not is_missing(cell)]
+    return mostly(sample, lambda cell: not is_number(cell) and is_full_date(cell))
+
+
+def _dates(column: Column, years: np.ndarray | None, name: str, source: Source, notes: list[str]) -> np.ndarray:
+    """(row,) datetime64, NaT where there is none. '18 Jun' is in the year of its row."""
+    cells = [column.at(row) for row in range(column.places.size)]
+    for row, cell in enumerate(cells):
+        parts = words(cell)
+        if years is not None and len(parts) == 2 and any(month_of_name(part) is not None for part in parts):
+            cells[row] = f"{cell} {years[row]}"
+    given = np.array([not is_missing(cell) for cell in cells])
+    dates = np.full(given.size, "NaT", "datetime64[D]")
+    dates[given] = stamps_of_text([cell for cell in cells if not is_missing(cell)], source, name, notes).dates
+    return dates
+
+
+def _days_of_year(dates: np.ndarray, years: np.ndarray | None) -> np.ndarray:
+    """From 1, and past 365 for a start in January that is late for its season."""
+    own_years = dates.astype("datetime64[Y]")
+    new_year = own_years if years is None else (years - 1970).astype("datetime64[Y]")
+    if (own_years < new_year).any():
+        # Each season is named for the year in which it ends.
+        new_year = new_year - np.timedelta64(1, "Y")
+    return (dates - new_year.astype("datetime64[D]")) / np.timedelta64(1, "D") + 1
