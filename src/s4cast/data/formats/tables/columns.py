@@ -9,12 +9,11 @@ import numpy as np
 from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast._months import month_of_name, season_readings
 from s4cast._text import fold, match, words
-from s4cast.answers.base import Source
 from s4cast.data.formats.dates import is_date, is_full_date, is_year
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.headings import Columns, Frame, mostly, without_units
 from s4cast.data.formats.tables.noaa import CLIMSOFT_ELEMENTS, is_climsoft
-from s4cast.data.formats.tables.sheet import Column, is_missing, is_number, whole_number
+from s4cast.data.formats.tables.sheet import Column, Reading, is_missing, is_number, whole_number
 from s4cast.data.quantities import quantity_named
 from s4cast.data.records.choice import AbsentError, find_name, likeliest_first
 
@@ -63,13 +62,13 @@ class Stated:
             columns.values.append(self.value)
 
 
-def stated_in(source: Source, frame: Frame, name: str) -> Stated:
-    time, station, value = source.columns.time, source.columns.station, source.columns.value
+def stated_in(frame: Frame, reading: Reading) -> Stated:
+    time, station, value = reading.source.columns.time, reading.source.columns.station, reading.source.columns.value
     if isinstance(time, str):
         time = (time,) if match(time, frame.headings) else tuple(part.strip() for part in time.split(","))
-    times = [frame.place_of(heading, name) for heading in time or ()]
-    stations = None if not station else [] if fold(station) == "none" else [frame.place_of(station, name)]
-    values = [frame.place_of(value, name)] if value else []
+    times = [frame.place_of(heading, reading.name) for heading in time or ()]
+    stations = None if not station else [] if fold(station) == "none" else [frame.place_of(station, reading.name)]
+    values = [frame.place_of(value, reading.name)] if value else []
     named = [*times, *(stations or ()), *values]
     if len(set(named)) < len(named):
         raise InputError(f"columns names {frame.headings[max(named, key=named.count)]} twice. Give it one part.")
@@ -312,7 +311,7 @@ def _unheaded_names(frame: Frame, columns: Columns) -> int | None:
     return None
 
 
-def keep_dated(frame: Frame, columns: Columns, name: str, notes: list[str]) -> None:
+def keep_dated(frame: Frame, columns: Columns, reading: Reading) -> None:
     """Leave out totals, and undated rows above and below the others. One in their midst is left to be refused."""
     body = frame.body
     is_total = np.zeros(len(body), bool)
@@ -332,7 +331,7 @@ def keep_dated(frame: Frame, columns: Columns, name: str, notes: list[str]) -> N
         dated |= (body.codes[:, columns.dated] == 0) & (body.codes[:, finer] != 0).all(axis=1)
     rows = np.flatnonzero(dated & ~is_total)
     if not rows.size:
-        raise AbsentError(f"{name} has a header but no dated rows under it. Check that the file is whole.")
+        raise AbsentError(f"{reading.name} has a header but no dated rows under it. Check that the file is whole.")
     kept = ~is_total
     if rows[0] < _LONGEST_FOOTER:
         kept[: rows[0]] = False
@@ -340,11 +339,11 @@ def keep_dated(frame: Frame, columns: Columns, name: str, notes: list[str]) -> N
         kept[rows[-1] + 1 :] = False
     if not kept.all():
         lines = listing(dict.fromkeys(body.lines[~kept].tolist()), 5)
-        notes.append(f"In {name}, totals or undated rows are left out on line {lines}.")
+        reading.notes.append(f"In {reading.name}, totals or undated rows are left out on line {lines}.")
     frame.body = body.take(kept)
 
 
-def check_widths(frame: Frame, name: str, notes: list[str]) -> None:
+def check_widths(frame: Frame, reading: Reading) -> None:
     """A row with too many cells or too few may have its values under the wrong headings."""
     body, width = frame.body, len(frame.headings)
     beyond = body.codes[:, width:]
@@ -353,7 +352,7 @@ def check_widths(frame: Frame, name: str, notes: list[str]) -> None:
     if body.delimiter is None:
         remarks = [body.text_of(code) for code in np.unique(beyond).tolist() if code]
         if remarks and not any(re.search(r"\d", remark) for remark in remarks):
-            notes.append(f"Words after the last column are left out: {listing(remarks, 5)}.")
+            reading.notes.append(f"Words after the last column are left out: {listing(remarks, 5)}.")
             wrong[:] = False
         # Where blanks separate the cells, nothing shows which one is absent; but months and records may end early.
         absent_days = 3 if re.fullmatch(r"\D*31", frame.headings[-1]) else 0
@@ -361,19 +360,19 @@ def check_widths(frame: Frame, name: str, notes: list[str]) -> None:
     if wrong.any():
         row = int(np.argmax(wrong))
         raise InputError(
-            f"{name}, line {body.lines[row]}, has {np.count_nonzero(body.codes[row])} cells under {width} headings. "
-            "Mend that line; with decimal commas, separate the cells by semicolons."
+            f"{reading.name}, line {body.lines[row]}, has {np.count_nonzero(body.codes[row])} cells under {width} "
+            "headings. Mend that line; with decimal commas, separate the cells by semicolons."
         )
     if short.any():
         lines = listing(body.lines[short][:1000], 5) if short.sum() <= 1000 else f"{body.lines[short][0]} and many more"
-        notes.append(f"In {name}, line {lines} is short of cells; the last ones are read as missing.")
+        reading.notes.append(f"In {reading.name}, line {lines} is short of cells; the last ones are read as missing.")
 
 
-def keep_selected(frame: Frame, columns: Columns, source: Source, name: str) -> None:
+def keep_selected(frame: Frame, columns: Columns, reading: Reading) -> None:
     """Keep the rows that have the value that `select` asks for in a column."""
-    for heading, wanted in source.select.items():
-        index = frame.place_of(heading, name)
-        _keep(frame, index, wanted if isinstance(wanted, str) else f"{wanted:.10g}", name)
+    for heading, wanted in reading.source.select.items():
+        index = frame.place_of(heading, reading.name)
+        _keep(frame, index, wanted if isinstance(wanted, str) else f"{wanted:.10g}", reading.name)
         if index in columns.values or index in columns.texts:
             columns.drop(index)
             columns.roles[f"selected {index}"] = index
@@ -399,21 +398,20 @@ def _kinds(column: Column) -> list[str]:
     return list(kinds.values())
 
 
-def keep_one_element(frame: Frame, columns: Columns, source: Source, name: str) -> Source:
-    """Rainfall and temperature may be rows of one table. Returns the source, without a `variable` that named one."""
+def keep_one_element(frame: Frame, columns: Columns, reading: Reading) -> None:
+    """Rainfall and temperature may be rows of one table."""
     if "element" not in columns.roles:
-        return source
+        return
     index = columns.roles["element"]
-    if isinstance(source.variable, str) and match(source.variable, _kinds(frame.body.column(index))):
-        _keep(frame, index, source.variable, name)
-        source = source.model_copy(update={"variable": None})
+    if isinstance(reading.source.variable, str) and match(reading.source.variable, _kinds(frame.body.column(index))):
+        _keep(frame, index, reading.source.variable, reading.name)
+        reading.source = reading.source.model_copy(update={"variable": None})
     elements = _kinds(frame.body.column(index))
     if len(elements) > 1:
-        raise which_kind(frame, index, name, "")
+        raise which_kind(frame, index, reading.name, "")
     frame.variable = elements[0]
     if is_climsoft(frame):
         frame.variable, frame.units = CLIMSOFT_ELEMENTS.get(elements[0], (f"element {elements[0]}", ""))
-    return source
 
 
 def which_kind(frame: Frame, index: int, name: str, advice: str) -> AmbiguousError:

@@ -13,7 +13,7 @@ from s4cast.answers.base import Source
 from s4cast.data.formats.dates import is_date, is_full_date
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.headings import Frame, known_units, mostly, role
-from s4cast.data.formats.tables.sheet import Sheet, is_number, number, without_words
+from s4cast.data.formats.tables.sheet import Reading, Sheet, is_number, number, without_words
 from s4cast.data.records.choice import AbsentError
 
 # A spreadsheet's errors, such as #N/A, begin like comments.
@@ -22,44 +22,44 @@ _LONGEST_PREAMBLE = 200
 ROWS_ABOVE = ("lat", "lon", "ignored", "id", "station", "region", "units")
 
 
-def frames_of(sheet: Sheet, name: str, source: Source, dated_by_name: bool, notes: list[str]) -> list[Frame]:
+def frames_of(sheet: Sheet, dated_by_name: bool, reading: Reading) -> list[Frame]:
     """The tables of a sheet. Only blank-separated index files have more than one."""
     sheet = sheet.take(np.count_nonzero(sheet.codes, axis=1) > 0)
     is_comment = sheet.column(0).each(_COMMENT.match, bool)
     comments = sheet.take(is_comment)
     sheet = sheet.take(~is_comment)
-    frames = _frames(sheet, comments, name, source, dated_by_name, notes)
+    frames = _frames(sheet, comments, dated_by_name, reading)
     for frame in frames:
-        frame.body = replace(frame.body, texts=without_words(frame.body.texts, source.fill_words))
+        frame.body = replace(frame.body, texts=without_words(frame.body.texts, reading.source.fill_words))
     first_line = frames[0].body.lines[0]
     if (within := comments.lines[comments.lines > first_line]).size:
-        notes.append(f"In {name}, the comments on line {listing(within, 5)} are left out.")
+        reading.notes.append(f"In {reading.name}, the comments on line {listing(within, 5)} are left out.")
     for part in (comments, sheet.take(sheet.lines < first_line)):
         for index in range(min(len(part), _LONGEST_PREAMBLE)):
             frames[0].preamble.append(" ".join(part.row(index)).lstrip("# "))
     return frames
 
 
-def _frames(
-    sheet: Sheet, comments: Sheet, name: str, source: Source, dated_by_name: bool, notes: list[str]
-) -> list[Frame]:
+def _frames(sheet: Sheet, comments: Sheet, dated_by_name: bool, reading: Reading) -> list[Frame]:
     if psl := _psl_frame(sheet):
         return [psl]
     candidates = range(min(len(sheet) - 1, _LONGEST_PREAMBLE))
-    start = _named_header(sheet, candidates, source)
+    start = _named_header(sheet, candidates, reading.source)
     if start is None and (keys := lines_of_keys(sheet, _LONGEST_PREAMBLE)):
-        return [_headerless(sheet.take(slice(keys, None)), comments, name)]
+        return [_headerless(sheet.take(slice(keys, None)), comments, reading.name)]
     if start is None:
         start = next((index for index in candidates if is_header(sheet, index, dated_by_name)), None)
     if start is None:
-        frame = _headerless(sheet, comments, name)
+        frame = _headerless(sheet, comments, reading.name)
         titles = sheet.take(sheet.lines < frame.body.lines[0])
-        _note_data_above(titles, name, notes)
+        _note_data_above(titles, reading)
         last = titles.row(len(titles) - 1) if len(titles) else []
         if not frame.headed and len(last) > 2 and not any(map(is_number, last)) and any(map(headings.role, last)):
-            notes.append(f"In {name}, line {titles.lines[-1]} does not line up with the rows, and is left out.")
+            reading.notes.append(
+                f"In {reading.name}, line {titles.lines[-1]} does not line up with the rows, and is left out."
+            )
         return [frame]
-    _note_data_above(sheet.take(slice(start)), name, notes)
+    _note_data_above(sheet.take(slice(start)), reading)
     header = sheet.row(start)
     same_start = np.flatnonzero(sheet.codes[:, 0] == sheet.codes[start, 0])
     repeats = [
@@ -67,10 +67,10 @@ def _frames(
     ]
     if sheet.delimiter:
         below = sheet.take(slice(start + 1, None))
-        return [_frame(header, below.take(~np.isin(below.lines, sheet.lines[repeats])), name, source, notes)]
+        return [_frame(header, below.take(~np.isin(below.lines, sheet.lines[repeats])), reading)]
     frames = []
     for first, stop in zip([start, *repeats], [*repeats, len(sheet)], strict=True):
-        frames.append(_frame(header, sheet.take(slice(first + 1, stop)), name, source, notes))
+        frames.append(_frame(header, sheet.take(slice(first + 1, stop)), reading))
         frames[-1].title = " ".join(sheet.row(first - 1)) if first and repeats else ""
     return frames
 
@@ -85,7 +85,7 @@ def _named_header(sheet: Sheet, candidates: range, source: Source) -> int | None
     return next((index for index in candidates if wanted <= set(map(fold, sheet.row(index)))), None)
 
 
-def _note_data_above(titles: Sheet, name: str, notes: list[str]) -> None:
+def _note_data_above(titles: Sheet, reading: Reading) -> None:
     lines = []
     for index, line in enumerate(titles.lines.tolist()):
         cells = titles.row(index)
@@ -96,7 +96,7 @@ def _note_data_above(titles: Sheet, name: str, notes: list[str]) -> None:
         if is_dated or is_figures or sum(bool(cell) and is_number(cell) for cell in cells) > 3:
             lines.append(line)
     if lines:
-        notes.append(f"In {name}, line {listing(lines, 5)} is taken for a title, and left out.")
+        reading.notes.append(f"In {reading.name}, line {listing(lines, 5)} is taken for a title, and left out.")
 
 
 def _psl_frame(sheet: Sheet) -> Frame | None:
@@ -114,10 +114,10 @@ def _psl_frame(sheet: Sheet) -> Frame | None:
     return None
 
 
-def _frame(header: list[str], body: Sheet, name: str, source: Source, notes: list[str]) -> Frame:
+def _frame(header: list[str], body: Sheet, reading: Reading) -> Frame:
     header = header if body.delimiter else with_units_joined(header)
-    if len(body) and source.across != "stations" and has_dates_across(header, body.row(0)):
-        header, body = _turned(header, body, name, notes)
+    if len(body) and reading.source.across != "stations" and has_dates_across(header, body.row(0)):
+        header, body = _turned(header, body, reading)
     while header and not header[-1] and not body.codes[:, len(header) - 1].any():
         header = header[:-1]
     frame = Frame(_distinct(header), body)
@@ -130,15 +130,15 @@ def _frame(header: list[str], body: Sheet, name: str, source: Source, notes: lis
             first = index + 1
         elif any(re.search(r"\d", cell) for cell in cells):
             break
-    frame.body = _without_lines_of_words(body.take(slice(first, None)), name, notes)
+    frame.body = _without_lines_of_words(body.take(slice(first, None)), reading)
     if not len(frame.body):
-        raise AbsentError(f"{name} has a header but no dated rows under it. Check that the file is whole.")
+        raise AbsentError(f"{reading.name} has a header but no dated rows under it. Check that the file is whole.")
     if body.delimiter:
-        frame.headings, frame.body = lined_up(frame.headings, frame.above, frame.body, name, notes)
+        frame.headings, frame.body = lined_up(frame.headings, frame.above, frame.body, reading)
     return frame
 
 
-def _without_lines_of_words(body: Sheet, name: str, notes: list[str]) -> Sheet:
+def _without_lines_of_words(body: Sheet, reading: Reading) -> Sheet:
     """Subtitles and credits have no figure, or only one cell. Those between rows of data are worth a note."""
     has_figure = body.rows_with(re.compile(r"\d").search)
     alone = np.flatnonzero(has_figure & (np.count_nonzero(body.codes, axis=1) == 1))
@@ -147,17 +147,21 @@ def _without_lines_of_words(body: Sheet, name: str, notes: list[str]) -> Sheet:
     if len(kept) and body.delimiter:
         within = body.lines[~has_figure & (body.lines < kept.lines[-1])]
         if within.size:
-            notes.append(f"In {name}, line {listing(within, 5)} holds no date, and is left out.")
+            reading.notes.append(f"In {reading.name}, line {listing(within, 5)} holds no date, and is left out.")
     return kept
 
 
-def _turned(header: list[str], body: Sheet, name: str, notes: list[str]) -> tuple[list[str], Sheet]:
+def _turned(header: list[str], body: Sheet, reading: Reading) -> tuple[list[str], Sheet]:
     """Stations or months down and dates across, as dates down."""
     body = body.take(np.count_nonzero(body.codes, axis=1) > 1)
     if (overflowing := body.lines[body.codes[:, len(header) :].any(axis=1)]).size:
-        raise InputError(f"{name}, line {overflowing[0]}, has more cells than there are headings. Mend that line.")
+        raise InputError(
+            f"{reading.name}, line {overflowing[0]}, has more cells than there are headings. Mend that line."
+        )
     if (short := body.lines[body.widths < len(without_trailing_words(header))]).size:
-        notes.append(f"In {name}, line {listing(short, 5)} is short of cells; the last ones are read as missing.")
+        reading.notes.append(
+            f"In {reading.name}, line {listing(short, 5)} is short of cells; the last ones are read as missing."
+        )
     roles = [headings.role(cell) for cell in header]
     naming = next((roles.index(kind) for kind in headings.NAMING_ROLES if kind in roles), 0)
     names = [body.text_of(code) for code in body.codes[:, naming].tolist()]
@@ -325,9 +329,7 @@ def with_units_joined(header: list[str]) -> list[str]:
     return joined
 
 
-def lined_up(
-    header: list[str], above: dict[str, list[str]], body: Sheet, name: str, notes: list[str]
-) -> tuple[list[str], Sheet]:
+def lined_up(header: list[str], above: dict[str, list[str]], body: Sheet, reading: Reading) -> tuple[list[str], Sheet]:
     """Doubled tabs, which line a table up for the eye, are undone where just one reading fits. `above` follows."""
     filled = [index for index, codes in enumerate(body.codes.T) if codes.any()]
     longest = int(body.widths.max())
@@ -343,15 +345,15 @@ def lined_up(
         for kind, cells in above.items():
             follows_header = all(index in headed for index, cell in enumerate(cells) if cell)
             above[kind] = [(cells + [""] * longest)[index] for index in (headed if follows_header else under)]
-        notes.append(
-            f"The header and the rows of {name} have different empty cells, which are skipped to line them up."
+        reading.notes.append(
+            f"The header and the rows of {reading.name} have different empty cells, which are skipped to line them up."
         )
         widths = np.searchsorted(under, body.widths)
         return [header[index] for index in headed], replace(body, codes=body.codes[:, under], widths=widths)
     if bare and (is_short or unheaded[0] < bare[-1]):
-        notes.append(
-            f"The header of {name} may not line up with its rows: nothing stands under {header[bare[-1]]}. Check that "
-            "each value is under its own heading; if not, set columns.value to its number."
+        reading.notes.append(
+            f"The header of {reading.name} may not line up with its rows: nothing stands under {header[bare[-1]]}. "
+            "Check that each value is under its own heading; if not, set columns.value to its number."
         )
     return header, body
 

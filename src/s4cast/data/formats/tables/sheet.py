@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from s4cast._errors import AmbiguousError
+from s4cast.answers.base import Source
 
 _SAMPLE = 200
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nd", "n/d", "s/d", "s/i", "m", "missing", "?", "."}
@@ -20,6 +21,18 @@ _TRACE = {"t", "tr", "trace", "tz"}
 _COMMA = re.compile(r"[-+−]?\d*(\.\d{3})*,\d+([eE][-+]?\d+)?")
 _POINT = re.compile(r"[-+−]?\d*(,\d{3})*\.\d+([eEdD][-+]?\d+)?")
 _GROUPED = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+@dataclass
+class Reading:
+    """The file's name, the answers on how to read it, and what the user is to be told of it.
+
+    `source` loses its `variable` once that has picked a table or an element.
+    """
+
+    name: str
+    source: Source
+    notes: list[str]
 
 
 def clean(cell: str) -> str:

@@ -24,7 +24,7 @@ from s4cast.data.formats.tables.columns import (
 from s4cast.data.formats.tables.finding import frames_of
 from s4cast.data.formats.tables.headings import Columns, Frame
 from s4cast.data.formats.tables.noaa import place_in_title, recognise, shared_out
-from s4cast.data.formats.tables.sheet import Column, Sheet, groups_of, whole_number
+from s4cast.data.formats.tables.sheet import Column, Reading, Sheet, groups_of, whole_number
 from s4cast.data.formats.tables.times import Across, stamps_of_table, time_across
 from s4cast.data.formats.tables.values import (
     Labels,
@@ -44,67 +44,68 @@ from s4cast.data.records.sites import Sites
 
 def read_table(sheet: Sheet, name: str, source: Source, notes: list[str], named: Stamps | None = None) -> ArraySegment:
     """The stations or indices of a sheet. `named` is the date in its file's name, for a table that has none."""
-    frame, source = _one_table(frames_of(sheet, name, source, named is not None, notes), name, source, notes)
-    recognise(frame, notes)
-    dates_as_days(frame, name, source, notes)
-    columns = _columns(frame, name, source, named, notes)
-    keep_dated(frame, columns, name, notes)
-    check_widths(frame, name, notes)
-    keep_selected(frame, columns, source, name)
-    complete(frame, columns, notes)
-    stated = stated_in(source, frame, name)
+    reading = Reading(name, source, notes)
+    frame = _one_table(frames_of(sheet, named is not None, reading), reading)
+    recognise(frame, reading.notes)
+    dates_as_days(frame, reading)
+    columns = _columns(frame, named, reading)
+    keep_dated(frame, columns, reading)
+    check_widths(frame, reading)
+    keep_selected(frame, columns, reading)
+    complete(frame, columns, reading.notes)
+    stated = stated_in(frame, reading)
     stated.impose(columns)
-    source = keep_one_element(frame, columns, source, name)
+    keep_one_element(frame, columns, reading)
 
     if stated.value is None:
-        across = time_across(frame, columns, name, source, notes)
+        across = time_across(frame, columns, reading)
         if not (across or columns.is_long):
-            ask_why_repeated(frame, columns, None, name, source)
-        picked = across.columns if across else value_columns(frame, columns, name, source, notes)
+            ask_why_repeated(frame, columns, None, reading)
+        picked = across.columns if across else value_columns(frame, columns, reading)
     else:
         across, picked = None, [stated.value]
-        if source.variable and not match(frame.headings[stated.value], [str(source.variable)]):
-            raise InputError(f"variable and columns.value name different things in {name}. Remove one of them.")
-    ask_why_repeated(frame, columns, picked, name, source)
-    _note_columns(frame, columns, picked, notes)
-    labels = labels_of(frame, columns, picked, name, source, notes)
-    variable = _variable(frame, columns, across, labels.names, name)
+        if reading.source.variable and not match(frame.headings[stated.value], [str(reading.source.variable)]):
+            raise InputError(f"variable and columns.value name different things in {reading.name}. Remove one of them.")
+    ask_why_repeated(frame, columns, picked, reading)
+    _note_columns(frame, columns, picked, reading.notes)
+    labels = labels_of(frame, columns, picked, reading)
+    variable = _variable(frame, columns, across, labels.names, reading.name)
 
-    values = numbers_of(frame, picked, name, source, notes)
-    stamps = stamps_of_table(frame, columns, across, values > -99, name, source, notes)
+    values = numbers_of(frame, picked, reading)
+    stamps = stamps_of_table(frame, columns, across, values > -99, reading)
     values = values.reshape(stamps.month.size, -1)
-    real = _real_days(stamps, values, across is not None, notes)
+    real = _real_days(stamps, values, across is not None, reading.notes)
     if not real.all():
         stamps, values = stamps.take(real), values[real]
-    spread = _convert(values, frame, labels, variable, name, source, notes)
+    spread = _convert(values, frame, labels, variable, reading)
 
     if columns.is_long or ("days" in columns.roles and len(picked) == 1):
         if columns.is_long:
-            sites, of_row = stations_down(frame, columns, name, notes)
+            sites, of_row = stations_down(frame, columns, reading)
         else:
-            sites, of_row = only_station(frame, variable, name, notes), np.zeros(len(frame.body), int)
+            sites, of_row = only_station(frame, variable, reading), np.zeros(len(frame.body), int)
         stations, values = np.repeat(of_row, len(picked))[real], values.ravel()
         if "days" in columns.roles and not across:
             periods = frame.body.column(columns.roles["days"]).each(lambda cell: whole_number(cell) or 1, int)
-            stamps, stations, values = shared_out(stamps, stations, values, periods[real], notes)
-        stamps, values = tabulate(stamps, stations, values, name)
-        if across and not across.variable and source.variable not in (None, EVERY_COLUMN):
-            sites, values = _some_stations(sites, values, name, source, notes)
+            stamps, stations, values = shared_out(stamps, stations, values, periods[real], reading.notes)
+        stamps, values = tabulate(stamps, stations, values, reading.name)
+        if across and not across.variable and reading.source.variable not in (None, EVERY_COLUMN):
+            sites, values = _some_stations(sites, values, reading)
     elif across:
-        sites = only_station(frame, variable, name, notes)
-        stamps, values = tabulate(stamps, np.zeros(values.size, int), values.ravel(), name)
+        sites = only_station(frame, variable, reading)
+        stamps, values = tabulate(stamps, np.zeros(values.size, int), values.ravel(), reading.name)
     else:
         names = labels.names if frame.headed or len(picked) > 1 else [variable]
-        sites, values = stations_across(frame, picked, names, name, notes), values[:, :, None]
+        sites, values = stations_across(frame, picked, names, reading), values[:, :, None]
     return ArraySegment(
-        name=name,
+        name=reading.name,
         variable=variable,
         stamps=stamps,
         sites=sites,
         units=labels.units,
         are_units_inferred=labels.are_inferred,
         spread=spread,
-        notes=notes,
+        notes=reading.notes,
         headings=[heading or f"column {index + 1}" for index, heading in enumerate(frame.headings)],
         columns={
             part: [frame.headings[index] or f"column {index + 1}" for index in sorted(places)]
@@ -118,40 +119,40 @@ def read_table(sheet: Sheet, name: str, source: Source, notes: list[str], named:
     )
 
 
-def _convert(
-    values: np.ndarray, frame: Frame, labels: Labels, variable: str, name: str, source: Source, notes: list[str]
-) -> Spread:
+def _convert(values: np.ndarray, frame: Frame, labels: Labels, variable: str, reading: Reading) -> Spread:
     """From numbers as written to the labels' units, with NaN for missing, in place."""
     if labels.missing is None:
-        quantity = quantity_of(variable, "", source.units or labels.units)
-        spread = clean_table(values, quantity, source, name, notes, frame.missing)
+        quantity = quantity_of(variable, "", reading.source.units or labels.units)
+        spread = clean_table(values, quantity, reading.source, reading.name, reading.notes, frame.missing)
         if labels.scale == 1:
             return spread
     else:
-        mask_fills(values, np.array([*labels.missing, *source.fill_values]), notes)
+        mask_fills(values, np.array([*labels.missing, *reading.source.fill_values]), reading.notes)
     values /= 1 / labels.scale
     values += labels.offset
     return ValueCounts.of(values, 4_000_000).spread()
 
 
-def _one_table(frames: list[Frame], name: str, source: Source, notes: list[str]) -> tuple[Frame, Source]:
-    """The wanted table, and the source without a `variable` that named it."""
+def _one_table(frames: list[Frame], reading: Reading) -> Frame:
     if len(frames) == 1:
-        return frames[0], source
+        return frames[0]
     titles = [frame.title for frame in frames]
-    title = choose_variables(titles, source.variable or titles[0], name, notes)[0]
-    if not source.variable:
-        notes.append(f'It has {len(titles)} tables; {title} is read. Set variable = "{titles[1]}" for the next.')
-    return frames[titles.index(title)], source.model_copy(update={"variable": None})
+    title = choose_variables(titles, reading.source.variable or titles[0], reading.name, reading.notes)[0]
+    if not reading.source.variable:
+        reading.notes.append(
+            f'It has {len(titles)} tables; {title} is read. Set variable = "{titles[1]}" for the next.'
+        )
+    reading.source = reading.source.model_copy(update={"variable": None})
+    return frames[titles.index(title)]
 
 
-def _columns(frame: Frame, name: str, source: Source, named: Stamps | None, notes: list[str]) -> Columns:
+def _columns(frame: Frame, named: Stamps | None, reading: Reading) -> Columns:
     try:
-        return columns_of(frame, name, stated_in(source, frame, name))
+        return columns_of(frame, reading.name, stated_in(frame, reading))
     except UndatedError:
         if named is None:
             raise
-    notes.append("It has no years, and is dated by its file's name.")
+    reading.notes.append("It has no years, and is dated by its file's name.")
     dated = {"year": named.month[0] // 12}
     if not named.year_only:
         dated["month"] = named.month[0] % 12 + 1
@@ -159,7 +160,7 @@ def _columns(frame: Frame, name: str, source: Source, named: Stamps | None, note
         dated["day"] = int(named.day[0]) + 1
     for heading, number in reversed(dated.items()):
         frame.prepend(heading, Column([str(number)], np.zeros(len(frame.body), int)))
-    return columns_of(frame, name, stated_in(source, frame, name))
+    return columns_of(frame, reading.name, stated_in(frame, reading))
 
 
 def _note_columns(frame: Frame, columns: Columns, picked: list[int], notes: list[str]) -> None:
@@ -201,60 +202,58 @@ def _real_days(stamps: Stamps, values: np.ndarray, is_across: bool, notes: list[
     return real
 
 
-def _some_stations(
-    sites: Sites, values: np.ndarray, name: str, source: Source, notes: list[str]
-) -> tuple[Sites, np.ndarray]:
+def _some_stations(sites: Sites, values: np.ndarray, reading: Reading) -> tuple[Sites, np.ndarray]:
     names = sites.names or ()
-    chosen = choose_variables(names, source.variable, name, notes)
+    chosen = choose_variables(names, reading.source.variable, reading.name, reading.notes)
     wanted = [names.index(label) for label in chosen]
     return Sites(sites.lat[wanted], sites.lon[wanted], tuple(chosen), long_names=sites.long_names), values[:, wanted]
 
 
-def stations_across(frame: Frame, picked: list[int], labels: list[str], name: str, notes: list[str]) -> Sites:
+def stations_across(frame: Frame, picked: list[int], labels: list[str], reading: Reading) -> Sites:
     """A station for each picked column, placed by the rows under the header."""
     if len(picked) == 1 and "lat" not in frame.above:
-        return only_station(frame, labels[0], name, notes)
+        return only_station(frame, labels[0], reading)
     blank = [""] * len(frame.headings)
     lat, lon = frame.above.get("lat", blank), frame.above.get("lon", blank)
-    mentions = [_mention(label, lat[at], lon[at], name, notes) for label, at in zip(labels, picked, strict=True)]
-    sites, numbers = stations_of(mentions, notes)
+    mentions = [_mention(label, lat[at], lon[at], reading) for label, at in zip(labels, picked, strict=True)]
+    sites, numbers = stations_of(mentions, reading.notes)
     if sites.size < len(picked):
         twice = labels[int(np.argmax(numbers < np.arange(numbers.size)))]
-        raise InputError(f'{name} has two columns headed "{twice}". Rename one.')
+        raise InputError(f'{reading.name} has two columns headed "{twice}". Rename one.')
     return sites
 
 
-def only_station(frame: Frame, label: str, name: str, notes: list[str]) -> Sites:
+def only_station(frame: Frame, label: str, reading: Reading) -> Sites:
     """That of a table which names none in its rows or columns, though it may in its title."""
     title = place_in_title(frame)
     if "lat" in title:
-        notes.append("Its coordinates are taken from the lines above the table.")
-    mention = _mention(title.get("station", label), title.get("lat", ""), title.get("lon", ""), name, notes)
-    return stations_of([mention], notes)[0]
+        reading.notes.append("Its coordinates are taken from the lines above the table.")
+    mention = _mention(title.get("station", label), title.get("lat", ""), title.get("lon", ""), reading)
+    return stations_of([mention], reading.notes)[0]
 
 
-def stations_down(frame: Frame, columns: Columns, name: str, notes: list[str]) -> tuple[Sites, np.ndarray]:
+def stations_down(frame: Frame, columns: Columns, reading: Reading) -> tuple[Sites, np.ndarray]:
     """The stations that the rows name, and the number of each row's."""
     body = frame.body
     blank = Column([""], np.zeros(len(body), int))
     lat, lon = (body.column(columns.roles[kind]) if kind in columns.roles else blank for kind in ("lat", "lon"))
-    names, details = _names(frame, columns, notes) if columns.naming else (blank, None)
+    names, details = _names(frame, columns, reading.notes) if columns.naming else (blank, None)
     # Coordinates may stand on a station's first row only.
     is_own = lat.each(bool, bool) | np.r_[True, np.diff(names.places) != 0]
     placed_by = np.maximum.accumulate(np.where(is_own, np.arange(len(body)), 0))
     details = details or blank
     groups = groups_of([names.places, details.places, lat.places[placed_by], lon.places[placed_by]], len(body))
     first_rows = np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
-    usual = one_spelling(dict(zip(names.texts, np.bincount(names.places).tolist(), strict=True)), notes)
+    usual = one_spelling(dict(zip(names.texts, np.bincount(names.places).tolist(), strict=True)), reading.notes)
     mentions = []
     for row in first_rows:
         place = lat.at(placed_by[row]), lon.at(placed_by[row])
         label = usual[names.at(row)] or " ".join(place).strip() or "unnamed"
-        mentions.append(_mention(label, *place, name, notes, fold(details.at(row))))
-    sites, numbers = stations_of(mentions, notes)
-    _note_doubtful(frame, columns, sites, numbers[groups], notes)
+        mentions.append(_mention(label, *place, reading, fold(details.at(row))))
+    sites, numbers = stations_of(mentions, reading.notes)
+    _note_doubtful(frame, columns, sites, numbers[groups], reading.notes)
     if sites.size == 1 and not sites.is_placed and "lat" in place_in_title(frame):
-        sites = only_station(frame, mentions[0].name, name, notes)
+        sites = only_station(frame, mentions[0].name, reading)
     return replace(sites, long_names=_long_names(frame, sites, numbers[groups])), numbers[groups]
 
 
@@ -301,14 +300,14 @@ def _names(frame: Frame, columns: Columns, notes: list[str]) -> tuple[Column, Co
     return filled[best], None if detail is None or roles[best] == "id" else stored[detail]
 
 
-def _mention(label: str, lat: str, lon: str, name: str, notes: list[str], detail: str = "") -> Mention:
+def _mention(label: str, lat: str, lon: str, reading: Reading, detail: str = "") -> Mention:
     try:
         north = latitude(lat) if _is_given(lat, r"-99+(\.\d*)?") else np.nan
         east = longitude(lon.upper().replace("O", "W")) if _is_given(lon, r"-999+(\.\d*)?") else np.nan
     except InputError as failure:
-        raise InputError(f"In {name}, {failure}") from None
+        raise InputError(f"In {reading.name}, {failure}") from None
     if north == 0 and east == 0 and label != f"{lat} {lon}":
-        notes.append("Coordinates of 0°, 0° are read as unknown.")
+        reading.notes.append("Coordinates of 0°, 0° are read as unknown.")
         return Mention(label, detail=detail)
     return Mention(label, north, east, detail)
 

@@ -20,7 +20,7 @@ from s4cast.data.formats.dates import (
 )
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.headings import Columns, Frame, without_units
-from s4cast.data.formats.tables.sheet import number, whole_number
+from s4cast.data.formats.tables.sheet import Reading, number, whole_number
 from s4cast.data.quantities import quantity_named
 from s4cast.data.records.choice import choose_variables
 from s4cast.data.records.segment import Stamps, days_in
@@ -45,53 +45,47 @@ class Across:
 
 
 def stamps_of_table(
-    frame: Frame,
-    columns: Columns,
-    across: Across | None,
-    given: np.ndarray,
-    name: str,
-    source: Source,
-    notes: list[str],
+    frame: Frame, columns: Columns, across: Across | None, given: np.ndarray, reading: Reading
 ) -> Stamps:
     """`given` (row, column of values) is False where a cell is missing."""
     in_row = np.logical_or.reduce(given, axis=1)
     if across is None:
-        return _of_rows(frame, columns, in_row, name, source, notes)
+        return _of_rows(frame, columns, in_row, reading)
     width = len(across.columns)
     if across.seasons:
-        ends = _ends_across(across.seasons, _year_of(frame, columns, source), name, notes)
-        months = np.add.outer(_years(frame, columns, name, notes) * 12, ends).ravel()
+        ends = _ends_across(across.seasons, _year_of(frame, columns, reading.source), reading)
+        months = np.add.outer(_years(frame, columns, reading) * 12, ends).ravel()
         if "day" in columns.roles:
-            return Stamps(months, np.repeat(_whole_numbers(frame, columns.roles["day"], name, 31) - 1.0, width))
+            return Stamps(months, np.repeat(_whole_numbers(frame, columns.roles["day"], reading.name, 31) - 1.0, width))
         return Stamps(months, span=across.seasons[0].length)
-    rows = _of_rows(frame, columns, in_row, name, source, notes)
+    rows = _of_rows(frame, columns, in_row, reading)
     months, numbers = np.repeat(rows.month, width), np.tile(np.arange(width) + 1, rows.month.size)
     if rows.year_only and width == 366:
-        return _of_days_of_year(rows, months // 12, numbers, given.ravel(), False, notes)
+        return _of_days_of_year(rows, months // 12, numbers, given.ravel(), False, reading.notes)
     if rows.year_only:
         return Stamps.of_parts_of_year(months // 12, numbers, width)
     if width not in (3, 6, 31):
         raise InputError(
-            f"{name} has {width} numbered columns, as for the parts of a year, but its rows seem to give months. "
-            "Keep one column, headed year, to date its rows."
+            f"{reading.name} has {width} numbered columns, as for the parts of a year, but its rows seem to give "
+            "months. Keep one column, headed year, to date its rows."
         )
     return Stamps.of_parts_of_month(months, numbers, width)
 
 
-def _of_rows(frame: Frame, columns: Columns, given: np.ndarray, name: str, source: Source, notes: list[str]) -> Stamps:
+def _of_rows(frame: Frame, columns: Columns, given: np.ndarray, reading: Reading) -> Stamps:
     roles = columns.roles
     if "season" in roles and "year" in roles and "month" not in roles:
-        return _with_a_season_column(frame, columns, name, source, notes)
+        return _with_a_season_column(frame, columns, reading)
     if _dates_say_most(frame, columns):
-        stamps = _of_dates(frame, roles["date"], name, source, notes)
+        stamps = _of_dates(frame, roles["date"], reading)
     elif "month" in roles:
-        months = _whole_numbers(frame, roles["month"], name, 12, names=True)
-        stamps = Stamps(_years(frame, columns, name, notes) * 12 + months - 1, span=1)
+        months = _whole_numbers(frame, roles["month"], reading.name, 12, names=True)
+        stamps = Stamps(_years(frame, columns, reading) * 12 + months - 1, span=1)
     else:
-        stamps = Stamps.of_years(_years(frame, columns, name, notes))
+        stamps = Stamps.of_years(_years(frame, columns, reading))
     part = next((kind for kind in ("day", "doy", "dekad", "pentad") if kind in roles), None)
     if part and not stamps.days.any():
-        stamps = _divided(stamps, frame, part, roles[part], given, name, notes)
+        stamps = _divided(stamps, frame, part, roles[part], given, reading)
     if "hour" in roles and stamps.day is not None and not (stamps.day % 1).any():
         stamps = replace(stamps, day=stamps.day + frame.body.column(roles["hour"]).each(_hour) / 24)
     return stamps
@@ -112,31 +106,31 @@ def _dates_say_most(frame: Frame, columns: Columns) -> bool:
     return len(others) == 1 or len(dates) > frame.body.groups(others).max() + 1
 
 
-def _of_dates(frame: Frame, index: int, name: str, source: Source, notes: list[str]) -> Stamps:
+def _of_dates(frame: Frame, index: int, reading: Reading) -> Stamps:
     column = frame.body.column(index)
     try:
-        return stamps_of_text(column.texts, source, name, notes).take(column.places)
+        return stamps_of_text(column.texts, reading.source, reading.name, reading.notes).take(column.places)
     except InputError as failure:
         for place, text in enumerate(column.texts):
-            if f'{name} has "{text}" where' in str(failure):
+            if f'{reading.name} has "{text}" where' in str(failure):
                 line = frame.body.lines[np.argmax(column.places == place)]
-                raise InputError(str(failure).replace(name, f"{name}, line {line},", 1)) from None
+                raise InputError(str(failure).replace(reading.name, f"{reading.name}, line {line},", 1)) from None
         raise
 
 
-def _divided(
-    stamps: Stamps, frame: Frame, part: str, index: int, given: np.ndarray, name: str, notes: list[str]
-) -> Stamps:
+def _divided(stamps: Stamps, frame: Frame, part: str, index: int, given: np.ndarray, reading: Reading) -> Stamps:
     """Rows that also give a day, a dekad or a pentad, counted within their month or within their year."""
     in_a_month, in_a_year = {"day": (31, 366), "doy": (0, 366), "dekad": (3, 36), "pentad": (6, 73)}[part]
     within_month = part == "day" and not stamps.year_only
-    numbers = _whole_numbers(frame, index, name, in_a_month if within_month else in_a_year)
+    numbers = _whole_numbers(frame, index, reading.name, in_a_month if within_month else in_a_year)
     if numbers.max() <= in_a_month and not stamps.year_only:
         return Stamps.of_parts_of_month(stamps.month, numbers, in_a_month)
     if numbers.max() <= in_a_month:
-        raise InputError(f"{name} gives each row's year and {part}, but not its month. Head a column month.")
+        raise InputError(f"{reading.name} gives each row's year and {part}, but not its month. Head a column month.")
     if in_a_year == 366:
-        return _of_days_of_year(stamps, stamps.month // 12, numbers, given, "366" in frame.headings[index], notes)
+        return _of_days_of_year(
+            stamps, stamps.month // 12, numbers, given, "366" in frame.headings[index], reading.notes
+        )
     return Stamps.of_parts_of_year(
         stamps.month // 12, numbers, 72 if part == "pentad" and numbers.max() == 72 else in_a_year
     )
@@ -184,11 +178,11 @@ def _whole_numbers(frame: Frame, index: int, name: str, largest: int, names: boo
     return values
 
 
-def _years(frame: Frame, columns: Columns, name: str, notes: list[str]) -> np.ndarray:
+def _years(frame: Frame, columns: Columns, reading: Reading) -> np.ndarray:
     column = frame.body.column(columns.dated).filled_down()
     if all(text.isdecimal() and len(text) <= 2 for text in column.texts):
-        return with_centuries(column.texts, notes)[column.places]
-    return _whole_numbers(frame, columns.dated, name, 9999)
+        return with_centuries(column.texts, reading.notes)[column.places]
+    return _whole_numbers(frame, columns.dated, reading.name, 9999)
 
 
 def _year_of(frame: Frame, columns: Columns, source: Source) -> str | None:
@@ -205,40 +199,40 @@ def _ends(seasons: list[Season], year_of: str | None, notes: list[str]) -> np.nd
     return (last - back) % 12 + back
 
 
-def _ends_across(seasons: list[Season], year_of: str | None, name: str, notes: list[str]) -> np.ndarray:
+def _ends_across(seasons: list[Season], year_of: str | None, reading: Reading) -> np.ndarray:
     steps = np.diff([season.last for season in seasons])
     if seasons[0].length == 1 and (steps == -11).any() and (steps % 12 == 1).all():
         if year_of is None:
-            cause = f"The rows of {name} run from {seasons[0]} to {seasons[-1]}, so each spans two years but names one."
+            cause = f"The rows of {reading.name} run from {seasons[0]} to {seasons[-1]}, so each spans two years."
             raise AmbiguousError(cause, "year_of", ["first-month", "last-month"])
         first = seasons[0].last - 12 if year_of == "last-month" else seasons[0].last
         return first + np.arange(len(seasons))
     if len(seasons) == 1 and seasons[0].crosses_year and year_of is None:
-        cause = f"{name} gives one year for each {seasons[0]}, which spans two."
+        cause = f"{reading.name} gives one year for each {seasons[0]}, which spans two."
         raise AmbiguousError(cause, "year_of", ["last-month", "first-month"])
-    return _ends(seasons, year_of, notes)
+    return _ends(seasons, year_of, reading.notes)
 
 
-def _with_a_season_column(frame: Frame, columns: Columns, name: str, source: Source, notes: list[str]) -> Stamps:
+def _with_a_season_column(frame: Frame, columns: Columns, reading: Reading) -> Stamps:
     column = frame.body.column(columns.roles["season"])
     readings = [season_readings(cell) for cell in column.texts]
     for place, found in enumerate(readings):
         if len(found) != 1 or found[0].length != readings[0][0].length:
             line = frame.body.lines[np.argmax(column.places == place)]
-            raise InputError(f'{name}, line {line}: "{column.texts[place]}" is not a season like the others.')
-    ends = _ends([found[0] for found in readings], _year_of(frame, columns, source), notes)
-    return Stamps(_years(frame, columns, name, notes) * 12 + ends[column.places], span=readings[0][0].length)
+            raise InputError(f'{reading.name}, line {line}: "{column.texts[place]}" is not a season like the others.')
+    ends = _ends([found[0] for found in readings], _year_of(frame, columns, reading.source), reading.notes)
+    return Stamps(_years(frame, columns, reading) * 12 + ends[column.places], span=readings[0][0].length)
 
 
-def time_across(frame: Frame, columns: Columns, name: str, source: Source, notes: list[str]) -> Across | None:
+def time_across(frame: Frame, columns: Columns, reading: Reading) -> Across | None:
     unit = _unit_of_rows(frame, columns)
-    if unit is None or source.across == "stations":
+    if unit is None or reading.source.across == "stations":
         return None
     if not frame.headed:
-        return _by_count(frame, columns, unit, notes)
-    if unit == "year" and (named := _named(frame, columns, name, source, notes)):
+        return _by_count(frame, columns, unit, reading.notes)
+    if unit == "year" and (named := _named(frame, columns, reading)):
         return named
-    return _numbered(frame, columns, unit, name, source, notes) or _twelve(frame, columns, unit, name, source, notes)
+    return _numbered(frame, columns, unit, reading) or _twelve(frame, columns, unit, reading)
 
 
 def _unit_of_rows(frame: Frame, columns: Columns) -> str | None:
@@ -255,7 +249,7 @@ def _unit_of_rows(frame: Frame, columns: Columns) -> str | None:
     return "month" if len(days) <= 4 else None
 
 
-def _named(frame: Frame, columns: Columns, name: str, source: Source, notes: list[str]) -> Across | None:
+def _named(frame: Frame, columns: Columns, reading: Reading) -> Across | None:
     """Headings such as Jan, rain_jan, Jan_D2 or JAS."""
     free = {*columns.values, *columns.texts}
     months = {index: month for index, month in headings.month_columns(frame.headings).items() if index in free}
@@ -271,7 +265,7 @@ def _named(frame: Frame, columns: Columns, name: str, source: Source, notes: lis
             families.setdefault(rest, {})[index] = (named[0], figure)
     whole = {rest: found for rest, found in families.items() if len(set(found.values())) == len(found) >= 6}
     if whole:
-        rest = _one_family(list(whole), name, source, notes)
+        rest = _one_family(list(whole), reading)
         found = whole[rest]
         if len(found) in _IN_A_YEAR and len(found) > 12:
             return Across(sorted(found, key=found.__getitem__))
@@ -285,11 +279,15 @@ def _named(frame: Frame, columns: Columns, name: str, source: Source, notes: lis
     return None
 
 
-def _one_family(families: list[str], name: str, source: Source, notes: list[str]) -> str:
-    return families[0] if len(families) == 1 else choose_variables(families, source.variable, name, notes)[0]
+def _one_family(families: list[str], reading: Reading) -> str:
+    return (
+        families[0]
+        if len(families) == 1
+        else choose_variables(families, reading.source.variable, reading.name, reading.notes)[0]
+    )
 
 
-def _numbered(frame: Frame, columns: Columns, unit: str, name: str, source: Source, notes: list[str]) -> Across | None:
+def _numbered(frame: Frame, columns: Columns, unit: str, reading: Reading) -> Across | None:
     """Headings such as 1 to 36, or Dia1 to Dia31."""
     families: dict[str, dict[int, int]] = {}
     for index in sorted(columns.values + columns.texts):
@@ -301,19 +299,19 @@ def _numbered(frame: Frame, columns: Columns, unit: str, name: str, source: Sour
         for word, numbers in families.items()
         if len(numbers) in counts
         and sorted(numbers.values()) == list(range(1, len(numbers) + 1))
-        and (len(numbers) > 6 or _counts_parts(word, columns) or source.across)
+        and (len(numbers) > 6 or _counts_parts(word, columns) or reading.source.across)
         and len(set(numbers) & set(columns.values)) > len(numbers) / 2
     }
     if not whole:
         return None
-    word = _one_family(list(whole), name, source, notes)
+    word = _one_family(list(whole), reading)
     picked = whole[word]
     is_time = _OF_TIME.fullmatch(word) or headings.role(word) in headings.TIME_ROLES or quantity_named(word)
-    if source.across is None and not columns.is_long:
+    if reading.source.across is None and not columns.is_long:
         if "lat" in frame.above or _OF_STATIONS.fullmatch(word):
             return None
         if not is_time:
-            raise _time_or_stations(frame, picked, counts[len(picked)], name)
+            raise _time_or_stations(frame, picked, counts[len(picked)], reading.name)
     variable = word if quantity_named(word) else ""
     if len(picked) == 12:
         return Across.of_months(dict(zip(picked, range(12), strict=True)), variable)
@@ -325,19 +323,28 @@ def _counts_parts(word: str, columns: Columns) -> bool:
     return headings.role(word) in ("dekad", "pentad") or word in ("d", "dec") or (word in ("", "p") and columns.is_long)
 
 
-def _twelve(frame: Frame, columns: Columns, unit: str, name: str, source: Source, notes: list[str]) -> Across | None:
+def _twelve(frame: Frame, columns: Columns, unit: str, reading: Reading) -> Across | None:
     """Twelve columns a year may be the months in a language that we do not know."""
     picked = [index for index in columns.values if not headings.is_total(frame.headings[index])]
     if len(picked) == 13 and (total := _place_of_total(frame, picked)) is not None:
         del picked[total]
-    if unit != "year" or len(picked) != 12 or "lat" in frame.above or (source.variable and not source.across):
+    if (
+        unit != "year"
+        or len(picked) != 12
+        or "lat" in frame.above
+        or (reading.source.variable and not reading.source.across)
+    ):
         return None
-    if source.across is None:
+    if reading.source.across is None:
         if _are_names_of_places(frame, picked):
-            notes.append('Its twelve columns are not named like months. If they are months, set across = "time".')
+            reading.notes.append(
+                'Its twelve columns are not named like months. If they are months, set across = "time".'
+            )
             return None
-        raise _time_or_stations(frame, picked, "months", name)
-    notes.append(f"Its columns {frame.headings[picked[0]]} to {frame.headings[picked[-1]]} are read as Jan to Dec.")
+        raise _time_or_stations(frame, picked, "months", reading.name)
+    reading.notes.append(
+        f"Its columns {frame.headings[picked[0]]} to {frame.headings[picked[-1]]} are read as Jan to Dec."
+    )
     return Across.of_months(dict(zip(picked, range(12), strict=True)))
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast._months import month_of_name
 from s4cast._text import count, fold, match, words
-from s4cast.answers.base import Source
 from s4cast.data.formats.dates import is_full_date, split_year, stamps_of_text
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import which_kind
@@ -17,6 +16,7 @@ from s4cast.data.formats.tables.noaa import units_in_title
 from s4cast.data.formats.tables.sheet import (
     FLAGS,
     Column,
+    Reading,
     Sheet,
     decimal_mark,
     is_missing,
@@ -34,40 +34,44 @@ _METRIC = {"in": "mm", "degF": "degC"}
 _MOST_KINDS = 60
 
 
-def value_columns(frame: Frame, columns: Columns, name: str, source: Source, notes: list[str]) -> list[int]:
+def value_columns(frame: Frame, columns: Columns, reading: Reading) -> list[int]:
     """Several are stations or indices side by side. Beside a column of stations there can be only one."""
     offered = columns.values
     if columns.is_long:
         offered = [index for index in offered if frame.body.codes[:, index].any()] or offered
     if not offered:
-        raise InputError(f"{name} has no column of numbers beside its dates. Check its cells, or set columns.value.")
+        raise InputError(
+            f"{reading.name} has no column of numbers beside its dates. Check its cells, or set columns.value."
+        )
     plain = [index for index in offered if _VALUE.fullmatch(fold(frame.headings[index]))]
     is_named = any(element_named(frame.headings[index]) for index in offered)
-    if columns.is_long and len(plain) == 1 and not is_named and not source.variable:
+    if columns.is_long and len(plain) == 1 and not is_named and not reading.source.variable:
         return plain
     names = [frame.headings[index] for index in offered]
-    every = source.variable == EVERY_COLUMN and not match(EVERY_COLUMN, names)
+    every = reading.source.variable == EVERY_COLUMN and not match(EVERY_COLUMN, names)
     # Side by side in a spreadsheet are stations; in an index file or beside a station column, different quantities.
     spreadsheet = frame.headed and frame.body.delimiter and not any("anom" in fold(heading) for heading in names)
-    if not columns.is_long and (every or (spreadsheet and not source.variable and not frame.units)):
+    if not columns.is_long and (every or (spreadsheet and not reading.source.variable and not frame.units)):
         picked = [index for index in offered if len(offered) < 3 or not headings.is_total(frame.headings[index])]
         picked = picked or offered
         if len(picked) > 1 and "lat" not in frame.above:
             if not every:
-                _check_one_quantity(frame, picked, name)
+                _check_one_quantity(frame, picked, reading.name)
             listed = listing((frame.headings[index] for index in picked), 4)
-            notes.append(
+            reading.notes.append(
                 f"Its {len(picked)} columns of numbers are read as stations or indices: {listed}. "
                 "To read only some, set variable."
             )
         return picked
     if len(set(names)) < len(names):
-        raise InputError(f'{name} has two columns headed "{max(names, key=names.count)}". Rename one.')
-    listed_names = [source.variable] if isinstance(source.variable, str) and not every else source.variable
-    wanted = None if every else tuple(_heading_for(one, names, frame, name) for one in listed_names or ())
-    chosen = choose_variables(names, wanted, name, notes, anomaly_first=True)
+        raise InputError(f'{reading.name} has two columns headed "{max(names, key=names.count)}". Rename one.')
+    listed_names = (
+        [reading.source.variable] if isinstance(reading.source.variable, str) and not every else reading.source.variable
+    )
+    wanted = None if every else tuple(_heading_for(one, names, frame, reading.name) for one in listed_names or ())
+    chosen = choose_variables(names, wanted, reading.name, reading.notes, anomaly_first=True)
     if len(chosen) > 1 and columns.is_long:
-        raise InputError(f"{name} has a station column, so only one of its variables can be read. Name one.")
+        raise InputError(f"{reading.name} has a station column, so only one of its variables can be read. Name one.")
     return [offered[names.index(heading)] for heading in chosen]
 
 
@@ -112,7 +116,7 @@ def _are_unlike(frame: Frame, picked: list[int]) -> bool:
     return bool(variations) and max(variations) > 0.3 and min(variations) < min(0.12, max(variations) / 5)
 
 
-def numbers_of(frame: Frame, picked: list[int], name: str, source: Source, notes: list[str]) -> np.ndarray:
+def numbers_of(frame: Frame, picked: list[int], reading: Reading) -> np.ndarray:
     """(row, picked column), NaN where a cell is empty or says that it is missing."""
     body = frame.body
     is_used = np.zeros(len(body.texts), bool)
@@ -120,22 +124,22 @@ def numbers_of(frame: Frame, picked: list[int], name: str, source: Source, notes
         is_used[np.maximum(body.codes[:, index], 0)] = True
     used = np.flatnonzero(is_used)
     cells = [body.texts[code] for code in used]
-    mark = decimal_mark(cells, body.delimiter, source.decimal or frame.decimal, name)
+    mark = decimal_mark(cells, body.delimiter, reading.source.decimal or frame.decimal, reading.name)
     parsed = [number(cell, mark) for cell in cells]
     if None in parsed:
         wrong = [code for code, value in zip(used, parsed, strict=True) if value is None]
         row, place = np.argwhere(np.isin(body.codes[:, picked], wrong))[0]
         cause = (
-            f'{name}, line {body.lines[row]}, has "{body.row(row)[picked[place]][:60]}" under '
+            f'{reading.name}, line {body.lines[row]}, has "{body.row(row)[picked[place]][:60]}" under '
             f"{frame.headings[picked[place]]}, which is not a number."
         )
         strange = [body.texts[code] for code in wrong]
         if len(strange) <= 3 and not any(re.search(r"(?<!/)\d|,|.{30}", word) for word in strange):
             cause += " Mend it, unless it stands for a missing value."
-            raise AmbiguousError(cause, "missing", [with_missing(source, *strange)])
+            raise AmbiguousError(cause, "missing", [with_missing(reading.source, *strange)])
         raise InputError(f"{cause} Mend it, or add it to missing if it stands for a missing value.")
     if flagged := [cell for cell in cells if cell.rstrip(FLAGS) not in (cell, "")]:
-        notes.append(f"The marks after {count(len(flagged), 'value')} are ignored, as in {flagged[0]}.")
+        reading.notes.append(f"The marks after {count(len(flagged), 'value')} are ignored, as in {flagged[0]}.")
     # A negative code counts from the end, where the decimals lie in reverse.
     meanings = np.concatenate([np.full(len(body.texts), np.nan), body.decimals[::-1]])
     meanings[used] = parsed
@@ -170,21 +174,21 @@ def stated_units(frame: Frame, index: int) -> str:
     return below or joined_units(heading) or bracketed
 
 
-def labels_of(frame: Frame, columns: Columns, picked: list[int], name: str, source: Source, notes: list[str]) -> Labels:
+def labels_of(frame: Frame, columns: Columns, picked: list[int], reading: Reading) -> Labels:
     """Units may be the producer's, or stand in headings, under them, in a column of their own, or above the table."""
     names = [frame.headings[index] for index in picked]
     elements = {frame.elements.get(fold(frame.variable or heading)) for heading in names}
     if len(elements) == 1 and (element := elements.pop()):
-        return replace(_of_element(names, *element, source, notes), are_inferred=True)
+        return replace(_of_element(names, *element, reading), are_inferred=True)
     stated = {stated_units(frame, index) or units_in_title(frame, frame.headings[index]) for index in picked}
     if "units" in columns.roles and not any(known_units(stated_units(frame, index)) for index in picked):
-        stated = _in_their_column(frame, columns.roles["units"], name) or stated
+        stated = _in_their_column(frame, columns.roles["units"], reading.name) or stated
     if not any(map(known_units, stated)) and frame.units:
         stated = {frame.units}
     if stated == {""}:
         stated = {units_in_title(frame, frame.variable) or joined_units(frame.variable)}
     if stated == {""} and all(_counts_days_to_an_event(frame, columns, index) for index in picked):
-        notes.append("Its numbers are read as days of the year. If they are not, set units.")
+        reading.notes.append("Its numbers are read as days of the year. If they are not, set units.")
         stated = {DAY_OF_YEAR}
     known = known_units(stated.pop()) if len(stated) == 1 else None
     if known is None:
@@ -194,7 +198,7 @@ def labels_of(frame: Frame, columns: Columns, picked: list[int], name: str, sour
     is_written_out = bare != names or "units" in frame.above or "units" in columns.roles or is_listed
     is_weather = kind_of(known[0]) in ("length", "rate", "temperature", "")
     are_inferred = not (frame.units or (is_written_out and is_weather))
-    return Labels(bare, known[0], _own_scale(*known, source, notes), are_inferred=are_inferred)
+    return Labels(bare, known[0], _own_scale(*known, reading), are_inferred=are_inferred)
 
 
 def _in_their_column(frame: Frame, index: int, name: str) -> set[str]:
@@ -204,23 +208,23 @@ def _in_their_column(frame: Frame, index: int, name: str) -> set[str]:
     return {min(stated)} if stated else set()
 
 
-def _own_scale(units: str, scale: float, source: Source, notes: list[str]) -> float:
+def _own_scale(units: str, scale: float, reading: Reading) -> float:
     """The answers' `scale` takes the place of the file's, so that tenths are never divided twice."""
-    if scale == 1 or source.scale is not None:
+    if scale == 1 or reading.source.scale is not None:
         return 1
-    notes.append(f"Its values are in tenths, and are converted to {display(units)}.")
+    reading.notes.append(f"Its values are in tenths, and are converted to {display(units)}.")
     return scale
 
 
-def _of_element(names: list[str], written: str, missing: tuple[float, ...], source: Source, notes: list[str]) -> Labels:
+def _of_element(names: list[str], written: str, missing: tuple[float, ...], reading: Reading) -> Labels:
     """In the units that the answers ask for, if they can be reached, and else in metric ones."""
     units, scale = known_units(written) or (written, 1)
-    scale = _own_scale(units, scale, source, notes)
-    wanted = (source.units or _METRIC.get(units, units)).removesuffix("/day")
+    scale = _own_scale(units, scale, reading)
+    wanted = (reading.source.units or _METRIC.get(units, units)).removesuffix("/day")
     factor, offset = conversion(units, wanted) or (1, 0)
-    if source.scale is not None or (factor, offset) == (1, 0):
+    if reading.source.scale is not None or (factor, offset) == (1, 0):
         return Labels(names, _METRIC.get(units, units), scale, 0, missing or None)
-    notes.append(f"Its values are converted from {units.replace('degF', '°F')} to {display(wanted)}.")
+    reading.notes.append(f"Its values are converted from {units.replace('degF', '°F')} to {display(wanted)}.")
     return Labels(names, wanted, scale * factor, offset, missing)
 
 
@@ -233,13 +237,13 @@ def _counts_days_to_an_event(frame: Frame, columns: Columns, index: int) -> bool
     return mostly(sample, lambda cell: (day := number(cell, ".") or 0) % 1 == 0 and 0 < day < 550, 0.9)
 
 
-def ask_why_repeated(frame: Frame, columns: Columns, picked: list[int] | None, name: str, source: Source) -> None:
+def ask_why_repeated(frame: Frame, columns: Columns, picked: list[int] | None, reading: Reading) -> None:
     """Before any values are `picked`, only whether one of the columns of numbers holds the codes of stations."""
     keys = [*columns.times, *columns.naming, *columns.places]
     candidates = range(len(frame.headings)) if picked else columns.values
     picked = picked or columns.values
     others = [index for index in candidates if index not in keys and [index] != picked]
-    if not others or source.repeated:
+    if not others or reading.source.repeated:
         return
     groups = frame.body.groups(keys)
     sizes = np.bincount(groups)
@@ -261,7 +265,7 @@ def ask_why_repeated(frame: Frame, columns: Columns, picked: list[int] | None, n
             is_worded = any(re.search(r"[^\W\d]", cell) for cell in cells)
             gains[index] = (gain, is_date, is_worded, -len(cells))
     if gains:
-        raise _question(frame, columns, max(gains, key=gains.__getitem__), name)
+        raise _question(frame, columns, max(gains, key=gains.__getitem__), reading.name)
 
 
 def _clashing(body: Sheet, groups: np.ndarray, picked: list[int]) -> np.ndarray:
@@ -289,12 +293,12 @@ def _question(frame: Frame, columns: Columns, index: int, name: str) -> Ambiguou
     return which_kind(frame, index, name, f' If they are stations, set columns.station = "{heading}".')
 
 
-def dates_as_days(frame: Frame, name: str, source: Source, notes: list[str]) -> None:
+def dates_as_days(frame: Frame, reading: Reading) -> None:
     """Rewrite the dates of events as days of the year. Those that a column of numbers repeats are emptied."""
     roles = [headings.role(heading) for heading in frame.headings]
     if {"month", "day"} & set(roles):
         return
-    asked = [each for each in (source.columns.value, source.variable) if isinstance(each, str)]
+    asked = [each for each in (reading.source.columns.value, reading.source.variable) if isinstance(each, str)]
     others = [index for index, role in enumerate(roles) if role not in ("year", "lat", "lon", *headings.NAMING_ROLES)]
     is_dated = {index: _holds_dates(frame, index) for index in others}
     # Beside a year, with no numbers at all, dates can only be the values.
@@ -303,17 +307,19 @@ def dates_as_days(frame: Frame, name: str, source: Source, notes: list[str]) -> 
     for index in filter(is_dated.get, others):
         heading = frame.headings[index]
         is_asked = any(match(each, [heading]) for each in asked)
-        if (is_asked or are_all or names_an_event(heading)) and heading != source.columns.time:
+        if (is_asked or are_all or names_an_event(heading)) and heading != reading.source.columns.time:
             events.append((index, is_asked))
     if not events:
         return
     if "year" in roles:
         cells = frame.body.column(roles.index("year")).filled_down()
         years = cells.each(lambda cell: whole_number(cell) or split_year(cell) or 0, int)
-    elif "date" in [role for index, role in enumerate(roles) if index not in dict(events)] or source.columns.time:
+    elif (
+        "date" in [role for index, role in enumerate(roles) if index not in dict(events)] or reading.source.columns.time
+    ):
         years = None
     else:
-        dates = _dates(frame.body.column(events[0][0]), None, name, source, notes)
+        dates = _dates(frame.body.column(events[0][0]), None, reading)
         dated = ~np.isnat(dates)
         frame.body, years = frame.body.take(dated), dates[dated].astype("datetime64[Y]").astype(int) + 1970
         frame.prepend("year", Column.of([str(year) for year in years]))
@@ -325,11 +331,11 @@ def dates_as_days(frame: Frame, name: str, source: Source, notes: list[str]) -> 
         if has_twin and not is_asked:
             frame.roles[index] = "ignored"
             continue
-        days = _days_of_year(_dates(frame.body.column(index), years, name, source, notes), years)
+        days = _days_of_year(_dates(frame.body.column(index), years, reading), years)
         frame.body = frame.body.with_column(index, Column.of(["" if np.isnan(day) else f"{day:g}" for day in days]))
         frame.roles[index] = None
         frame.elements[fold(heading)] = (DAY_OF_YEAR, ())
-        notes.append("Its values are dates, and are read as days of the year, which count on past its end.")
+        reading.notes.append("Its values are dates, and are read as days of the year, which count on past its end.")
 
 
 def _holds_dates(frame: Frame, index: int) -> bool:
@@ -337,7 +343,7 @@ def _holds_dates(frame: Frame, index: int) -> bool:
     return mostly(sample, lambda cell: not is_number(cell) and is_full_date(cell))
 
 
-def _dates(column: Column, years: np.ndarray | None, name: str, source: Source, notes: list[str]) -> np.ndarray:
+def _dates(column: Column, years: np.ndarray | None, reading: Reading) -> np.ndarray:
     """(row,) datetime64, NaT where there is none. '18 Jun' is in the year of its row."""
     cells = [column.at(row) for row in range(column.places.size)]
     for row, cell in enumerate(cells):
@@ -346,7 +352,9 @@ def _dates(column: Column, years: np.ndarray | None, name: str, source: Source, 
             cells[row] = f"{cell} {years[row]}"
     given = np.array([not is_missing(cell) for cell in cells])
     dates = np.full(given.size, "NaT", "datetime64[D]")
-    dates[given] = stamps_of_text([cell for cell in cells if not is_missing(cell)], source, name, notes).dates
+    dates[given] = stamps_of_text(
+        [cell for cell in cells if not is_missing(cell)], reading.source, reading.name, reading.notes
+    ).dates
     return dates
 
 
