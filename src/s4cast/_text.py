@@ -1,6 +1,5 @@
 """Text as people save and type it, and text as we show it."""
 
-import codecs
 import re
 import shlex
 import sys
@@ -9,49 +8,35 @@ from collections.abc import Iterable, Sequence
 
 from s4cast._errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Among all the code pages, a table's few accents would be too little to go by.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "cp1252"]
 _ACCENTS = re.compile("[\u0300-\u036f\ufe00-\ufe0f]")
 
 
 def decode(raw: bytes, name: str, encoding: str | None = None) -> tuple[str, str | None]:
     """The text of a file with plain line ends, and the encoding if it had to be guessed."""
-    marked = next((codec for mark, codec in _MARKS if raw.startswith(mark)), None)
-    head = raw[:400]
-    if not marked and not encoding and head.count(0) > len(head) // 4:
-        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    guessed = None
-    try:
-        text = raw.decode(marked or encoding or "utf-8")
-    except LookupError:
-        raise InputError(f'"{encoding}" is not a known encoding. Try "utf-8", "cp1252" or "mac-roman".') from None
-    except UnicodeDecodeError:
-        if marked or encoding:
-            raise InputError(f"{name} is not whole {marked or encoding} text. Save it again as UTF-8.") from None
-        # Only the bytes that are not UTF-8: a file may have been edited in both.
-        text = raw.decode("utf-8", errors="surrogateescape")
-        for byte in range(0x80, 0x100):
-            if byte in raw:
-                text = text.replace(chr(0xDC00 + byte), bytes([byte]).decode("cp1252", errors="replace"))
-        guessed = "cp1252"
+    from charset_normalizer import from_bytes
+
+    if encoding:
+        try:
+            text, guessed = raw.decode(encoding), None
+        except UnicodeError:
+            raise InputError(f"{name} is not whole {encoding} text. Save it again as UTF-8.") from None
+    else:
+        # Figures and separators look like noise beside prose, so no amount of noise rules an encoding out.
+        found = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=1.0).best()
+        if found is None:
+            raise InputError(f"{name} is not a text file in UTF-8 or cp1252. Save it as UTF-8, or set encoding.")
+        text, guessed = str(found), "cp1252" if found.encoding == "cp1252" else None
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if 0 < text.count("\0") < len(text) / 100 and not re.search("[\x01-\x08]", text[:4000]):
-        line = text.count("\n", 0, text.index("\0")) + 1
-        raise InputError(f"{name}, line {line}, has a zero byte, as a damaged file may. Mend it, or save it again.")
     if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(
-            f"{name} is not a text file, nor NetCDF, GRIB, GeoTIFF, a workbook or an archive. "
+            f"{name} is damaged, or is not a text file: line {line} has a zero byte. Save it again, as CSV or NetCDF. "
             "If it is a GrADS binary, give its .ctl file."
         )
     if "\r" in text:
-        text = text.replace("\r\n", "\n")
-    if "\r" in text:
-        text = re.sub(r"\r+\n?", "\n", text)
+        text = re.sub(r"\r+\n?", "\n", text.replace("\r\n", "\n"))
     return unicodedata.normalize("NFC", text), guessed
 
 

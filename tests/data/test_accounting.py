@@ -208,7 +208,7 @@ def test_gauges_read_at_different_hours_share_their_days():
     np.testing.assert_allclose(everything(opened(saved([["station", "date", "rain"], *rows]))), np.c_[RATES, RATES])
 
 
-@pytest.mark.parametrize(("code", "is_asked"), [(999, False), (888, False), (999.9, False), (-1, True), (777, True)])
+@pytest.mark.parametrize(("code", "is_asked"), [(999, False), (888, False), (999.9, False), (-2, True), (777, True)])
 def test_a_code_for_missing_is_never_rain(code, is_asked):
     gaps = np.arange(DAYS.size) % 40 == 7
     name = saved([["date", "rain"], *((d, code if gap else v) for (d, v), gap in zip(DATED_DAYS, gaps, strict=True))])
@@ -274,22 +274,19 @@ def test_a_code_for_each_row_and_a_column_of_remarks_are_not_stations():
     assert "Left out  2 columns left out: ID, who knows." in command("inspect", name).out
 
 
-@pytest.mark.parametrize(
-    ("remarks", "noted"),
-    [
-        ({4: '"moved'}, "line 6"),
-        ({4: '"a', 9: '"b'}, "line 6, 11"),
-        ({4: '"two\nlines, here"'}, ""),
-        ({4: '5" gauge'}, ""),
-    ],
-)
-def test_no_quote_swallows_a_row(remarks, noted):
-    record = opened(
-        saved([["date", "rain", "remarks"], *((*row, remarks.get(n, "")) for n, row in enumerate(DATED_MONTHS))])
-    )
-    assert everything(record).ravel().tolist() == TOTALS.tolist()
-    about_quotes = [note.partition("ignored on ")[2] for note in record.notes if "quote" in note]
-    assert about_quotes == ([f"{noted}."] if noted else [])
+def with_remarks(remarks):
+    return saved([["date", "rain", "remarks"], *((*row, remarks.get(n, "")) for n, row in enumerate(DATED_MONTHS))])
+
+
+@pytest.mark.parametrize("remark", ['"two\nlines, here"', '5" gauge', '"a ""new""\ngauge"'])
+def test_quotes_in_a_remark_change_nothing(remark):
+    assert everything(opened(with_remarks({4: remark}))).ravel().tolist() == TOTALS.tolist()
+
+
+@pytest.mark.parametrize("remarks", [{4: '"moved'}, {4: '"a', 9: '"b'}, {4: '"a', 5: 'b"'}])
+def test_a_quote_that_would_swallow_a_row_is_refused_with_its_line(remarks):
+    with pytest.raises(InputError, match="line 6, opens a quote"):
+        opened(with_remarks(remarks))
 
 
 def test_a_first_row_whose_cells_are_joined_by_quotes_is_not_passed_over_in_silence():

@@ -64,6 +64,14 @@ def _factor(scale: float) -> float:
     return scale
 
 
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError(f'"{name}" is not a known encoding. Try "utf-8", "cp1252" or "mac-roman".') from None
+    return name
+
+
 def _two_years(given: Any) -> Any:
     if not isinstance(given, list | tuple) or len(given) != 2:
         raise ValueError("Give the first and the last year, as [1902, 2014].")
@@ -148,6 +156,7 @@ class Source(Table):
     units: str | None = None
     scale: Annotated[float, AfterValidator(_factor)] | None = None
     missing: Annotated[tuple[float | str, ...] | Literal["none"], BeforeValidator(_fill_values)] = ()
+    trace: Annotated[float | Literal["none"] | None, AnyCase] = None
     accumulation: Annotated[Literal["step", "hour", "3-hours", "since-midnight", "none"] | None, AnyCase] = None
     across: Annotated[Literal["time", "stations"] | None, AnyCase] = None
     covers: LongSeasonName | None = None
@@ -155,7 +164,7 @@ class Source(Table):
     shift_months: Annotated[int, Field(ge=-24, le=24)] = 0
     repeated: Annotated[Literal["first", "last", "mean"] | None, AnyCase] = None
     sheet: str | None = None
-    encoding: str | None = None
+    encoding: Annotated[str, AfterValidator(_encoding)] | None = None
     decimal: Annotated[Literal["point", "comma"] | None, AnyCase] = None
     date_order: Annotated[Literal["day-first", "month-first"] | None, AnyCase] = None
     checks: Annotated[Literal["all", "none"] | None, AnyCase] = None

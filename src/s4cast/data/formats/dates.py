@@ -21,7 +21,7 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d)?)?")
 _DEKAD = re.compile(r"(?i)(\d{4})[-_./ ]?(\d\d)[-_./ ]?(?:d|dk|dek|dekad)[-_ ]?([123])")
 # 24:00 is still the day that it ends.
 LAST_HOUR = 23.99
-_YEARS = range(1700, 2301)
+YEARS = range(1700, 2301)
 _EXCEL_EPOCH = np.datetime64("1899-12-30")
 Parts = list[str]
 
@@ -46,7 +46,7 @@ def split_year(text: str) -> int | None:
 
 
 def is_year(text: str) -> bool:
-    return split_year(text) is not None or bool(re.fullmatch(r"\d{4}([.,]0)?", text) and int(text[:4]) in _YEARS)
+    return split_year(text) is not None or bool(re.fullmatch(r"\d{4}([.,]0)?", text) and int(text[:4]) in YEARS)
 
 
 def is_full_date(text: str) -> bool:
@@ -56,7 +56,7 @@ def is_full_date(text: str) -> bool:
     years = [int(part) for part in parts if len(part) == 4 and part.isdecimal()]
     if text.isdecimal() and len(text) != 7 and not 1 <= int(parts[1]) <= 12:
         return False
-    return years[0] in _YEARS if years else len(parts) == 3 or not "".join(parts).isdecimal()
+    return years[0] in YEARS if years else len(parts) == 3 or not "".join(parts).isdecimal()
 
 
 def is_date(text: str) -> bool:
@@ -79,7 +79,7 @@ def _has_parts_of_a_date(text: str) -> bool:
     if len(parts) == 1:
         return len(parts[0]) == 4
     if parts and text.isdecimal():
-        return int(parts[0]) <= _YEARS[-1]
+        return int(parts[0]) <= YEARS[-1]
     return len(parts) == 3 or (len(parts) == 2 and 4 in map(len, parts))
 
 

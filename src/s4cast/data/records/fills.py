@@ -199,11 +199,25 @@ def mask_fills(values: np.ndarray, marks: np.ndarray, notes: list[str]) -> np.nd
     return values
 
 
+def _ask_about_traces(tally: ValueCounts, name: str) -> None:
+    """Services that write −1 or −0.1 among amounts of rain mostly mean too little to measure."""
+    negative = tally.values[(tally.values < 0) & (tally.values > -9)]
+    if negative.tolist() in ([-1], [-0.1]) and tally.count_of(negative[0]) >= _SPIKE_COUNT:
+        code = f"{negative[0]:g}"
+        cause = f"{name} has rain of {code}, which may be a code for a trace. If it is not, add it to missing."
+        raise AmbiguousError(cause, "trace", [code, "none"])
+
+
 def clean_table(
     values: np.ndarray, quantity: str | None, source: Source, name: str, notes: list[str], known: tuple[float, ...] = ()
 ) -> Spread:
     """Find and mask the fills of values that are all in memory, in place."""
+    if isinstance(source.trace, float) and quantity != TEMPERATURE and (is_trace := values == source.trace).any():
+        values[is_trace] = 0
+        notes.append(f"The value {source.trace:g} is a trace of rain, and is read as 0.")
     tally = ValueCounts.of(values, 4_000_000)
+    if quantity == RAIN and source.trace is None and not source.missing:
+        _ask_about_traces(tally, name)
     marks = find_fills(tally, quantity, source, name, notes, known)
     mask_fills(values, marks, notes)
     return tally.without(marks).spread()

@@ -15,7 +15,7 @@ from s4cast.data.records.climate import doubts_about_rain
 from s4cast.data.records.many_tables import join_tables
 from s4cast.data.records.rainfall import settle_units
 from s4cast.data.records.record import Record
-from s4cast.data.records.segment import Segment
+from s4cast.data.records.segment import ArraySegment, Segment
 from s4cast.data.records.short_steps import COMPLETE, ending_in
 from s4cast.data.records.sites import Window, cut
 from s4cast.data.records.timeline import build_timeline
@@ -36,6 +36,8 @@ def join(name: str, segments: list[Segment], source: Source, files: tuple[Path, 
     segments = join_tables(name, segments)
     for segment in segments[1:]:
         _check_agreement(segments[0], segment)
+    if isinstance(source.trace, float) and not isinstance(segments[0], ArraySegment):
+        raise InputError(f"{name} is no table, and only a table can have a code for traces. Remove trace.")
     notes: list[str] = []
     if source.scale is not None:
         segments = [segment.times(source.scale) for segment in segments]

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError
-from s4cast._text import count
 from s4cast.data.quantities import element_named
 from s4cast.data.records.network import Mention, stations_of, tabulate
 from s4cast.data.records.segment import ArraySegment, Segment
@@ -86,7 +85,7 @@ def _mentions(tables: list[ArraySegment], notes: list[str]) -> list[Mention]:
     if unnamed and overlap:
         return [replace(mention, name=stem) for mention, stem in zip(mentions, stems, strict=True)]
     if unnamed:
-        notes.append(f"Its {count(len(tables), 'file')} cover different times, and are joined as one series.")
+        notes.append(f"Its {len(tables)} tables cover different times, and are joined as one series.")
         return [replace(mention, name=mentions[0].name) for mention in mentions]
     # Namesakes that report at the same times from different places are different gauges, however near.
     earlier: dict[str, list[int]] = {}

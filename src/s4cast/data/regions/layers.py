@@ -18,7 +18,6 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from s4cast._errors import InputError
-from s4cast._text import decode
 from s4cast.data import limits
 from s4cast.data.regions.geometry import Shape, polygons_in
 from s4cast.data.regions.packing import SAVE_AGAIN, SIMPLIFY, Parts, chosen_layer, read_parts
@@ -31,6 +30,8 @@ _EVERY_FOLDER = "all"
 _KML_STYLE = {"timestamp", "begin", "end", "altitudeMode", "tessellate", "extrude", "visibility", "drawOrder", "icon"}
 # A .dbf's 30th byte names its code page. Programs write these three when they know none.
 _NO_CODE_PAGE = (0x00, 0x03, 0x57)
+# Those that GDAL does not know: Hebrew, Arabic, and the Macintosh's.
+_OTHER_CODE_PAGES = {0x7D: "cp1255", 0x7E: "cp1256", 0x96: "mac_cyrillic", 0x97: "mac_latin2", 0x98: "mac_greek"}
 _GDAL = {"SHAPE_RESTORE_SHX": True, "OGR_GEOJSON_MAX_OBJ_SIZE": 0}
 
 Row = dict[str, Any]
@@ -125,18 +126,18 @@ def _decoded(rows: list[Row], parts: Parts, copy: Copy, name: str, notes: list[s
     """A shapefile's text: as UTF-8 if all of it is, else in the code page stated, else each name as best it can be."""
     texts = {text for row in rows for pair in row.items() for text in pair if isinstance(text, str)}
     raw = {text: text.encode("latin-1") for text in texts if not text.isascii()}
-    guesses = {text: decode(own, name) for text, own in raw.items()}
-    meanings = {text: meaning for text, (meaning, _) in guesses.items()}
-    if guessed := sorted(meaning for meaning, encoding in guesses.values() if encoding):
-        if code_page := _code_page(parts.get(".cpg", b"")):
+    meanings = {text: own.decode(errors="replace") for text, own in raw.items()}
+    if legacy := sorted(text for text, own in raw.items() if meanings[text].encode() != own):
+        if code_page := _code_page(parts.get(".cpg", b"")) or _OTHER_CODE_PAGES.get(parts[".dbf"][29]):
             meanings = {text: own.decode(code_page, errors="replace") for text, own in raw.items()}
         elif parts[".dbf"][29] not in _NO_CODE_PAGE:
             about, _, _, columns = pyogrio.raw.read(copy.source, read_geometry=False, datetime_as_string=True)
             return _rows(dict(zip(about["fields"], columns, strict=True)), len(rows))
         else:
+            meanings |= {text: raw[text].decode("cp1252", errors="replace") for text in legacy}
             notes.append(
-                f'{name} does not state the encoding of text such as "{guessed[0]}", so it was read as Western '
-                "European. If that is garbled, put the code page, such as 1251, in a .cpg file beside the .shp."
+                f'{name} does not state the encoding of text such as "{meanings[legacy[0]]}", so it was read as '
+                "Western European. If that is garbled, put the code page, as 1251, in a .cpg file beside the .shp."
             )
     return [{meanings.get(field, field): meanings.get(value, value) for field, value in row.items()} for row in rows]
 

@@ -106,9 +106,10 @@ def columns_of(frame: Frame, name: str, stated: Stated) -> Columns:
     """What headings and samples show. `complete` goes on from there, once rows that are not data are gone."""
     columns = Columns()
     dates = []
+    has_months = len(headings.month_columns(frame.headings)) > 2
     samples = [frame.body.sample(index) for index in range(len(frame.headings))]
     for index, (heading, sample) in enumerate(zip(frame.headings, samples, strict=True)):
-        kind = frame.roles[index] if index in frame.roles else _role(heading, sample, columns)
+        kind = frame.roles[index] if index in frame.roles else _role(heading, sample, columns, has_months)
         if kind in headings.NAMING_ROLES:
             columns.naming += [index] if sample else []
         elif kind is None:
@@ -158,7 +159,7 @@ def _set_aside_codes(frame: Frame, columns: Columns, samples: list[list[str]]) -
             columns.texts += [index] if is_code else []
 
 
-def _role(heading: str, sample: list[str], columns: Columns) -> str | None:
+def _role(heading: str, sample: list[str], columns: Columns, has_months: bool) -> str | None:
     kind = headings.role(heading)
     if (
         headings.is_only_a_hint(heading)
@@ -172,6 +173,8 @@ def _role(heading: str, sample: list[str], columns: Columns) -> str | None:
         return "date" if kind != "year" or not mostly(sample, is_year) else kind
     if kind == "date" and mostly(sample, re.compile(r"(?i)\d\d?:\d\d(:\d\d)? ?([ap]m|utc|z)?").fullmatch):
         return "hour"
+    if kind == "date" and has_months and mostly(sample, re.compile(r"[0-3]?\d").fullmatch, 0.8) and "28" in sample:
+        return "day"
     if kind == "date" and mostly(sample, re.compile(r"\d\d?([.,]\d+)?").fullmatch, 1) and not mostly(sample, is_date):
         # In India the day of the month is called the date.
         return "day" if {"month", "year"} <= set(columns.roles) and mostly(sample, str.isdecimal, 1) else None

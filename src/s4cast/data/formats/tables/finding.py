@@ -135,7 +135,18 @@ def _frame(header: list[str], body: Sheet, reading: Reading) -> Frame:
         raise AbsentError(f"{reading.name} has a header but no dated rows under it. Check that the file is whole.")
     if body.delimiter:
         frame.headings, frame.body = lined_up(frame.headings, frame.above, frame.body, reading)
+        frame.roles |= dict.fromkeys(_side_notes(frame), "ignored")
     return frame
+
+
+def _side_notes(frame: Frame) -> range:
+    """The columns of a few lines of words, which an empty column sets apart from the table."""
+    body, width = frame.body, len(frame.headings)
+    for gap in (index for index in range(2, width) if not frame.headings[index] and not body.codes[:, index].any()):
+        beside = body.codes[:, gap:width]
+        if beside.any(axis=1).mean() < 0.5 and not all(map(is_number, map(body.text_of, np.unique(beside).tolist()))):
+            return range(gap, width)
+    return range(0)
 
 
 def _without_lines_of_words(body: Sheet, reading: Reading) -> Sheet:

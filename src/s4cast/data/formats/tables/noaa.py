@@ -9,6 +9,7 @@ from s4cast._text import count, fold
 from s4cast.data.formats.dates import is_full_date
 from s4cast.data.formats.tables.headings import Frame, known_units, without_units
 from s4cast.data.formats.tables.sheet import Column
+from s4cast.data.quantities import quantity_named
 from s4cast.data.records.segment import Stamps
 
 CLIMSOFT_ELEMENTS = {
@@ -25,6 +26,7 @@ _TITLE_PLACE = {
 _TITLE_NAME = re.compile(r"(?i)(?:station(?: name)?|name|nome?|nombre|estaci[oó]n|esta[cç][aã]o) ?: ?(\S.{0,60})")
 _KEYED_NAME = re.compile(r"(?i)station[ _]name (\w.{0,60})")
 _TITLE_UNITS = re.compile(r"(?i)(?:\w+ )?(?:unit[eé]?s?|unidade?s?|unidades)(?: of measure\w*)? ?[:= ] ?(\S.{0,30})")
+_UNITS_IN_WORDS = re.compile(r"(?i)(?:[(\[]|\b(?:in|em|en) )(mm(?:/\w+)?|inches|[°º]C)(?=[)\],;.]|$)")
 _TITLE_MISSING = re.compile(r"(?i)(?:missing|no ?data|fill)[^:=]{0,120}[:=] ?(-?\d{2,}(?:\.\d+)?) ?$")
 _ID = r"[A-Za-z]{2}[\w-]{9}"
 _FLAGS = ["measurement flag", "quality flag", "source flag"]
@@ -87,6 +89,17 @@ def units_in_title(frame: Frame, variable: str) -> str:
         return units
     stated = {found[1] for line in frame.preamble if (found := _TITLE_UNITS.fullmatch(line.strip()))}
     return stated.pop() if len(stated) == 1 and known_units(min(stated)) else ""
+
+
+def units_in_words(frame: Frame, heading: str) -> str:
+    """Those of a title such as 'Daily rainfall (read at 9, in mm)', unless the column is of something else."""
+    titles = [line[:300].strip() for line in frame.preamble]
+    stated = {(quantity_named(title), units) for title in titles for units in _UNITS_IN_WORDS.findall(title)}
+    if len(stated) != 1:
+        return ""
+    quantity, units = stated.pop()
+    is_named = any(map(quantity_named, frame.headings))
+    return units if quantity and (not is_named or quantity_named(heading) == quantity) else ""
 
 
 def is_fixed_width(text: str) -> bool:

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
+from babel.numbers import parse_decimal
 
 from s4cast._errors import AmbiguousError
 from s4cast.answers.base import Source
@@ -17,6 +18,7 @@ _SAMPLE = 200
 _MISSING = {"", "na", "n/a", "#n/a", "n.a.", "nan", "null", "none", "nd", "n/d", "s/d", "s/i", "m", "missing", "?", "."}
 # The Met Office and others put these after a value that is estimated or provisional.
 FLAGS = "*#$"
+_LOCALES = {".": "en", ",": "de"}
 _TRACE = {"t", "tr", "trace", "tz"}
 _COMMA = re.compile(r"[-+−]?\d*(\.\d{3})*,\d+([eE][-+]?\d+)?")
 _POINT = re.compile(r"[-+−]?\d*(,\d{3})*\.\d+([eEdD][-+]?\d+)?")
@@ -106,6 +108,8 @@ class Sheet:
         Each row's line in the file, and how many cells that line has.
     delimiter : str or None
         None where blanks separate the cells.
+    title : str
+        Of a worksheet.
     """
 
     codes: np.ndarray
@@ -114,9 +118,10 @@ class Sheet:
     lines: np.ndarray
     widths: np.ndarray
     delimiter: str | None
+    title: str = ""
 
     @classmethod
-    def of_rows(cls, rows: Sequence[Sequence[str]], lines: Sequence[int], delimiter: str) -> "Sheet":
+    def of_rows(cls, rows: Sequence[Sequence[str]], lines: Sequence[int], title: str) -> "Sheet":
         width = max(map(len, rows), default=1)
         cells = np.full((len(rows), width), "", object)
         for index, row in enumerate(rows):
@@ -124,7 +129,7 @@ class Sheet:
         vocabulary = Vocabulary()
         codes = vocabulary.encode(cells)
         widths = np.full(len(rows), width)
-        return cls(codes, list(vocabulary.codes), np.zeros(0), np.array(lines, int), widths, delimiter)
+        return cls(codes, list(vocabulary.codes), np.zeros(0), np.array(lines, int), widths, "workbook", title)
 
     def __len__(self) -> int:
         return len(self.codes)
@@ -225,13 +230,11 @@ def number(cell: str, mark: str) -> float | None:
     if text in _TRACE:
         return 0.0
     text = re.sub(r"[ '’]", "", text).replace("−", "-").replace("–", "-")
-    group = "," if mark == "." else r"\."
-    if re.match(rf"[-+]?\d{{1,3}}({group}\d{{3}})+(?!\d)", text):
-        text = re.sub(group, "", text)
-    elif mark == "," and "." in text:
+    if "_" in text:
         return None
     try:
-        return float(text.replace(mark, ".").replace("d", "e")) if "_" not in text else None
+        # Fortran writes its exponents with a D.
+        return float(parse_decimal(text.lstrip("+").replace("d", "e"), _LOCALES[mark], strict=True))
     except ValueError:
         return None
 

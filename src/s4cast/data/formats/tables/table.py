@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from s4cast._errors import InputError, listing
+from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast._text import count, fold, match
 from s4cast.answers.base import Source
 from s4cast.answers.boxes import latitude, longitude
+from s4cast.data.formats.dates import YEARS
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import (
     UndatedError,
@@ -34,17 +35,37 @@ from s4cast.data.formats.tables.values import (
     numbers_of,
     value_columns,
 )
+from s4cast.data.formats.tables.workbooks import year_in
 from s4cast.data.quantities import quantity_named, quantity_of
 from s4cast.data.records.choice import EVERY_COLUMN, choose_variables
 from s4cast.data.records.fills import Spread, ValueCounts, clean_table, mask_fills
+from s4cast.data.records.many_tables import join_tables
 from s4cast.data.records.network import Mention, one_spelling, stations_of, tabulate
-from s4cast.data.records.segment import ArraySegment, Stamps, days_in
+from s4cast.data.records.segment import ArraySegment, Segment, Stamps, days_in
 from s4cast.data.records.sites import Sites
 
 
-def read_table(sheet: Sheet, name: str, source: Source, notes: list[str], named: Stamps | None = None) -> ArraySegment:
-    """The stations or indices of a sheet. `named` is the date in its file's name, for a table that has none."""
-    reading = Reading(name, source, notes)
+def read_table(
+    sheets: Sheet | list[Sheet], name: str, source: Source, notes: list[str], named: Stamps | None = None
+) -> Segment:
+    """The stations or indices of a file. `named` is the date in its name, for a table that has none.
+
+    Several sheets are joined as several files are: as stations if they cover the same times, and else as one series.
+    """
+    sheets = sheets if isinstance(sheets, list) else [sheets]
+    if len(sheets) == 1:
+        return _read_sheet(sheets[0], named, Reading(name, source, notes))
+    tables: list[Segment] = []
+    for sheet in sheets:
+        table = _read_sheet(sheet, named, Reading(f"{name} (sheet {sheet.title})", source, list(notes)))
+        tables.append(replace(table, name=f"{sheet.title}.sheet"))
+    return join_tables(name, tables)[0]
+
+
+def _read_sheet(sheet: Sheet, named: Stamps | None, reading: Reading) -> ArraySegment:
+    year = year_in(sheet.title)
+    if year and (named is None or named.month[0] // 12 != year):
+        named = Stamps.of_years(np.array([year]))
     frame = _one_table(frames_of(sheet, named is not None, reading), reading)
     recognise(frame, reading.notes)
     dates_as_days(frame, reading)
@@ -97,6 +118,7 @@ def read_table(sheet: Sheet, name: str, source: Source, notes: list[str], named:
     else:
         names = labels.names if frame.headed or len(picked) > 1 else [variable]
         sites, values = stations_across(frame, picked, names, reading), values[:, :, None]
+    _check_believable(stamps, sites, values, frame, columns, reading)
     return ArraySegment(
         name=reading.name,
         variable=variable,
@@ -117,6 +139,32 @@ def read_table(sheet: Sheet, name: str, source: Source, notes: list[str], named:
         },
         values=values,
     )
+
+
+def _check_believable(
+    stamps: Stamps, sites: Sites, values: np.ndarray, frame: Frame, columns: Columns, reading: Reading
+) -> None:
+    """In any layout, a misreading shows in years or stations that no record has, unless the answers vouch."""
+    name, source, names = reading.name, reading.source, sites.names or ()
+    first, last = stamps.month.min() // 12, stamps.month.max() // 12
+    years = (
+        f"The column {frame.headings[columns.dated] or columns.dated + 1} of {name} gives the years {first} to {last}."
+    )
+    if first > YEARS[-1]:
+        raise InputError(f"{years} Write them in the Gregorian calendar: from Buddhist years, subtract 543.")
+    if last < YEARS[0] and not source.columns.time:
+        raise InputError(
+            f"{years} If they are days, or of another calendar, add a column of Gregorian years. "
+            "If they are a model's years, name the columns of time with columns.time."
+        )
+    if sum(headings.month(station) is not None for station in names) > max(5, len(names) / 2) and not source.across:
+        raise InputError(f"{name} seems to have stations called {listing(names, 3)}. Give it a column headed year.")
+    if columns.naming and not source.columns.station and len(names) > 2 and len(values) > len(names):
+        is_given = ~np.isnan(values[:, :, 0])
+        if np.median(is_given.sum(axis=0)) <= 2 and is_given.sum(axis=1).max() == 1:
+            heading = frame.headings[columns.naming[0]]
+            cause = f"The column {heading} of {name} seems to hold remarks, and not stations: {listing(names, 3)}."
+            raise AmbiguousError(cause, "columns.station", ["none", heading])
 
 
 def _convert(values: np.ndarray, frame: Frame, labels: Labels, variable: str, reading: Reading) -> Spread:
@@ -152,7 +200,7 @@ def _columns(frame: Frame, named: Stamps | None, reading: Reading) -> Columns:
     except UndatedError:
         if named is None:
             raise
-    reading.notes.append("It has no years, and is dated by its file's name.")
+    reading.notes.append("It has no years, and is dated by the name of its file or sheet.")
     dated = {"year": named.month[0] // 12}
     if not named.year_only:
         dated["month"] = named.month[0] % 12 + 1

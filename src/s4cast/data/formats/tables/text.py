@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from s4cast._errors import InputError, listing
+from s4cast._errors import InputError
 from s4cast.data import limits
 from s4cast.data.formats.tables.headings import role
 from s4cast.data.formats.tables.sheet import Sheet, Vocabulary
@@ -31,14 +31,12 @@ def sheet_of_text(text: str, name: str, notes: list[str]) -> Sheet:
     parts: list[np.ndarray] = []
     decimals: list[np.ndarray] = [np.zeros(0)]
     numeric: list[int] = []
-    strays: list[int] = []
     lines = 0
     for block in _blocks(text):
         block = block.replace(_END, "") if delimiter else _tab_separated(block.replace(_END, ""))
         table = _split(block, delimiter or "\t", numeric, name)
         if table is None:
-            block, mended = _with_closed_quotes(block, delimiter or "\t")
-            strays += [lines + line for line in mended]
+            block = _with_a_row_on_each_line(block, delimiter or "\t", lines, name)
             table = _split(block, delimiter or "\t", numeric, name)
         if table is None:
             raise InputError(f"{name} has quotes that do not pair up, from line {lines + 1} on. Remove its quotes.")
@@ -48,8 +46,6 @@ def sheet_of_text(text: str, name: str, notes: list[str]) -> Sheet:
         limits.check(size, limits.TABLE_VALUES, f"{name} spans {{}} cells", "Split it, or mend its longest line.")
         if len(parts) == 1 and len(text) > _BLOCK and delimiter != ";":
             numeric = _columns_of_decimals(parts[0], list(vocabulary.codes))
-    if strays:
-        notes.append(f"In {name}, a quote that is never closed is ignored on line {listing(strays, 5)}.")
     codes, widths = _stacked(parts, vocabulary.codes.get(_END, -1))
     return Sheet(codes, list(vocabulary.codes), np.concatenate(decimals), np.arange(lines) + 1, widths, delimiter)
 
@@ -137,33 +133,21 @@ def _split(block: str, delimiter: str, numeric: list[int], name: str) -> "pd.Dat
     return table.iloc[1:] if len(table) == line_ends.size + 1 else None
 
 
-def _with_closed_quotes(block: str, delimiter: str) -> tuple[str, list[int]]:
-    """The same number of lines, none ending inside quotes; and the lines, from 1, from which a quote was removed.
+def _with_a_row_on_each_line(block: str, delimiter: str, lines_before: int, name: str) -> str:
+    """A quoted cell may run over several lines, as a spreadsheet's heading does, but may not take in a row."""
+    usual = np.median([line.count(delimiter) for line in block.split("\n") if delimiter in line] or [1])
 
-    A cell that truly runs over several lines is moved to the first of them. It is told from a stray quote by the
-    lines that it takes in, which are not rows of the table.
-    """
-    mark = re.escape(delimiter)
-    # Atomic groups, since Python before 3.11.5 matches possessive repeats of a group wrongly.
-    cell = rf'(?> *)(?:"(?>(?:[^"]|"")*)"|(?!"))(?>[^{mark}]*)'
-    closed = re.compile(rf"{cell}(?>(?:{mark}{cell})*)")
-    before_open = re.compile(rf"(?>(?:{cell}{mark})*) *")
-    lines = block.split("\n")
-    usual = max(1, int(np.median([line.count(delimiter) for line in lines if delimiter in line] or [1])))
-    strays = []
-    for first, line in enumerate(lines):
-        if '"' not in line or closed.fullmatch(line):
-            continue
-        following = lines[first : first + _LINES_IN_A_CELL]
-        size = next((size for size in range(2, len(following) + 1) if closed.fullmatch(" ".join(following[:size]))), 0)
-        if size and sum(part.count(delimiter) >= usual for part in following[:size]) <= 1:
-            lines[first : first + size] = [" ".join(following[:size])] + [""] * (size - 1)
-            continue
-        while not closed.fullmatch(line) and (start := before_open.match(line)) and start.end() < len(line):
-            line = line[: start.end()] + line[start.end() + 1 :]
-        lines[first] = line
-        strays.append(first + 1)
-    return "\n".join(lines), strays
+    def joined(quoted: re.Match[str]) -> str:
+        cell, is_closed = quoted[1], bool(quoted[2])
+        has_a_row = "\n" in cell and cell.count(delimiter) >= usual and re.search(r"\d", cell)
+        if has_a_row or not is_closed:
+            line = lines_before + block.count("\n", 0, quoted.start()) + 1
+            raise InputError(f"{name}, line {line}, opens a quote that it does not close. Remove that quote.")
+        return quoted[0].replace("\n", "\v")
+
+    rows = re.sub(rf'(?<![^\n{delimiter}]) *"([^"]*(?:""[^"]*)*)("?)', joined, block)
+    # Empty lines keep the numbers of those that follow.
+    return "\n".join(row + "\n" * row.count("\v") for row in rows.split("\n"))
 
 
 def _encode(table: "pd.DataFrame", vocabulary: Vocabulary, decimals: list[np.ndarray]) -> np.ndarray:

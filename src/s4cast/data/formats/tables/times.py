@@ -109,13 +109,25 @@ def _dates_say_most(frame: Frame, columns: Columns) -> bool:
 def _of_dates(frame: Frame, index: int, reading: Reading) -> Stamps:
     column = frame.body.column(index)
     try:
-        return stamps_of_text(column.texts, reading.source, reading.name, reading.notes).take(column.places)
+        stamps = stamps_of_text(column.texts, reading.source, reading.name, reading.notes)
     except InputError as failure:
         for place, text in enumerate(column.texts):
             if f'{reading.name} has "{text}" where' in str(failure):
                 line = frame.body.lines[np.argmax(column.places == place)]
                 raise InputError(str(failure).replace(reading.name, f"{reading.name}, line {line},", 1)) from None
         raise
+    if _has_years_for_days(stamps):
+        raise InputError(
+            f"The dates of {reading.name} end with {column.texts[-1]}, and have only the first few days of each month. "
+            "A spreadsheet seems to have taken months such as Jan-01 for days. Write them as 2001-01."
+        )
+    return stamps.take(column.places)
+
+
+def _has_years_for_days(stamps: Stamps) -> bool:
+    """Whether the last year runs through its months on one day, then on the next, and stops short of a whole month."""
+    days = stamps.days[stamps.month // 12 == stamps.month.max() // 12]
+    return days.size > 24 and set(np.diff(days)) == {0, 1} and np.ptp(days) < min(28, days.size / 6)
 
 
 def _divided(stamps: Stamps, frame: Frame, part: str, index: int, given: np.ndarray, reading: Reading) -> Stamps:
@@ -226,10 +238,13 @@ def _with_a_season_column(frame: Frame, columns: Columns, reading: Reading) -> S
 
 def time_across(frame: Frame, columns: Columns, reading: Reading) -> Across | None:
     unit = _unit_of_rows(frame, columns)
+    if unit is None and "date" in columns.roles and len(columns.values) in (31, 32):
+        # These may be the days of months that a spreadsheet has spoilt, which is to be said before all else.
+        _of_dates(frame, columns.roles["date"], replace(reading, notes=[]))
     if unit is None or reading.source.across == "stations":
         return None
     if not frame.headed:
-        return _by_count(frame, columns, unit, reading.notes)
+        return _by_count(frame, columns, unit, reading)
     if unit == "year" and (named := _named(frame, columns, reading)):
         return named
     return _numbered(frame, columns, unit, reading) or _twelve(frame, columns, unit, reading)
@@ -362,18 +377,26 @@ def _time_or_stations(frame: Frame, picked: list[int], parts: str, name: str) ->
     return AmbiguousError(cause, "across", ["time", "stations"])
 
 
-def _by_count(frame: Frame, columns: Columns, unit: str, notes: list[str]) -> Across | None:
+def _by_count(frame: Frame, columns: Columns, unit: str, reading: Reading) -> Across | None:
     """Without a header: twelve values a year are its months, and so on. There may be a total beside them."""
     counts = _IN_A_YEAR if unit == "year" else {31: "days"}
     picked = list(columns.values)
+    if len(picked) not in counts:
+        # A flag such as M, for missing, may follow each value.
+        picked = [index for index in picked if re.search(r"\d", "".join(frame.body.sample(index)))]
     if len(picked) - 1 in counts:
         total = _place_of_total(frame, picked)
         if total is not None or len(picked) not in counts:
             del picked[-1 if total is None else total]
     if len(picked) not in counts:
+        if unit == "month" and columns.is_long and len(picked) >= 28 and not reading.source.variable:
+            raise InputError(
+                f"{reading.name} has {len(picked)} numbers for each station and month, and no header. If they include "
+                "the days, head those 1 to 31. If they are different quantities, set variable."
+            )
         return None
     span = f"{picked[0] + 1} to {picked[-1] + 1}"
-    notes.append(
+    reading.notes.append(
         f'Its columns {span} are read as the {counts[len(picked)]}. If they are stations, set across = "stations".'
     )
     return Across.of_months(dict(zip(picked, range(12), strict=True))) if len(picked) == 12 else Across(picked)

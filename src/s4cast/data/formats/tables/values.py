@@ -12,7 +12,7 @@ from s4cast.data.formats.dates import is_full_date, split_year, stamps_of_text
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import which_kind
 from s4cast.data.formats.tables.headings import Columns, Frame, joined_units, known_units, mostly, without_units
-from s4cast.data.formats.tables.noaa import units_in_title
+from s4cast.data.formats.tables.noaa import units_in_title, units_in_words
 from s4cast.data.formats.tables.sheet import (
     FLAGS,
     Column,
@@ -190,6 +190,8 @@ def labels_of(frame: Frame, columns: Columns, picked: list[int], reading: Readin
     if stated == {""} and all(_counts_days_to_an_event(frame, columns, index) for index in picked):
         reading.notes.append("Its numbers are read as days of the year. If they are not, set units.")
         stated = {DAY_OF_YEAR}
+    if stated == {""}:
+        stated = {units_in_words(frame, frame.variable or heading) for heading in names}
     known = known_units(stated.pop()) if len(stated) == 1 else None
     if known is None:
         return Labels(names)
