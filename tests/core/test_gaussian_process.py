@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from s4cast.core.outlook import drivers
+from s4cast.core.outlook.covariances import normalised
 from s4cast.core.outlook.gaussian_process import SIGNAL_RATIOS, Posterior, least_squares, mix
 from s4cast.core.outlook.normal_scores import score_scale
 from s4cast.core.statistics.distribution import broken_line
@@ -39,7 +39,7 @@ def plain_twin(covariances, mixtures, z):
 def test_the_fast_form_equals_a_plain_twin(seed, years, sites, link):
     random = np.random.default_rng(seed)
     features = [random.standard_normal((years + 1, width)) for width in (1, 4)]
-    covariances = np.array([drivers.normalised(each @ each.T) for each in features])
+    covariances = np.array([normalised(each @ each.T) for each in features])
     z = link * features[0][:-1] + random.standard_normal((years, sites))
     z -= z.mean(axis=0)
     mixtures = mix(covariances, np.array([1, 0.5]))
@@ -59,7 +59,7 @@ def test_an_unusual_year_is_less_certain():
 
     def widening(target):
         x[-1] = target
-        covariances = drivers.normalised(x @ x.T)[None]
+        covariances = normalised(x @ x.T)[None]
         return Posterior(mix(covariances, np.ones(1)), np.outer(z, z)).smoother().widening
 
     assert widening(0) < 1 < 1.2 < widening(4)

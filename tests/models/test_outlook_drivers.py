@@ -5,6 +5,7 @@ import pytest
 from outlook_worlds import FIRST, outlook
 from support import grid, summary
 
+from s4cast._drivers import CAUSES
 from s4cast.core.outlook.gaussian_process import least_squares
 from s4cast.core.outlook.site_forecast import training_scores
 
@@ -49,6 +50,13 @@ def test_the_nearby_seas_are_those_around_the_region(coast):
     assert result.contribution.idxmax() == "Nearby seas"
     assert result.cause_contribution.idxmax() == "Pacific"
     assert result.area_probability.sel(tercile="above") > 0.9
+
+
+def test_every_driver_and_cause_has_its_words(coast):
+    _, result = coast
+    assert all(CAUSES[name].description for name in result.driver.values)
+    for name in set(result.cause.values) - {"Unexplained"}:
+        assert CAUSES[name].phrase and "{what}" in CAUSES[name].sentence
 
 
 @pytest.mark.parametrize("name", BOXES)

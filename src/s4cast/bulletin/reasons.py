@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from s4cast._drivers import CAUSES, ENSO, TREND
 from s4cast._months import from_iso
 from s4cast._quantity import N_
 from s4cast.bulletin.expectation import Wording
@@ -12,23 +13,12 @@ from s4cast.wording.outlook.reasons import notable_causes
 from s4cast.wording.outlook.study import STALE_YEARS
 
 # Each is filled with what the cause points to, such as "less rain".
-CAUSES = {
-    "ENSO": N_("The equatorial Pacific, though near normal, favours {what}."),
+_SENTENCES = {name: cause.sentence for name, cause in CAUSES.items()} | {
     "El Niño": N_("The equatorial Pacific is warm, as in El Niño, which favours {what}."),
     "La Niña": N_("The equatorial Pacific is cool, as in La Niña, which favours {what}."),
     # Version 1.1 did not save the index.
     "Pacific, unknown": N_("The equatorial Pacific favours {what}."),
-    "Pacific": N_("Temperatures elsewhere in the Pacific favour {what}."),
-    "Atlantic": N_("Temperatures in the Atlantic favour {what}."),
-    "Indian Ocean": N_("Temperatures in the Indian Ocean favour {what}."),
     "Seas": N_("The pattern of warm and cool seas favours {what}."),
-    "Hemispheres": N_("The contrast between the northern and southern oceans favours {what}."),
-    "Slow change": N_("Recent years point to {what}."),
-    "Trend": N_("The long-term trend points to {what}."),
-    "Dynamical models": N_("Global climate models forecast {what}."),
-    "Persistence": N_("The latest month observed points to {what}."),
-    "Season so far": N_("The season so far points to {what}."),
-    "Others": N_("Several smaller causes together favour {what}."),
 }
 _RECORDS = {
     "shown": N_("Tried on {first}–{last}, this method did better than the usual chances."),
@@ -76,7 +66,7 @@ def why(wording: Wording) -> list[str]:
         )
     drift = float(issued.data.get("area_drift", 0))
     if abs(drift) > NOTABLE_DRIFT:
-        return [basis, _pointing(wording, "Trend", drift)]
+        return [basis, _pointing(wording, TREND.name, drift)]
     return [basis]
 
 
@@ -106,7 +96,9 @@ def _since_last_issue(wording: Wording) -> list[str]:
 def _causes(wording: Wording) -> list[str]:
     _ = wording.language.gettext
     causes, unexplained = notable_causes(wording.issued)
-    sentences = [_pointing(wording, _enso(wording) if name == "ENSO" else name, part) for name, part in causes.items()]
+    sentences = [
+        _pointing(wording, _enso(wording) if name == ENSO.name else name, part) for name, part in causes.items()
+    ]
     if not sentences:
         return [_("Nothing in the oceans pulls the season far from normal this year.")]
     if unexplained:
@@ -115,19 +107,19 @@ def _causes(wording: Wording) -> list[str]:
 
 
 def _enso(wording: Wording) -> str:
-    """By the index that the model uses. One month does not declare an event, so the words only liken it to one."""
+    """The sentence for ENSO's state. One month does not declare an event, so the words only liken it to one."""
     data = wording.issued.data
     if "enso_index" not in data:
         return "Pacific, unknown"
     if abs(data["enso_index"]) < _ENSO_THRESHOLD:
-        return "ENSO"
+        return ENSO.name
     return "El Niño" if data["enso_index"] > 0 else "La Niña"
 
 
 def _pointing(wording: Wording, cause: str, part: float) -> str:
     _ = wording.language.gettext
     side = wording.quantity.high if part > 0 else wording.quantity.low
-    return _(CAUSES[cause], what=_(side.pull))
+    return _(_SENTENCES[cause], what=_(side.pull))
 
 
 def _analogues(wording: Wording) -> list[str]:

@@ -1,1 +1,1 @@
-"""The outlook's numerics: drivers, the Gaussian process, and each site's forecast."""
+"""The outlook's numerics: covariances, the Gaussian process, and each site's forecast."""

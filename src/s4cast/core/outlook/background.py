@@ -19,8 +19,8 @@ _FEWEST_COMMON = 10
 
 
 @dataclass(frozen=True)
-class Lender:
-    """A background as one forecast knows it.
+class BackgroundRecord:
+    """A long record of the predictand's area, as normal scores of the years that one forecast knows.
 
     Attributes
     ----------
@@ -40,8 +40,8 @@ class Lender:
         return scores.ratio(np.nan_to_num(self.scores) @ weights, ~np.isnan(self.scores) @ weights)
 
 
-def agreement(training: TrainingScores, carried: np.ndarray, areas: np.ndarray) -> float:
-    """r, from the background `carried` (year, site) to the sites. Zero if they share too few years."""
+def mean_correlation(training: TrainingScores, carried: np.ndarray, areas: np.ndarray) -> float:
+    """The sites' mean correlation r with the background `carried` (year, site) to them; 0 with too few shared years."""
     common = np.where(training.valid, carried[-len(training.own) :], np.nan)
     correlation = scores.correlation(common, training.learnt)
     has_years = np.count_nonzero(~np.isnan(common), axis=0) >= _FEWEST_COMMON
@@ -49,11 +49,12 @@ def agreement(training: TrainingScores, carried: np.ndarray, areas: np.ndarray) 
 
 
 def share_of(r: float, years: int) -> float:
-    """That of the long fit. Unrelated records correlate by 1/√years, which earns nothing; twice that earns all."""
+    """The long fit's share in the forecast: none where r is 1/√years, as by chance, and the most at twice that."""
     return _MOST_SHARE * float(np.clip(r * np.sqrt(years) - 1, 0, 1))
 
 
 def with_earlier_years(training: TrainingScores, carried: np.ndarray, r: float) -> TrainingScores:
+    """The sites' scores, preceded by the earlier years of the background that is `carried` (year, site) to them."""
     own_years = len(training.own)
     common = carried[-own_years:]
     centre = scores.mean(common)

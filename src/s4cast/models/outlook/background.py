@@ -1,13 +1,13 @@
 """A longer record of the predictand's area, and the SST of its years."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from s4cast._drivers import Driver, Features
 from s4cast._errors import InputError
 from s4cast.answers.boxes import Box
-from s4cast.core.outlook.background import Lender
-from s4cast.core.outlook.drivers import OceanState
+from s4cast.core.outlook.background import BackgroundRecord
 from s4cast.core.outlook.site_forecast import training_scores
 from s4cast.data.records.outlook_timing import Timing, years_with_sst
 from s4cast.data.records.record import Record
@@ -37,17 +37,17 @@ class Background:
     observed: np.ndarray
     surrounding: np.ndarray
     places: np.ndarray
-    ocean: OceanState
+    ocean: dict[Driver, Features]
 
     def rows_with(self, own_rows: np.ndarray) -> np.ndarray:
         """The earlier rows, and some of the predictand's."""
         return np.append(np.arange(self.earlier), self.earlier + own_rows)
 
-    def lender(self, training: np.ndarray) -> Lender:
-        """As it is known to a forecast with these `training` rows of the predictand."""
+    def known_to(self, training: np.ndarray) -> BackgroundRecord:
+        """The background's normal scores, for a forecast with these `training` rows of the predictand."""
         rows = self.rows_with(training)
         learnt = training_scores(self.observed[rows], self.surrounding[rows], self.places, 1, False)
-        return Lender(np.where(learnt.valid, learnt.learnt, np.nan), self.places, self.earlier)
+        return BackgroundRecord(np.where(learnt.valid, learnt.learnt, np.nan), self.places, self.earlier)
 
 
 def read_background(
@@ -83,7 +83,8 @@ def read_background(
         )
     kept = np.append(earlier, np.arange(candidates.size, years.size))
     places = window.sites.places()[:, cells]
-    return Background(earlier.size, years[kept], observed[kept], surrounding[kept], places, ocean.state.in_rows(kept))
+    features = {driver: replace(each, values=each.values[kept]) for driver, each in ocean.features.items()}
+    return Background(earlier.size, years[kept], observed[kept], surrounding[kept], places, features)
 
 
 def box_around(sites: Sites, background: Record) -> Box | None:

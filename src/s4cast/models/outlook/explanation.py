@@ -4,27 +4,36 @@ from collections import defaultdict
 
 import numpy as np
 
-from s4cast.core.outlook import drivers
+from s4cast._drivers import (
+    BASINS,
+    DYNAMICAL,
+    ENSO,
+    OCEANS,
+    PERSISTENCE,
+    SO_FAR,
+    TREND,
+    TROPICAL_MEAN,
+    UNEXPLAINED,
+    Cause,
+)
 from s4cast.core.outlook.combination import standardised_models
+from s4cast.core.outlook.covariances import anomalies, by_ocean, product
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.terciles import TERCILES
 from s4cast.models.labels import Maps
-from s4cast.models.outlook.fitting import OUTLOOK, Span, model_anomalies
+from s4cast.models.outlook.fitting import OUTLOOK, TrainingWindow, model_anomalies
 from s4cast.models.outlook.folds import Inputs
 from s4cast.models.outlook.hindcasts import Hindcasts
 from s4cast.results.judgement import method_numbers
 from s4cast.results.labelled import Result
 
-PERSISTENCE = "Persistence"
-SO_FAR = "Season so far"
-UNEXPLAINED = "Unexplained"
 _ANALOGUES = 5
 _FEWEST_BASELINE = 10
 # A box is outside the training years' range once it passes it by this many of their standard deviations.
 _MARGIN = 0.5
 
-Parts = dict[tuple[str, str], np.ndarray]
-"""By driver and cause: its part of the fit to each training year, and last of the forecast. A cause names an ocean."""
+Parts = dict[tuple[Cause, Cause], np.ndarray]
+"""By driver and cause: its part of the fit to each training year, and last of the forecast. A cause may be an ocean."""
 
 
 def add_explanation(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
@@ -37,7 +46,7 @@ def add_explanation(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> Non
     # The trend that is followed adds to what the drivers make of the rest.
     followed = hindcasts.learnt.trend @ _per_score(hindcasts)
     _add_contributions(result, inputs, hindcasts, parts, followed, baseline)
-    parts[drivers.TREND, drivers.TREND] += followed
+    parts[TREND, TREND] += followed
     _add_analogues(result, inputs, hindcasts, parts)
     _add_sst(result, inputs, hindcasts, baseline)
     if inputs.systems:
@@ -50,54 +59,53 @@ def _per_score(hindcasts: Hindcasts) -> np.ndarray:
 
 
 def _fitted_parts(hindcasts: Hindcasts) -> Parts:
-    """Over the predictand's own rows. Years before a recent fit take the values of its first."""
+    """Each driver's part of the region's mean. Years before a recent window take the parts of its first year."""
     learnt = hindcasts.learnt.learnt.astype(float)
-    gram = drivers.product(learnt, hindcasts.tile.areas)
+    gram = product(learnt, hindcasts.tile.areas)
     series = learnt @ _per_score(hindcasts)
     rows = hindcasts.fold.rows.size
     parts: Parts = defaultdict(lambda: np.zeros(rows))
-    for span, share in hindcasts.fold.spans(hindcasts.fit.long_share):
-        for key, fitted in _parts_of_span(span, gram, series[1 - span.years.size :]).items():
+    for window, share in hindcasts.fold.windows(hindcasts.fit.long_share).items():
+        for key, fitted in _parts_of_window(window, gram, series[1 - window.years.size :]).items():
             parts[key] += share * np.pad(fitted[-rows:], (max(rows - fitted.size, 0), 0), mode="edge")
     return parts
 
 
-def _parts_of_span(span: Span, gram: np.ndarray, series: np.ndarray) -> Parts:
-    names = span.drivers_of(OUTLOOK)
-    weights = span.posterior(names, gram).driver_weights(series - series.mean())
-    by_ocean = drivers.by_ocean(span.ocean, span.years)
+def _parts_of_window(window: TrainingWindow, gram: np.ndarray, series: np.ndarray) -> Parts:
+    drivers = window.drivers_of(OUTLOOK)
+    weights = window.posterior(drivers, gram).driver_weights(series - series.mean())
+    features = window.features()
     parts: Parts = {}
-    for name, own in zip(names, weights, strict=True):
-        if name in by_ocean:
-            parts |= {
-                (name, ocean): part[:, :-1] @ own for ocean, part in zip(drivers.OCEANS, by_ocean[name], strict=True)
-            }
+    for driver, own in zip(drivers, weights, strict=True):
+        if driver in features and features[driver].oceans is not None:
+            for ocean, covariance in zip(OCEANS, by_ocean(driver, features[driver], window.years), strict=True):
+                parts[driver, ocean] = covariance[:, :-1] @ own
         else:
-            parts[name, name] = span.covariances[name][:, :-1] @ own
-    if drivers.ENSO in names:
+            parts[driver, driver] = window.covariances[driver][:, :-1] @ own
+    if ENSO in drivers:
         # El Niño shows in most of the ocean's drivers. What they share with it is credited to it.
-        enso = drivers.anomalies(span.ocean.enso, span.years)[:, 0]
-        for name, cause in parts:
-            if name not in (drivers.ENSO, *drivers.WITHOUT_SST, drivers.DYNAMICAL):
-                shared = enso * (parts[name, cause][:-1] @ enso[:-1]) / (enso[:-1] @ enso[:-1])
-                parts[name, cause] -= shared
-                parts[drivers.ENSO, drivers.ENSO] += shared
+        enso = anomalies(features[ENSO].values, window.years)[:, 0]
+        for key in parts:
+            if key[0] in window.ocean and key[0] is not ENSO:
+                shared = enso * (parts[key][:-1] @ enso[:-1]) / (enso[:-1] @ enso[:-1])
+                parts[key] -= shared
+                parts[ENSO, ENSO] += shared
     return parts
 
 
 def _add_contributions(
     result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: Parts, followed: np.ndarray, baseline: np.ndarray
 ) -> None:
-    """By driver, and again by cause. With what neither explains, each adds up to the method's anomaly."""
+    """Split the method's anomaly by driver, and again by cause. Each split ends with what is unexplained."""
     data = method_numbers(result.data)
     per_score = _per_score(hindcasts)
     amounts = {key: fitted[-1] - fitted[:-1][baseline].mean() for key, fitted in parts.items()}
     if (combination := hindcasts.fit.combination) is not None:
         models = model_anomalies(hindcasts.tile, hindcasts.fold.rows, hindcasts.fold.trend)[-1]
         amounts = {key: amount * (1 + combination.statistical) for key, amount in amounts.items()}
-        key = drivers.DYNAMICAL, drivers.DYNAMICAL
+        key = DYNAMICAL, DYNAMICAL
         amounts[key] = amounts.get(key, 0) + combination.models @ models @ per_score
-    amounts[drivers.TREND, drivers.TREND] += followed[-1] - followed[:-1][baseline].mean()
+    amounts[TREND, TREND] += followed[-1] - followed[:-1][baseline].mean()
     if hindcasts.learnt.remembered.any():
         amounts[PERSISTENCE, PERSISTENCE] = hindcasts.learnt.remembered @ per_score
     if "area_so_far" in data:
@@ -107,7 +115,7 @@ def _add_contributions(
     for position, (dim, name) in enumerate((("driver", "contribution"), ("cause", "cause_contribution"))):
         totals: dict[str, float] = defaultdict(float)
         for key, amount in amounts.items():
-            totals[key[position]] += amount
+            totals[key[position].name] += amount
         result.label(dim, list(totals), dim)
         result.add(name, dim, list(totals.values()), f"each {dim}'s part of area_anomaly", inputs.predictand.units)
 
@@ -117,7 +125,7 @@ def _add_analogues(result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: 
 
     A trend is such a cause, so a record that warms has recent analogues.
     """
-    by_cause: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(hindcasts.fold.rows.size))
+    by_cause: dict[Cause, np.ndarray] = defaultdict(lambda: np.zeros(hindcasts.fold.rows.size))
     for (_, cause), fitted in parts.items():
         by_cause[cause] += fitted
     differences = np.array([fitted[:-1] - fitted[-1] for fitted in by_cause.values()])  # (cause, year)
@@ -139,7 +147,7 @@ def _add_analogues(result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: 
 
 
 def _add_models(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
-    """NaN for a model of some other field, which serves only as a pattern."""
+    """Each dynamical model's forecast, past correlation and weight; NaN for one that serves only as a pattern."""
     rows = hindcasts.fold.rows
     observed = hindcasts.area_record[rows[:-1]]
     combination = hindcasts.fit.combination
@@ -170,8 +178,8 @@ def _add_sst(result: Result, inputs: Inputs, hindcasts: Hindcasts, baseline: np.
     rows = hindcasts.fold.rows
     years = inputs.predictand.years[rows]
     field = ocean.last_month[rows]
-    detrended = np.where(np.isnan(field), np.nan, drivers.anomalies(field, years, detrend=True))
-    series = drivers.anomalies(hindcasts.area_record[rows, None], years, detrend=True)
+    detrended = np.where(np.isnan(field), np.nan, anomalies(field, years, detrend=True))
+    series = anomalies(hindcasts.area_record[rows, None], years, detrend=True)
     correlation = scores.correlation(detrended[:-1], series[:-1])
     anomaly = field[-1] - scores.mean(field[:-1][baseline])
     maps = Maps(result, ocean.sites, "sst_")
@@ -179,11 +187,12 @@ def _add_sst(result: Result, inputs: Inputs, hindcasts: Hindcasts, baseline: np.
         "sst_correlation", "", correlation, "correlation of the last month's SST with the region's mean, detrended"
     )
     maps.add("sst_anomaly", "", anomaly, "this year's SST anomaly in the last month", "degC")
-    enso = ocean.state.enso[rows, 0]
+    enso = ocean.features[ENSO].values[rows, 0]
     long_name = "Niño-3.4 less the tropical mean in the last month, as an anomaly"
     result.add("enso_index", "", enso[-1] - scores.mean(enso[:-1][baseline]), long_name, "degC")
 
-    boxes = {name: values[rows] for name, values in ocean.boxes.items() if np.isfinite(values[rows]).all()}
+    boxes = {name: ocean.boxes[name][rows] for name in (*BASINS, TROPICAL_MEAN)}
+    boxes = {name: values for name, values in boxes.items() if np.isfinite(values).all()}
     departures = np.reshape([values - values[:-1][baseline].mean() for values in boxes.values()], (-1, rows.size))
     past, now = departures[:, :-1], departures[:, -1]
     extremes = np.column_stack([past.min(axis=1), past.max(axis=1)])

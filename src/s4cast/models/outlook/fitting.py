@@ -1,16 +1,17 @@
 """One year's outlook and its rivals, fitted to the years that it may know."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from s4cast._drivers import DYNAMICAL, OF_TIME, Driver, Features
 from s4cast._quantity import Quantity
-from s4cast.core.outlook import background, drivers
-from s4cast.core.outlook.background import Lender
+from s4cast.core.outlook.background import BackgroundRecord, mean_correlation, share_of, with_earlier_years
 from s4cast.core.outlook.combination import Combination, fit_combination, standardised_models
-from s4cast.core.outlook.drivers import OceanState
-from s4cast.core.outlook.gaussian_process import Posterior, Smoother, average, least_squares, mix
+from s4cast.core.outlook.covariances import covariance_of, product
+from s4cast.core.outlook.gaussian_process import Mixtures, Posterior, Smoother, average, least_squares, mix
 from s4cast.core.outlook.site_forecast import TrainingScores, training_scores, with_persistence
 from s4cast.core.seasonal.time_space import centred
 from s4cast.core.statistics import scores
@@ -40,7 +41,7 @@ class Scaling:
     years: np.ndarray
 
     def training_scores(self, tile: Tile, rows: np.ndarray, trend: FollowedTrend) -> TrainingScores:
-        """`rows` are the training years, and then the year forecast."""
+        """Normal scores of the tile's sites. `rows` are the training years, and then the year forecast."""
         training = rows[:-1]
         observed, surrounding = tile.values[training, SEASON], tile.values[training, SURROUNDING]
         if self.quantity.has_own_trend:
@@ -56,59 +57,69 @@ class Scaling:
         return (replace(trend, share=1) if self.quantity.has_own_trend else trend).widening()
 
 
-@dataclass(frozen=True)
-class Span:
-    """The `years` that one fit learns from, then the year forecast; with their `ocean` and any models' `patterns`.
+class TrainingWindow:
+    """The `years` that one fit learns from and then the year forecast, with the drivers' covariances between them.
 
-    What does not depend on the predictand is `kept`, and other outlooks may share it.
+    Those years are some `rows` of the `ocean`. `of_models` (year, year) is the covariance of dynamical models' maps.
+    Nothing here depends on the predictand, so outlooks can share a window.
     """
 
-    ocean: OceanState
-    years: np.ndarray
-    patterns: dict[str, np.ndarray]
-    kept: dict = field(default_factory=dict)
+    def __init__(
+        self, ocean: dict[Driver, Features], rows: np.ndarray, years: np.ndarray, of_models: np.ndarray | None
+    ) -> None:
+        self.ocean = ocean
+        self.rows = rows
+        self.years = years
+        self.of_models = of_models
+        self._mixture_cache: dict[tuple[Driver, ...], Mixtures] = {}
 
-    @property
-    def covariances(self) -> dict[str, np.ndarray]:
-        if "covariances" not in self.kept:
-            self.kept["covariances"] = drivers.covariances(self.ocean, self.years) | self.patterns
-        return self.kept["covariances"]
+    def features(self) -> dict[Driver, Features]:
+        of_sst = {driver: replace(each, values=each.values[self.rows]) for driver, each in self.ocean.items()}
+        return of_sst | dict.fromkeys(OF_TIME, Features(self.years[:, None].astype(float)))
 
-    def drivers_of(self, rival: str) -> tuple[str, ...]:
+    @cached_property
+    def covariances(self) -> dict[Driver, np.ndarray]:
+        """(year, year) each. A driver that the SST cannot give is left out."""
+        found = {driver: covariance_of(driver, features, self.years) for driver, features in self.features().items()}
+        if self.of_models is not None:
+            found[DYNAMICAL] = self.of_models
+        return {driver: covariance for driver, covariance in found.items() if covariance.any()}
+
+    def drivers_of(self, rival: str) -> tuple[Driver, ...]:
         if rival == WITHOUT_SST:
-            return drivers.WITHOUT_SST
-        return tuple(name for name in self.covariances if rival != SST_ALONE or name != drivers.DYNAMICAL)
+            return OF_TIME
+        return tuple(driver for driver in self.covariances if rival != SST_ALONE or driver is not DYNAMICAL)
 
-    def posterior(self, names: Sequence[str], gram: np.ndarray) -> Posterior:
-        """Of some drivers. The span's years are the last of those in `gram`."""
+    def posterior(self, drivers: tuple[Driver, ...], gram: np.ndarray) -> Posterior:
+        """Weigh the mixtures of some `drivers` against a predictand's ZZᵀ, whose last years are this window's."""
+        if drivers not in self._mixture_cache:
+            covariances = np.array([self.covariances[driver] for driver in drivers])
+            self._mixture_cache[drivers] = mix(covariances, np.array([driver.weight for driver in drivers]))
         own = gram[1 - self.years.size :, 1 - self.years.size :]
-        if (key := tuple(names)) not in self.kept:
-            weights = np.array([drivers.WEIGHTS[name] for name in names])
-            self.kept[key] = mix(np.array([self.covariances[name] for name in names]), weights)
-        return Posterior(self.kept[key], centred(own))
+        return Posterior(self._mixture_cache[drivers], centred(own))
 
 
 @dataclass(frozen=True)
 class Fold:
     """One forecast: its `rows`, which are its training years and then itself, and its predictors.
 
-    The `own` span has all those rows, a `recent` one the last of them, and a `long` one the `lender`'s years too.
+    The `own` window has all those rows, a `recent` one the last of them, and a `long` one the `background`'s years too.
     The `trend` is taken out of all that is learnt from, and added to the forecast.
     """
 
     rows: np.ndarray
-    own: Span
-    recent: Span | None
-    long: Span | None
-    lender: Lender | None
+    own: TrainingWindow
+    recent: TrainingWindow | None
+    long: TrainingWindow | None
+    background: BackgroundRecord | None
     nino: np.ndarray
     trend: FollowedTrend
 
-    def spans(self, long_share: float) -> list[tuple[Span, float]]:
-        """Those that count, with their shares."""
+    def windows(self, long_share: float) -> dict[TrainingWindow, float]:
+        """The windows that are fitted, each with its share in the forecast."""
         own = [self.own] if self.recent is None else [self.own, self.recent]
-        spans = [(span, (1 - long_share) / len(own)) for span in own]
-        return [*spans, (self.long, long_share)] if self.long and long_share else spans
+        shares = dict.fromkeys(own, (1 - long_share) / len(own))
+        return shares | {self.long: long_share} if self.long and long_share else shares
 
 
 @dataclass(frozen=True)
@@ -117,18 +128,18 @@ class Fit:
 
     Attributes
     ----------
-    rows, lender, trend
-        The fold's.
+    rows, background, trend
+        Those of the `Fold` that was fitted.
     agreement, long_share
         The background's mean correlation with the sites, and the share in the forecast that this earns it.
     smoothers, unexplained
         For each rival, the outlook first: its weights, and the share of the region's variance that it leaves.
     combination
-        Of the outlook with the dynamical models' forecasts of each site, if there are any.
+        How the outlook is combined with the dynamical models' forecasts of each site, if there are any.
     """
 
     rows: np.ndarray
-    lender: Lender | None
+    background: BackgroundRecord | None
     trend: FollowedTrend
     agreement: float
     long_share: float
@@ -137,11 +148,11 @@ class Fit:
     combination: Combination | None
 
     def training_scores(self, tile: Tile, scaling: Scaling) -> TrainingScores:
-        """Those of other sites than it was fitted to."""
+        """Normal scores of further sites, for the training years of this fit."""
         learnt = scaling.training_scores(tile, self.rows, self.trend)
-        if self.lender is None or tile.places is None:
+        if self.background is None or tile.places is None:
             return learnt
-        return background.with_earlier_years(learnt, self.lender.carried_to(tile.places), self.agreement)
+        return with_earlier_years(learnt, self.background.carried_to(tile.places), self.agreement)
 
     def forecast(self, tile: Tile, learnt: TrainingScores, is_pooled: bool = True) -> np.ndarray:
         """(centre or spread, rival, point) of the normal score. A mean's spread is not pooled with the sites'."""
@@ -160,38 +171,39 @@ class Fit:
 
 
 def model_anomalies(tile: Tile, rows: np.ndarray, trend: FollowedTrend) -> np.ndarray:
-    """(row, model, point), standardised. A model's own trend is taken out, or the warming would count twice."""
+    """The models' standardised forecasts (row, model, point), less their own trends, or warming would count twice."""
     return standardised_models(trend.removed_from(tile.values[rows, FIRST_MODEL:].astype(float)))
 
 
 def fit(fold: Fold, tile: Tile, rivals: Sequence[str], scaling: Scaling) -> tuple[Fit, TrainingScores]:
+    """Fit each of the `rivals` to the tile's sites, whose normal scores are returned too."""
     learnt = scaling.training_scores(tile, fold.rows, fold.trend)
     own_years = fold.rows.size - 1
     agreement = 0.0
-    if fold.lender is not None and tile.places is not None:
-        carried = fold.lender.carried_to(tile.places)
-        agreement = background.agreement(learnt, carried, tile.areas)
-        learnt = background.with_earlier_years(learnt, carried, agreement)
-    long_share = background.share_of(agreement, own_years)
-    gram = drivers.product(learnt.learnt.astype(float), tile.areas)
+    if fold.background is not None and tile.places is not None:
+        carried = fold.background.carried_to(tile.places)
+        agreement = mean_correlation(learnt, carried, tile.areas)
+        learnt = with_earlier_years(learnt, carried, agreement)
+    long_share = share_of(agreement, own_years)
+    gram = product(learnt.learnt.astype(float), tile.areas)
 
-    fitted: dict[tuple[int, tuple[str, ...]], Smoother] = {}
+    fitted: dict[tuple[int, tuple[Driver, ...]], Smoother] = {}
 
-    def smoother_of(span: Span, rival: str) -> Smoother:
+    def smoother_of(window: TrainingWindow, rival: str) -> Smoother:
         if rival == NINO_REGRESSION:
             return least_squares(fold.nino)
         if rival in (PERSISTENCE, SO_FAR):
             return Smoother.climatology(own_years)
-        key = span.years.size, span.drivers_of(rival)
+        key = window.years.size, window.drivers_of(rival)
         if key not in fitted:
-            fitted[key] = span.posterior(span.drivers_of(rival), gram).smoother()
+            fitted[key] = window.posterior(window.drivers_of(rival), gram).smoother()
         return fitted[key]
 
     smoothers = {}
     trend_widening = scaling.trend_widening(fold.trend)
     for rival in rivals:
-        spans = fold.spans(long_share if rival in (OUTLOOK, SST_ALONE) else 0)
-        smoother = average([smoother_of(span, rival) for span, _ in spans], [share for _, share in spans], len(gram))
+        windows = fold.windows(long_share if rival in (OUTLOOK, SST_ALONE) else 0)
+        smoother = average([smoother_of(window, rival) for window in windows], list(windows.values()), len(gram))
         smoothers[rival] = replace(smoother, widening=smoother.widening * trend_widening)
     unexplained = {
         rival: float(scores.mean(learnt.unexplained(smoother) / learnt.stretch, tile.areas))
@@ -203,7 +215,8 @@ def fit(fold: Fold, tile: Tile, rivals: Sequence[str], scaling: Scaling) -> tupl
         models = model_anomalies(tile, fold.rows, fold.trend)
         left_out = learnt.left_out(smoothers[OUTLOOK])
         combination = fit_combination(learnt.own, left_out, models[:-1], learnt.valid * tile.areas)
-    return Fit(fold.rows, fold.lender, fold.trend, agreement, long_share, smoothers, unexplained, combination), learnt
+    found = Fit(fold.rows, fold.background, fold.trend, agreement, long_share, smoothers, unexplained, combination)
+    return found, learnt
 
 
 def forecast(tile: Tile, fits: list[Fit], scaling: Scaling) -> TileResult:

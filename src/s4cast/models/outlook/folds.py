@@ -5,18 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from s4cast._quantity import COUNT, DAYS_ABOVE, MOISTURE, OTHER
-from s4cast.core.outlook import drivers
 from s4cast.core.outlook.combination import standardised_models
+from s4cast.core.outlook.covariances import of_some_years
 from s4cast.core.statistics.means import means_as_known
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
 from s4cast.core.statistics.trend import FollowedTrend, trusted_trend
 from s4cast.data.daily.record import months_to_confirm
+from s4cast.data.records.memory import Memory
 from s4cast.data.records.outlook_timing import FEWEST_NORMAL_YEARS, FEWEST_OUTLOOK_YEARS, Timing
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.models.outlook import fitting
 from s4cast.models.outlook.background import Background
 from s4cast.models.outlook.dynamical import System
-from s4cast.models.outlook.fitting import Fold, Span
+from s4cast.models.outlook.fitting import Fold, TrainingWindow
 from s4cast.models.outlook.ocean import Ocean
 from s4cast.models.outlook.predictand import Predictand
 
@@ -26,6 +27,11 @@ _PATTERN_POINTS = 20_000
 # Besides what warming raises, a clear trend is followed in these quantities, whose nature is not known.
 _MAY_TREND = {OTHER.kind, COUNT.kind, DAYS_ABOVE.kind, MOISTURE.kind}
 _TREND_SITES = 2000
+# A cache of windows grows with the cube of the years: this many take about 150 MB.
+_MOST_CACHED_YEARS = 130
+
+WindowCache = dict[tuple[bytes, bytes], TrainingWindow]
+"""The training windows over one ocean, by their rows and their years."""
 
 
 @dataclass(frozen=True)
@@ -96,27 +102,32 @@ def rivals_of(inputs: Inputs, known: np.ndarray) -> list[str]:
     return [rival for rival, is_wanted in wanted.items() if is_wanted]
 
 
-def fold_of(inputs: Inputs, rows: np.ndarray) -> Fold:
-    """`rows` are the training years, and then the year forecast."""
+def window_cache(inputs: Inputs, memory: Memory) -> WindowCache | None:
+    """The cache that a round's outlooks from the same ocean share. Windows with dynamical models are not shared."""
+    if not memory.is_keeping or inputs.systems or inputs.predictand.years.size > _MOST_CACHED_YEARS:
+        return None
+    return memory.recent(inputs.ocean, dict, shelf="training windows")
+
+
+def fold_of(inputs: Inputs, rows: np.ndarray, cache: WindowCache | None) -> Fold:
+    """The predictors of one forecast. `rows` are its training years, and then the year forecast."""
     trend = FollowedTrend(inputs.predictand.years[rows], _share_of_trend(inputs.predictand, rows[:-1]))
 
-    def span_of(rows: np.ndarray) -> Span:
+    def window_of(rows: np.ndarray) -> TrainingWindow:
         years = inputs.predictand.years[rows]
-        shared = None if inputs.systems else inputs.ocean.worked_out
-        kept = {} if shared is None else shared.setdefault(rows.tobytes() + years.tobytes(), {})
-        return Span(
-            inputs.ocean.state.in_rows(rows), years, _patterns(inputs.systems, rows, replace(trend, years=years)), kept
-        )
+        of_models = _covariance_of_models(inputs.systems, rows, replace(trend, years=years))
+        window = TrainingWindow(inputs.ocean.features, rows, years, of_models)
+        return window if cache is None else cache.setdefault((rows.tobytes(), years.tobytes()), window)
 
-    recent = span_of(rows[-fitting.RECENT_YEARS - 1 :]) if rows.size - 1 > fitting.LONG_RECORD else None
-    long, lender = None, None
+    recent = window_of(rows[-fitting.RECENT_YEARS - 1 :]) if rows.size - 1 > fitting.LONG_RECORD else None
+    long, record = None, None
     if (background := inputs.background) is not None:
         long_rows = background.rows_with(rows)
-        patterns = _patterns(inputs.systems, rows, trend, background.earlier)
-        long = Span(background.ocean.in_rows(long_rows), background.years[long_rows], patterns)
-        lender = background.lender(rows[:-1])
-        lender = replace(lender, scores=replace(trend, years=long.years).removed_from(lender.scores))
-    return Fold(rows, span_of(rows), recent, long, lender, inputs.ocean.nino[rows], trend)
+        of_models = _covariance_of_models(inputs.systems, rows, trend, background.earlier)
+        long = TrainingWindow(background.ocean, long_rows, background.years[long_rows], of_models)
+        record = background.known_to(rows[:-1])
+        record = replace(record, scores=replace(trend, years=long.years).removed_from(record.scores))
+    return Fold(rows, window_of(rows), recent, long, record, inputs.ocean.nino[rows], trend)
 
 
 def _share_of_trend(predictand: Predictand, training: np.ndarray) -> float:
@@ -133,8 +144,10 @@ def _share_of_trend(predictand: Predictand, training: np.ndarray) -> float:
     return float(trusted_trend(series, predictand.years[recent], every_year, quantity.is_warming).share.item())
 
 
-def _patterns(systems: list[System], rows: np.ndarray, trend: FollowedTrend, earlier: int = 0) -> dict[str, np.ndarray]:
-    """The driver that the dynamical models' maps make, if any has a forecast for the last of the `rows`.
+def _covariance_of_models(
+    systems: list[System], rows: np.ndarray, trend: FollowedTrend, earlier: int = 0
+) -> np.ndarray | None:
+    """(year, year), from the dynamical models' maps, if any has a forecast for the last of the `rows`.
 
     So many `earlier` years without models come before those rows.
     """
@@ -150,6 +163,4 @@ def _patterns(systems: list[System], rows: np.ndarray, trend: FollowedTrend, ear
         # Models of the same sites are averaged first, which takes out much of their noise.
         fields, areas = zip(*local, strict=True)
         maps.append((np.mean(fields, axis=0), areas[0]))
-    if not maps:
-        return {}
-    return {drivers.DYNAMICAL: np.mean([drivers.of_some_years(*each) for each in maps], axis=0)}
+    return np.mean([of_some_years(*each) for each in maps], axis=0) if maps else None

@@ -12,7 +12,7 @@ from s4cast.core.statistics.trend import at_trend_of
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.models.outlook import fitting
 from s4cast.models.outlook.fitting import OUTLOOK, SEASON, Fit, Fold, Scaling
-from s4cast.models.outlook.folds import Inputs, dated_hindcast, fold_of, rivals_of
+from s4cast.models.outlook.folds import Inputs, dated_hindcast, fold_of, rivals_of, window_cache
 from s4cast.models.outlook.means import expect_as_the_sites, means_of, widened_by_past_errors
 from s4cast.models.runtime import Runtime
 from s4cast.models.tiles import TILE_VALUES, Tile, as_slice, piecewise
@@ -66,9 +66,10 @@ def forecast_in_turn(inputs: Inputs, power: float, runtime: Runtime, rivals: lis
     every = slice(None, None, 1 + predictand.sites.size // _SAMPLE_SITES)
     tile = _tile([layer[:, every] for layer in layers], predictand.areas[every], places[:, every])
     of_sample = _Scores(rivals, layers[SEASON][:, every])
+    cache = window_cache(inputs, runtime.library.memory)
     fits = []
     for target in runtime.track("Forecasting year by year", targets):
-        fold = fold_of(inputs, np.append(np.flatnonzero(known[target]), target))
+        fold = fold_of(inputs, np.append(np.flatnonzero(known[target]), target), cache)
         fit, learnt = fitting.fit(fold, tile, rivals, scaling)
         of_sample.put(target, tile.points, fit.forecast(tile, learnt), learnt.scale.packed())
         fits.append(fit)

@@ -1,77 +1,56 @@
 """The SST as each year's forecast sees it: boxes and fields in the months before it is issued."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
+from s4cast._drivers import BOXES, NINO, OF_SST, SST, Driver, Features
 from s4cast._errors import InputError
 from s4cast._months import spoken
-from s4cast.answers.boxes import Box, box
-from s4cast.core.outlook.drivers import OceanState
+from s4cast.answers.boxes import box
 from s4cast.core.statistics import scores
 from s4cast.data.records.outlook_timing import SST_MONTHS, Timing
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Sites, cut
 
-NINO = "Niño-3.4"
-TROPICAL_MEAN = "the tropics as a whole"
-# West, east, south, north.
-BASINS = {
-    NINO: (-170, -120, -5, 5),
-    "Niño-1+2": (-90, -80, -10, 0),
-    "Niño-4": (160, -150, -5, 5),
-    "the western Indian Ocean": (50, 70, -10, 10),
-    "the eastern Indian Ocean": (90, 110, -10, 0),
-    "the equatorial Atlantic": (-20, 0, -3, 3),
-    "the tropical North Atlantic": (-58, -15, 5, 24),
-    "the tropical South Atlantic": (-30, 10, -20, 0),
-    "the warm pool": (120, 160, -10, 10),
-}
-_BELTS = {TROPICAL_MEAN: (0, 360, -20, 20), "north": (0, 360, 0, 60), "south": (0, 360, -60, 0)}
 _DOMAIN = (0, 360, -60, 70)
-# All in degrees. SST on a finer grid is averaged to about this size of cell.
+# In degrees. SST on a finer grid is averaged to about this size of cell.
 _CELL = 2.0
-_TROPICS = 30
-_NEARBY_WIDTH = 25
-_LEAST_NEARNESS = 0.02
-# What is kept for sharing grows with the cube of the years: this many take about 150 MB.
-_MOST_SHARED_YEARS = 130
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Ocean:
     """By the predictand's rows: its years, and then the year forecast.
 
     Attributes
     ----------
+    features
+        Of each driver that is taken from the SST.
     last_month : (row, point)
         The SST on `sites`.
     boxes
-        By name, the last month's mean (row) over each basin's box and over the tropics.
+        By name, the last month's mean (row) over each of the drivers' boxes.
     nino : (row)
         Niño-3.4 over the last three months.
     has_arrived : (row) of bool
         Whether each of the months that the drivers need has most of its points.
-    worked_out
-        Where several outlooks share this ocean: what has been worked out from it, by the years that were used.
     """
 
-    state: OceanState
+    features: dict[Driver, Features]
     sites: Sites
     last_month: np.ndarray
     boxes: dict[str, np.ndarray]
     nino: np.ndarray
     has_arrived: np.ndarray
-    worked_out: dict[bytes, dict] | None = None
 
 
 def read_ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, areas: np.ndarray) -> Ocean:
     """`region` and its `areas` say which seas are nearby. Outlooks that are issued together share the answer."""
-    if not record.memory.is_keeping or years.size > _MOST_SHARED_YEARS:
+    if not record.memory.is_keeping:
         return _ocean(record, timing, years, region, areas)
     last_months = tuple(timing.last_sst_month(year) for year in years)
     key = record.segments[0], last_months, region.places().tobytes(), areas.tobytes()
-    return record.memory.recent(key, lambda: replace(_ocean(record, timing, years, region, areas), worked_out={}))
+    return record.memory.recent(key, lambda: _ocean(record, timing, years, region, areas))
 
 
 def _ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, areas: np.ndarray) -> Ocean:
@@ -80,8 +59,8 @@ def _ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, are
     wanted, places = np.unique(months, return_inverse=True)
     places = places.reshape(months.shape)
     sites, values = _read_coarse(record, wanted)
-    present = ~np.isnan(values)
-    has_arrived = 2 * present.sum(axis=1) > np.maximum.accumulate(present.sum(axis=1))
+    present = np.count_nonzero(~np.isnan(values), axis=1)
+    has_arrived = 2 * present > np.maximum.accumulate(present)
     if not has_arrived[places[-1]].all():
         absent = months[-1][~has_arrived[places[-1]]]
         raise InputError(
@@ -89,38 +68,23 @@ def _ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, are
             f"{timing.year} needs. Use a complete copy of the SST, or choose another predictor.lead."
         )
 
-    edges = BASINS | _BELTS
-    weights = np.column_stack([sites.areas() * sites.inside(box(each)) for each in edges.values()])
-    means = scores.ratio(np.where(present, values, 0) @ weights, present @ weights)
-    # By name, (row, months back).
-    series = {name: means[places, column] for column, name in enumerate(edges)}
-    basins = np.stack([series[name] for name in BASINS], axis=-1)
-    # Rain follows SST relative to the rest of the tropics, which also takes out the warming that they share.
-    tropical_mean = series[TROPICAL_MEAN][:, :1] if _circles_the_globe(sites) else 0
-    relative = basins[:, 0] - tropical_mean
+    sst = sst_of(sites, values, places, _distance(sites, region, areas))
+    features = {driver: driver.features(sst) for driver in OF_SST if driver.features}
+    boxes = {name: means[:, 0] for name, means in sst.boxes.items()}
+    nino = sst.boxes[NINO][:, :3].mean(axis=1)
+    return Ocean(features, sites, sst.field(0), boxes, nino, has_arrived[places].all(axis=1))
 
-    last_month = values[places[:, 0]]
-    is_sea = present.any(axis=0)
-    tropics = is_sea & (np.abs(sites.points()[0]) <= _TROPICS)
-    nearness = _nearness(sites, region, areas)
-    nearby = is_sea & (nearness > _LEAST_NEARNESS)
-    state = OceanState(
-        enso=relative[:, [list(BASINS).index(NINO)]],
-        basins=relative,
-        tendency=basins[:, 0] - basins[:, 3:].mean(axis=1),
-        hemispheres=(series["north"] - series["south"])[:, :3].mean(axis=1, keepdims=True),
-        tropics=last_month[:, tropics],
-        nearby=(last_month[:, nearby] + values[places[:, 1]][:, nearby]) / 2,
-        tropics_weights=sites.areas()[tropics],
-        nearby_weights=(sites.areas() * nearness)[nearby],
-        oceans={
-            "basins": _ocean_at(*np.array([(south, west + 5) for west, _, south, _ in BASINS.values()]).T),
-            "tropics": _ocean_at(*sites.points())[tropics],
-            "nearby": _ocean_at(*sites.points())[nearby],
-        },
-    )
-    boxes = {name: series[name][:, 0] for name in (*BASINS, TROPICAL_MEAN)}
-    return Ocean(state, sites, last_month, boxes, series[NINO][:, :3].mean(axis=1), has_arrived[places].all(axis=1))
+
+def sst_of(sites: Sites, maps: np.ndarray, months: np.ndarray, distance: np.ndarray) -> SST:
+    """Any `maps` (month, point) on `sites`, as drivers take them. `months` (year, months back) picks each year's."""
+    present = ~np.isnan(maps)
+    weights = np.column_stack([sites.areas() * sites.inside(box(edges)) for edges in BOXES.values()])
+    means = scores.ratio(np.where(present, maps, 0) @ weights, present @ weights)
+    boxes = {name: means[months, column] for column, name in enumerate(BOXES)}
+    lat, lon = sites.points()
+    extent = sites.extent()
+    circles_the_globe = extent.width > 270 and extent.south <= -10 and extent.north >= 10
+    return SST(maps, months, boxes, lat, lon, sites.areas(), distance, circles_the_globe)
 
 
 def _read_coarse(record: Record, months: np.ndarray) -> tuple[Sites, np.ndarray]:
@@ -149,26 +113,10 @@ def _block_starts(axis: np.ndarray) -> np.ndarray:
     return np.arange(0, axis.size, max(1, int(_CELL / step + 0.01)))
 
 
-def _circles_the_globe(sites: Sites) -> bool:
-    extent: Box = sites.extent()
-    return extent.width > 270 and extent.south <= -10 and extent.north >= 10
-
-
-def _nearness(sea: Sites, region: Sites, areas: np.ndarray) -> np.ndarray:
-    """(point): a Gaussian of the distance from the region's centre; zero if the region has no coordinates."""
+def _distance(sea: Sites, region: Sites, areas: np.ndarray) -> np.ndarray:
+    """(point): degrees from the region's centre; infinite if the region has no coordinates."""
     if not region.is_placed:
-        return np.zeros(sea.size)
+        return np.full(sea.size, np.inf)
     centre = np.nansum(region.places() * areas, axis=1)
     cosine = centre @ sea.places() / max(float(np.linalg.norm(centre)), 1e-12)
-    distance = np.degrees(np.arccos(cosine.clip(-1, 1)))
-    return np.exp(-((distance / _NEARBY_WIDTH) ** 2) / 2)
-
-
-def _ocean_at(lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """Which of the `OCEANS` each point of sea is in, to a few degrees. The Atlantic has the Mediterranean."""
-    lon = (lon + 180) % 360 - 180
-    # The longitudes of the Americas' watershed, and of the islands from Malaya to Australia, by latitude.
-    americas = np.interp(lat, [-60, 0, 8, 10, 18, 30], [-68, -70, -77, -84, -97, -102])
-    islands = np.interp(lat, [-35, -12, -8, 0, 10], [146, 132, 112, 101, 99])
-    africa = np.where(lat > 30, 45, 22)
-    return np.select([(lon >= americas) & (lon < africa), (lon >= africa) & (lon < islands)], [1, 2], default=0)
+    return np.degrees(np.arccos(cosine.clip(-1, 1)))

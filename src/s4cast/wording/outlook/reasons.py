@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from s4cast._drivers import CAUSES, OF_SST, OTHERS, UNEXPLAINED
 from s4cast._months import spoken
 from s4cast._numbers import interval, number
 from s4cast._text import joined
@@ -12,35 +13,7 @@ from s4cast.results.summary import Table
 from s4cast.wording.issued.forecast import tercile_of
 from s4cast.wording.tables import table
 
-SST_DRIVERS = {
-    "ENSO": "Niño-3.4 less the tropical mean",
-    "Basins": "Nine boxes in the Pacific, Indian and Atlantic oceans, less the tropical mean",
-    "Tropics": "The whole map of SST within 30° of the equator",
-    "Tendency": "How those nine boxes have changed in about four months",
-    "Nearby seas": "The SST within about 25° of the region",
-    "Hemispheres": "The northern oceans less the southern ones",
-}
-_DRIVERS = SST_DRIVERS | {
-    "Slow change": "What recent years have been like, against the normal's years",
-    "Trend": "The record's long-term change",
-    "Dynamical models": "Their forecasts, each as an anomaly from its own hindcasts",
-    "Persistence": "The predictand's own latest month",
-    "Season so far": "The months that are already observed",
-    "Unexplained": "The rest, such as chance in the normal's own years",
-}
-CAUSES = {
-    "ENSO": "ENSO",
-    "Pacific": "the rest of the Pacific",
-    "Atlantic": "the Atlantic",
-    "Indian Ocean": "the Indian Ocean",
-    "Hemispheres": "the north–south contrast in SST",
-    "Slow change": "slow change",
-    "Trend": "the long-term trend",
-    "Dynamical models": "the dynamical models",
-    "Persistence": "its own persistence",
-    "Season so far": "the season so far",
-    "Others": "the smaller causes together",
-}
+SST_DRIVERS = [driver.name for driver in OF_SST]
 # A cause is named if it gives this share of the interval's width.
 _NOTABLE_SHARE = 0.02
 _MOST_CAUSES = 3
@@ -54,16 +27,16 @@ def notable_causes(issued: Issued) -> tuple[dict[str, float], float]:
     else:
         # Version 1.1 did not tell the oceans apart.
         parts = data["contribution"].to_series().dropna()
-        parts = parts.groupby(lambda name: name if name in CAUSES else "Seas").sum()
+        parts = parts.groupby(lambda name: name if CAUSES[name].phrase else "Seas").sum()
     least = _NOTABLE_SHARE * np.ptp(data["area_interval"].values)
-    unexplained = parts.get("Unexplained", 0.0)
-    parts = parts.drop("Unexplained", errors="ignore")
+    unexplained = parts.get(UNEXPLAINED.name, 0.0)
+    parts = parts.drop(UNEXPLAINED.name, errors="ignore")
     largest = parts[parts.abs() >= least].sort_values(key=abs, ascending=False)[:_MOST_CAUSES]
     causes = largest.to_dict()
     others = parts.sum() - largest.sum()
     if causes and abs(others) > max(least, abs(largest.sum())):
         # Without them, the causes that are named could point away from the forecast.
-        causes["Others"] = others
+        causes[OTHERS.name] = others
     is_notable = abs(unexplained) >= (largest.abs().min() if largest.size else least)
     return causes, unexplained if is_notable else 0.0
 
@@ -75,7 +48,7 @@ def reasons(issued: Issued) -> list[str]:
         return issued.quantity.write_change(part, issued.digits)
 
     causes, unexplained = notable_causes(issued)
-    parts = [f"{CAUSES[name]} ({change(part)})" for name, part in causes.items()]
+    parts = [f"{CAUSES[name].phrase} ({change(part)})" for name, part in causes.items()]
     subject = "parts of the anomaly come" if len(parts) > 1 else "part of the anomaly comes"
     sentences = [f"The largest {subject} from {joined(parts)}." if parts else "No driver pulls far this year."]
     if unexplained:
@@ -105,7 +78,7 @@ def season_so_far(issued: Issued) -> list[str]:
 
 
 def sources_of_skill(issued: Issued) -> list[str]:
-    """Each is judged at the sites, against a rival that lacks it."""
+    """What each source of skill adds at the sites, over a forecast that lacks it."""
     data = issued.data
     rpss = data["reference_rpss"].sel(estimate="value")
     lines = []
@@ -154,7 +127,7 @@ def reason_tables(issued: Issued) -> list[Table]:
     data = issued.data
     drivers = []
     for name, part in data["contribution"].to_series().items():
-        drivers.append([name, issued.quantity.write_change(part, issued.digits), _DRIVERS[name]])
+        drivers.append([name, issued.quantity.write_change(part, issued.digits), CAUSES[name].description])
     tables = [
         table("Each driver's part of the region's anomaly", ["Driver", "Part", "What it is"], drivers),
         table("Analogue years", ["Year", "The region's mean", "Against the normal"], _analogue_rows(issued)),
