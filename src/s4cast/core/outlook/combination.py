@@ -39,7 +39,8 @@ def standardised_models(models: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Combination:
-    """
+    """The fitted coefficients of the combination.
+
     Attributes
     ----------
     years : (training year) of bool
@@ -67,7 +68,7 @@ class Combination:
 def fit_combination(
     observed: np.ndarray, left_out: np.ndarray, models: np.ndarray, weights: np.ndarray
 ) -> Combination | None:
-    """None if no model has enough hindcasts yet.
+    """Regress the statistical forecast's errors on the models. None if no model has enough hindcasts yet.
 
     Parameters
     ----------

@@ -86,7 +86,7 @@ class Smoother:
 
 
 def mix(covariances: np.ndarray, usual_weights: np.ndarray) -> Mixtures:
-    """From the drivers' covariances (driver, year, year) and their weights in the usual mixture."""
+    """The candidate mixtures of the drivers' `covariances` (driver, year, year), about their usual weights."""
     drivers = usual_weights.size
     alone = np.eye(drivers)
     heavier = usual_weights * (1 + (_HEAVIER - 1) * alone)
@@ -124,7 +124,7 @@ class Posterior:
         self.probability = odds / odds.sum(axis=(0, 1))  # (m, l, c)
 
     def smoother(self) -> Smoother:
-        """Any site's years are a sum of the components, so their forecasts make weights on years."""
+        """The forecast as weights on years. It serves any site, whose years are a sum of the components."""
         mixtures = self.mixtures
         years = len(self.components)
         if not self.variances.size:
@@ -159,7 +159,7 @@ class Posterior:
         return self.mixtures.shares.T @ solved
 
     def _average(self, candidates: np.ndarray) -> np.ndarray:
-        """(c), from (m, l, c)."""
+        """The posterior mean (c) of the candidates' values (m, l, c)."""
         return (self.probability * candidates).sum(axis=(0, 1))
 
 
@@ -169,7 +169,7 @@ def _product(axes: str, *arrays: np.ndarray) -> np.ndarray:
 
 
 def average(smoothers: Sequence[Smoother], shares: Sequence[float], years: int) -> Smoother:
-    """Of smoothers that were each fitted to the last so many of all the `years`, and about those years' own mean."""
+    """The weighted mean of smoothers, each fitted to the last so many of the `years` and about their own mean."""
     weights = np.zeros(years)
     leave_one_out = np.zeros((years, years))
     share_by_year = np.zeros(years)

@@ -83,7 +83,7 @@ def training_scores(
     is_whole: bool = False,
     followed: FollowedTrend | None = None,
 ) -> TrainingScores:
-    """From the training years' season and its surrounding months (year, site), and the sites' `places` (3, site)."""
+    """Normal scores of the training years' season and its surrounding months (year, site), at `places` (3, site)."""
     scale = score_scale(observed, power, can_be_negative, is_whole)
     scores = scale.scores_of(observed)
     valid = ~np.isnan(scores)
@@ -149,5 +149,5 @@ def with_persistence(training: TrainingScores, latest: np.ndarray) -> TrainingSc
 
 
 def _sum_of_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Over the years of two (year, site) arrays."""
+    """(site): the sum over years of the product of two (year, site) arrays."""
     return np.einsum("ys,ys->s", first, second)

@@ -9,7 +9,10 @@ from s4cast._errors import InputError, listing
 from s4cast._months import NAMES, Season
 from s4cast.answers.correction import Hindcasts
 from s4cast.answers.outlook import OutlookAnswers
+from s4cast.core.outlook.combination import standardised_models
+from s4cast.core.outlook.covariances import of_some_years
 from s4cast.core.statistics import scores
+from s4cast.core.statistics.trend import FollowedTrend
 from s4cast.data import limits
 from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, open_hindcasts, starts_of
 from s4cast.data.records.outlook_timing import Timing
@@ -21,8 +24,9 @@ from s4cast.models.correction.sources import LeadRecords, first_record, months_p
 from s4cast.models.labels import about
 from s4cast.models.outlook.predictand import Predictand
 
-# A field that is used as a pattern is thinned to about this many points.
+# A field that is used as a pattern is thinned to about this many points, and one of the sites to this many.
 _PATTERN_POINTS = 5000
+_COVARIANCE_POINTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,7 @@ class DynamicalModels:
 
 
 def read_models(answers: OutlookAnswers, library: Library, predictand: Predictand, timing: Timing) -> DynamicalModels:
-    """Only models that forecast the coming season are used, so that what is verified is what is issued."""
+    """Read the models that forecast the coming season, and no others, so that what is verified is what is issued."""
     found = DynamicalModels()
     way_out = "Use a smaller box, or fewer models."
     limits.check_memory(16 * predictand.observed.size * len(answers.hindcasts), way_out)
@@ -147,7 +151,7 @@ def _choose_start(
 
 
 def _if_started(step: LeadRecords, start: int) -> LeadRecords:
-    """Without a forecast file that is of another start."""
+    """The lead's records, less its forecast file if that is not of this `start`."""
     return step if step.forecast is None or start in starts_of(step.forecast) else replace(step, forecast=None)
 
 
@@ -160,3 +164,25 @@ def _reaches(model: Sites, predictand: Sites) -> bool:
 def _thinned(sites: Sites) -> Sites:
     every = int(np.ceil(np.sqrt(sites.size / _PATTERN_POINTS)))
     return Sites(sites.lat[::every], sites.lon[::every]) if sites.is_grid else sites
+
+
+def covariance_of_models(
+    systems: list[System], rows: np.ndarray, trend: FollowedTrend, earlier: int = 0
+) -> np.ndarray | None:
+    """(year, year), from the dynamical models' maps, if any has a forecast for the last of the `rows`.
+
+    So many `earlier` years without models come before those rows.
+    """
+    maps: list[tuple[np.ndarray, np.ndarray]] = []
+    local: list[tuple[np.ndarray, np.ndarray]] = []
+    for system in systems:
+        points = slice(None, None, 1 + system.areas.size // _COVARIANCE_POINTS)
+        anomalies = standardised_models(trend.removed_from(system.values[rows, None, points].astype(float)))[:, 0]
+        if anomalies[-1].any():
+            anomalies = np.pad(anomalies, ((earlier, 0), (0, 0)))
+            (local if system.is_local else maps).append((anomalies, system.areas[points]))
+    if local:
+        # Models of the same sites are averaged first, which takes out much of their noise.
+        fields, areas = zip(*local, strict=True)
+        maps.append((np.mean(fields, axis=0), areas[0]))
+    return np.mean([of_some_years(*each) for each in maps], axis=0) if maps else None

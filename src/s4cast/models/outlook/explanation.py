@@ -23,7 +23,7 @@ from s4cast.core.statistics.terciles import TERCILES
 from s4cast.models.labels import Maps
 from s4cast.models.outlook.fitting import OUTLOOK, TrainingWindow, model_anomalies
 from s4cast.models.outlook.folds import Inputs
-from s4cast.models.outlook.hindcasts import Hindcasts
+from s4cast.models.outlook.hindcasts import OutlookForecasts
 from s4cast.results.judgement import method_numbers
 from s4cast.results.labelled import Result
 
@@ -36,36 +36,36 @@ Parts = dict[tuple[Cause, Cause], np.ndarray]
 """By driver and cause: its part of the fit to each training year, and last of the forecast. A cause may be an ocean."""
 
 
-def add_explanation(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
-    training = hindcasts.fold.rows[:-1]
+def add_explanation(result: Result, inputs: Inputs, forecasts: OutlookForecasts) -> None:
+    training = forecasts.fold.rows[:-1]
     # The years that the drivers and the SST are measured from: the normal's, as far as they were trained on.
     baseline = inputs.predictand.in_normal[training]
     if baseline.sum() < _FEWEST_BASELINE:
         baseline = np.ones(training.size, bool)
-    parts = _fitted_parts(hindcasts)
+    parts = _fitted_parts(forecasts)
     # The trend that is followed adds to what the drivers make of the rest.
-    followed = hindcasts.learnt.trend @ _per_score(hindcasts)
-    _add_contributions(result, inputs, hindcasts, parts, followed, baseline)
+    followed = forecasts.learnt.trend @ _per_score(forecasts)
+    _add_contributions(result, inputs, forecasts, parts, followed, baseline)
     parts[TREND, TREND] += followed
-    _add_analogues(result, inputs, hindcasts, parts)
-    _add_sst(result, inputs, hindcasts, baseline)
+    _add_analogues(result, inputs, forecasts, parts)
+    _add_sst(result, inputs, forecasts, baseline)
     if inputs.systems:
-        _add_models(result, inputs, hindcasts)
+        _add_models(result, inputs, forecasts)
 
 
-def _per_score(hindcasts: Hindcasts) -> np.ndarray:
+def _per_score(forecasts: OutlookForecasts) -> np.ndarray:
     """(site): what one normal score at each site adds to the region's mean, in the predictand's units."""
-    return np.nan_to_num(hindcasts.learnt.scale.per_score()) * hindcasts.tile.areas / hindcasts.tile.areas.sum()
+    return np.nan_to_num(forecasts.learnt.scale.per_score()) * forecasts.tile.areas / forecasts.tile.areas.sum()
 
 
-def _fitted_parts(hindcasts: Hindcasts) -> Parts:
+def _fitted_parts(forecasts: OutlookForecasts) -> Parts:
     """Each driver's part of the region's mean. Years before a recent window take the parts of its first year."""
-    learnt = hindcasts.learnt.learnt.astype(float)
-    gram = product(learnt, hindcasts.tile.areas)
-    series = learnt @ _per_score(hindcasts)
-    rows = hindcasts.fold.rows.size
+    learnt = forecasts.learnt.learnt.astype(float)
+    gram = product(learnt, forecasts.tile.areas)
+    series = learnt @ _per_score(forecasts)
+    rows = forecasts.fold.rows.size
     parts: Parts = defaultdict(lambda: np.zeros(rows))
-    for window, share in hindcasts.fold.windows(hindcasts.fit.long_share).items():
+    for window, share in forecasts.fold.windows(forecasts.fit.long_share).items():
         for key, fitted in _parts_of_window(window, gram, series[1 - window.years.size :]).items():
             parts[key] += share * np.pad(fitted[-rows:], (max(rows - fitted.size, 0), 0), mode="edge")
     return parts
@@ -94,20 +94,25 @@ def _parts_of_window(window: TrainingWindow, gram: np.ndarray, series: np.ndarra
 
 
 def _add_contributions(
-    result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: Parts, followed: np.ndarray, baseline: np.ndarray
+    result: Result,
+    inputs: Inputs,
+    forecasts: OutlookForecasts,
+    parts: Parts,
+    followed: np.ndarray,
+    baseline: np.ndarray,
 ) -> None:
     """Split the method's anomaly by driver, and again by cause. Each split ends with what is unexplained."""
     data = method_numbers(result.data)
-    per_score = _per_score(hindcasts)
+    per_score = _per_score(forecasts)
     amounts = {key: fitted[-1] - fitted[:-1][baseline].mean() for key, fitted in parts.items()}
-    if (combination := hindcasts.fit.combination) is not None:
-        models = model_anomalies(hindcasts.tile, hindcasts.fold.rows, hindcasts.fold.trend)[-1]
+    if (combination := forecasts.fit.combination) is not None:
+        models = model_anomalies(forecasts.tile, forecasts.fold.rows, forecasts.fold.trend)[-1]
         amounts = {key: amount * (1 + combination.statistical) for key, amount in amounts.items()}
-        key = DYNAMICAL, DYNAMICAL
-        amounts[key] = amounts.get(key, 0) + combination.models @ models @ per_score
+        of_sites = combination.models @ models @ per_score
+        amounts[DYNAMICAL, DYNAMICAL] = amounts.get((DYNAMICAL, DYNAMICAL), 0) + of_sites
     amounts[TREND, TREND] += followed[-1] - followed[:-1][baseline].mean()
-    if hindcasts.learnt.remembered.any():
-        amounts[PERSISTENCE, PERSISTENCE] = hindcasts.learnt.remembered @ per_score
+    if forecasts.learnt.remembered.any():
+        amounts[PERSISTENCE, PERSISTENCE] = forecasts.learnt.remembered @ per_score
     if "area_so_far" in data:
         amounts[SO_FAR, SO_FAR] = float(data["area_so_far"] - data["area_so_far_normal"])
     amounts[UNEXPLAINED, UNEXPLAINED] = float(data["area_anomaly"]) - sum(amounts.values())
@@ -120,19 +125,19 @@ def _add_contributions(
         result.add(name, dim, list(totals.values()), f"each {dim}'s part of area_anomaly", inputs.predictand.units)
 
 
-def _add_analogues(result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: Parts) -> None:
+def _add_analogues(result: Result, inputs: Inputs, forecasts: OutlookForecasts, parts: Parts) -> None:
     """The years in which each cause, and all together, pulled most as now. A cause counts as much as it matters.
 
     A trend is such a cause, so a record that warms has recent analogues.
     """
-    by_cause: dict[Cause, np.ndarray] = defaultdict(lambda: np.zeros(hindcasts.fold.rows.size))
+    by_cause: dict[Cause, np.ndarray] = defaultdict(lambda: np.zeros(forecasts.fold.rows.size))
     for (_, cause), fitted in parts.items():
         by_cause[cause] += fitted
     differences = np.array([fitted[:-1] - fitted[-1] for fitted in by_cause.values()])  # (cause, year)
     squared_distance = (differences**2).sum(axis=0) + differences.sum(axis=0) ** 2
 
-    area = hindcasts.area
-    training = hindcasts.fold.rows[:-1]
+    area = forecasts.area
+    training = forecasts.fold.rows[:-1]
     record = area.as_known(-1, slice(None)) if area.as_known else area.observed.values
     observed = record[training, 0]
     nearest = np.argsort(np.where(np.isnan(observed), np.inf, squared_distance), kind="stable")[:_ANALOGUES]
@@ -146,11 +151,11 @@ def _add_analogues(result: Result, inputs: Inputs, hindcasts: Hindcasts, parts: 
     result.add("analogue_tercile", "analogue", outcomes, "its category against the outlook's normal")
 
 
-def _add_models(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
+def _add_models(result: Result, inputs: Inputs, forecasts: OutlookForecasts) -> None:
     """Each dynamical model's forecast, past correlation and weight; NaN for one that serves only as a pattern."""
-    rows = hindcasts.fold.rows
-    observed = hindcasts.area_record[rows[:-1]]
-    combination = hindcasts.fit.combination
+    rows = forecasts.fold.rows
+    observed = forecasts.area_record[rows[:-1]]
+    combination = forecasts.fit.combination
     weights = iter([] if combination is None else combination.models)
     columns = []
     for system in inputs.systems:
@@ -173,13 +178,13 @@ def _add_models(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
     )
 
 
-def _add_sst(result: Result, inputs: Inputs, hindcasts: Hindcasts, baseline: np.ndarray) -> None:
+def _add_sst(result: Result, inputs: Inputs, forecasts: OutlookForecasts, baseline: np.ndarray) -> None:
     ocean = inputs.ocean
-    rows = hindcasts.fold.rows
+    rows = forecasts.fold.rows
     years = inputs.predictand.years[rows]
     field = ocean.last_month[rows]
     detrended = np.where(np.isnan(field), np.nan, anomalies(field, years, detrend=True))
-    series = anomalies(hindcasts.area_record[rows, None], years, detrend=True)
+    series = anomalies(forecasts.area_record[rows, None], years, detrend=True)
     correlation = scores.correlation(detrended[:-1], series[:-1])
     anomaly = field[-1] - scores.mean(field[:-1][baseline])
     maps = Maps(result, ocean.sites, "sst_")

@@ -8,7 +8,6 @@ import numpy as np
 
 from s4cast._drivers import DYNAMICAL, OF_TIME, Driver, Features
 from s4cast._quantity import Quantity
-from s4cast.core.outlook.background import BackgroundRecord, mean_correlation, share_of, with_earlier_years
 from s4cast.core.outlook.combination import Combination, fit_combination, standardised_models
 from s4cast.core.outlook.covariances import covariance_of, product
 from s4cast.core.outlook.gaussian_process import Mixtures, Posterior, Smoother, average, least_squares, mix
@@ -16,6 +15,7 @@ from s4cast.core.outlook.site_forecast import TrainingScores, training_scores, w
 from s4cast.core.seasonal.time_space import centred
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.trend import FollowedTrend, at_trend_of
+from s4cast.models.outlook.background import BackgroundRecord, mean_correlation, share_of, with_earlier_years
 from s4cast.models.tiles import Tile, TileResult
 
 OUTLOOK = "outlook"

@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from s4cast._quantity import COUNT, DAYS_ABOVE, MOISTURE, OTHER
-from s4cast.core.outlook.combination import standardised_models
-from s4cast.core.outlook.covariances import of_some_years
 from s4cast.core.statistics.means import means_as_known
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
 from s4cast.core.statistics.trend import FollowedTrend, trusted_trend
@@ -16,14 +14,13 @@ from s4cast.data.records.outlook_timing import FEWEST_NORMAL_YEARS, FEWEST_OUTLO
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.models.outlook import fitting
 from s4cast.models.outlook.background import Background
-from s4cast.models.outlook.dynamical import System
+from s4cast.models.outlook.dynamical import System, covariance_of_models
 from s4cast.models.outlook.fitting import Fold, TrainingWindow
 from s4cast.models.outlook.ocean import Ocean
 from s4cast.models.outlook.predictand import Predictand
 
 # With fewer real-time years than this, years are left out instead.
 FEWEST_REAL_TIME = 10
-_PATTERN_POINTS = 20_000
 # Besides what warming raises, a clear trend is followed in these quantities, whose nature is not known.
 _MAY_TREND = {OTHER.kind, COUNT.kind, DAYS_ABOVE.kind, MOISTURE.kind}
 _TREND_SITES = 2000
@@ -115,7 +112,7 @@ def fold_of(inputs: Inputs, rows: np.ndarray, cache: WindowCache | None) -> Fold
 
     def window_of(rows: np.ndarray) -> TrainingWindow:
         years = inputs.predictand.years[rows]
-        of_models = _covariance_of_models(inputs.systems, rows, replace(trend, years=years))
+        of_models = covariance_of_models(inputs.systems, rows, replace(trend, years=years))
         window = TrainingWindow(inputs.ocean.features, rows, years, of_models)
         return window if cache is None else cache.setdefault((rows.tobytes(), years.tobytes()), window)
 
@@ -123,7 +120,7 @@ def fold_of(inputs: Inputs, rows: np.ndarray, cache: WindowCache | None) -> Fold
     long, record = None, None
     if (background := inputs.background) is not None:
         long_rows = background.rows_with(rows)
-        of_models = _covariance_of_models(inputs.systems, rows, trend, background.earlier)
+        of_models = covariance_of_models(inputs.systems, rows, trend, background.earlier)
         long = TrainingWindow(background.ocean, long_rows, background.years[long_rows], of_models)
         record = background.known_to(rows[:-1])
         record = replace(record, scores=replace(trend, years=long.years).removed_from(record.scores))
@@ -142,25 +139,3 @@ def _share_of_trend(predictand: Predictand, training: np.ndarray) -> float:
     every_year = np.ones((1, recent.size), bool)
     series = means_as_known(values, predictand.areas[sites], every_year).T
     return float(trusted_trend(series, predictand.years[recent], every_year, quantity.is_warming).share.item())
-
-
-def _covariance_of_models(
-    systems: list[System], rows: np.ndarray, trend: FollowedTrend, earlier: int = 0
-) -> np.ndarray | None:
-    """(year, year), from the dynamical models' maps, if any has a forecast for the last of the `rows`.
-
-    So many `earlier` years without models come before those rows.
-    """
-    maps: list[tuple[np.ndarray, np.ndarray]] = []
-    local: list[tuple[np.ndarray, np.ndarray]] = []
-    for system in systems:
-        points = slice(None, None, 1 + system.areas.size // _PATTERN_POINTS)
-        anomalies = standardised_models(trend.removed_from(system.values[rows, None, points].astype(float)))[:, 0]
-        if anomalies[-1].any():
-            anomalies = np.pad(anomalies, ((earlier, 0), (0, 0)))
-            (local if system.is_local else maps).append((anomalies, system.areas[points]))
-    if local:
-        # Models of the same sites are averaged first, which takes out much of their noise.
-        fields, areas = zip(*local, strict=True)
-        maps.append((np.mean(fields, axis=0), areas[0]))
-    return np.mean([of_some_years(*each) for each in maps], axis=0) if maps else None

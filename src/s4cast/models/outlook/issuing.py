@@ -15,7 +15,7 @@ from s4cast.forecasts.scoring.hindcasts import Scoring, gain_in_skill, verify, v
 from s4cast.forecasts.scoring.series import with_intervals
 from s4cast.models.labels import Maps
 from s4cast.models.outlook.fitting import OUTLOOK, SO_FAR, SST_ALONE, WITHOUT_BACKGROUND, WITHOUT_SST
-from s4cast.models.outlook.hindcasts import Hindcasts
+from s4cast.models.outlook.hindcasts import OutlookForecasts
 from s4cast.models.outlook.predictand import Predictand
 from s4cast.models.search import add_search
 from s4cast.results.labelled import Result
@@ -25,18 +25,22 @@ _BY_YEAR = ["hindcast_probability", "area_hindcast_probability"]
 
 
 def add_outlook(
-    maps: Maps, predictand: Predictand, hindcasts: Hindcasts, answers: OutlookAnswers, judgement: Judgement | None
+    maps: Maps,
+    predictand: Predictand,
+    forecasts: OutlookForecasts,
+    answers: OutlookAnswers,
+    judgement: Judgement | None,
 ) -> None:
     """Issue the coming forecast, and score the past ones beside their rivals."""
     options = answers.probabilities
-    scoring = Scoring(ALPHA, answers.seed, only=hindcasts.scored, keep=True)
+    scoring = Scoring(ALPHA, answers.seed, only=forecasts.scored, keep=True)
 
     def distributions(hindcast: Hindcast, areas: np.ndarray | None = None) -> OwnDistributions:
         return OwnDistributions(hindcast, options, np.ones(hindcast.observed.sizes["site"]) if areas is None else areas)
 
-    zones = None if hindcasts.zones is None else distributions(_alone(hindcasts.zones))
+    zones = None if forecasts.zones is None else distributions(_alone(forecasts.zones))
     coming = Forecasts(
-        distributions(_alone(hindcasts.sites), predictand.areas), distributions(_alone(hindcasts.area)), zones
+        distributions(_alone(forecasts.sites), predictand.areas), distributions(_alone(forecasts.area)), zones
     )
     issued = issue(coming, coming, scoring, answers.forecast.amounts, answers.trigger, judgement)
 
@@ -47,21 +51,21 @@ def add_outlook(
     of_trigger = [name for name in map(str, issued) if "hindcast_event" in name or "hindcast_trigger" in name]
     maps.include(issued[_BY_YEAR + of_trigger].isel(target=analysed).rename(target="year"))
     maps.add("observed", "year", predictand.as_recorded[analysed], "the observed season", predictand.units)
-    _add_area_series(maps.result, coming.area, hindcasts.area_record, analysed, hindcasts.scored, answers.seed)
+    _add_area_series(maps.result, coming.area, forecasts.area_record, analysed, forecasts.scored, answers.seed)
     if predictand.so_far is not None:
-        _add_so_far(maps, hindcasts)
+        _add_so_far(maps, forecasts)
 
-    rivals = hindcasts.area.forecast["rival"].values.tolist()
+    rivals = forecasts.area.forecast["rival"].values.tolist()
     maps.result.label("reference", ["climatology", *rivals[1:]], "reference forecast")
-    sample = distributions(hindcasts.sample, predictand.areas[:: hindcasts.sample_step])
+    sample = distributions(forecasts.sample, predictand.areas[:: forecasts.sample_step])
     of_sites = verify(sample, replace(scoring, keep=False)).assign_coords(rival=rivals)
-    of_area = verify_each(distributions(hindcasts.area), scoring).isel(site=0).assign_coords(rival=rivals)
+    of_area = verify_each(distributions(forecasts.area), scoring).isel(site=0).assign_coords(rival=rivals)
     _add_rivals(maps.result, of_sites, scoring, "", "the sites")
     _add_rivals(maps.result, of_area, scoring, "area_", "the region's mean")
 
 
 def _alone(hindcast: Hindcast) -> Hindcast:
-    """Without the rivals."""
+    """The outlook's own hindcast, without its rivals'."""
     assert hindcast.spread is not None
     own = {"rival": OUTLOOK}
     return replace(hindcast, forecast=hindcast.forecast.sel(own, drop=True), spread=hindcast.spread.sel(own, drop=True))
@@ -88,12 +92,12 @@ def _add_rivals(result: Result, verified: xr.Dataset, scoring: Scoring, prefix: 
             result.add(f"{prefix}{name}_gain", "estimate", gain(rival, over), f"what {what} to the RPSS, for {whose}")
 
 
-def _add_so_far(maps: Maps, hindcasts: Hindcasts) -> None:
+def _add_so_far(maps: Maps, forecasts: OutlookForecasts) -> None:
     """Of an update: the part of the season that is known, and for each mean its normal."""
     long_name = "the part of the season that is already observed"
-    assert hindcasts.sites.so_far is not None
-    maps.add("so_far", "", hindcasts.sites.so_far[-1], long_name, hindcasts.sites.units)
-    for prefix, dims, means in (("area", "", hindcasts.area), ("zone", "zone", hindcasts.zones)):
+    assert forecasts.sites.so_far is not None
+    maps.add("so_far", "", forecasts.sites.so_far[-1], long_name, forecasts.sites.units)
+    for prefix, dims, means in (("area", "", forecasts.area), ("zone", "zone", forecasts.zones)):
         if means is not None and means.so_far is not None and means.reference is not None:
             shape = (-1,) if dims else ()
             normal = scores.mean(means.so_far[means.reference[-1]])

@@ -137,8 +137,8 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
             f"At lead {timing.lead} nothing is left to forecast: {timing.rest.season} has been the same in every year "
             "here. Raise predictor.lead, or choose another season."
         )
-    negative = signs(observed)
-    check_signs(answers.probabilities, negative, record)
+    sign_counts = signs(observed)
+    check_signs(answers.probabilities, sign_counts, record)
 
     rows = np.array(years)
     has_data = ~np.isnan(observed[:-1]).all(axis=1)
@@ -169,7 +169,7 @@ def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookA
         units="degC" if is_kelvin else unit,
         quantity=quantity,
         is_total=is_total,
-        is_anomaly=quantity.is_amount and are_anomalies(negative),
+        is_anomaly=quantity.is_amount and are_anomalies(sign_counts),
         warnings=warnings,
     )
 
@@ -204,7 +204,7 @@ def _so_far(record: Record, timing: Timing, years: range, window: Window, in_mil
 
 
 def _latest(record: Record, timing: Timing, years: range, window: Window) -> np.ndarray:
-    """Every year takes the month that the coming forecast has, so that what is verified is what is issued."""
+    """The latest known month (row, site). It is the same month in every year, so what is verified is what is issued."""
     for behind in range(_MOST_BEHIND + 1) if record.timeline.span == 1 else ():
         month = Seasons(Season(timing.season.last, 1), timing.season.length + timing.lead + behind, years)
         latest = _by_row(record, month, timing.year, window)
@@ -217,7 +217,7 @@ def _latest(record: Record, timing: Timing, years: range, window: Window) -> np.
 
 
 def _in_celsius(values: np.ndarray) -> np.ndarray:
-    """Anomalies in kelvin stay as they are."""
+    """Convert from kelvin. Anomalies stay as they are."""
     return np.where(values > _COLDEST_KELVIN, values - 273.15, values)
 
 

@@ -52,7 +52,7 @@ def _target(issued: Issued) -> str:
 
 
 def _normal(issued: Issued) -> str:
-    """A figure travels without the notes."""
+    """The normal's years, which each figure states as it may be shown without the report."""
     return "the {}–{} normal".format(*issued.normal)
 
 
