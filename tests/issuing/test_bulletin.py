@@ -12,6 +12,7 @@ import tomllib
 from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.style
 import numpy as np
@@ -26,6 +27,7 @@ from support import command, study_files
 
 import s4cast
 from s4cast._drivers import CAUSES
+from s4cast._quantity import RAIN
 from s4cast.bulletin import places, reasons
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.language import Language
@@ -130,6 +132,13 @@ def test_each_catalogue_has_every_message_with_the_same_fields(code):
     # A new driver's sentence may wait for its translation.
     assert used - {cause.sentence for cause in CAUSES.values()} <= set(translated) <= used
     assert [message for message, text in translated.items() if not text or fields(text) != fields(message)] == []
+
+
+def test_a_cause_without_a_translation_is_told_wholly_in_english(monkeypatch):
+    wording = SimpleNamespace(language=Language("fr"), quantity=RAIN)
+    monkeypatch.setitem(reasons._SENTENCES, "New", "A new sea favours {what}.")
+    assert reasons._pointing(wording, "New", 1) == "A new sea favours more rain."
+    assert reasons._pointing(wording, "Atlantic", 1).endswith("plus de pluie.")
 
 
 @pytest.mark.parametrize(

@@ -119,7 +119,9 @@ def _enso(wording: Wording) -> str:
 def _pointing(wording: Wording, cause: str, part: float) -> str:
     _ = wording.language.gettext
     side = wording.quantity.high if part > 0 else wording.quantity.low
-    return _(_SENTENCES[cause], what=_(side.pull))
+    sentence = _SENTENCES[cause]
+    is_translated = _(sentence) != sentence
+    return _(sentence, what=_(side.pull) if is_translated else side.pull)
 
 
 def _analogues(wording: Wording) -> list[str]:
