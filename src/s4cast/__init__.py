@@ -82,7 +82,7 @@ def figures(
 def summary(result_or_folder: "xarray.Dataset | str | os.PathLike[str]") -> dict[str, Any]:
     """What a result's `summary.json` holds. Its "verdict", "findings" and "notes" are lists of sentences."""
     from s4cast.results.folder.reading import given
-    from s4cast.results.migration import summary_of
+    from s4cast.results.issued import summary_of
 
     with given(result_or_folder) as data:
         return dict(summary_of(data))

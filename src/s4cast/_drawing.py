@@ -28,9 +28,8 @@ from s4cast.plotting.style import Drawing
 from s4cast.results.folder.reading import opened
 from s4cast.results.folder.staging import is_inside
 from s4cast.results.folder.writing import RESULTS, adding, results_file
-from s4cast.results.issued import issued_outlooks
+from s4cast.results.issued import issued_outlooks, summary_of
 from s4cast.results.labelled import ALSO
-from s4cast.results.migration import summary_of
 
 _log = logging.getLogger(__name__)
 FORMATS = ("png", "pdf", "svg")

@@ -48,7 +48,7 @@ def test_answers_that_are_not_utf_8_say_how_they_were_read():
 
 def test_results_with_a_zeroed_block_are_called_damaged(caplog):
     shutil.copytree(FIRST_RELEASE / "memory", "out")
-    manifest.write(Path("out"), manifest.read(Path("out")))
+    manifest.write(Path("out"), {"results.nc": manifest.checksum(Path("out/results.nc"))})
     whole = Path("out/results.nc").read_bytes()
     for start in range(0, len(whole) - 512, len(whole) // 8):
         Path("out/results.nc").unlink()

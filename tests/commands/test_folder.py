@@ -4,7 +4,6 @@ import errno
 import itertools
 import json
 import os
-import re
 import shutil
 import signal
 import subprocess
@@ -255,7 +254,7 @@ def test_added_files_replace_only_those_added_before_and_only_when_asked():
         add("record.csv", False)
     add("record.csv", True)
     put(OUT / "record.png")
-    with pytest.raises(s4cast.InputError, match="did not write it"):
+    with pytest.raises(s4cast.InputError, match="Move it away"):
         add("record.png", True)
     assert (files()["record.csv"], files()["record.png"]) == (b"added with True", b"mine")
 
@@ -269,48 +268,19 @@ def test_figures_of_results_that_were_replaced_meanwhile_do_not_arrive():
     assert run_held() == "new"
 
 
-@pytest.mark.parametrize("model", ["mca", "lim", "memory", "correction"])
-def test_a_folder_of_the_first_release_loses_its_results_and_nothing_else(model):
-    shutil.copytree(FIRST_RELEASE / model, OUT)
-    put(OUT / "figures/skill-AMJ.png", b"\x89PNG Software Matplotlib")
-    put(OUT / "report.html", "<footer>Made with s4cast 0.1.0.</footer>")
-    mine = {
-        "figures/map.png": b"\x89PNG Software Matplotlib",
-        "figures/rmse.png": b"\x89PNG a scanned page",
-        "cpt/mine.tsv": b"xmlns:cpt=",
-        "stations.csv": b"station,lat,lon,date,rain",
-        "best.toml": b"format = 1",
+def test_a_folder_without_a_manifest_is_drawn_loses_nothing_and_is_never_overwritten(unrendered):
+    shutil.copytree(FIRST_RELEASE / "memory", OUT)
+    saved = files()
+    put(OUT / "report.html", "drawn before")
+    put(OUT / "figures/components.pdf", "drawn for a paper")
+    for format in ("png", "pdf"):
+        before = files()
+        with pytest.raises(s4cast.InputError, match="use another folder"):
+            replace()
+        assert files() == before
+        s4cast.draw_figures(OUT, format=format)
+    assert saved.items() <= files().items()
+    assert {name: content for name, content in files().items() if "edited" in name} == {
+        "report-edited.html": b"drawn before",
+        "figures/components-edited.pdf": b"drawn for a paper",
     }
-    for name, content in mine.items():
-        put(OUT / name, content)
-    with pytest.raises(s4cast.InputError, match="--overwrite"):
-        folder.write_folder(result("new"), OUT)
-    folder.write_folder(result("new"), OUT, overwrite=True)
-    assert set(files()) == {*mine, "answers.toml", "results.nc", "summary.json", "s4cast-files.json"}
-    assert mine.items() <= files().items()
-
-
-@pytest.mark.parametrize("model", ["outlook-models", "outlook-zones"])
-def test_a_folder_that_lost_its_manifest_is_still_known_whole(model):
-    shutil.copytree(FIRST_RELEASE / model, OUT)
-    shutil.copytree(FIRST_RELEASE / model, OUT / "also/ASO")
-    (OUT / "s4cast-files.json").unlink()
-    put(OUT / "figures/drivers.png", b"\x89PNG Software Matplotlib")
-    put(OUT / "figures/mine.png", b"\x89PNG Software Matplotlib")
-    folder.write_folder(result("new", "area-means.csv"), OUT, overwrite=True)
-    ours = {"answers.toml", "results.nc", "summary.json", "s4cast-files.json", "area-means.csv"}
-    assert set(files()) == ours | {"figures/mine.png"}
-
-
-def test_every_figure_is_known_by_its_name():
-    source = "".join(path.read_text(encoding="utf-8") for path in Path(s4cast.__file__).parent.glob("plotting/**/*.py"))
-    names = set(re.findall(r'Drawing\(\s*f?"([a-z]+(?:-[a-z]+)*)(?:"|{suffix)', source))
-    assert "trigger" in names
-    assert {name for name in names if not folder.manifest.is_usual_name(f"figures/{name}.png")} == set()
-
-
-def test_without_a_manifest_a_table_of_the_users_is_found_in_the_way_before_the_work():
-    shutil.copytree(FIRST_RELEASE / "mca", OUT)
-    put(OUT / "area-means.csv")
-    with pytest.raises(s4cast.InputError, match=r"area-means\.csv would be replaced"):
-        folder.check_target(OUT, overwrite=True)

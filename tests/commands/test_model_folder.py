@@ -13,7 +13,7 @@ from support import command
 
 import s4cast
 from s4cast.plotting.report import render
-from s4cast.results.migration import summary_of
+from s4cast.results.issued import summary_of
 
 YEARS = 22
 EVERY = [

@@ -23,6 +23,10 @@ def files():
     hindcasts(scores, FIRST).to_netcdf("model.nc")
 
 
+def drafted():
+    return tomllib.loads(Path("s4cast-draft.toml").read_text(encoding="utf-8"))
+
+
 def saved():
     (path,) = Path().glob("*.toml")
     summary = json.loads(Path("results", path.stem, "summary.json").read_text(encoding="utf-8"))
@@ -30,7 +34,7 @@ def saved():
 
 
 def test_at_most_five_questions_lead_to_the_summary_and_an_outlook():
-    done = command("outlook", typed="rain.nc\nall\nJun-Oct\n\n\n\nn\n")
+    done = command("outlook", typed="rain.nc\nall\nJun-Oct\n\nn\n\n\nn\n")
     assert done.status == 0, done.err
     before_summary = done.out[: done.out.index("Summary")]
     assert 0 < sum(line.startswith("? ") for line in before_summary.splitlines()) <= 5
@@ -43,7 +47,7 @@ def test_at_most_five_questions_lead_to_the_summary_and_an_outlook():
 def test_a_gauge_without_units_is_asked_for_them_and_added_up_under_a_title_that_is_not_saved():
     gauge = rainfall(linked(0, 22)[1])[:, 0, 0].values.reshape(-1, 12)
     pd.DataFrame(gauge, pd.Index(FIRST + np.arange(22), name="Year"), NAMES).to_csv("Kaolack.csv")
-    done = command("outlook", typed="Kaolack.csv\nmm\nJAS\n\n\n\nn\n")
+    done = command("outlook", typed="Kaolack.csv\nyes\nmm\nJAS\n\nn\n\n\nn\n")
     assert done.status == 0, done.out + done.err
     answers, summary = saved()
     assert "title" not in answers and summary["title"] == f"Kaolack JAS rainfall outlook for {FIRST + 22}"
@@ -63,18 +67,30 @@ def test_a_misspelt_box_is_not_taken_for_a_country():
     assert "Did you mean Sahel?" in command("outlook", typed="rain.nc\nSahle\n").out
 
 
-def test_it_comes_last_in_the_main_menu():
-    menu = [line.strip() for line in command(typed="").out.splitlines() if line.strip()[:1].isdigit()]
-    assert menu[6].startswith("7  Start from a saved answer file")
-    assert menu[7].startswith("8") and "outlook" in menu[7]
+@pytest.mark.parametrize(
+    ("typed", "model"), [("1", "mca"), ("2", "outlook"), ("4\n2", "cca"), ("cca", "cca"), ("another\ncca", "cca")]
+)
+def test_the_first_menu_has_four_entries_and_takes_any_models_name(typed, model):
+    first = command(typed=f"{typed}\nrain.nc\n").out.split("? What do you want")[0]
+    assert [line.split()[0] for line in first.splitlines() if line.strip()[:1].isdigit()] == ["1", "2", "3", "4"]
+    assert drafted()["model"] == model
+
+
+@pytest.mark.parametrize("before", ["outlook\nindia.nc\n", "mca\nindia.nc\ndemo-sst\nall\nJAS\n"])
+def test_india_is_the_country_at_every_prompt(before):
+    rain = rainfall(linked(0, 40)[1])
+    rain.assign_coords(lat=rain.lat + 10, lon=rain.lon + 76).to_netcdf("india.nc")
+    out = command(typed=f"{before}India\n" + "n\nnone\nIndia\n" * ("mca" in before)).out
+    assert (drafted()["predictand"]["region"], drafted()["predictand"].get("box")) == ("India", None)
+    assert ("India is a country. Type a box here" in out) == ("mca" in before)
 
 
 def test_a_dynamical_model_is_added_from_the_summary():
-    listing = command("outlook", typed="rain.nc\nall\nJAS\n\n").out
+    listing = command("outlook", typed="rain.nc\nall\nJAS\n\nn\n").out
     (number,) = (line.split()[0] for line in listing.splitlines() if "Dynamical models" in line)
     for draft in Path().glob("*.toml"):
         draft.unlink()
-    done = command("outlook", typed=f"rain.nc\nall\nJAS\n\n{number}\nmodel.nc\nnone\nnone\n\n\nn\n")
+    done = command("outlook", typed=f"rain.nc\nall\nJAS\n\nn\n{number}\nmodel.nc\nnone\nnone\n\n\nn\n")
     assert done.status == 0, done.out + done.err
     assert saved()[1]["dynamical_models"] == ["model"]
 
@@ -84,20 +100,9 @@ def test_the_default_sst_is_the_living_one_on_this_machine():
     assert answers.predictor.source == "ersst-v5"
 
 
-@pytest.mark.parametrize(
-    ("heading", "typed", "saved"), [("rain", "rain\nfirst\nmm", "mm"), ("mm", "mm", "mm"), ("cases", "cases", "cases")]
-)
-def test_a_piped_answer_to_a_question_that_is_gone_is_not_taken_as_units(heading, typed, saved):
-    rows = [f"{1990 + month // 12}-{month % 12 + 1:02},{50 + month % 37}" for month in range(360)]
-    Path("gauge.csv").write_text("\n".join([f"date,{heading}", *rows]))
-    command("outlook", typed=f"gauge.csv\n{typed}\nOND\n")
-    draft = Path("s4cast-draft.toml").read_text(encoding="utf-8")
-    assert f'units = "{saved}"' in draft and 'season = "OND"' in draft
-
-
-@pytest.mark.parametrize("header", ["date,rain_mm", "# Units: mm\ndate,rain", "date,flow (m3/s)"])
-def test_a_piped_script_is_still_asked_for_units_that_were_not_read_before(header):
-    rows = [f"{1990 + month // 12}-{month % 12 + 1:02},{50 + month % 37}" for month in range(360)]
-    Path("gauge.csv").write_text("\n".join([header, *rows]))
-    done = command("outlook", typed="gauge.csv\n\nOND\n")
-    assert "seems to be in m" in done.out and 'season = "OND"' in Path("s4cast-draft.toml").read_text(encoding="utf-8")
+def test_a_pipe_is_asked_whether_a_table_was_read_rightly_and_not_for_units_that_it_states():
+    rows = [f"{1961 + month // 12}-{month % 12 + 1:02},{50 + month % 37}" for month in range(360)]
+    Path("gauge.csv").write_text("\n".join(["date,rain_mm", *rows]), encoding="utf-8")
+    out = command("outlook", typed="gauge.csv\nyes\nOND\n").out
+    assert "? Is that right?" in out and "? Units" not in out
+    assert drafted()["predictand"]["season"] == "OND"

@@ -25,6 +25,7 @@ from s4cast import _drawing
 from s4cast.bulletin.page import render_bulletin
 from s4cast.plotting.style import anomaly_scale
 from s4cast.results.issued import issued_outlooks
+from s4cast.results.migration import migrated
 from s4cast.results.verdict import GRADES
 from s4cast.wording.outlook.reasons import notable_causes
 
@@ -290,7 +291,7 @@ def test_an_earlier_releases_grade_changes_the_words_and_never_the_numbers(estim
     data = s4cast.open_results(Path(__file__).parents[1] / "format_1/outlook-zones")
     data["area_rpss"].values[:] = estimate
     data["area_probability"].values[:] = [0.57, 0.31, 0.12]
-    (issued,) = issued_outlooks(data)
+    (issued,) = issued_outlooks(migrated(data.drop_vars("grade")))
     issued.answers["language"] = "en"
     page = render_bulletin(issued)
     headline = part(page, "headline")

@@ -148,12 +148,10 @@ def test_months_add_up_or_average_as_the_quantity_does(heading, keys, season, wo
     assert words in result.attrs["title"] and "rainfall" not in result.attrs["title"]
 
 
-def test_a_piped_wizard_finds_the_statistic_under_more(onset):
+def test_the_wizard_asks_for_the_statistic_of_daily_data_and_shows_its_rule(onset):
     folder = onset[2].parent
-    start = f"{folder / 'rain.nc'}\nall\nDJFM\n{folder / 'sst.nc'}\nmore\n"
-    listed = command("outlook", typed=start).out
-    number = next(line.split()[0] for line in listed.splitlines() if "Daily statistic" in line)
-    done = command("outlook", typed=f"{start}{number}\ndry-spell\nrule\n2,5\nkeep\n\nspells.toml\nn\n")
+    typed = f"{folder / 'rain.nc'}\ndry-spell\nall\nDJFM\nrule\n2,5\nkeep\n{folder / 'sst.nc'}\n\nspells.toml\nn\n"
+    done = command("outlook", typed=typed)
     assert "longest run of days with under 2.5 mm" in done.out and "longest dry spell outlook" in done.out
     assert "wet_day = 2.5" in Path("spells.toml").read_text(encoding="utf-8")
 

@@ -2,7 +2,6 @@
 
 import html
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +22,6 @@ from s4cast.answers.trigger import parse_event
 from s4cast.answers.validation import validate
 from s4cast.bulletin.page import render_bulletin
 from s4cast.core.statistics.events import acting_chances, raised_chance, share_limit, spi_limit
-from s4cast.results.folder import manifest
 from s4cast.results.issued import issued_outlooks
 from s4cast.results.trigger import Decision, trigger_of
 
@@ -91,11 +89,6 @@ def test_every_output_tells_the_same_decision(drought, unrendered):
     assert "Zones où il est atteint : West." in words(render_bulletin(issued))
 
 
-def test_its_files_are_known_without_a_manifest(drought):
-    shutil.copytree(drought[1], "out", ignore=shutil.ignore_patterns("figures", manifest.MANIFEST))
-    assert set(manifest.read(Path("out"))) == {each.relative_to("out").as_posix() for each in Path("out").rglob("*.*")}
-
-
 def test_less_than_stands_beside_more_than(drought):
     data, folder = drought
     less = float(data["area_less_than"].sel(amount=250))
@@ -158,10 +151,20 @@ def test_a_yields_past_is_judged_at_todays_level():
 
 
 def test_an_earlier_release_acted_in_a_share_of_years_without_being_asked():
-    data = s4cast.open_results(Path(__file__).parents[1] / "format_1/outlook-round")
-    (issued,) = issued_outlooks(data)
-    del issued.answers["trigger"]["share_of_years"]
+    folder = Path(__file__).parents[1] / "format_1/stations-trigger-1.2"
+    assert "share_of_years" not in (folder / "answers.toml").read_text(encoding="utf-8")
+    (issued,) = issued_outlooks(s4cast.open_results(folder))
     assert trigger_of(issued).rule.share_of_years == 0.25
+
+
+def test_a_chance_that_just_reaches_the_threshold_meets_the_trigger():
+    sst, scores = linked(1, 25, shape=(1, 2))
+
+    def decided(threshold):
+        return outlook(sst, rainfall(scores), trigger={"event": "lowest 20%", "probability": threshold})
+
+    chance = decided(0.5)["area_event_probability"].item()
+    assert [decided(each)["area_trigger_met"].item() for each in (chance, np.nextafter(chance, 1))] == [1, 0]
 
 
 def test_the_wizard_offers_the_default_rule():

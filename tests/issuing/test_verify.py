@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import netCDF4
@@ -18,6 +17,7 @@ from support import answers, command, grid, world
 import s4cast
 from s4cast.forecasts.scoring.zones import zone_sites
 from s4cast.results.issued import issued_outlooks
+from s4cast.results.migration import migrated
 
 FORMAT_1 = Path(__file__).parents[1] / "format_1"
 
@@ -110,7 +110,7 @@ def test_the_record_pools_outlooks_whose_seasons_cross_the_year():
     assert report["years"] == [2019, 2020]
     assert report["rpss"] == pytest.approx(1 - rps[0] / rps[1], abs=1e-5)
     assert "2 years cannot tell skill from luck" in command("verify", "2020", "2019").out
-    assert list(pd.read_csv("verification/record.csv"))[13:16] == ["hits", "coverage", "rpss_so_far"]
+    assert {"hits", "coverage", "rpss_so_far"} <= set(pd.read_csv("verification/record.csv"))
     assert pd.read_csv("verification/record.csv")["rpss_so_far"].iloc[-1] == pytest.approx(report["rpss"], abs=1e-5)
 
 
@@ -281,8 +281,7 @@ def test_zones_are_scored_on_their_own_means_as_issued_and_by_the_method(years, 
 
 
 def test_the_zones_of_an_earlier_release_are_found_from_their_outlines(years):
-    (issued,) = issued_outlooks(s4cast.open_results(years / "2019"))
-    earlier = replace(issued, data=issued.data.drop_dims("overlap"))
+    (earlier,) = issued_outlooks(migrated(s4cast.open_results(years / "2019").drop_dims("overlap")))
     for (sites, areas), name in zip(zone_sites(earlier), ROWS, strict=True):
         expected = np.repeat(np.cos(np.radians([10, 30, 50])) * ROWS[name], 3)
         np.testing.assert_allclose(np.bincount(sites, areas, 9), expected, atol=0.03)

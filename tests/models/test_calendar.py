@@ -11,7 +11,6 @@ from support import command
 import s4cast
 from s4cast.core.statistics.search import p_after_search
 from s4cast.models.scan import calendar
-from s4cast.results.folder import manifest
 
 ANSWERS = """model = "outlook"
 predictand = { source = "rain.nc", season = "JAS" }
@@ -46,8 +45,6 @@ def test_a_planted_season_is_found_and_scores_as_in_its_own_run(monkeypatch, unr
         assert float(found["calendar_area_rpss"]) == pytest.approx(float(own["area_rpss"][0]), abs=1e-9)
     assert pd.read_csv("out/skill.csv")["rpss"].values == pytest.approx(data["calendar_rpss"].values.ravel(), abs=1e-5)
     assert Path("out/figures/calendar.png").exists()
-    Path("out", manifest.MANIFEST).unlink()
-    assert "skill.csv" in manifest.read(Path("out"))
 
 
 def test_the_best_of_many_without_skill_seldom_passes():

@@ -103,7 +103,7 @@ def test_verify_leaves_out_a_station_whose_season_has_a_slip():
 
 
 def test_the_wizard_shows_the_findings_and_lets_them_be_kept():
-    typed = [gauge_file(slipped()), "mm", "all", "JAS", "demo-sst", "10", "1", "run", "kept"]
+    typed = [gauge_file(slipped()), "yes", "mm", "all", "JAS", "n", "demo-sst", "10", "1", "run", "kept"]
     said = command("outlook", typed="\n".join(typed) + "\n").out
     assert said.index("Delta, 2016-08: far too high") < said.index("Run, or change an answer")
     kept = tomllib.loads(Path("kept.toml").read_text(encoding="utf-8"))["predictand"]["keep"]
@@ -113,7 +113,7 @@ def test_the_wizard_shows_the_findings_and_lets_them_be_kept():
 def test_the_wizard_asks_about_a_break_and_enter_is_no_answer():
     table = rain(names=["Alpha"])
     table.loc[:"1992-12"] /= 25.4
-    typed = [gauge_file(table, placed=False), "mm", "JAS", "demo-sst", "", "1", "run", "asked"]
+    typed = [gauge_file(table, placed=False), "yes", "mm", "JAS", "demo-sst", "", "1", "run", "asked"]
     assert command("outlook", typed="\n".join(typed) + "\n").out.count("? Which are true") == 2
     dropped = tomllib.loads(Path("asked.toml").read_text(encoding="utf-8"))["predictand"]["drop"]
     assert dropped == [{"station": "Alpha", "from": "1981-01", "to": "1992-12"}]

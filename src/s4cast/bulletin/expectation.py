@@ -151,7 +151,7 @@ class Wording:
         if is_over(issued.last_month):
             remarks.append(_("This season is already over."))
         if issued.has_several_sites and self.region.has_terciles:
-            if issued.is_first_release:
+            if not issued.has_limits_of_mean:
                 remarks.append(_("These chances are the average of those on the map."))
             elif issued.index_box:
                 remarks.append(

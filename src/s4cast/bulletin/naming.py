@@ -2,7 +2,6 @@
 
 import json
 import re
-from pathlib import PurePath
 
 import numpy as np
 
@@ -50,7 +49,7 @@ def region_name(issued: Issued, language: Language) -> str:
         return language.listing(list(countries.values()))
     if name == "the series":
         return printable(issued.source["source"].partition(".")[0])
-    if name in ("all points", "all stations") or _is_a_files_name(issued):
+    if name in ("all points", "all stations") or issued.summary.get("region_is_unnamed"):
         return _("Whole area")
     if _is_coordinates(name):
         return language.coordinates(name)
@@ -76,12 +75,6 @@ def subject_of(issued: Issued, language: Language) -> str:
 
 def _is_coordinates(name: str) -> bool:
     return bool(re.fullmatch(r"[\d.°NSEW–, ]+", name)) and "°" in name
-
-
-def _is_a_files_name(issued: Issued) -> bool:
-    """Earlier releases named a region after its boundary file. A file called Mali.shp may still hold Mali."""
-    stems = [PurePath(item["name"]).stem for item in issued.summary["inputs"] if item["key"].endswith(".region")]
-    return issued.region in stems and not (issued.region[0].isupper() and not re.search(r"[\d_]", issued.region))
 
 
 def site_name(station: str, lat: float, lon: float, inside: list[str], towns: Gazetteer, language: Language) -> str:

@@ -33,7 +33,6 @@ _VARIABLES = {
     "usual_none": "climatological_none_probability",
 }
 _WHERE_ABSENT: dict[str, Any] = {
-    "climatology": np.full(3, 1 / 3),
     "none": np.nan,
     "usual_none": np.nan,
 } | dict.fromkeys(("quantiles", "usual_quantiles", "exceedance"), np.empty(0))
@@ -124,15 +123,7 @@ def _numbers(data: xr.Dataset, prefix: str, dims: tuple[str, ...]) -> list[dict]
 
 
 def _region(issued: Issued, language: Language) -> Place:
-    data = issued.data
-    if not issued.is_first_release:
-        (numbers,) = _numbers(data, "area_", ())
-    else:
-        # No outlook of the mean was issued. The sites' mean stands for it, and has no limits and no interval.
-        saved = data[[name for name in _VARIABLES.values() if name in data]]
-        (numbers,) = _numbers(saved.weighted(issued.areas()).mean(issued.site_dims), "", ())
-        if data["normal"].size > 1:
-            numbers |= {"limits": np.full(2, np.nan), "interval": np.full(2, np.nan)}
+    (numbers,) = _numbers(issued.data, "area_", ())
     return Place(region_name(issued, language), "region", confidence=issued.verdict.confidence, **numbers)
 
 

@@ -1,6 +1,5 @@
 """The wizard from start to end: ask, save, run, offer the figures."""
 
-import sys
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -21,9 +20,7 @@ def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = Non
     """Returns the exit status."""
     asker = prompter()
     session = Session(asker, Library(data_folder(data_dir), fetch=partial(offer, asker)))
-    # Whether this is asked depends on the date, which would put a script's answers out of step.
-    if sys.stdin.isatty():
-        session.library.refresh = partial(refresh, asker=asker)
+    session.library.refresh = partial(refresh, asker=asker)
     path, safe, scan = None, False, False
     try:
         flow.start(session, saved, task)

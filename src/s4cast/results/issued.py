@@ -1,6 +1,7 @@
-"""The outlooks that a result issues, in one form for every model and every release."""
+"""The outlooks that a result issues, in one form for every model."""
 
 import datetime
+import json
 import tomllib
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +14,6 @@ from s4cast._months import Season, from_iso
 from s4cast._numbers import decimals_for
 from s4cast._quantity import Quantity, quantity_in
 from s4cast.answers.boxes import Box, box
-from s4cast.results.migration import summary_of
 from s4cast.results.summary import About, Issue, Summary
 from s4cast.results.verdict import Verdict, verdict_of
 
@@ -27,8 +27,7 @@ _MOST_SITES = 0.6
 class Issued:
     """One outlook, as it was issued. Months are counted as 12 × year + month.
 
-    `data` are the result's, with this forecast selected. Those of version 1.0 have no quantiles, and no outlook of the
-    region's mean.
+    `data` are the result's, with this forecast selected.
     """
 
     data: xr.Dataset
@@ -72,7 +71,7 @@ class Issued:
 
     @property
     def made(self) -> datetime.date | None:
-        """The day on which the result was computed. Earlier releases did not record it."""
+        """The day on which the result was computed, if it is recorded."""
         day = self.data.attrs.get("date_created")
         return datetime.date.fromisoformat(day) if day else None
 
@@ -116,8 +115,9 @@ class Issued:
         return ("station",) if "station" in self.data.dims else ("lat", "lon")
 
     @property
-    def is_first_release(self) -> bool:
-        return "area_probability" not in self.data
+    def has_limits_of_mean(self) -> bool:
+        """Without them, the region's mean has no chances of its own, and nothing to be scored by."""
+        return bool(self.data["area_tercile_limits"].notnull().all())
 
     @property
     def region(self) -> str:
@@ -181,6 +181,10 @@ class Issued:
             is_between = (areas["lat"] >= edges.south - _SLACK) & (areas["lat"] <= edges.north + _SLACK)
             areas = areas.where(is_between & (east_of_edge <= edges.width + 2 * _SLACK), 0)
         return areas
+
+
+def summary_of(data: xr.Dataset) -> Summary:
+    return json.loads(data.attrs["summary"])
 
 
 def issues_of(data: xr.Dataset, summary: Summary) -> list[Issued]:

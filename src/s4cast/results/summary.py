@@ -33,7 +33,7 @@ class About(TypedDict, total=False):
     quantity: str
     box: list[float] | None
     is_anomaly: bool
-    # Of an update: whether the season is the sum of its months, and not their mean.
+    # Where it is said: whether the season is the sum of its months, and not their mean.
     is_total: bool
     # Of a daily statistic.
     rule: dict[str, Any]
@@ -99,6 +99,7 @@ class Seasonal(TypedDict, total=False):
     sources: dict[str, About]
     region: str
     region_is_own: bool
+    region_is_unnamed: bool
     season: str
     years: list[int]
     has_forecast: bool

@@ -9,7 +9,6 @@ from s4cast.answers.trigger import Event, Trigger, parse_event
 from s4cast.results.issued import Issued
 
 OUTCOMES = ("hit", "false alarm", "miss", "correct rejection")
-_EARLIER_DEFAULT_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -89,9 +88,6 @@ def trigger_of(issued: Issued) -> IssuedTrigger | None:
     of_zones = data[[name for name in data.data_vars if "zone" in data[name].dims]].load() if names else data
     zones = [_decision(name, of_zones.isel(zone=index), "zone_") for index, name in enumerate(names)]
     rule = Trigger(**issued.answers["trigger"])
-    if rule.probability is None and "area_trigger_baseline" not in data:
-        # Earlier releases acted in a share of years also where the answers gave no rule.
-        rule = Trigger(event=rule.event, share_of_years=rule.share_of_years or _EARLIER_DEFAULT_SHARE)
     return IssuedTrigger(rule, float(data.get("area_trigger_baseline", np.nan)), region, zones)
 
 

@@ -7,7 +7,6 @@ nothing, and withholding all that is not proven would throw away about half of t
 import math
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
 from s4cast.results.summary import Confidence
@@ -65,25 +64,12 @@ def verdict_of(data: xr.Dataset, is_scored: bool) -> Verdict:
     if not is_scored:
         return Verdict(Skill(), Skill(), zones, unscored)
 
-    sites = _skill(data, "")
-    # Version 1.0 issued the average of the sites' chances, and no outlook of their mean.
-    region = _skill(data, "area_") if "area_rpss" in data else sites
     if "zone_rpss" in data:
-        of_zones = data[[name for name in ("zone_rpss", "zone_grade") if name in data]].load()
+        of_zones = data[["zone_rpss", "zone_grade"]].load()
         zones = {name: _skill(of_zones.isel(zone=index), "zone_") for index, name in enumerate(names)}
-    if "site_grade" in data:
-        return Verdict(region, sites, zones, data["site_grade"])
-    site_rpss = data.get("site_rpss", unscored * math.nan)
-    return Verdict(region, sites, zones, site_rpss.copy(data=_earlier_grade(site_rpss.values, math.nan)))
+    return Verdict(_skill(data, "area_"), _skill(data, ""), zones, data["site_grade"])
 
 
 def _skill(data: xr.Dataset, prefix: str) -> Skill:
     rpss, lower, upper = data[f"{prefix}rpss"].values.tolist()
-    grade = data.get(f"{prefix}grade", _earlier_grade(rpss, lower))
-    return Skill(rpss, lower, upper, GRADES[int(grade)])
-
-
-def _earlier_grade(rpss: np.ndarray | float, lower: float) -> np.ndarray:
-    """Earlier releases saved no grades, and called any gain over climatology probable."""
-    rules = {"unmeasured": np.isnan(rpss), "none": np.less_equal(rpss, 0), "shown": np.greater(lower, 0)}
-    return np.select(list(rules.values()), [GRADES.index(name) for name in rules], GRADES.index("probable"))
+    return Skill(rpss, lower, upper, GRADES[int(data[f"{prefix}grade"])])

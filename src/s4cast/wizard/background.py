@@ -1,8 +1,7 @@
-"""The outlook's background: offered at a terminal where the record is short, and otherwise found under `more`."""
+"""The outlook's background: offered where the record is short, and otherwise found under `more`."""
 
 from s4cast.data.records.outlook_timing import FEWEST_OUTLOOK_YEARS
 from s4cast.data.sources.catalogue import CATALOGUE
-from s4cast.wizard.prompts import TerminalPrompter
 from s4cast.wizard.questions import ask_source, show_source
 from s4cast.wizard.session import Session, Step
 
@@ -19,7 +18,7 @@ def _ask(session: Session) -> None:
 
 def offer(session: Session, years: int) -> None:
     """`years` are those of the season in the predictand."""
-    if not isinstance(session.prompter, TerminalPrompter) or session.get("background"):
+    if session.prompter.replaying or session.get("background"):
         return
     record = session.record("predictand")
     is_short = record.steps[0] // 12 > _SHORT_FROM

@@ -58,14 +58,7 @@ _EVERYTHING = 1000
 def start(session: Session, saved: Path | None = None, task: str | None = None) -> None:
     """Choose the task, unless it is given, or load saved answers; and ask whatever is left."""
     if saved is None:
-        menu = {name: label for name, (label, _) in _TASKS.items()} | {"saved": "Start from a saved answer file"}
-        # Piped scripts rely on the numbers, so what is newer than the first release comes after all of its entries.
-        menu["outlook"] = menu.pop("outlook")
-        help = (
-            f"For the best forecast of a season, choose {len(menu)}. "
-            "Enter takes the default. Ctrl-C leaves, and keeps your answers."
-        )
-        task = task or session.prompter.choose("What do you want to do?", help, menu, "mca")
+        task = task or _ask_task(session)
         if task == "saved":
             newest = max(Path().glob("*.toml"), key=lambda path: path.stat().st_mtime, default="answers.toml")
             help = "An answer file, a draft, or a result folder."
@@ -79,6 +72,18 @@ def start(session: Session, saved: Path | None = None, task: str | None = None) 
     else:
         _load(session, saved)
     _go_through(session, 0)
+
+
+def _ask_task(session: Session) -> str:
+    """Any model may be named at the first menu."""
+    others = {name: label for name, (label, _) in _TASKS.items()}
+    menu = {name: others.pop(name) for name in ("mca", "outlook")}
+    menu |= {"saved": "Start from a saved answer file", "another": "Use another model, or a scan"}
+    help = (
+        "For the best forecast of a season, choose 2. Enter takes the default. Ctrl-C leaves, and keeps your answers."
+    )
+    task = session.prompter.ask(Question("What do you want to do?", help, "mca", str, menu, completions=list(others)))
+    return session.prompter.choose("Which one?", "The other models.", others, "scan") if task == "another" else task
 
 
 def _load(session: Session, path: Path) -> None:

@@ -5,7 +5,6 @@ from functools import partial
 
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
-from s4cast._quantity import RAIN
 from s4cast.answers.boxes import LAND_REGIONS
 from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
 from s4cast.answers.trigger import check_amount
@@ -28,7 +27,7 @@ from s4cast.data.titles import outlook_subject
 from s4cast.wizard import background, predictand, questions
 from s4cast.wizard.hindcasts import ask_models, show_models
 from s4cast.wizard.places import ask_place, place_at, show_place
-from s4cast.wizard.prompts import Question, TerminalPrompter
+from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_source, show_source
 from s4cast.wizard.session import Session, Step, ask_setting
 
@@ -41,29 +40,10 @@ _UNITS = {
 _AUTOMATIC = "automatic"
 
 
-def _fewest_years(session: Session) -> int:
-    """At a terminal, a background is still to be offered."""
-    may_borrow = session.get("background") or isinstance(session.prompter, TerminalPrompter)
-    return FEWEST_OWN_YEARS if may_borrow else FEWEST_OUTLOOK_YEARS
-
-
 def _long_enough(session: Session, role: str) -> Record:
     record = session.record(role)
-    questions.shared_years([record], _fewest_years(session))
+    questions.shared_years([record], FEWEST_OWN_YEARS)
     return record
-
-
-def _as_units(record: Record, typed: str) -> str:
-    """A script for version 1.1 may still answer "Which variable?" or "Which repeated?" of a table now read unasked.
-
-    Refusing those answers puts it back in step. Only a quantity that is new to us may have its column's name as units.
-    """
-    table = record.segments[0]
-    is_known = table.are_units_inferred or record.quantity.kind == RAIN.kind
-    is_column = is_known and typed in table.headings and not units.kind_of(typed)
-    if is_column or typed in ("first", "last", "mean"):
-        raise InputError(f'"{typed}" is no unit. Type one such as mm, or press Enter.')
-    return typed
 
 
 def _predictand(session: Session) -> None:
@@ -72,20 +52,15 @@ def _predictand(session: Session) -> None:
     earlier = session.get("predictand.source")
     ask_source(session, "predictand", "What to forecast", help, usual, opened=_long_enough)
     record = session.record("predictand")
-    # Piped scripts rely on being asked wherever version 1.1 asked.
-    is_expected = record.segments[0].are_units_inferred and not isinstance(session.prompter, TerminalPrompter)
-    if (is_expected or not units.is_stated(record.units)) and not (record.synthetic or session.prompter.replaying):
-        known = f"seems to be in {record.units}, which Enter keeps" if is_expected else "states no units"
-        help = f"{record.name} {known}. Rainfall needs units, to be added up over the season."
-        chosen = session.prompter.ask(Question("Units", help, "unknown", partial(_as_units, record), _UNITS, open=True))
+    if not (units.is_stated(record.units) or record.synthetic or session.prompter.replaying):
+        help = f"{record.name} states no units. Rainfall needs units, to be added up over the season."
+        chosen = session.prompter.ask(Question("Units", help, "unknown", str, _UNITS, open=True))
         session.set("predictand.units", chosen if units.is_stated(chosen) else None)
     predictand.after_source(session, earlier)
 
 
 def _region(session: Session) -> None:
-    ask_place(
-        session, "predictand", "Where", "The region of the outlook.", list(LAND_REGIONS)[:4], countries_first=True
-    )
+    ask_place(session, "predictand", "Where", "The region of the outlook.", list(LAND_REGIONS)[:4])
 
 
 def _season_of(session: Session) -> Season:
@@ -103,7 +78,7 @@ def _season(session: Session) -> None:
     while True:
         try:
             years = len(available_years(session.record("predictand"), season))
-            if years < _fewest_years(session):
+            if years < FEWEST_OWN_YEARS:
                 raise InputError(
                     f"{record.name} has {season} in {years} years, and an outlook needs {FEWEST_OUTLOOK_YEARS}."
                 )
@@ -122,9 +97,7 @@ def _usable_sst(session: Session, role: str) -> Record:
     sst = session.record(role)
     check_sst(sst)
     timing = timing_of(sst, _season_of(session), None, None)
-    analysis_years(
-        session.record("predictand"), sst, timing, None, has_background=_fewest_years(session) == FEWEST_OWN_YEARS
-    )
+    analysis_years(session.record("predictand"), sst, timing, None, has_background=True)
     return sst
 
 
@@ -147,9 +120,7 @@ def _offer_newer_sst(session: Session, year: int | None, lead: int | None) -> No
 def _timing(session: Session, year: int | None, lead: int | None) -> Timing:
     sst = session.record("predictor")
     timing = timing_of(sst, _season_of(session), year, lead)
-    analysis_years(
-        session.record("predictand"), sst, timing, None, has_background=_fewest_years(session) == FEWEST_OWN_YEARS
-    )
+    analysis_years(session.record("predictand"), sst, timing, None, has_background=True)
     return timing
 
 
@@ -223,7 +194,7 @@ def _show_normal(session: Session) -> str:
 
 def _years(session: Session) -> None:
     records = [session.record("predictand"), session.record("predictor")]
-    questions.ask_years(session, "analysis.years", records, _fewest_years(session))
+    questions.ask_years(session, "analysis.years", records, FEWEST_OWN_YEARS)
 
 
 def _amounts(session: Session) -> None:

@@ -29,16 +29,8 @@ def show_place(session: Session, role: str) -> str:
     return str(place_at(session, role) or "all")
 
 
-def ask_place(
-    session: Session,
-    role: str,
-    text: str,
-    help: str,
-    boxes: Sequence[str],
-    fresh: bool = True,
-    countries_first: bool = False,
-) -> None:
-    """Set the `role`'s box or its region. India and Indonesia are the named boxes, unless `countries_first`."""
+def ask_place(session: Session, role: str, text: str, help: str, boxes: Sequence[str], fresh: bool = True) -> None:
+    """Set the `role`'s box or its region."""
     if not session.record(role).sites.is_placed:
         for key in ("box", "region", "zone_field", "layer"):
             session.set(f"{role}.{key}", None)
@@ -50,7 +42,7 @@ def ask_place(
 
     def parse(typed: str) -> Any:
         typed = typed.strip("'\"")
-        if typed != current and _is_box(typed, countries_first):
+        if typed != current and _is_box(typed):
             return of_box.parse(typed)
         zone_field, layer = (session.get(f"{role}.{key}") if typed == current else None for key in _OF_A_FILE)
         # The layer is asked for next.
@@ -78,7 +70,7 @@ def ask_place(
             session.prompter.reject(mistake)
             session.set(f"{role}.layer", None)
             session.set(f"{role}.region", None)
-            ask_place(session, role, text, help, boxes, fresh, countries_first)
+            ask_place(session, role, text, help, boxes, fresh)
         else:
             _describe(session, role)
     else:
@@ -86,11 +78,11 @@ def ask_place(
         settle_box(session, f"{role}.box", role, of_box, answer)
 
 
-def _is_box(typed: str, countries_first: bool) -> bool:
+def _is_box(typed: str) -> bool:
     if is_region_file(typed):
         return False
     if name := match(typed, NAMED):
-        return not (countries_first and name in ALSO_COUNTRIES)
+        return name not in ALSO_COUNTRIES
     return fold(typed) == "all" or bool(re.search(r"\d", typed))
 
 

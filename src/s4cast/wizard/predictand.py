@@ -1,7 +1,4 @@
-"""What is forecast of a source: a statistic of its days, and what its values are.
-
-Piped scripts rely on the order of the questions, so these are asked only at a terminal, or under "more".
-"""
+"""What is forecast of a source: a statistic of its days, and what its values are."""
 
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +14,7 @@ from s4cast.data.records.record import Record
 from s4cast.data.records.sites import cut
 from s4cast.data.titles import outlook_subject
 from s4cast.wizard.places import place_at
-from s4cast.wizard.prompts import Question, TerminalPrompter
+from s4cast.wizard.prompts import Question
 from s4cast.wizard.session import Session, Step
 
 _NONE = "none"
@@ -70,19 +67,20 @@ def after_source(session: Session, earlier_source: str | None) -> None:
     if not is_daily(session.record("predictand")):
         session.set("predictand.statistic", None)
         session.set("predictand.rule", None)
-    if isinstance(session.prompter, TerminalPrompter):
-        if session.record("predictand").quantity.kind == OTHER.kind:
-            _ask_quantity(session)
-        if is_daily(session.record("predictand")):
-            _ask_statistic(session)
-            if advice := _SEARCHES.get(session.get("predictand.statistic")):
-                session.prompter.tell(advice)
+    if session.prompter.replaying:
+        return
+    if session.record("predictand").quantity.kind == OTHER.kind:
+        _ask_quantity(session)
+    if is_daily(session.record("predictand")):
+        _ask_statistic(session)
+        if advice := _SEARCHES.get(session.get("predictand.statistic")):
+            session.prompter.tell(advice)
 
 
 def with_rule(ask_season: Callable[[Session], None], session: Session) -> None:
     """Ask for the season, and then show the rule of any statistic, until both are settled."""
     ask_season(session)
-    while isinstance(session.prompter, TerminalPrompter) and not _settle_rule(session, may_change_season=True):
+    while not session.prompter.replaying and not _settle_rule(session, may_change_season=True):
         ask_season(session)
 
 

@@ -17,7 +17,8 @@ T = TypeVar("T")
 class Question(Generic[T]):
     """`parse` turns what was typed into the answer, or raises InputError. An empty answer means `default`.
 
-    `menu` maps what may be typed to how it is shown. Unless the question is `open`, nothing else is accepted.
+    `menu` maps what may be typed to how it is shown. Unless the question is `open`, only `completions`
+    are accepted besides.
     `fallback` becomes the default when an earlier answer no longer holds.
     """
 
@@ -36,8 +37,9 @@ class Question(Generic[T]):
         if typed.isdecimal() and typed not in keys and 0 < int(typed) <= len(keys):
             typed = keys[int(typed) - 1]
         elif keys and not self.open and typed not in keys:
-            near = [key for key in keys if fold(key) == fold(typed)] or [
-                key for key in keys if fold(key).startswith(fold(typed))
+            known = [*keys, *self.completions]
+            near = [key for key in known if fold(key) == fold(typed)] or [
+                key for key in known if fold(key).startswith(fold(typed))
             ]
             if len(near) != 1:
                 raise InputError(f'"{typed}" is not one of the choices. Type its number, or one of {listing(keys)}.')

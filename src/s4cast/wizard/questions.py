@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError
-from s4cast._text import fold
+from s4cast._text import fold, match
 from s4cast.answers.base import Probabilities, Source
 from s4cast.answers.boxes import NAMED, Box, latitude, longitude
+from s4cast.answers.regions import ALSO_COUNTRIES
 from s4cast.answers.validation import validate_table
 from s4cast.data.inspection import describe, facts_of
 from s4cast.data.records.record import Record
@@ -19,7 +20,7 @@ from s4cast.data.records.sites import Window, cut
 from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.sources.demo import DEMO_SOURCES
 from s4cast.data.sources.files import data_files
-from s4cast.wizard.prompts import Question, TerminalPrompter
+from s4cast.wizard.prompts import Question
 from s4cast.wizard.reading import is_corrected
 from s4cast.wizard.session import Session, Step, setting
 
@@ -53,7 +54,6 @@ def _source_menu(session: Session, kind: str, usual: Sequence[str]) -> dict[str,
         entry = CATALOGUE.get(path.stem)
         if entry and "demo-forecasts" in usual:
             continue
-        # The other wizards' numbers are released, and so their lists stay whole.
         if session.task == "outlook" and "demo-forecasts" not in usual and not _suits_an_outlook(path, kind):
             continue
         menu[path.stem if entry else path.name] = f"{path.stem}: {entry.description}" if entry else path.name
@@ -116,10 +116,7 @@ def ask_source(
                 session.set(f"{role}.{key}", None)
         session.set(f"{role}.source", name)
         try:
-            record = _shown(session, role, opened)
-            # Piped scripts rely on the order of the questions.
-            if isinstance(prompter, TerminalPrompter):
-                _let_correct(session, role, record, opened)
+            _let_correct(session, role, opened)
         except InputError as mistake:
             prompter.reject(mistake)
             session.tables = before
@@ -135,9 +132,10 @@ def _shown(session: Session, role: str, opened: Callable[[Session, str], Record]
     return record
 
 
-def _let_correct(session: Session, role: str, record: Record, opened: Callable[[Session, str], Record]) -> None:
-    """A correction that fails is undone, and the earlier ones are kept."""
-    while record.segments[0].headings:
+def _let_correct(session: Session, role: str, opened: Callable[[Session, str], Record]) -> None:
+    """Show how the source is read. A correction that fails is undone, and the earlier ones are kept."""
+    record = _shown(session, role, opened)
+    while record.segments[0].headings and not session.prompter.replaying:
         before = session.tables
         if not is_corrected(session, role, record.segments[0]):
             return
@@ -236,21 +234,30 @@ def _checked_box(record: Record, role: str, given: Any) -> Box | None:
     return box
 
 
+def _edges(box: Box) -> str:
+    return " ".join(f"{edge:g}" for edge in box.model_dump().values())
+
+
 def box_question(
     session: Session, key: str, text: str, help: str, names: Sequence[str], role: str, fresh: bool
 ) -> Question:
     """Its answer is a box, None for all, or a lone western edge."""
     record = session.record(role)
     checked = partial(_checked_box, record, role)
+    names = [name for name in names if name not in ALSO_COUNTRIES]
 
     def parse(typed: str) -> Any:
+        if country := match(typed, ALSO_COUNTRIES):
+            raise InputError(
+                f'{country} is a country. Type a box here, such as "{_edges(validate_table(Box, country))}".'
+            )
         if re.fullmatch(r"[-+]?[\d.]+\s*°?[EWew]?", typed):
             return longitude(typed)
         return checked("all" if fold(typed) == "all" else typed)
 
     current = box_at(session, key)
     if current:
-        default = current.name or " ".join(f"{edge:g}" for edge in current.model_dump().values())
+        default = current.name if current.name and current.name not in ALSO_COUNTRIES else _edges(current)
     else:
         fresh = fresh and record.sites.is_grid and not session.prompter.replaying
         default = next((name for name in names if fresh and _accepts(checked, name)), "all")

@@ -55,9 +55,7 @@ def _against(issued: Issued, observed: np.ndarray, record: Record) -> Outcome:
     data = issued.data
     areas = issued.areas().values.ravel()
     probability = _by_site(data["forecast_probability"], "tercile")
-    climatology = np.full_like(probability, 1 / 3)
-    if "climatological_probability" in data:
-        climatology = _by_site(data["climatological_probability"], "tercile")
+    climatology = _by_site(data["climatological_probability"], "tercile")
     category = _categories(observed, _by_site(data["tercile_limits"], "bound"))
     category[np.isnan(probability[0])] = -1
     of_sites = _score(probability, climatology, category, areas)
@@ -65,16 +63,13 @@ def _against(issued: Issued, observed: np.ndarray, record: Record) -> Outcome:
     lower, upper = _by_site(data["forecast_interval"], "bound")
     is_held = (lower <= observed) & (observed <= upper)
     coverage = scores.mean(np.where(np.isnan(observed + lower), np.nan, is_held), areas)
-    usual = scores.mean(data["normal"].values.ravel(), areas) if issued.is_first_release else data["area_normal"]
-    mean = _mean(issued, observed, np.arange(observed.size), areas, float(usual))
-    of_mean = None
-    if not issued.is_first_release:
-        of_mean = _score_of_mean(
-            data["area_probability"].values,
-            data["area_climatological_probability"].values,
-            data["area_tercile_limits"].values,
-            mean,
-        )
+    mean = _mean(issued, observed, np.arange(observed.size), areas, float(data["area_normal"]))
+    of_mean = _score_of_mean(
+        data["area_probability"].values,
+        data["area_climatological_probability"].values,
+        data["area_tercile_limits"].values,
+        mean,
+    )
     return Outcome(
         issued,
         record.name,
@@ -160,7 +155,7 @@ def _mean(issued: Issued, observed: np.ndarray, sites: np.ndarray, areas: np.nda
         offsets = offsets - scores.mean(offsets, areas)
         return min(mean_of(observed[None], areas, offsets[None]).item(), issued.quantity.ceiling)
 
-    # Earlier releases saved none. There, each site counts by its departure from its own normal.
+    # Without offsets, each site counts by its departure from its own normal.
     normal = issued.data["normal"].values.ravel()[sites]
     if inside.size and not inside.any():
         return 0.0

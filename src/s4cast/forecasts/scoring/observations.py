@@ -112,8 +112,7 @@ class Observations:
                     f"It was issued in {wanted}, and {record.name} is in {given}. Give the data that it learnt from."
                 )
             values = values * factors[0] + factors[1]
-        if is_depth and issued.is_first_release and record.timeline.span:
-            # That release issued the mean of a season's monthly totals.
+        if is_depth and not issued.source.get("is_total", True) and record.timeline.span:
             values /= issued.season.length // record.timeline.span
         return values
 

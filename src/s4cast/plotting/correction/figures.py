@@ -21,7 +21,7 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
     leads = data.lead.values
     first_lead = data.isel(lead=0)
     is_index = first_lead.normal.size == 1
-    if "forecast" in data and (is_index or ("area_probability" in data and leads.size > 1)):
+    if "forecast" in data and (is_index or (data.area_interval.notnull().any() and leads.size > 1)):
         yield _outlook_by_lead(data, summary, is_index)
     for lead, issued in zip(leads, issues_of(data, summary), strict=True):
         if not is_index:
@@ -43,16 +43,9 @@ def _outlook_by_lead(data: xr.Dataset, summary: Summary, is_index: bool) -> Draw
     """Of the index, or of the area mean."""
     method = summary["recommended"]
     issued = data.sel({"method": method})
-    if "area_probability" in issued:
-        anomaly = issued.area_anomaly
-        interval = issued.area_interval - issued.area_normal
-        probability = issued.area_probability
-    else:
-        # Earlier versions saved no outlook of the area mean, but an index is its own mean.
-        issued = issued.squeeze(data.normal.dims[1:])
-        anomaly = issued.forecast
-        interval = issued.forecast_interval - issued.normal
-        probability = issued.forecast_probability
+    anomaly = issued.area_anomaly
+    interval = issued.area_interval - issued.area_normal
+    probability = issued.area_probability
 
     subject = "Outlook" if is_index else "Outlook of the area mean"
     title = f"{subject} from {summary['start_month']} {int(data.forecast_year)}"

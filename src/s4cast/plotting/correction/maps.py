@@ -32,7 +32,6 @@ def maps(data: xr.Dataset, issued: Issued) -> Iterator[Drawing]:
     def figure(subject: str, layers: dict[str, Any], scale: style.Scale, **layout: Any) -> Any:
         return side_by_side(summary, f"{subject}: {when}", view, layers, scale, **layout)
 
-    # Results of the first release have no `combined`.
     corrections = [name for name in _CORRECTIONS if name in data["method"]]
     method = summary["recommended"]
     subject = ""

@@ -92,12 +92,11 @@ def tercile_map(issued: Issued, subject: str) -> Drawing:
     ]
     if issued.verdict.lost_sites.any():
         sentences.append("Where a place is marked, its own past forecasts did no better than luck.")
-    if (abs(data.get("climatological_probability", xr.DataArray(1 / 3)) - 1 / 3) > 0.02).any():
+    if (abs(data["climatological_probability"] - 1 / 3) > 0.02).any():
         sentences.append(
             "Where many years have the same value, the likeliest must also have risen most from its usual chance."
         )
-    # The results of the first release lack the outlook of the region's mean.
-    if "area_probability" in data and data["area_probability"].notnull().all():
+    if issued.has_limits_of_mean and data["area_probability"].notnull().all():
         _forum_box(panels, data["area_probability"].values, quantity, "Region's\nmean")
         sentences.append(f"The stack is the outlook of the mean over {summary.get('region', 'the map')}.")
     elif probability.notnull().any():

@@ -81,9 +81,7 @@ def paint_terciles(view: MapView, axes: Any, issued: Issued) -> dict[str, np.nda
     """Paint one forecast. Returns the sites that are marked or blank, by the name of their `TercileWords`."""
     data = issued.data
     probability = data["forecast_probability"].transpose("tercile", ...).values
-    # Results of the first release lack the climatology.
-    climatology = data.get("climatological_probability")
-    usual = 1 / 3 if climatology is None else climatology.transpose("tercile", ...).values
+    usual = data["climatological_probability"].transpose("tercile", ...).values
     colours = lean_colours(probability, usual, issued.quantity)
     has_forecast = ~np.isnan(probability[0])
     # A site with an amount and a normal, yet without terciles, is too dry. One without a normal only lacks years.

@@ -46,9 +46,7 @@ def as_tables(record: RunningRecord) -> dict[str, str]:
     zones = []
     for outcome, so_far in zip(record.outcomes, record.rpss_so_far, strict=True):
         facts = _facts(outcome)
-        # The released columns keep their places.
-        released = dict(list(facts.items())[: list(facts).index("coverage") + 1])
-        rows.append(released | {"rpss_so_far": so_far} | facts)
+        rows.append(facts | {"rpss_so_far": so_far})
         which = {name: facts[name] for name in ("title", "season", "year", "issued", "units")}
         zones += [which | zone for zone in _zone_facts(outcome)]
     tables = {"record.csv": rows, "zones.csv": zones, "zone-record.csv": _zone_records(record)}
@@ -86,7 +84,7 @@ def _facts(outcome: Outcome) -> dict[str, Any]:
         "units": issued.source["units"],
         "observed_mean": _rounded(outcome.mean),
         "observed_tercile": outcome.mean_tercile,
-        **_chances(np.full(3, np.nan) if issued.is_first_release else issued.data["area_probability"].values),
+        **_chances(issued.data["area_probability"].where(issued.has_limits_of_mean).values),
         "area_rpss": _score(outcome.of_mean, "rpss"),
         "sites": score.sites if score else 0,
         "rpss": _score(score, "rpss"),

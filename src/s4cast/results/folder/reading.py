@@ -11,6 +11,7 @@ import xarray as xr
 from s4cast._errors import InputError
 from s4cast.results.folder import manifest, netcdf
 from s4cast.results.folder.writing import RESULTS, results_file
+from s4cast.results.migration import migrated
 
 _log = logging.getLogger(__name__)
 
@@ -19,11 +20,11 @@ _log = logging.getLogger(__name__)
 def opened(folder: Path) -> Iterator[xr.Dataset]:
     """The results of a folder, read as they are used. Damage that shows only then is still named as damage."""
     path = results_file(folder)
-    as_written = manifest.listed(path.parent).get(RESULTS)
+    as_written = manifest.read(path.parent).get(RESULTS)
     is_changed = as_written is not None and as_written != manifest.checksum(path)
     with netcdf.read(path) as data:
         try:
-            yield data
+            yield migrated(data)
         except InputError:
             raise
         except (RuntimeError, ValueError, LookupError, AttributeError) as failure:
@@ -43,6 +44,6 @@ def given(result_or_folder: xr.Dataset | str | os.PathLike[str]) -> Iterator[xr.
         with opened(Path(result_or_folder)) as data:
             yield data
     elif isinstance(result_or_folder, xr.Dataset) and "summary" in result_or_folder.attrs:
-        yield result_or_folder
+        yield migrated(result_or_folder)
     else:
         raise InputError("This is not a result. Give the whole Dataset that s4cast.run returns, or a result folder.")

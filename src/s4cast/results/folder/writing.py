@@ -16,6 +16,8 @@ from s4cast.results.labelled import ALSO, Result
 RESULTS = "results.nc"
 _ANSWERS = "answers.toml"
 _SUMMARY = "summary.json"
+# The results that people also give as inputs.
+_DATA_FILES = ("hindcasts.nc", "forecast.nc", "forecast.csv", "stations.csv", "zones.csv", "area-means.csv", RESULTS)
 _log = logging.getLogger(__name__)
 
 
@@ -39,10 +41,9 @@ def check_target(folder: Path, overwrite: bool, inputs: Collection[Path] = ()) -
         raise InputError(f"Cannot write in {nearest}. Choose another place for the results with --out.")
     settle(folder)
     for path in inputs:
-        if path.suffix != ".toml" and path.parent == folder.resolve() and manifest.is_usual_name(path.name):
+        if path.parent == folder.resolve() and path.name in _DATA_FILES:
             raise _input_in_the_way(folder / path.name)
-    names = (RESULTS, _SUMMARY, _ANSWERS, *manifest.tables_of_a_rerun(folder))
-    _check_room(folder, names, manifest.read(folder), overwrite)
+    _check_room(folder, (RESULTS, _SUMMARY, _ANSWERS), manifest.read(folder), overwrite)
 
 
 def _input_in_the_way(path: Path) -> TakenError:
@@ -54,7 +55,7 @@ def _check_room(folder: Path, names: Collection[str], ours: Manifest, overwrite:
         path = folder / name
         if name not in ours and os.path.lexists(path):
             raise TakenError(
-                f"{path} would be replaced, and s4cast did not write it. Move it away, or use another folder."
+                f"{path} would be replaced, and no {MANIFEST} lists it as ours. Move it away, or use another folder."
             )
         if path.parent.is_file():
             raise TakenError(f"{path.parent} is a file where s4cast needs a folder. Move it away.")
@@ -122,6 +123,9 @@ def adding(folder: Path, overwrite: bool = True) -> Iterator[Path]:
                 raise InputError(f"Another run replaced the results in {folder} meanwhile. Run the command again.")
             ours = manifest.read(folder)
             leaving = {name: ours[name] for name in written if name in ours}
+            if made_from and RESULTS not in ours:
+                # Nothing tells whose files these are. With no checksum to match, they are kept under other names.
+                leaving = {name: ours.get(name, "") for name in written if (folder / name).is_file()}
             _check_room(folder, written, leaving, overwrite)
             manifest.write(folder / SWAP / "new", ours | written)
             return _moves(folder, leaving, written)
@@ -180,7 +184,8 @@ def _moves(folder: Path, leaving: Manifest, arriving: Manifest) -> Moves:
             moves.append((name, f"{SWAP}/replaced/{name}"))
         else:
             kept = _edited_name(folder, name)
-            _log.warning("%s was changed after s4cast wrote it, so it is kept as %s.", folder / name, folder / kept)
+            why = "was changed after s4cast wrote it" if leaving[name] else "may be yours"
+            _log.warning("%s %s, so it is kept as %s.", folder / name, why, folder / kept)
             moves.append((name, kept))
     if (folder / MANIFEST).exists():
         moves.append((MANIFEST, f"{SWAP}/replaced/{MANIFEST}"))

@@ -27,7 +27,7 @@ def period(last: int, months: int) -> str:
 
 
 def mean_months(source: About) -> int:
-    """The months in each value of the summary's `index`, or of one of its `fields`. Older results do not say."""
+    """The months in each value of the summary's `index`, or of one of its `fields`."""
     return int(source.get("mean_months", 1))
 
 

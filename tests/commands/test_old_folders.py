@@ -1,0 +1,69 @@
+"""Folders that earlier releases wrote, from synthetic data. They are never rewritten."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+import xarray as xr
+from support import command
+
+import s4cast
+from s4cast.results.migration import migrated
+
+STORED = Path(__file__).parents[1] / "format_1"
+# As version 1.2 verified them: the observed mean, the RPSS of the sites and of the mean, and the confidence.
+VERIFIED = {
+    "mca-1.2": [5.99636, 0.344847, 0.301607, "shown"],
+    "cca-1.2": [5.99636, 0.565875, 0.577738, "shown"],
+    "update-1.2": [616.611, 0.24232, 0.24232, "shown"],
+    "stations-trigger-1.2": [263.0, -0.223738, -0.0790917, "none"],
+    "outlook-zones": [549.585, -0.0154162, 0.0530209, "none"],
+}
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.iterdir()))
+def test_each_opens_whole_and_alike_by_every_way_in(name):
+    saved = xr.load_dataset(STORED / name / "results.nc", decode_timedelta=False)
+    untouched = saved.copy(deep=True)
+    opened = s4cast.open_results(STORED / name)
+    xr.testing.assert_equal(opened[list(saved)], saved)
+    xr.testing.assert_identical(migrated(opened), opened)
+    assert s4cast.summary(saved) == s4cast.summary(opened) == s4cast.summary(STORED / name / "results.nc")
+    assert s4cast.summary(saved)["verdict"] == json.loads(saved.attrs["summary"])["verdict"]
+    xr.testing.assert_identical(saved, untouched)
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("*-1.2")))
+def test_each_of_version_1_2_draws(name, unrendered):
+    shutil.copytree(STORED / name, "old")
+    assert "uses synthetic data" in s4cast.draw_figures("old").read_text(encoding="utf-8")
+    assert Path("old/bulletin.html").exists() == (name in (*VERIFIED, "correction-1.2"))
+
+
+def test_a_dataset_of_version_1_0_draws():
+    assert list(s4cast.figures(xr.load_dataset(STORED / "mca/results.nc"), "terciles")) == ["terciles"]
+
+
+@pytest.mark.parametrize("name", VERIFIED)
+def test_each_verifies_to_the_numbers_that_it_did(name):
+    gauges = [word for path in (STORED / name).glob("*gauges.csv") for word in ("--observations", path)]
+    (scored,) = json.loads(command("verify", STORED / name, "--json", *gauges).out)["outlooks"]
+    *numbers, confidence = VERIFIED[name]
+    assert [scored[key] for key in ("observed_mean", "rpss", "area_rpss")] == pytest.approx(numbers, abs=1e-3)
+    assert scored["confidence"] == confidence
+
+
+@pytest.mark.parametrize(("name", "last_month"), [("mca", "2025-09"), ("correction", "2025-07")])
+def test_an_outlook_of_version_1_0_is_dated_by_its_predictor(name, last_month):
+    """The MCA's SST is of April to June, and the corrected model starts in July."""
+    (issue,) = s4cast.summary(STORED / name)["issues"]
+    assert [issue["dates"][key] for key in ("issued", "first_month", "last_month")] == [
+        "2025-07",
+        "2025-07",
+        last_month,
+    ]
+
+
+def test_a_correction_of_version_1_2_waits_for_its_month():
+    assert json.loads(command("verify", STORED / "correction-1.2", "--json").out)["missing_months"] == ["2025-07"]
