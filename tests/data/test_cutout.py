@@ -11,7 +11,7 @@ import pytest
 from support import command, everything, mirror, opened
 
 from s4cast._months import from_iso
-from s4cast.data.sources import cutout, tiles
+from s4cast.data.sources import cutout
 
 rasterio = pytest.importorskip("rasterio")
 GLOBE = np.random.default_rng(0).uniform(0, 300, (480, 1440)).astype(np.float32)
@@ -54,7 +54,7 @@ def server(monkeypatch):
     def sleep(seconds):
         state.now += seconds
 
-    monkeypatch.setattr(tiles, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: state.now))
+    monkeypatch.setattr(cutout, "time", SimpleNamespace(sleep=sleep, monotonic=lambda: state.now))
     monkeypatch.setattr("urllib3.util.retry.time", SimpleNamespace(sleep=sleep))
     monkeypatch.setattr(cutout, "last_complete_month", lambda: from_iso("1981-06"))
     with mirror(Handler, monkeypatch):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 
-from s4cast.data.formats.container import Variable
+from s4cast.data.formats.datasets import Variable
 from s4cast.data.formats.leads import lead_in_days
 
 Variables = dict[str, Variable]

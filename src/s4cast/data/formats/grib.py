@@ -9,7 +9,7 @@ from s4cast._errors import AmbiguousError, InputError
 from s4cast._text import count, match
 from s4cast.answers.base import Source
 from s4cast.data.formats.archives import Location, damaged
-from s4cast.data.formats.engines import GriddedFile, failures_of, require
+from s4cast.data.formats.datasets import GriddedFile, failures_of, require
 from s4cast.data.formats.gridded import read_gridded
 from s4cast.data.formats.gridded_values import GriddedSegment
 from s4cast.data.records.choice import choose_variables, find_name

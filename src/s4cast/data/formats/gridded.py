@@ -11,11 +11,9 @@ from s4cast._text import fold, match
 from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.formats import axes
-from s4cast.data.formats.cf_time import has_season_edges
-from s4cast.data.formats.container import Contents, Variable, open_contents
-from s4cast.data.formats.curvilinear import Binning
-from s4cast.data.formats.gridded_time import times_of
-from s4cast.data.formats.gridded_values import GriddedSegment, Layout
+from s4cast.data.formats.datasets import Contents, Variable, open_contents
+from s4cast.data.formats.gridded_time import has_season_edges, times_of
+from s4cast.data.formats.gridded_values import Binning, GriddedSegment, Layout
 from s4cast.data.quantities import RAIN, quantity_of
 from s4cast.data.records.choice import choose_variables, find_name
 from s4cast.data.records.segment import ArraySegment, Segment, Stamps

@@ -6,7 +6,7 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
-from s4cast.data.formats.container import Variable
+from s4cast.data.formats.datasets import Variable
 from s4cast.data.records.choice import pick_lead
 from s4cast.data.records.segment import Stamps
 from s4cast.data.records.short_steps import MONTH_DAYS

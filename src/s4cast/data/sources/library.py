@@ -14,8 +14,7 @@ from s4cast.answers.from_python import IN_MEMORY
 from s4cast.answers.predictand import Forecastable
 from s4cast.answers.regions import BoxedSource, RegionalSource, is_region_file
 from s4cast.data.daily.record import as_forecast
-from s4cast.data.formats.detect import is_zarr
-from s4cast.data.formats.in_memory import read_in_memory
+from s4cast.data.formats.detect import is_zarr, read_in_memory
 from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError
 from s4cast.data.records.joining import join
 from s4cast.data.records.memory import Memory
