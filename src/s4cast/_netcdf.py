@@ -23,7 +23,7 @@ _SMALL_BYTES = 1 << 20
 def open_netcdf(path: Path) -> netCDF4.Dataset:
     """For reading. Only the parts that are read come into memory."""
     if _is_reachable(path) and not _is_open(path):
-        return netCDF4.Dataset(path)
+        return netCDF4.Dataset(path.resolve())
     with path.open("rb") as file:
         # The library reads beyond the header of a small classic file, and must find something there.
         is_small = path.stat().st_size < _SMALL_BYTES
@@ -34,7 +34,7 @@ def open_netcdf(path: Path) -> netCDF4.Dataset:
 
 
 def _is_reachable(path: Path) -> bool:
-    name = str(path.absolute())
+    name = str(path.resolve())
     return name.isascii() if _IS_WINDOWS else name == encodable(name)
 
 
@@ -50,7 +50,7 @@ def _is_open(path: Path) -> bool:
 
 def write_netcdf(data: xr.Dataset, path: Path, encoding: dict[Any, Any]) -> None:
     if _is_reachable(path):
-        data.to_netcdf(path, engine="netcdf4", encoding=encoding)
+        data.to_netcdf(path.resolve(), engine="netcdf4", encoding=encoding)
         return
     dataset = netCDF4.Dataset("in-memory.nc", "w", memory=_SMALL_BYTES)
     try:
