@@ -267,6 +267,8 @@ UNEXPLAINED = Cause("Unexplained", "The rest, such as chance in the normal's own
 OTHERS = Cause(
     "Others", phrase="the smaller causes together", sentence=N_("Several smaller causes together favour {what}.")
 )
+SEAS = Cause("Seas", phrase="the seas", sentence=N_("The pattern of warm and cool seas favours {what}."))
 CAUSES = {
-    cause.name: cause for cause in (*OF_SST, *OF_TIME, DYNAMICAL, *OCEANS, PERSISTENCE, SO_FAR, UNEXPLAINED, OTHERS)
+    cause.name: cause
+    for cause in (*OF_SST, *OF_TIME, DYNAMICAL, *OCEANS, PERSISTENCE, SO_FAR, UNEXPLAINED, OTHERS, SEAS)
 }

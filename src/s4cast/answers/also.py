@@ -28,7 +28,7 @@ ELSEWHERE = {
 # These speak of one season and one quantity.
 _NEVER_INHERITED = ("also", "title", "advice", "trigger", "adjustments", "forecast.amounts")
 _OF_THE_QUANTITY = ("probabilities.dry_threshold", "probabilities.transform", "background", "hindcasts")
-_OF_THE_VARIABLE = ("units", "scale", "statistic", "rule", "quantity", "keep", "drop")
+_OF_THE_VARIABLE = ("units", "scale", "trace", "statistic", "rule", "quantity", "keep", "drop")
 # An entry that changes one of these keys does not inherit those others of [predictand].
 _OUTDATES = {
     "source": (*Source.model_fields, *_OF_THE_VARIABLE),

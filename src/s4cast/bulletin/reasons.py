@@ -16,9 +16,7 @@ from s4cast.wording.outlook.study import STALE_YEARS
 _SENTENCES = {name: cause.sentence for name, cause in CAUSES.items()} | {
     "El Niño": N_("The equatorial Pacific is warm, as in El Niño, which favours {what}."),
     "La Niña": N_("The equatorial Pacific is cool, as in La Niña, which favours {what}."),
-    # Version 1.1 did not save the index.
     "Pacific, unknown": N_("The equatorial Pacific favours {what}."),
-    "Seas": N_("The pattern of warm and cool seas favours {what}."),
 }
 _RECORDS = {
     "shown": N_("Tried on {first}–{last}, this method did better than the usual chances."),
@@ -109,7 +107,7 @@ def _causes(wording: Wording) -> list[str]:
 def _enso(wording: Wording) -> str:
     """The sentence for ENSO's state. One month does not declare an event, so the words only liken it to one."""
     data = wording.issued.data
-    if "enso_index" not in data:
+    if data["enso_index"].isnull():
         return "Pacific, unknown"
     if abs(data["enso_index"]) < _ENSO_THRESHOLD:
         return ENSO.name

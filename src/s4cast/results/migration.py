@@ -11,6 +11,7 @@ from pathlib import PurePath
 import numpy as np
 import xarray as xr
 
+from s4cast._drivers import CAUSES, SEAS
 from s4cast._months import NAMES, iso, parse_season
 from s4cast.answers.files import to_toml
 from s4cast.results.issued import Issued, issues_of, summary_of
@@ -41,6 +42,8 @@ def migrated(saved: xr.Dataset) -> xr.Dataset:
         _add_grades(data)
     if "zone_probability" in data and "overlap_zone" not in data:
         _add_overlaps(data)
+    if "contribution" in data and "cause_contribution" not in data:
+        _add_causes(data)
     if "trigger_count" in data and "area_trigger_baseline" not in data:
         _add_trigger_rule(data)
     if summary != summary_of(saved):
@@ -107,6 +110,13 @@ def _add_overlaps(data: xr.Dataset) -> None:
         share = shapely.area(shapely.intersection(zones[zone], cells[site])) / shapely.area(cells[site])
     for name, values in {"zone": zone, "site": site, "share": share}.items():
         data[f"overlap_{name}"] = ("overlap", values)
+
+
+def _add_causes(data: xr.Dataset) -> None:
+    """Version 1.1 did not tell the oceans apart, nor save ENSO's index."""
+    parts = data["contribution"].to_series().groupby(lambda name: name if CAUSES[name].phrase else SEAS.name).sum()
+    data["cause_contribution"] = parts.rename_axis("cause").to_xarray()
+    data["enso_index"] = np.nan
 
 
 def _add_trigger_rule(data: xr.Dataset) -> None:

@@ -42,6 +42,7 @@ _READINGS = {
     "columns.time": ("Which column has the dates?", {}),
     "columns.station": ("Which column names the stations?", {}),
     "missing": ("Which value means missing?", {"none": "the values are real"}),
+    "trace": ("Which number stands for a trace of rain?", {"none": "there is no such code"}),
     "variable": ("Which variable?", {"all": "every column, as stations or indices"}),
     "select.start_month": ("Which start month?", {"each": "every month is the first of its own forecast"}),
 }

@@ -106,7 +106,6 @@ class Segment:
     stamps: Stamps
     sites: Sites
     units: str = ""
-    are_units_inferred: bool = False
     long_name: str = ""
     synthetic: bool = False
     producer: str = ""

@@ -65,9 +65,6 @@ class OutlookForecasts:
     learnt: TrainingScores
 
 
-Hindcasts = OutlookForecasts
-
-
 def forecast_in_turn(
     inputs: Inputs, power: float, runtime: Runtime, rivals: list[str] | None = None
 ) -> OutlookForecasts:

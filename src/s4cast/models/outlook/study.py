@@ -23,7 +23,7 @@ from s4cast.models.outlook.dynamical import DynamicalModels, read_models
 from s4cast.models.outlook.explanation import add_explanation
 from s4cast.models.outlook.fitting import OUTLOOK
 from s4cast.models.outlook.folds import Inputs
-from s4cast.models.outlook.hindcasts import Hindcasts, forecast_in_turn
+from s4cast.models.outlook.hindcasts import OutlookForecasts, forecast_in_turn
 from s4cast.models.outlook.issuing import ALPHA, add_outlook
 from s4cast.models.outlook.ocean import read_ocean
 from s4cast.models.outlook.predictand import Predictand, read_predictand
@@ -118,7 +118,7 @@ def _issue(result: Result) -> Issue:
 
 
 def _summarise(
-    result: Result, predictand: Predictand, hindcasts: Hindcasts, answers: OutlookAnswers, timing: Timing
+    result: Result, predictand: Predictand, hindcasts: OutlookForecasts, answers: OutlookAnswers, timing: Timing
 ) -> None:
     data = result.data
     lower = data.sel(estimate="lower")
@@ -170,7 +170,7 @@ def _summarise_models(result: Result, models: DynamicalModels, timing: Timing) -
     result.summary["outlook"]["issued"] = iso(timing.last_sst_month(timing.year) + 1 + timing.lead - lead)
 
 
-def _summarise_learning(result: Result, inputs: Inputs, hindcasts: Hindcasts) -> None:
+def _summarise_learning(result: Result, inputs: Inputs, hindcasts: OutlookForecasts) -> None:
     """What the background lent, and which sites had gaps that no neighbour could fill."""
     if (background := inputs.background) is not None:
         result.summary["background"] = {

@@ -124,7 +124,7 @@ def _clear_abandoned(inside: Path) -> None:
     """Remove the half-written stages of processes that have died."""
     for name in {path.stem for path in inside.glob(".s4cast-????????.*")}:
         stage = inside / f"{name}.part"
-        # The first release could leave the only copy of earlier results in a stage's "old".
+        # A stage's "old" may hold the only copy of earlier results.
         if not (stage / "old").exists():
             with suppress(Timeout, OSError), _locked(inside, name, 0):
                 shutil.rmtree(stage)

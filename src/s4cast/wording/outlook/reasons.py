@@ -22,12 +22,7 @@ _MOST_CAUSES = 3
 def notable_causes(issued: Issued) -> tuple[dict[str, float], float]:
     """The largest causes with their parts of the anomaly, and the unexplained part if it is as large as one of them."""
     data = issued.data
-    if "cause_contribution" in data:
-        parts = data["cause_contribution"].to_series().dropna()
-    else:
-        # Version 1.1 did not tell the oceans apart.
-        parts = data["contribution"].to_series().dropna()
-        parts = parts.groupby(lambda name: name if CAUSES[name].phrase else "Seas").sum()
+    parts = data["cause_contribution"].to_series().dropna()
     least = _NOTABLE_SHARE * np.ptp(data["area_interval"].values)
     unexplained = parts.get(UNEXPLAINED.name, 0.0)
     parts = parts.drop(UNEXPLAINED.name, errors="ignore")

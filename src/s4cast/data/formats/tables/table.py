@@ -125,7 +125,6 @@ def _read_sheet(sheet: Sheet, named: Stamps | None, reading: Reading) -> ArraySe
         stamps=stamps,
         sites=sites,
         units=labels.units,
-        are_units_inferred=labels.are_inferred,
         spread=spread,
         notes=reading.notes,
         headings=[heading or f"column {index + 1}" for index, heading in enumerate(frame.headings)],

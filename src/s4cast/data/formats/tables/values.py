@@ -1,7 +1,7 @@
 """A table's values: which columns hold them, their numbers, and their names and units."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -27,7 +27,7 @@ from s4cast.data.formats.tables.sheet import (
 from s4cast.data.quantities import element_named, names_an_event
 from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError, choose_variables, find_name, likeliest_first
 from s4cast.data.records.fills import with_missing
-from s4cast.data.units import DAY_OF_YEAR, conversion, display, kind_of
+from s4cast.data.units import DAY_OF_YEAR, conversion, display
 
 _VALUE = re.compile(r"(obs|data)?val(ue|or|eur)")
 _METRIC = {"in": "mm", "degF": "degC"}
@@ -153,8 +153,7 @@ def numbers_of(frame: Frame, picked: list[int], reading: Reading) -> np.ndarray:
 class Labels:
     """The names of some columns and their common units, which are `scale` × the numbers + `offset`.
 
-    `missing` has all the codes for missing, where the producer is known to use no others. `are_inferred` says that the
-    units are NOAA's, are not written out as such, or are of neither rain nor temperature. Version 1.1 read none.
+    `missing` has all the codes for missing, where the producer is known to use no others.
     """
 
     names: list[str]
@@ -162,7 +161,6 @@ class Labels:
     scale: float = 1
     offset: float = 0
     missing: tuple[float, ...] | None = None
-    are_inferred: bool = False
 
 
 def stated_units(frame: Frame, index: int) -> str:
@@ -179,7 +177,7 @@ def labels_of(frame: Frame, columns: Columns, picked: list[int], reading: Readin
     names = [frame.headings[index] for index in picked]
     elements = {frame.elements.get(fold(frame.variable or heading)) for heading in names}
     if len(elements) == 1 and (element := elements.pop()):
-        return replace(_of_element(names, *element, reading), are_inferred=True)
+        return _of_element(names, *element, reading)
     stated = {stated_units(frame, index) or units_in_title(frame, frame.headings[index]) for index in picked}
     if "units" in columns.roles and not any(known_units(stated_units(frame, index)) for index in picked):
         stated = _in_their_column(frame, columns.roles["units"], reading.name) or stated
@@ -196,11 +194,7 @@ def labels_of(frame: Frame, columns: Columns, picked: list[int], reading: Readin
     if known is None:
         return Labels(names)
     bare = [without_units(heading)[0] if known_units(without_units(heading)[1]) else heading for heading in names]
-    is_listed = any(line.startswith(f"{frame.variable or names[0]} ") for line in frame.preamble)
-    is_written_out = bare != names or "units" in frame.above or "units" in columns.roles or is_listed
-    is_weather = kind_of(known[0]) in ("length", "rate", "temperature", "")
-    are_inferred = not (frame.units or (is_written_out and is_weather))
-    return Labels(bare, known[0], _own_scale(*known, reading), are_inferred=are_inferred)
+    return Labels(bare, known[0], _own_scale(*known, reading))
 
 
 def _in_their_column(frame: Frame, index: int, name: str) -> set[str]:
