@@ -15,7 +15,7 @@ def _start(command: str) -> None:
     signal.signal(signal.SIGINT, _leave)
     module = import_module(command)
     try:
-        signal.signal(signal.SIGINT, import_module("s4cast.cli.failures").on_ctrl_c)
+        signal.signal(signal.SIGINT, import_module("s4cast.cli.console").on_ctrl_c)
         module.main()
     except KeyboardInterrupt:
         sys.exit(130)

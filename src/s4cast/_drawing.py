@@ -20,23 +20,22 @@ from s4cast._errors import InputError, listing, suggestion
 from s4cast._text import printable
 from s4cast.bulletin.page import BULLETIN, render_bulletin
 from s4cast.plotting.checks import checks_figure
-from s4cast.plotting.fonts import families_for
-from s4cast.plotting.maps.boundaries import with_boundaries
-from s4cast.plotting.page import Page
+from s4cast.plotting.maps.outlines import with_boundaries
+from s4cast.plotting.page import Page, families_for
 from s4cast.plotting.report import Picture, render
 from s4cast.plotting.style import Drawing
 from s4cast.results.folder.reading import opened
 from s4cast.results.folder.staging import is_inside
 from s4cast.results.folder.writing import RESULTS, adding, results_file
 from s4cast.results.issued import issued_outlooks, summary_of
-from s4cast.results.labelled import ALSO
+from s4cast.results.summary import ALSO
 
 _log = logging.getLogger(__name__)
 FORMATS = ("png", "pdf", "svg")
 _FIGURES = {
-    "mca": "seasonal",
-    "cca": "seasonal",
-    "lim": "lim",
+    "mca": "seasonal.figures",
+    "cca": "seasonal.figures",
+    "lim": "lim.figures",
     "memory": "memory",
     "correction": "correction",
     "scan": "scan",
@@ -103,7 +102,7 @@ def _styled(data: xr.Dataset, page: Page) -> Iterator[None]:
 
 def _drawings(data: xr.Dataset, only: Sequence[str] | None, page: Page) -> Iterator[Drawing]:
     summary = summary_of(data)
-    module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}.figures")
+    module = import_module(f"s4cast.plotting.{_FIGURES[summary['model']]}")
     names: list[str] = []
     of_model = module.drawings(with_boundaries(data, summary), summary, tomllib.loads(data.attrs["answers"]))
     for drawing in chain(of_model, checks_figure(summary)):

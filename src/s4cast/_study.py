@@ -1,11 +1,12 @@
-"""Running an answer set: from a file or a mapping to a result, and to its folder."""
+"""Running an answer set, or a round of outlooks from data that are read once: to a result, and to its folder."""
 
 import logging
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -13,35 +14,36 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from s4cast._errors import InputError, listing
-from s4cast._round import MainFailedError, compute_round
 from s4cast._text import fold
-from s4cast.answers.base import Study
-from s4cast.answers.files import get_key, read_tables, split_assignment, tables_of, to_toml, with_key
-from s4cast.answers.from_python import plain_answers
-from s4cast.answers.issuing import IssuingStudy
-from s4cast.answers.outlook import OutlookAnswers
-from s4cast.answers.regions import is_region_file
-from s4cast.answers.validation import validate
+from s4cast.answers.base import IssuingStudy, Study
+from s4cast.answers.files import get_key, plain_answers, read_tables, split_assignment, tables_of, to_toml, with_key
+from s4cast.answers.outlook import ELSEWHERE, OutlookAnswers
+from s4cast.answers.places import is_region_file
+from s4cast.answers.validation import further_outlooks, validate
+from s4cast.data.records.outlook_timing import timing_of
 from s4cast.data.sources.library import Library, data_folder
 from s4cast.data.sources.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
 from s4cast.results.folder.earlier import last_issue
 from s4cast.results.folder.writing import check_target, unused, write_folder
-from s4cast.results.labelled import ALSO, Result
+from s4cast.results.summary import ALSO, Result
 from s4cast.wording.issued.forecast import since_last_issue
 from s4cast.wording.notes import merge_notes, tell_checks
+from s4cast.wording.outlook.study import describe_round
 
+# What a run settles, so that its saved answers repeat it.
+_SETTLED = ("lead", "year", "normal", "years")
 PathLike = str | os.PathLike[str]
-# The modules in `models` and in `wording` of each model. They are imported only when it runs.
+# Each model's module in `models`, and its module and function in `wording`. They are imported only when it runs.
 _MODULES = {
-    "mca": ("seasonal.study", "seasonal.study"),
-    "cca": ("seasonal.study", "seasonal.study"),
-    "outlook": ("outlook.study", "outlook.study"),
-    "scan": ("scan.study", "scan.study"),
-    "calendar": ("scan.calendar", "scan.calendar"),
-    "lim": ("lim.study", "lim"),
-    "memory": ("memory.study", "memory"),
-    "correction": ("correction.study", "correction"),
+    "mca": ("seasonal.study", "seasonal", "describe"),
+    "cca": ("seasonal.study", "seasonal", "describe"),
+    "outlook": ("outlook.study", "outlook.study", "describe"),
+    "scan": ("scan.study", "scan", "describe"),
+    "calendar": ("scan.calendar", "scan", "describe_calendar"),
+    "lim": ("lim.study", "lim", "describe"),
+    "memory": ("memory.study", "memory", "describe"),
+    "correction": ("correction.study", "correction", "describe"),
 }
 _NAMED_IN_TITLES = (
     *("predictand.region", "predictand.box", "predictand.season", "predictor.box"),
@@ -49,6 +51,73 @@ _NAMED_IN_TITLES = (
 )
 _log = logging.getLogger(__name__)
 _REPLACES = {"region": ("box",), "box": ("region", "zone_field", "layer")}
+
+
+class MainFailedError(InputError):
+    """The main outlook could not be made, and the `others` could."""
+
+    def __init__(self, cause: str, others: dict[str, Result]) -> None:
+        super().__init__(cause)
+        self.others = others
+
+
+def compute_round(
+    answers: OutlookAnswers, runtime: Runtime, compute: Callable[[OutlookAnswers, Runtime], Result]
+) -> Result:
+    """The main result, which holds the others."""
+    further = further_outlooks(_with_month_of_issue(answers, runtime))
+    # No further outlook has an empty name.
+    every = {"": answers.model_copy(update={"also": ()})} | further
+    made: dict[str, Result] = {}
+    failures: dict[str, Exception] = {}
+    with runtime.library.memory.keeping():
+        for name in runtime.track("Outlooks", list(every)):
+            runtime.library.forget_notes()
+            try:
+                made[name] = compute(every[name], replace(runtime, progress=silent))
+            except Exception as failure:
+                failures[name] = failure
+    if not made:
+        raise failures[""]
+    causes = {name: _cause(failure) for name, failure in failures.items()}
+    if "" in causes:
+        raise MainFailedError(causes[""], made)
+
+    main = made.pop("")
+    main.also = made
+    entries = [
+        entry | {"name": name} | _settled(made.get(name)) for name, entry in zip(further, answers.also, strict=True)
+    ]
+    main.attrs["answers"] = to_toml(tomllib.loads(main.attrs["answers"]) | {"also": entries})
+    main.summary["also"] = list(made)
+    main.summary["also_failed"] = causes
+    describe_round(main)
+    return main
+
+
+def _with_month_of_issue(answers: OutlookAnswers, runtime: Runtime) -> OutlookAnswers:
+    """With the year and the lead that the SST settles. If it cannot, the main outlook will say why."""
+    try:
+        sst = runtime.library.open(answers.predictor, "predictor")
+        timing = timing_of(sst, answers.season, answers.forecast.year, answers.predictor.lead)
+    except InputError:
+        return answers
+    predictor = answers.predictor.model_copy(update={"lead": timing.lead})
+    forecast = answers.forecast.model_copy(update={"year": timing.year})
+    return answers.model_copy(update={"predictor": predictor, "forecast": forecast})
+
+
+def _cause(failure: Exception) -> str:
+    if isinstance(failure, MemoryError):
+        return "The machine ran out of memory. Use a smaller region or a coarser grid."
+    return str(failure) if isinstance(failure, InputError) else f"{type(failure).__name__}: {failure}"
+
+
+def _settled(result: Result | None) -> dict[str, object]:
+    if result is None:
+        return {}
+    tables = tomllib.loads(result.attrs["answers"])
+    return {key: get_key(tables, ELSEWHERE[key]) for key in _SETTLED}
 
 
 def prepare(
@@ -122,13 +191,13 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     if isinstance(answers, OutlookAnswers) and answers.also and not scan:
         return compute_round(answers, runtime, compute)
     search = "calendar" if isinstance(answers, OutlookAnswers) else "scan"
-    model, wording = _MODULES[search if scan else answers.model]
+    model, wording, describe = _MODULES[search if scan else answers.model]
     # Read first, so that a wrong path costs no waiting.
     logo = read_logo(answers.logo, runtime.library) if isinstance(answers, IssuingStudy) and answers.logo else None
     result = import_module(f"s4cast.models.{model}").run(answers, runtime)
     if logo:
         result.add("logo", "", logo, "the issuer's logo, as a data address")
-    import_module(f"s4cast.wording.{wording}").describe(result, answers)
+    getattr(import_module(f"s4cast.wording.{wording}"), describe)(result, answers)
     tell_checks(result)
     merge_notes(result)
     if not runtime.workers.is_local and not model.startswith(("seasonal", "scan", "outlook")):

@@ -90,7 +90,13 @@ def quoted(argument: object) -> str:
 def slug(title: str) -> str:
     """A short file name made from a title."""
     parts = [fold(part) for part in re.split(r"[\s_/–-]+", title)]
-    return "-".join(part for part in parts if part)[:48].strip("-") or "study"
+    name = "-".join(part for part in parts if part)[:48].strip("-") or "study"
+    return f"{name}-study" if is_reserved(name) else name
+
+
+def is_reserved(name: str) -> bool:
+    """Whether Windows takes this file name for a device's."""
+    return bool(re.fullmatch("(?i)con|prn|aux|nul|(com|lpt)[0-9¹²³]", name))
 
 
 def runs_of(years: Iterable[int]) -> str:

@@ -6,7 +6,7 @@ from s4cast._quantity import TEMPERATURE
 from s4cast.answers.base import Probabilities
 from s4cast.core.statistics.terciles import trailing_years
 from s4cast.forecasts.calibration import calibrate
-from s4cast.forecasts.coming import coming_numbers
+from s4cast.forecasts.distributions import coming_numbers
 from s4cast.forecasts.hindcast import Hindcast, by_target
 
 YEARS = 38

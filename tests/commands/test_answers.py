@@ -10,8 +10,8 @@ from support import EXAMPLES
 from s4cast import InputError
 from s4cast._months import Season, parse_season
 from s4cast._study import prepare
-from s4cast.answers.boxes import box
 from s4cast.answers.files import tables_of, to_toml
+from s4cast.answers.places import box
 from s4cast.answers.validation import validate
 
 

@@ -18,7 +18,7 @@ from support import command, study_files, world
 import s4cast
 from s4cast.results.folder import staging
 from s4cast.results.folder import writing as folder
-from s4cast.results.labelled import Result
+from s4cast.results.summary import Result
 
 OUT = Path("out")
 FIRST_RELEASE = Path(__file__).parents[1] / "format_1"

@@ -15,7 +15,7 @@ from support import command, study_files
 
 import s4cast
 from s4cast.cli import console
-from s4cast.plotting.fonts import families_for
+from s4cast.plotting.page import families_for
 from s4cast.results.exports.text import cpt_text, csv_text
 
 ROOT = Path(__file__).parents[2]

@@ -166,7 +166,7 @@ def test_the_wizard_asks_which_variable():
 
 @pytest.mark.parametrize("task", ["mca", "scan", "cca", "lim", "memory", "correction", "outlook"])
 def test_the_defaults_alone_make_a_study_that_runs(task, monkeypatch, smaller_studies):
-    monkeypatch.setattr("s4cast.cli.interactive.draw_folder", lambda folder: None)
+    monkeypatch.setattr("s4cast.cli.running.draw_folder", lambda folder: None)
     done = command(typed=task + "\n" * 40)
     assert (done.status, "  ! " in done.out) == (0, False)
     assert s4cast.open_results(next(Path("results").iterdir())).attrs["model"] == task
@@ -185,7 +185,7 @@ def test_the_defaults_alone_make_a_study_that_runs(task, monkeypatch, smaller_st
     ],
 )
 def test_starting_from_saved_answers_changes_nothing_by_itself(name, real_data, monkeypatch):
-    monkeypatch.setattr("s4cast.cli.interactive.run_study", lambda *given: Path())
+    monkeypatch.setattr("s4cast.cli.running.run_study", lambda *given: Path())
     assert command("--from", EXAMPLES / f"{name}.toml", "--data-dir", real_data, typed="run\nagain\nn\n").status == 0
     again, original = prepare("again.toml")[0].model_dump(), prepare(EXAMPLES / f"{name}.toml")[0].model_dump()
     if "target" in original and not original["target"]["name"]:

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from support import fields
 
 from s4cast.core.statistics import eofs
-from s4cast.core.statistics.anomalies import monthly_climatology, yearly_anomalies
+from s4cast.core.statistics.trend import monthly_climatology, yearly_anomalies
 
 
 @given(st.integers(0, 10_000), st.booleans(), st.sampled_from([0, 0.1]), st.integers(0, 14))

@@ -3,8 +3,7 @@ import pytest
 from support import fields
 
 from s4cast.core.correction import break_even
-from s4cast.core.correction.inner import inner_hindcasts
-from s4cast.core.correction.methods import Truncation, correct, leave_one_out
+from s4cast.core.correction.methods import Truncation, correct, inner_hindcasts, leave_one_out
 
 
 def dense(x, y, new, eofs, modes):

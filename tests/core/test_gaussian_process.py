@@ -6,7 +6,7 @@ from scipy import stats
 
 from s4cast.core.outlook.covariances import normalised
 from s4cast.core.outlook.gaussian_process import SIGNAL_RATIOS, Posterior, least_squares, mix
-from s4cast.core.outlook.normal_scores import score_scale
+from s4cast.core.outlook.site_forecast import score_scale
 from s4cast.core.statistics.distribution import broken_line
 
 

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 
 from s4cast.core.lim import diagnostics as lim_diagnostics
 from s4cast.core.lim import fitting as lim
+from s4cast.core.lim import fitting as lim_operators
 from s4cast.core.lim import forecast as lim_forecast
-from s4cast.core.lim import operators as lim_operators
-from s4cast.core.monthly.runs import block_folds, past_folds
+from s4cast.core.monthly import block_folds, past_folds
 
 MONTHS = np.arange(12 * 4000)
 ALWAYS = np.ones(MONTHS.size, bool)

@@ -5,14 +5,12 @@ import pytest
 from scipy.stats import pearsonr
 from support import red_noise
 
+from s4cast.core import monthly
 from s4cast.core.lim import diagnostics as lim_diagnostics
+from s4cast.core.lim import fitting as lim_operators
 from s4cast.core.lim import forecast as lim_forecast
-from s4cast.core.lim import operators as lim_operators
-from s4cast.core.lim.quadratic import fit_quadratic_lim
-from s4cast.core.memory.memorization import fit_memory
-from s4cast.core.memory.orders import forecasts_by_order
-from s4cast.core.memory.system import fit_system
-from s4cast.core.monthly import monthly_scores
+from s4cast.core.lim.forecast import fit_quadratic_lim
+from s4cast.core.memory import fit_memory, fit_system, forecasts_by_order
 from s4cast.core.statistics import scores
 
 CROSS_TERM = np.array([[0, 1]])
@@ -114,8 +112,8 @@ def test_every_order_at_once_equals_each_alone(order):
 def test_cumulative_scores_equal_a_plain_loop():
     forecast, observed = np.random.default_rng(0).standard_normal((2, 4, 7))
     forecast[3] = 0.3
-    correlation, mape = monthly_scores.cumulative_scores(forecast, observed)
-    pooled = monthly_scores.pooled_correlation(forecast, observed)
+    correlation, mape = monthly.cumulative_scores(forecast, observed)
+    pooled = monthly.pooled_correlation(forecast, observed)
     for leads in range(3, 8):
         f, o = forecast[:, :leads], observed[:, :leads]
         assert correlation[:3, leads - 1] == pytest.approx(pearsonr(f[:3], o[:3], axis=1).statistic)
@@ -128,9 +126,9 @@ def test_a_paired_interval_sees_a_gain_that_separate_intervals_hide():
     observed, error, extra = red_noise(np.random.default_rng(0), (250, 3), 0.8).T
     better = observed + error
     worse = 0.8 * observed + error + 0.05 * extra
-    alone = monthly_scores.correlation_interval(better, observed, seed=0)
+    alone = monthly.correlation_interval(better, observed, seed=0)
     assert alone == pytest.approx(scores.with_interval(scores.correlation, better, observed, 0.1, 0, block=24))
-    gain, lower, upper = monthly_scores.correlation_interval(better, observed, seed=0, rival=worse)
+    gain, lower, upper = monthly.correlation_interval(better, observed, seed=0, rival=worse)
     assert gain == pytest.approx(pearsonr(better, observed).statistic - pearsonr(worse, observed).statistic)
     assert 0 < lower < gain < upper
     assert upper - lower < (alone[2] - alone[1]) / 2

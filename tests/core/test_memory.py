@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 from support import red_noise
 
-from s4cast.core.memory import dynamics as quadratic_dynamics
-from s4cast.core.memory import system as quadratic
-from s4cast.core.memory.memorization import fit_memory, stepwise
+from s4cast.core import memory as quadratic
+from s4cast.core import memory as quadratic_dynamics
+from s4cast.core.memory import fit_memory, stepwise
 
 # Terms: x, y, z, x², y², z², xy, xz, yz.
 LORENZ = quadratic.QuadraticSystem(

@@ -9,7 +9,7 @@ from support import fields
 from s4cast.core.hindcast import Scheme, hindcast_weights
 from s4cast.core.mca import Mca, singular_values
 from s4cast.core.seasonal.cca import Cca
-from s4cast.core.seasonal.eigen import leading
+from s4cast.core.seasonal.time_space import leading
 
 pytestmark = pytest.mark.filterwarnings("ignore:::xeofs", "ignore:::xarray")
 

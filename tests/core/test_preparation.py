@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from s4cast.core.seasonal.filters import filter_matrix
-from s4cast.core.seasonal.preparation import Recipe, anomalies, products, products_in_turn
+from s4cast.core.seasonal.preparation import Recipe, anomalies, filter_matrix, products, products_in_turn
 
 
 def scipy_filter(values, kind, period, order):

@@ -3,8 +3,7 @@ import pandas as pd
 from hypothesis import given
 from hypothesis import strategies as st
 
-from s4cast.core.monthly.running_mean import backward_mean, forecast_mean, forecast_mean_variance
-from s4cast.core.monthly.runs import recent_months
+from s4cast.core.monthly import backward_mean, forecast_mean, forecast_mean_variance, recent_months
 
 SEEDS = st.integers(0, 10**6)
 LENGTHS = st.integers(1, 12)

@@ -7,9 +7,8 @@ from support import fields
 
 from s4cast.core.hindcast import Scheme
 from s4cast.core.mca import Mca
-from s4cast.core.seasonal.chance import Procedure, against_chance
+from s4cast.core.seasonal.chance import Procedure, Surrogates, against_chance, random_turns, turned_series
 from s4cast.core.seasonal.preparation import Recipe, products
-from s4cast.core.seasonal.surrogates import Surrogates, random_turns, turned_series
 from s4cast.core.significance import Test, discoveries, field_significance, permutation_test
 from s4cast.core.stationarity import Windows
 

@@ -12,8 +12,8 @@ from support import everything
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
+from s4cast.data.checks.faults import over_runs, quantiles
 from s4cast.data.checks.gauges import BreakError, checked
-from s4cast.data.checks.outliers import over_runs, quantiles
 from s4cast.data.sources.library import Library
 
 
@@ -189,7 +189,7 @@ def test_the_fast_forms_equal_the_obvious_ones(seed):
     ],
 )
 def test_great_floods_and_droughts_survive(real_data, name, place, months):
-    from s4cast.answers.boxes import box
+    from s4cast.answers.places import box
 
     source = Source(source=name)
     checks = checked(Library(real_data).open(source), source, "", place and box(place), None).checks

@@ -18,7 +18,7 @@ from support import everything, grib_library, grid, opened
 from s4cast import InputError
 from s4cast._months import iso
 from s4cast.data import limits
-from s4cast.data.formats.dated_names import dates_in_names
+from s4cast.data.formats.dates import dates_in_names
 from s4cast.data.records import joining
 from s4cast.data.records.segment import days_in
 from s4cast.data.records.sites import cut
@@ -202,7 +202,7 @@ def test_a_failure_that_is_not_the_workbook_s_is_not_blamed_on_it(failure):
     book = xlwt.Workbook()
     book.add_sheet("Rain").write(0, 0, "date")
     book.save("old.xls")
-    with mock.patch("s4cast.data.formats.tables.workbooks._rows", side_effect=failure), pytest.raises(failure):
+    with mock.patch("s4cast.data.formats.tables.text._rows", side_effect=failure), pytest.raises(failure):
         opened("old.xls")
 
 

@@ -18,7 +18,7 @@ from s4cast.answers.predictand import Forecastable, Rule
 from s4cast.data.daily import record as daily_record
 from s4cast.data.daily.doubts import doubts_about_search
 from s4cast.data.daily.statistics import SPIN_UP, despite_gaps, margins
-from s4cast.data.kinds import recognised
+from s4cast.data.quantities import recognised
 from s4cast.data.records.seasons import Seasons, seasonal_values
 from s4cast.data.records.sites import cut
 from s4cast.data.sources.library import Library

@@ -13,8 +13,8 @@ from support import everything, opened, world
 
 from s4cast import InputError
 from s4cast._months import parse_season
-from s4cast.answers.boxes import Box
 from s4cast.answers.files import split_assignment, with_key
+from s4cast.answers.places import Box
 from s4cast.answers.validation import validate_table
 from s4cast.data.sources.library import Library
 

@@ -11,7 +11,7 @@ from outlook_worlds import FIRST, linked, rainfall
 from support import command, everything, mirror, months, opened
 
 from s4cast._months import from_iso, parse_season
-from s4cast.data.sources import freshness
+from s4cast.data.sources import library
 from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.units import quantity
 
@@ -37,7 +37,7 @@ def served(monkeypatch):
 
 
 def last_month_is(monkeypatch, month):
-    monkeypatch.setattr(freshness, "last_complete_month", lambda: from_iso(month))
+    monkeypatch.setattr("s4cast.data.sources.library.last_complete_month", lambda: from_iso(month))
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def last_month_is(monkeypatch, month):
 def test_a_newer_month_is_wanted_only_if_it_is_over_and_would_be_used(monkeypatch, year, lead, wanted):
     last_month_is(monkeypatch, "2026-04")
     sst = SimpleNamespace(steps=[from_iso("2026-01")])
-    assert freshness.newer_month(sst, parse_season("JAS"), year, lead) == (wanted and from_iso(wanted))
+    assert library.newer_month(sst, parse_season("JAS"), year, lead) == (wanted and from_iso(wanted))
 
 
 def test_a_run_names_the_month_that_it_needs_and_download_fetches_it(served, monkeypatch):

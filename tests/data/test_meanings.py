@@ -15,9 +15,8 @@ from s4cast import InputError
 from s4cast.data import units
 from s4cast.data.records.sites import cut
 from s4cast.data.sources.library import Library
-from s4cast.wizard.prompts import Prompter, TerminalPrompter
 from s4cast.wizard.questions import ask_source
-from s4cast.wizard.session import Session
+from s4cast.wizard.session import Prompter, Session, TerminalPrompter
 
 _random = np.random.default_rng(2)
 DAYS = pd.date_range("1991-01-01", "1993-12-31")

@@ -7,7 +7,7 @@ from support import everything, grid, months, opened
 
 from s4cast import InputError
 from s4cast._months import iso, parse_season
-from s4cast.answers.boxes import box
+from s4cast.answers.places import box
 from s4cast.data.formats.gridded_values import GriddedSegment
 from s4cast.data.records.seasons import Seasons, available_years, seasonal_values
 from s4cast.data.records.sites import cut

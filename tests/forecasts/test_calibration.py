@@ -9,12 +9,12 @@ from scipy import stats
 from s4cast._quantity import KINDS
 from s4cast.answers.base import Probabilities
 from s4cast.core.statistics.distribution import Distribution
-from s4cast.core.statistics.means import means_as_known
+from s4cast.core.statistics.gaps import means_as_known
 from s4cast.core.statistics.terciles import other_years, ranked_years, terciles_of, trailing_years
 from s4cast.forecasts.calibration import calibrate
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.forecasts.issue import issue
-from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
+from s4cast.forecasts.skill import Scoring, verify, verify_each
 
 SITES = 4000
 

@@ -13,7 +13,7 @@ from region_files import geojson
 import s4cast
 from s4cast import _drawing
 from s4cast.answers.validation import validate
-from s4cast.results.judgement import method_numbers
+from s4cast.results.issued import method_numbers
 
 GIVEN = [0.45, 0.35, 0.2]
 WHOLE = {"probabilities": [45, 35, 20], "reason": "Agreed at the <forum>"}

@@ -32,9 +32,8 @@ from s4cast.bulletin import places, reasons
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.page import render_bulletin
-from s4cast.plotting.issued.probabilities import tercile_figure
-from s4cast.plotting.issued.terciles import TercileWords
-from s4cast.plotting.maps.boundaries import Boundaries
+from s4cast.plotting.issued.terciles import TercileWords, tercile_figure
+from s4cast.plotting.maps.outlines import Boundaries
 from s4cast.plotting.style import RC
 from s4cast.results.issued import issued_outlooks
 from s4cast.wording.notes import told_once

@@ -16,12 +16,11 @@ from s4cast._quantity import RAIN
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.places import places_of
 from s4cast.core.statistics import scores
-from s4cast.forecasts.scoring.grades import grades
-from s4cast.forecasts.scoring.issued import _against
+from s4cast.forecasts.skill import grades
+from s4cast.forecasts.verification import _against
 from s4cast.plotting.issued.terciles import lean_colours
 from s4cast.results.issued import issued_outlooks
-from s4cast.results.lean import lean
-from s4cast.results.verdict import GRADES
+from s4cast.results.verdict import GRADES, lean
 
 TIED = [0.56, 0.11, 0.33]
 

@@ -14,7 +14,7 @@ from support import command
 import s4cast
 from s4cast import _drawing
 from s4cast.answers.validation import further_outlooks, validate
-from s4cast.data.records.memory import Memory
+from s4cast.data.records.record import Memory
 
 MAIN = 'model = "outlook"\npredictand = { source = "rain.nc", season = "JAS" }\npredictor = { source = "sst.nc" }\n'
 ASO = '[[also]]\nseason = "ASO"\n'
@@ -150,6 +150,7 @@ def test_other_seasons_are_issued_in_an_updates_month():
         ({"seasn": "ASO"}, "number 2: Unknown key seasn.*season"),
         ({"lead": 40}, "number 2: predictor.lead should be"),
         ({"name": "../x"}, "cannot name a folder"),
+        ({"name": "Con"}, "cannot name a folder"),
         ({"name": "aso"}, "two outlooks are named"),
     ],
 )

@@ -21,7 +21,7 @@ from s4cast import _drawing
 from s4cast.answers.trigger import parse_event
 from s4cast.answers.validation import validate
 from s4cast.bulletin.page import render_bulletin
-from s4cast.core.statistics.events import acting_chances, raised_chance, share_limit, spi_limit
+from s4cast.core.statistics.terciles import acting_chances, raised_chance, share_limit, spi_limit
 from s4cast.results.issued import issued_outlooks
 from s4cast.results.trigger import Decision, trigger_of
 

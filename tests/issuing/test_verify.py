@@ -15,7 +15,7 @@ from region_files import geojson
 from support import answers, command, grid, world
 
 import s4cast
-from s4cast.forecasts.scoring.zones import zone_sites
+from s4cast.forecasts.verification import zone_sites
 from s4cast.results.issued import issued_outlooks
 from s4cast.results.migration import migrated
 

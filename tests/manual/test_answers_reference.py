@@ -7,9 +7,9 @@ import pytest
 from manual_pages import names, rows, section
 from pydantic import BaseModel
 
-from s4cast.answers.also import ELSEWHERE
 from s4cast.answers.base import Source
-from s4cast.answers.boxes import Box
+from s4cast.answers.outlook import ELSEWHERE
+from s4cast.answers.places import Box
 from s4cast.answers.predictand import Rule
 from s4cast.answers.validation import MODELS
 

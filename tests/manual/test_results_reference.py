@@ -15,7 +15,7 @@ from support import answers, grid, red_noise, world
 import s4cast
 from s4cast import _study
 from s4cast.models.scan import calendar
-from s4cast.results.exports import forecast_file
+from s4cast.results.exports import issued
 
 LOGO = {"logo": "logo.svg"}
 
@@ -151,4 +151,4 @@ def test_the_variables_are_those_listed(studies, monkeypatch, short_orbit):
 
 def test_the_variables_of_the_forecast_file_are_those_listed():
     promised = {name for row in rows(section("results.md", "`forecast.nc`")) for name in names(row[0])}
-    assert promised == {*forecast_file._FIELDS, "probability_over_500", "probability_under_500"}
+    assert promised == {*issued._FIELDS, "probability_over_500", "probability_under_500"}

@@ -9,7 +9,7 @@ from outlook_worlds import linked, outlook, rainfall
 from support import command
 
 import s4cast
-from s4cast.core.statistics.search import p_after_search
+from s4cast.core.statistics.scores import p_after_search
 from s4cast.models.scan import calendar
 
 ANSWERS = """model = "outlook"

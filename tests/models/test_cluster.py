@@ -13,8 +13,7 @@ from outlook_worlds import linked, rainfall
 from support import command, study_files
 
 import s4cast
-from s4cast.models import cluster, tiles
-from s4cast.models.outlook import hindcasts
+from s4cast.models import cluster
 
 pytestmark = pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 
@@ -29,7 +28,7 @@ def workers():
 
 @pytest.fixture
 def local(monkeypatch):
-    monkeypatch.setattr(tiles, "TILE_VALUES", 1)
+    monkeypatch.setattr("s4cast.models.runtime.TILE_VALUES", 1)
     return s4cast.run(study_files())
 
 
@@ -61,7 +60,7 @@ def test_without_dask_only_the_scheduler_option_is_refused(monkeypatch):
 
 
 def test_an_outlook_on_a_cluster_gives_the_same_numbers(workers, monkeypatch):
-    monkeypatch.setattr(hindcasts, "_SAMPLE_SITES", 10)
+    monkeypatch.setattr("s4cast.models.outlook.hindcast._SAMPLE_SITES", 10)
     sst, scores = linked(0, 21)
     answers = {"model": "outlook", "predictand": {"source": rainfall(scores), "season": "JAS"}}
     answers["predictor"] = {"source": sst}

@@ -11,7 +11,7 @@ from s4cast.core.correction.methods import Truncation, correct
 from s4cast.core.statistics.terciles import other_years
 from s4cast.forecasts import calibration
 from s4cast.forecasts.hindcast import by_target
-from s4cast.models.correction import nesting, study
+from s4cast.models.correction import study, validation
 
 YEARS = 17
 EOFS = 3
@@ -44,7 +44,7 @@ def calibrated(monkeypatch):
     kept = []
 
     def keep(*given, **named):
-        kept.append(nesting.calibrate_nested(*given, **named))
+        kept.append(validation.calibrate_nested(*given, **named))
         return kept[-1]
 
     def calibrations(truth, models):

@@ -9,7 +9,7 @@ from support import grid, summary
 
 import s4cast
 from s4cast.models.correction import study
-from s4cast.models.correction.nesting import calibrate_nested
+from s4cast.models.correction.validation import calibrate_nested
 
 GRIDPOINT = {"method": "gridpoint"}
 

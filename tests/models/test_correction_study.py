@@ -6,9 +6,8 @@ import xarray as xr
 from support import grid, summary
 
 import s4cast
-from s4cast.cli.demos import DEMOS
-from s4cast.data.records.regrid import regrid
-from s4cast.data.records.sites import Sites
+from s4cast.cli.running import DEMOS
+from s4cast.data.records.sites import Sites, regrid
 
 YEARS = np.arange(1999, 2012)
 QUICK = {"eofs": 2, "modes": 2, "simulations": 0}

@@ -4,7 +4,7 @@ import xarray as xr
 from support import everything, grid, months, opened, red_noise, summary
 
 import s4cast
-from s4cast.cli.demos import DEMOS
+from s4cast.cli.running import DEMOS
 
 QUICK = {"simulation_years": 0, "leads": 12, "members": 50}
 

@@ -13,7 +13,7 @@ from support import grid, months, red_noise, summary
 import s4cast
 from s4cast._months import spoken
 from s4cast.answers.monthly import LimAnswers
-from s4cast.plotting.memory.figures import drawings
+from s4cast.plotting.memory import drawings
 from s4cast.wording.memory import equations
 
 LIM = {"variant": "stationary", "simulation_years": 0, "leads": 6, "members": 200}

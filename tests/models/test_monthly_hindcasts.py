@@ -9,10 +9,10 @@ import xarray as xr
 from support import grid, months, red_noise, summary
 
 import s4cast
-from s4cast.plotting.lim import modes as lim_modes
-from s4cast.plotting.lim import probabilities as lim_probabilities
-from s4cast.plotting.memory import skill as memory_skill
-from s4cast.plotting.monthly import skill as monthly_skill
+from s4cast.plotting import memory as memory_skill
+from s4cast.plotting import monthly as monthly_skill
+from s4cast.plotting.lim import diagnostics as lim_modes
+from s4cast.plotting.lim import figures as lim_probabilities
 from s4cast.wizard.monthly import LIM_STEPS
 
 QUICK = {"variant": "stationary", "simulation_years": 0, "leads": 6, "members": 200}

@@ -9,7 +9,6 @@ from outlook_worlds import FIRST, linked, monthly, ocean, outlook, rainfall
 from support import summary
 
 import s4cast
-from s4cast.models.outlook import hindcasts
 
 COMING = FIRST + 45
 FIXED = {
@@ -269,10 +268,10 @@ def test_stations_and_single_series(layout, unrendered):
 def test_sampling_bands_and_a_fine_sst_grid_do_not_change_the_forecast(monkeypatch):
     sst, scores = linked(11, 21)
     every_site = outlook(sst, rainfall(scores))
-    monkeypatch.setattr(hindcasts, "_SAMPLE_SITES", 10)
+    monkeypatch.setattr("s4cast.models.outlook.hindcast._SAMPLE_SITES", 10)
     whole = outlook(sst, rainfall(scores))
     assert abs(whole.forecast_probability - every_site.forecast_probability).mean() < 0.06
-    monkeypatch.setattr(hindcasts, "TILE_VALUES", 1)
+    monkeypatch.setattr("s4cast.models.outlook.hindcast.TILE_VALUES", 1)
     xr.testing.assert_allclose(outlook(sst, rainfall(scores)), whole, atol=1e-9)
     coarse = sst.sel(lat=slice(-10, 10), lon=slice(180, 280))
     coarse = coarse.assign_coords(lat=[-2, 0, 2], lon=200 + 2 * np.arange(6))

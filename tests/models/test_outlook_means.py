@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from outlook_worlds import linked, outlook, rainfall
 
-from s4cast.core.statistics.means import thinning_variance
+from s4cast.core.statistics.gaps import thinning_variance
 
 
 def width(result):

@@ -17,8 +17,7 @@ from support import command, grid, red_noise, summary
 
 import s4cast
 from s4cast.core.outlook.gaussian_process import average, least_squares
-from s4cast.core.statistics.gaps import fill_gaps
-from s4cast.core.statistics.means import fit_offsets
+from s4cast.core.statistics.gaps import fill_gaps, fit_offsets
 
 
 def verdict(result):

@@ -4,9 +4,8 @@ import xarray as xr
 from support import answers, grid, red_noise, summary, world
 
 import s4cast
-from s4cast.cli.demos import DEMOS
+from s4cast.cli.running import DEMOS
 from s4cast.data.sources.demo import LINK_YEARS
-from s4cast.models import tiles
 
 PREPARED = {"standardize": True, "detrend": True, "filter": {"kind": "high-pass", "period": 7}}
 FIXED = {
@@ -246,7 +245,7 @@ def test_tiles_do_not_change_the_numbers(monkeypatch):
     sst, rain = world()
     sst[:, 1] = np.nan
     whole = s4cast.run(answers(sst, rain, predictand=PREPARED))
-    monkeypatch.setattr(tiles, "TILE_VALUES", 1)
+    monkeypatch.setattr("s4cast.models.runtime.TILE_VALUES", 1)
     xr.testing.assert_allclose(s4cast.run(answers(sst, rain, predictand=PREPARED)), whole, atol=1e-8)
 
 

@@ -7,7 +7,7 @@ from support import answers, fields, world
 
 import s4cast
 from s4cast.core.forecast import first_trained_on
-from s4cast.core.seasonal.surrogates import Surrogates, random_turns
+from s4cast.core.seasonal.chance import Surrogates, random_turns
 
 
 def test_no_forecast_trains_on_over_300_years_or_loses_any_before_then():

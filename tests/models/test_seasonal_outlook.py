@@ -11,7 +11,7 @@ from support import answers, everything, grid, opened, summary, world
 
 import s4cast
 from s4cast.answers.validation import validate
-from s4cast.models.seasonal.choice import choose
+from s4cast.models.seasonal.coming import choose
 
 HIGH_PASS = {"detrend": True, "filter": {"kind": "high-pass", "period": 7}}
 

@@ -21,10 +21,9 @@ from shapely.geometry import mapping
 from support import command, mirror
 
 from s4cast._errors import AmbiguousError, InputError
-from s4cast.data.regions import packing, screening
 from s4cast.data.regions.countries import region_of_countries
-from s4cast.data.regions.geometry import crossings
 from s4cast.data.regions.own import region_of_file
+from s4cast.data.regions.region import crossings
 
 SQUARES = [shapely.box(x, 9, x + 2, 11) for x in (0, 2, 14)]
 NAMES = ["Ségou", "Mopti", "Gao"]
@@ -270,13 +269,13 @@ def test_a_projection_that_names_no_file_is_read(crs):
 
 @pytest.mark.parametrize(("file", "driver"), [("a.json", "GeoJSON"), ("a.gpkg", "GPKG"), ("a.shp", "ESRI Shapefile")])
 def test_too_many_vertices_are_refused(monkeypatch, file, driver):
-    monkeypatch.setattr(screening, "MOST_VERTICES", 100)
+    monkeypatch.setattr("s4cast.data.regions.layers.MOST_VERTICES", 100)
     with pytest.raises(InputError, match=rf"{file} has about \d+ vertices; the limit is 100"):
         read(write(file, driver, [shapely.Point(0, 0).buffer(1, quad_segs=30)], ["Round"]))
 
 
 def test_a_zip_is_refused_by_what_it_would_unpack_to(monkeypatch):
-    monkeypatch.setattr(packing, "_MOST_MEGABYTES_OF_TEXT", 1)
+    monkeypatch.setattr("s4cast.data.regions.layers._MOST_MEGABYTES_OF_TEXT", 1)
     Path("a.geojson").write_text(" " * 2_000_000)
     with pytest.raises(InputError, match=r"a\.zip holds 2 MB"):
         read(packed("a.zip", "a.geojson"))

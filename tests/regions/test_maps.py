@@ -13,8 +13,7 @@ from matplotlib.text import Text
 from shapely.geometry import mapping
 
 from s4cast._quantity import RAIN
-from s4cast.plotting.issued.probabilities import tercile_bars, tercile_figure
-from s4cast.plotting.issued.terciles import TercileWords
+from s4cast.plotting.issued.terciles import TercileWords, tercile_bars, tercile_figure
 from s4cast.plotting.style import NO_DATA, SEA
 from s4cast.results.issued import Issued
 

@@ -19,8 +19,8 @@ from shapely.geometry import mapping
 from s4cast._atlas import towns
 from s4cast._errors import InputError
 from s4cast.data.records.sites import Sites, cut
-from s4cast.data.regions import country_names
-from s4cast.data.regions.geometry import cell_shares, equal_area
+from s4cast.data.regions import countries
+from s4cast.data.regions.region import cell_shares, equal_area
 from s4cast.data.sources.library import Library
 
 GLOBE = Sites(np.arange(88.75, -90, -2.5), np.arange(1.25, 360, 2.5))
@@ -64,9 +64,9 @@ def test_countries_are_known_by_name_or_code(typed, codes):
 def test_no_name_in_any_language_leads_to_another_country():
     for language in ("en", "fr", "es", "pt"):
         for code, name in Locale(language).territories.items():
-            if code in country_names.shapes_by_code():
-                assert country_names.codes_in(name) == [code], name
-                assert country_names.codes_in(code) == [code]
+            if code in countries.shapes_by_code():
+                assert countries.codes_in(name) == [code], name
+                assert countries.codes_in(code) == [code]
 
 
 @pytest.mark.parametrize(
@@ -91,9 +91,9 @@ def test_the_weights_add_up_to_the_countrys_area(country, official):
 def test_every_iso_3166_name_has_an_outline_of_its_own():
     for country in pycountry.countries:
         for _, name in [pair for pair in country if pair[0] != "flag"]:
-            assert country_names.codes_in(name) == [country.alpha_2], name
-        assert country.alpha_2 in {*country_names.shapes_by_code(), *country_names.PARTS}
-    for code in (*country_names.PARTS, "BV", "GI", "TV", "UM"):
+            assert countries.codes_in(name) == [country.alpha_2], name
+        assert country.alpha_2 in {*countries.shapes_by_code(), *countries.PARTS}
+    for code in (*countries.PARTS, "BV", "GI", "TV", "UM"):
         assert region(code).shape.area > 0, code
 
 

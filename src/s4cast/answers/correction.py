@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from s4cast._months import NAMES, month_of_name
-from s4cast.answers.base import OneOrSeveral, Probabilities, SeasonName, Source, Table, Years
-from s4cast.answers.issuing import IssuingStudy
-from s4cast.answers.regions import RegionalSource
+from s4cast.answers.base import IssuingStudy, OneOrSeveral, Probabilities, SeasonName, Source, Table, Years
+from s4cast.answers.places import RegionalSource
 
 
 class Hindcasts(Source):

@@ -1,13 +1,15 @@
-"""Answer files: TOML as people edit it, and `--set` overrides."""
+"""Answers as they are given: TOML as people edit it, `--set` overrides, and Python's mappings."""
 
 import copy
 import logging
+import os
 import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tomlkit
 
 from s4cast._errors import InputError
@@ -21,6 +23,7 @@ _DEEPEST = 20
 # Enough for the longest seeds that people use.
 _LONGEST_NUMBER_BITS = 256
 _BOOLEAN = re.compile(r"(?m)^(\s*[\w.]+\s*=\s*)(True|False|TRUE|FALSE)(?=\s*(?:#.*)?$)")
+IN_MEMORY = "memory:"
 
 
 def read_tables(path: Path) -> dict[str, Any]:
@@ -186,3 +189,33 @@ def inline(value: Any) -> Any:
         table.update({key: inline(item) for key, item in value.items()})
         return table
     return value
+
+
+def plain_answers(value: Any, arrays: dict[str, Any], key: str = "") -> Any:
+    """Each xarray or pandas source is set aside in `arrays`, and its name there takes its place."""
+    is_source = key.lower().endswith((".source", ".forecast"))
+    is_labelled = hasattr(value, "dims") or hasattr(value, "to_csv")
+    if is_labelled and (is_source or getattr(value, "ndim", 2) > 1):
+        known = [name for name, array in arrays.items() if array is value]
+        name = known[0] if known else IN_MEMORY + key.removesuffix(".source")[1:]
+        arrays[name] = value
+        return name
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        if is_source and array.ndim:
+            raise InputError(f"{key[1:]} is an array without dates. Give a DataArray, a DataFrame or a Series.")
+        value = list(array) if array.ndim else _plain_scalar(array[()])
+    if isinstance(value, Mapping):
+        return {name: plain_answers(item, arrays, f"{key}.{name}") for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain_answers(item, arrays, f"{key}.{number}") for number, item in enumerate(value, 1)]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _plain_scalar(value: Any) -> Any:
+    if isinstance(value, np.floating):
+        # Through text, so that a single-precision 0.1 stays 0.1.
+        return float(str(value))
+    if isinstance(value, np.datetime64):
+        return str(value).partition("T")[0]
+    return value.item() if isinstance(value, np.generic) else value

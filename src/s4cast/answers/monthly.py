@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from s4cast.answers.base import AnyCase, OneOrSeveral, Study, Table, Years
-from s4cast.answers.boxes import Box
-from s4cast.answers.regions import BoxedSource
+from s4cast.answers.places import Box, BoxedSource
 
 Variant = Annotated[Literal["stationary", "seasonal-noise", "fixed-phase", "phase-averaged", "hybrid"], AnyCase]
 

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from s4cast._months import Season, parse_season
 from s4cast.answers.base import (
     AnyCase,
+    IssuingStudy,
     Level,
     OneOrSeveral,
     Probabilities,
@@ -15,10 +16,8 @@ from s4cast.answers.base import (
     Years,
     alpha,
 )
-from s4cast.answers.boxes import Box
-from s4cast.answers.issuing import IssuingStudy
+from s4cast.answers.places import Box, BoxedSource, RegionalSource
 from s4cast.answers.predictand import Forecastable
-from s4cast.answers.regions import BoxedSource, RegionalSource
 
 
 class Filter(Table):

@@ -6,12 +6,11 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from s4cast._errors import InputError, listing, suggestion
-from s4cast.answers.also import folder_name, own_tables
 from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.answers.files import tables_of
 from s4cast.answers.monthly import LimAnswers, MemoryAnswers
-from s4cast.answers.outlook import OutlookAnswers, OutlookPredictand
+from s4cast.answers.outlook import OutlookAnswers, OutlookPredictand, folder_name, own_tables
 from s4cast.answers.seasonal import SeasonalAnswers
 
 MODELS: dict[str, type[Study]] = {

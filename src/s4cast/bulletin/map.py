@@ -8,12 +8,9 @@ import numpy as np
 from matplotlib.path import Path
 
 from s4cast.bulletin.expectation import Wording
-from s4cast.bulletin.naming import countries_of
-from s4cast.bulletin.places import cell_size, zones_of
-from s4cast.bulletin.towns import Gazetteer
-from s4cast.plotting.issued.probabilities import tercile_figure
-from s4cast.plotting.issued.terciles import TercileWords, outlook_view
-from s4cast.plotting.maps.labels import Labels
+from s4cast.bulletin.places import Gazetteer, cell_size, countries_of, zones_of
+from s4cast.plotting.issued.terciles import TercileWords, outlook_view, tercile_figure
+from s4cast.plotting.maps.outlines import Labels
 from s4cast.plotting.maps.views import MapView
 from s4cast.plotting.report import Picture
 

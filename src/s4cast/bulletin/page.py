@@ -1,22 +1,23 @@
-"""The bulletin's page: one file that needs no network."""
+"""The bulletin's page: one file that needs no network, with a round's outlooks in brief on its first sheet."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import jinja2
+import numpy as np
+from babel.numbers import get_decimal_symbol, get_group_symbol
 
+from s4cast._notation import percentages
 from s4cast._text import printable
-from s4cast.bulletin import days
-from s4cast.bulletin.expectation import Wording
-from s4cast.bulletin.judgement import judgement_notice
+from s4cast.bulletin import expectation
+from s4cast.bulletin.expectation import Category, Wording, calendar_of, chance_of_none, judgement_notice
 from s4cast.bulletin.language import Language
-from s4cast.bulletin.map import map_of
-from s4cast.bulletin.naming import subject_of
-from s4cast.bulletin.numbers import for_script
-from s4cast.bulletin.places import Place, cell_step, places_of
+from s4cast.bulletin.map import TercileMap, map_of
+from s4cast.bulletin.places import Place, cell_step, places_of, subject_of
 from s4cast.bulletin.reasons import track_record, why
-from s4cast.bulletin.round import glance_at
 from s4cast.bulletin.trigger import trigger_notice
-from s4cast.results.issued import Issued
+from s4cast.results.issued import Issued, is_adjusted
 
 BULLETIN = "bulletin.html"
 # Rows of the table, besides the region's, that one printed page has room for.
@@ -30,6 +31,86 @@ _TEMPLATES = jinja2.Environment(
     undefined=jinja2.StrictUndefined,
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+
+
+@dataclass(frozen=True)
+class Glance:
+    subject: str
+    headline: str
+    remarks: list[str]
+    tiles: list[Category]
+    palette: str
+
+
+def glance_at(wording: Wording, main: Wording) -> Glance:
+    _ = wording.language.gettext
+    issued = wording.issued
+    parts = [wording.heading, wording.period]
+    if wording.region.name != main.region.name:
+        parts.append(wording.region.name)
+    if issued.issue_month != main.issued.issue_month:
+        parts.append(_("As of {month}", month=wording.language.month(issued.issue_month)))
+    remarks = [wording.trust(wording.region.confidence)]
+    if is_adjusted(issued.data):
+        remarks.append(_("Adjusted by judgement."))
+    if trigger := trigger_notice(wording):
+        remarks.append(trigger.decision)
+    return Glance(" · ".join(parts), wording.headline(), remarks, wording.tiles(), wording.quantity.palette)
+
+
+def for_script(wording: Wording, places: list[Place], picture: TercileMap | None) -> dict[str, Any]:
+    language = wording.language
+    data = wording.issued.data
+    return {
+        "places": [_described(wording, place) for place in places],
+        "trust": {place.confidence: wording.trust(place.confidence) for place in places},
+        "levels": data["quantile"].values.tolist() if "quantile" in data.dims else [],
+        "digits": wording.digits,
+        "units": wording.units,
+        "calendar": calendar_of(wording, places),
+        "savedUnits": wording.quantity.units,
+        "decimal": get_decimal_symbol(language.locale),
+        "group": get_group_symbol(language.locale),
+        "percentSign": language.percent(0).removeprefix("0"),
+        "centre": picture.centre if picture else None,
+        "cell": picture.cell_size if picture else None,
+    }
+
+
+def _described(wording: Wording, place: Place) -> dict[str, Any]:
+    digits = wording.digits + 2
+    limits = list(zip(place.limits, np.cumsum(place.probability), strict=False))
+    usual_limits = list(zip(place.limits, np.cumsum(place.climatology), strict=False))
+    asked = list(zip(wording.amounts, 1 - place.exceedance, strict=True))
+    # A mean's chance of no date is that of its sites, and lies on no curve of its own.
+    if place.kind in ("station", "cell") or not wording.issued.has_several_sites:
+        last_day = wording.quantity.ceiling - 1
+        asked.append((last_day, 1 - place.none))
+        usual_limits.append((last_day, 1 - place.usual_none))
+    return ({"none": chance_of_none(wording, place)} if wording.quantity.never else {}) | {
+        "at": _rounded(np.array([place.lon, place.lat]), 3),
+        "percent": percentages(place.probability) if place.has_terciles else None,
+        "amounts": _rounded(np.array([place.expected, place.normal]), digits),
+        "interval": _rounded(place.interval, digits),
+        "forecast": _curve(place.quantiles, limits + asked, digits),
+        "usual": _curve(place.usual_quantiles, usual_limits, digits),
+        "confidence": place.confidence,
+    }
+
+
+def _curve(quantiles: np.ndarray, printed: list[tuple[float, float]], digits: int) -> dict | None:
+    """The quantiles, and each `printed` amount with its chance of that or less, so that the curve agrees with them."""
+    amounts = _rounded(quantiles, digits)
+    if not amounts:
+        return None
+    known = [(float(amount), float(level)) for amount, level in printed if np.isfinite(amount + level)]
+    # An amount far beyond the quantiles would only stretch the chart.
+    limits = [(round(amount, digits), round(level, 3)) for amount, level in known if 0.005 < level < 0.995]
+    return {"q": amounts, "limits": limits}
+
+
+def _rounded(values: np.ndarray, digits: int) -> list[float] | None:
+    return np.round(values, digits).tolist() if np.isfinite(values).all() else None
 
 
 def render_bulletin(issued: Issued, further: Sequence[Issued] = ()) -> str:
@@ -90,9 +171,9 @@ def _page(wording: Wording, places: list[Place], number: int) -> str:
         interval=language.percent(issued.interval / 100),
         judgement=judgement_notice(wording),
         trigger=trigger_notice(wording),
-        likely_date=days.likely_date(wording),
-        cautions=days.cautions(wording),
-        definition=days.definition(wording),
+        likely_date=expectation.likely_date(wording),
+        cautions=expectation.cautions(wording),
+        definition=expectation.definition(wording),
         why=why(wording),
         track_record=track_record(wording),
         rpss=_rpss(issued, language),

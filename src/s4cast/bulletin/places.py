@@ -1,20 +1,40 @@
-"""The places that a reader can choose: the whole region, its zones, and its stations or grid cells."""
+"""The places that a reader can choose, and their names: the region, its zones, and its stations or cells."""
 
+import json
 import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+import shapely
 import xarray as xr
 
+from s4cast._atlas import Town, towns
+from s4cast._quantity import N_
 from s4cast._text import fold, printable
+from s4cast.answers.places import latitude_label, longitude_label
 from s4cast.bulletin.language import Language
-from s4cast.bulletin.naming import countries_of, gazetteer_of, region_name, site_name
-from s4cast.results.issued import Issued
-from s4cast.results.stations import station_labels
+from s4cast.plotting.issued.terciles import outlook_view
+from s4cast.plotting.maps.views import MapView
+from s4cast.results.issued import Issued, station_labels
 from s4cast.results.summary import Confidence
 from s4cast.results.verdict import GRADES
 
+_KM_A_DEGREE = 111.2
+# Degrees by which a port may miss the region's simplified coast.
+_COAST = 0.03
+_NAMED_BOXES = (
+    N_("Guinea coast"),
+    N_("East Africa"),
+    N_("southern Africa"),
+    N_("India"),
+    N_("Indonesia"),
+    N_("eastern Australia"),
+)
+# A place is "near" a town within the first distance, and is not named by one beyond the second.
+_NEAR_KM = 50
+_FAR_KM = 600
+_TOWNS_IN_A_SUBJECT = 3
 # A finer grid is thinned to about this many cells, which keeps the page to about a megabyte.
 MOST_CELLS = 1500
 Kind = Literal["region", "zone", "station", "cell"]
@@ -37,6 +57,115 @@ _WHERE_ABSENT: dict[str, Any] = {
     "usual_none": np.nan,
 } | dict.fromkeys(("quantiles", "usual_quantiles", "exceedance"), np.empty(0))
 _MOST_TOWNS_SEARCHED = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Gazetteer:
+    """Some towns, the largest first, and the `lon` and `lat` (town) of each."""
+
+    towns: list[Town]
+    lon: np.ndarray
+    lat: np.ndarray
+
+    @classmethod
+    def of(cls, chosen: list[Town]) -> "Gazetteer":
+        return cls(chosen, np.array([town.lon for town in chosen]), np.array([town.lat for town in chosen]))
+
+    @classmethod
+    def on(cls, view: MapView) -> "Gazetteer":
+        """Those in the map's region. Without one, those on its grid or among its stations."""
+        world = cls.of(list(towns()))
+        x = view.east_of_centre(world.lon)
+        is_kept = (abs(x) < view.half_width) & (world.lat > view.south) & (world.lat < view.north)
+        if view.region is not None:
+            area = shapely.GeometryCollection([polygon for zone in view.region.zones.values() for polygon in zone])
+            is_kept[is_kept] = shapely.dwithin(area, shapely.points(world.lon, world.lat)[is_kept], _COAST)
+        elif not view.is_grid:
+            stations = np.column_stack([view.east_of_centre(view.lon), view.lat])
+            area = shapely.multipoints(stations[np.isfinite(stations).all(axis=1)]).convex_hull
+            is_kept &= shapely.dwithin(area, shapely.points(x, world.lat), _COAST)
+        return cls.of([world.towns[row] for row in np.flatnonzero(is_kept)])
+
+    def nearest(self, lon: float, lat: float) -> tuple[str, float]:
+        """Its name, and its distance in km. That is infinite if there is no town."""
+        if not self.towns:
+            return "", np.inf
+        km = _KM_A_DEGREE * np.hypot(self._east_of(lon) * np.cos(np.radians(lat)), self.lat - lat)
+        return self.towns[km.argmin()].name, float(km.min())
+
+    def within(self, lon: float, lat: float, width: float, height: float) -> list[str]:
+        """The names of those in a cell, from its centre and its size in degrees."""
+        is_inside = (abs(self._east_of(lon)) <= width / 2) & (abs(self.lat - lat) <= height / 2)
+        return [self.towns[row].name for row in np.flatnonzero(is_inside)]
+
+    def _east_of(self, lon: float) -> np.ndarray:
+        return (self.lon - lon + 180) % 360 - 180
+
+
+def gazetteer_of(issued: Issued) -> Gazetteer:
+    view = outlook_view(issued)
+    return Gazetteer.on(view) if isinstance(view, MapView) else Gazetteer.of([])
+
+
+def countries_of(issued: Issued, language: Language) -> dict[str, str]:
+    """The region's countries in the bulletin's language, by their saved names."""
+    features = json.loads(issued.data.attrs.get("region_geojson", "{}")).get("features", [])
+    countries = [feature["properties"] for feature in features if "iso" in feature["properties"]]
+    return {each["name"]: language.locale.territories.get(each["iso"], each["name"]) for each in countries}
+
+
+def region_name(issued: Issued, language: Language) -> str:
+    _ = language.gettext
+    name = issued.region
+    countries = countries_of(issued, language)
+    # An index box is a part of the countries, and has a name of its own.
+    if countries and all(country in name for country in countries):
+        return language.listing(list(countries.values()))
+    if name == "the series":
+        return printable(issued.source["source"].partition(".")[0])
+    if name in ("all points", "all stations") or issued.summary.get("region_is_unnamed"):
+        return _("Whole area")
+    if _is_coordinates(name):
+        return language.coordinates(name)
+    if issued.summary.get("region_is_own"):
+        return language.country(printable(name))
+    return _(name) if name in _NAMED_BOXES else printable(name)
+
+
+def subject_of(issued: Issued, language: Language) -> str:
+    """The line under the heading. An area without a name is told by its largest towns."""
+    if title := issued.answers.get("title"):
+        return printable(title)
+    name = region_name(issued, language)
+    is_unnamed = name == language.gettext("Whole area") or _is_coordinates(issued.region)
+    largest = gazetteer_of(issued).towns[:_TOWNS_IN_A_SUBJECT] if is_unnamed and not issued.index_box else []
+    if not largest:
+        return name
+    subject = language.gettext(
+        "The area that includes {towns}", towns=language.listing([each.name for each in largest])
+    )
+    return f"{subject} ({name})" if _is_coordinates(issued.region) else subject
+
+
+def _is_coordinates(name: str) -> bool:
+    return bool(re.fullmatch(r"[\d.°NSEW–, ]+", name)) and "°" in name
+
+
+def site_name(station: str, lat: float, lon: float, inside: list[str], towns: Gazetteer, language: Language) -> str:
+    """A cell is named by the largest town `inside` it, or else the nearest. So is a station with only a number."""
+    _ = language.gettext
+    if np.isnan(lat + lon) or (station and not station.isdigit()):
+        return station
+    where = language.coordinates(f"{latitude_label(round(lat, 3))}, {longitude_label(round(lon, 3))}")
+    town, km = (inside[0], 0.0) if inside else towns.nearest(lon, lat)
+    if km <= _NEAR_KM:
+        name = _("Near {town}", town=town)
+    elif km <= _FAR_KM:
+        name = _("{distance} km from {town}", distance=language.number(round(km, -1)), town=town)
+    else:
+        name = ""
+    label = ": ".join(filter(None, [station, name]))
+    return f"{label} ({where})" if label else where
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from s4cast._drivers import CAUSES, ENSO, TREND
 from s4cast._months import from_iso
 from s4cast._quantity import N_
 from s4cast.bulletin.expectation import Wording
-from s4cast.results.lean import lean
+from s4cast.results.verdict import lean
 from s4cast.wording.issued.forecast import NOTABLE_DRIFT
 from s4cast.wording.outlook.reasons import notable_causes
 from s4cast.wording.outlook.study import STALE_YEARS

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from s4cast._numbers import given_decimals
+from s4cast._notation import given_decimals
 from s4cast.bulletin.expectation import Wording
-from s4cast.bulletin.naming import countries_of
+from s4cast.bulletin.places import countries_of
 from s4cast.results.trigger import Decision, IssuedTrigger, trigger_of
 
 _MOST_NAMED = 12

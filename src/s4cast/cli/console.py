@@ -1,28 +1,71 @@
-"""What the commands show: findings, progress bars, and one message for a mistake."""
+"""What the commands show: findings, progress bars, and one message and a status for a failure."""
 
 import codecs
 import glob
 import io
 import logging
 import os
+import platform
 import shutil
 import sys
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
 
+from s4cast._errors import InputError
 from s4cast._text import printable
-from s4cast.cli.failures import ending
+from s4cast._version import __version__
 from s4cast.results.summary import Summary
 
 if TYPE_CHECKING:
     from s4cast.models.runtime import Progress
 
+_LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib", "cartopy", "pydantic", "distributed")
+_ctrl_c_was_pressed = False
 _PLAIN = dict.fromkeys("–—−‑─━", "-") | dict.fromkeys("‘’′", "'") | dict.fromkeys("“”«»″", '"')
 _PLAIN |= {"×": "x", "·": ".", "±": "+/-", "≥": ">=", "≤": "<=", "≈": "~", "→": "->", "°": "deg", "²": "^2"}
 _PLAIN |= {"Σ": "sum ", "σ": "sigma", "τ": "tau", "α": "alpha", "ρ": "rho", "λ": "lambda", "θ": "theta"}
+
+
+def on_ctrl_c(*_: object) -> None:
+    """As Python's own handler, but remembered: a library that is being imported may turn it into any other error."""
+    global _ctrl_c_was_pressed
+    _ctrl_c_was_pressed = True
+    raise KeyboardInterrupt
+
+
+def ending(failure: BaseException) -> tuple[str | None, int]:
+    """The message, if there is to be one, and the exit status."""
+    if isinstance(failure, KeyboardInterrupt) or _ctrl_c_was_pressed:
+        return None, 130
+    if isinstance(failure, InputError):
+        return str(failure), 2
+    if isinstance(failure, MemoryError):
+        return "The machine ran out of memory. Close other programs, or use a smaller box or a coarser grid.", 2
+    if isinstance(failure, OSError):
+        where = f" ({failure.filename})" if failure.filename else ""
+        return f"{failure.strerror or failure}{where}. Check the path, its permissions and the free space.", 2
+    cause = " ".join(f"{type(failure).__name__}: {failure}".split())[:200]
+    message = f"s4cast failed in a way that it does not foresee ({cause})."
+    with suppress(OSError):
+        message += f" Please report it, with the file {_saved_traceback(failure)}"
+    return message, 1
+
+
+def _saved_traceback(failure: BaseException) -> str:
+    import tempfile
+    import traceback
+
+    lines = [f"s4cast {__version__}, Python {platform.python_version()}, {platform.platform()}"]
+    for name in _LIBRARIES:
+        if version := getattr(sys.modules.get(name), "__version__", None):
+            lines.append(f"{name} {version}")
+    lines += [f"Arguments: {sys.argv[1:]}", "", "".join(traceback.format_exception(failure))]
+    with tempfile.NamedTemporaryFile(prefix="s4cast-error-", suffix=".txt", delete=False) as file:
+        file.write("\n".join(lines).encode(errors="backslashreplace"))
+    return file.name
 
 
 def show(text: str = "", indent: str = "", error: bool = False, wrap: bool = True) -> None:

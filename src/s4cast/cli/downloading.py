@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 from s4cast._errors import InputError, listing
 from s4cast._text import count, slug
-from s4cast.answers.boxes import Box
-from s4cast.answers.regions import RegionalSource, is_region_file
+from s4cast.answers.places import Box, RegionalSource, is_region_file
 from s4cast.answers.validation import validate_table
 from s4cast.cli.console import bars, show, stages
 from s4cast.data.sources.catalogue import CATALOGUE, Entry, entry_of
@@ -17,7 +16,7 @@ from s4cast.data.sources.library import Library, data_folder
 
 if TYPE_CHECKING:
     from s4cast.data.sources.cutout import Cost
-    from s4cast.wizard.prompts import Prompter
+    from s4cast.wizard.session import Prompter
 
 
 def list_catalogue(data_dir: Path | None) -> None:

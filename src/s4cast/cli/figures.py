@@ -46,7 +46,7 @@ def _inches(width: str) -> float:
 
 def _which() -> Path:
     from s4cast.results.folder.writing import result_folders, results_file
-    from s4cast.wizard.prompts import Question, prompter
+    from s4cast.wizard.session import Question, prompter
 
     menu = {str(folder): str(folder) for folder in result_folders(Path())[:20]}
     if not menu:

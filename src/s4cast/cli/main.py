@@ -69,7 +69,7 @@ def wizard(
         print(f"s4cast {__version__}")
         raise typer.Exit
     if context.invoked_subcommand is None:
-        from s4cast.cli.interactive import run_wizard
+        from s4cast.cli.running import run_wizard
 
         raise typer.Exit(run_wizard(saved, data_dir))
 
@@ -77,7 +77,7 @@ def wizard(
 @app.command()
 def outlook(context: typer.Context, data_dir: DataDir = None) -> None:
     """Forecast a season: say what, where and when, and the rest is done for you."""
-    from s4cast.cli.interactive import run_wizard
+    from s4cast.cli.running import run_wizard
 
     raise typer.Exit(run_wizard(None, data_dir or context.obj, "outlook"))
 
@@ -128,7 +128,7 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Run a whole study on synthetic data, with no files or network."""
-    from s4cast.cli.demos import run_demo
+    from s4cast.cli.running import run_demo
 
     run_demo(model, out, overwrite)
 

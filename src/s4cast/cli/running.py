@@ -1,25 +1,82 @@
-"""Running a study from the command line."""
+"""Running a study from the command line: from its answer file, from the wizard, or as a demo."""
 
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from s4cast import _study
 from s4cast._errors import InputError, listing
 from s4cast._text import quoted
 from s4cast.answers.base import Study
 from s4cast.answers.outlook import OutlookAnswers
-from s4cast.answers.validation import further_outlooks
+from s4cast.answers.validation import further_outlooks, model_name
 from s4cast.cli.console import show, show_summary, stages
 from s4cast.cli.downloading import fetch, offer, refresh
 from s4cast.cli.figures import draw_folder
 from s4cast.data.sources.catalogue import CATALOGUE
-from s4cast.data.sources.freshness import refresh_if_behind
-from s4cast.data.sources.library import Library
+from s4cast.data.sources.demo import DISPLACEMENT, LINK_YEARS, ONSET_DELAY
+from s4cast.data.sources.library import Library, data_folder, refresh_if_behind
 from s4cast.results.folder.writing import TakenError, unused
-from s4cast.results.labelled import Result
+from s4cast.results.summary import Result
+from s4cast.wizard import flow
+from s4cast.wizard.session import Session, prompter
+
+_SEASONAL = {
+    "title": "Sahel rainfall from the tropical Atlantic (synthetic data)",
+    "predictand": {"source": "demo-rain", "season": "JAS", "box": "Sahel", "standardize": True},
+    "predictor": {"source": "demo-sst", "lags": [3], "box": "tropical Atlantic"},
+    "stationarity": {"window": "centered"},
+    "probabilities": {"transform": "square-root"},
+}
+DEMOS: dict[str, dict[str, Any]] = {
+    "mca": _SEASONAL,
+    "cca": _SEASONAL | {"analysis": {"predictor_eofs": 3, "predictand_eofs": 3}},
+    "outlook": {
+        "title": "Sahel rainfall outlook (synthetic data)",
+        "predictand": {"source": "demo-rain", "season": "JAS", "box": "Sahel"},
+    },
+    "onset": {
+        "model": "outlook",
+        "title": "The start of the Sahel's rains (synthetic data)",
+        "predictand": {"source": "demo-daily", "season": "May-Sep", "statistic": "onset"},
+        "predictor": {"lead": 1},
+    },
+    "lim": {
+        "title": "ENSO from a linear inverse model (synthetic data)",
+        "fields": [
+            {"source": "demo-sst", "box": "tropical Pacific", "eofs": 4},
+            {"source": "demo-ssh", "box": "tropical Pacific", "eofs": 2},
+        ],
+        "analysis": {"years": [1961, 2025]},
+        "lim": {"compare": ["stationary"]},
+    },
+    "memory": {
+        "title": "ENSO from a self-memorization model (synthetic data)",
+        "fields": [{"source": "demo-sst", "box": "tropical Pacific", "eofs": 2}],
+        "indices": [{"source": "demo-soi"}],
+        "analysis": {"years": [1961, 2025]},
+    },
+    "correction": {
+        "title": "Correcting Pacific SST forecasts (synthetic data)",
+        "hindcasts": [{"source": "demo-forecasts"}],
+        "observations": {"source": "demo-sst", "box": "tropical Pacific"},
+        "correction": {"leads": [1, 6]},
+    },
+}
+_LINK = "the Atlantic drives the rain only in " + " and ".join(f"{first}–{last}" for first, last in LINK_YEARS)
+_OSCILLATOR = "ENSO is a damped four-year oscillation that grows from summer to autumn"
+_TRUTHS = {
+    "mca": _LINK,
+    "cca": _LINK,
+    "outlook": _LINK,
+    "onset": f"a warm Atlantic in March delays the rains, by {ONSET_DELAY} days for each standard deviation",
+    "lim": _OSCILLATOR,
+    "memory": _OSCILLATOR,
+    "correction": f"the forecasts put El Niño {DISPLACEMENT}° too far west",
+}
 
 
 @dataclass(frozen=True)
@@ -40,7 +97,7 @@ def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job
         library.fetch = fetch
         library.refresh = refresh
     elif sys.stdin.isatty() and sys.stdout.isatty():
-        from s4cast.wizard.prompts import prompter
+        from s4cast.wizard.session import prompter
 
         asker = prompter()
         library.fetch = partial(offer, asker)
@@ -102,3 +159,47 @@ def _save(result: Result, library: Library, folder: Path, usual: Path, job: Job)
     if first_refusal and (job.out or job.overwrite):
         raise InputError(f"{first_refusal} The results of this run were saved in {folder} instead.")
     return folder
+
+
+def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = None) -> int:
+    """Returns the exit status."""
+    asker = prompter()
+    session = Session(asker, Library(data_folder(data_dir), fetch=partial(offer, asker)))
+    session.library.refresh = partial(refresh, asker=asker)
+    path, safe, scan = None, False, False
+    try:
+        flow.start(session, saved, task)
+        scan = session.task == "scan"
+        while True:
+            safe = False
+            answers = flow.review(session)
+            path, safe = flow.save(session, path), True
+            try:
+                folder = run_study(answers, session.library, path.stem, Job(scan=scan, is_strict=False))
+                break
+            except InputError as mistake:
+                asker.reject(mistake)
+    except (KeyboardInterrupt, EOFError, InputError) as stop:
+        show()
+        if safe:
+            show(f"Stopped. To run the saved answers: s4cast {'scan' if scan else 'run'} {quoted(path)}", wrap=False)
+        else:
+            flow.keep_draft(session)
+        if isinstance(stop, EOFError):
+            raise InputError("The input ended before the last question. Give one answer a line.") from None
+        if isinstance(stop, InputError):
+            raise
+        return 130
+    with suppress(EOFError):
+        if asker.confirm(
+            "Draw the figures and the report now?", f"You can also do it later: s4cast-figures {quoted(folder)}", True
+        ):
+            draw_folder(folder)
+    return 0
+
+
+def run_demo(model: str, out: Path | None, overwrite: bool) -> None:
+    model = model.lower() if model.lower() in DEMOS else model_name(model)
+    show(f"These data are synthetic. The planted truth: {_TRUTHS[model]}.")
+    answers, library = _study.prepare({"model": model} | DEMOS[model])
+    run_study(answers, library, f"demo-{model}", Job(out, figures=True, overwrite=overwrite))

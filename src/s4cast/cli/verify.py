@@ -14,15 +14,13 @@ from s4cast._text import slug
 from s4cast.cli.console import show
 from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.sources.library import Library, data_folder
-from s4cast.forecasts.scoring.issued import outcome_of
-from s4cast.forecasts.scoring.observations import at_issued_sites, open_observations
-from s4cast.forecasts.scoring.record import running_record
+from s4cast.forecasts.verification import at_issued_sites, open_observations, outcome_of, running_record
 from s4cast.results.exports.outcomes import as_json
 from s4cast.results.folder.reading import opened
 from s4cast.results.folder.writing import RESULTS, adding, results_file, unused
 from s4cast.results.issued import Issued, issued_outlooks
-from s4cast.results.labelled import ALSO
 from s4cast.results.outcome import Outcome, RunningRecord
+from s4cast.results.summary import ALSO
 from s4cast.wording.issued import outcomes as wording
 
 # Not under results/, so that `s4cast verify results/*` goes on working.

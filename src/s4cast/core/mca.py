@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.seasonal.eigen import leading
-from s4cast.core.seasonal.time_space import EXACT, Folds, Gram, Modes, divide_or_zero, root, times
+from s4cast.core.seasonal.time_space import EXACT, Folds, Gram, Modes, divide_or_zero, leading, root, times
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from s4cast.answers.base import Source
 from s4cast.answers.files import with_key
 from s4cast.answers.validation import validate_table
 from s4cast.data.checks.gauges import checked
-from s4cast.data.records.climate import typical
+from s4cast.data.records.rainfall import typical
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import cut
 from s4cast.data.sources.library import Library

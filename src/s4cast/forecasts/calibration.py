@@ -6,9 +6,8 @@ from dataclasses import fields, replace
 import numpy as np
 
 from s4cast.answers.base import Probabilities
-from s4cast.core.statistics import calibration
-from s4cast.core.statistics.calibration import Baseline
-from s4cast.core.statistics.distribution import Distribution
+from s4cast.core.statistics import distribution
+from s4cast.core.statistics.distribution import Baseline, Distribution
 from s4cast.core.statistics.terciles import between_whole_numbers
 from s4cast.forecasts.distributions import Distributions, Forecasts, ReferenceClimate
 from s4cast.forecasts.hindcast import Hindcast
@@ -37,7 +36,7 @@ class Calibration(Distributions):
         self._remembered: dict[int, tuple[Baseline, np.ndarray, list[np.ndarray]]] = {}
         sums = np.asarray(sum(self._over_sites(self._agreement)))
         # (rival, case, group)
-        self.weights = np.array([calibration.signal_weight(of_rival, self.known_cases) for of_rival in sums])
+        self.weights = np.array([distribution.signal_weight(of_rival, self.known_cases) for of_rival in sums])
 
     @property
     def last_signal_weight(self) -> np.ndarray:
@@ -50,7 +49,7 @@ class Calibration(Distributions):
         parts = []
         for own, observed in self.records(sites, cases):
             chosen = years[self.cases[own]], self.reference[own], self.known[own]
-            parts.append(calibration.baseline(observed.astype(float), years, *chosen, self.power, is_warming))
+            parts.append(distribution.baseline(observed.astype(float), years, *chosen, self.power, is_warming))
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _BASELINE_ARRAYS}
         return Baseline(**arrays, power=self.power)
 
@@ -70,7 +69,7 @@ class Calibration(Distributions):
         baseline, outcome, signals = self._past(sites)
         if self.hindcast.forecast.size <= _REMEMBERED_VALUES:
             self._remembered[sites.start] = baseline, outcome, signals
-        return np.array([calibration.agreement(signal, outcome, self.group_areas[sites]) for signal in signals])
+        return np.array([distribution.agreement(signal, outcome, self.group_areas[sites]) for signal in signals])
 
     def _learnt(self, sites: slice, cases: np.ndarray) -> tuple[Baseline, list[tuple[np.ndarray, np.ndarray]]]:
         """The baseline of some `cases`, and each rival's weighted signal and relative error, by (case, site)."""
@@ -78,7 +77,7 @@ class Calibration(Distributions):
         learnt = []
         for signal, weights in zip(signals, self.weights, strict=True):
             weight = weights[cases][:, self.group[sites]]
-            error = calibration.relative_error(signal, outcome, weight, self.known_cases[cases])
+            error = distribution.relative_error(signal, outcome, weight, self.known_cases[cases])
             learnt.append((weight * signal[cases], error))
         return replace(baseline, **{name: getattr(baseline, name)[cases] for name in _BASELINE_ARRAYS}), learnt
 
@@ -88,14 +87,14 @@ class Calibration(Distributions):
         baseline, learnt = self._learnt(sites, cases)
         terciles = climate.terciles
         limits = between_whole_numbers(terciles, climate.ranked) if self.hindcast.quantity.is_whole else terciles
-        line = calibration.climatological_line(climate.ranked, limits, self.power)
+        line = distribution.climatological_line(climate.ranked, limits, self.power)
         is_never_dry = climate.ranked[..., 0] > 0
-        floor = calibration.floor_of(climate.ranked, terciles, self.hindcast.quantity.can_be_negative)
+        floor = distribution.floor_of(climate.ranked, terciles, self.hindcast.quantity.can_be_negative)
 
         distributions = []
         for signal, error in learnt:
-            distribution = calibration.calibrated(baseline, line, terciles.are_tied, floor, signal, error)
-            distributions.append(calibration.off_the_floor(distribution, is_never_dry))
+            calibrated = distribution.calibrated(baseline, line, terciles.are_tied, floor, signal, error)
+            distributions.append(distribution.off_the_floor(calibrated, is_never_dry))
         return distributions, baseline.drift / baseline.spread
 
 

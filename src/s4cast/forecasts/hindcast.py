@@ -10,7 +10,7 @@ import xarray as xr
 from s4cast._months import Season, iso
 from s4cast._quantity import Quantity
 from s4cast.core.statistics import scores
-from s4cast.core.statistics.means import means_as_known
+from s4cast.core.statistics.gaps import means_as_known
 from s4cast.results.summary import Dates, Scheme
 
 _FEWEST_FOR_OFFSETS = 10

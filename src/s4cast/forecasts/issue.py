@@ -11,17 +11,14 @@ import xarray as xr
 
 from s4cast.answers.trigger import Trigger
 from s4cast.core.statistics import scores
-from s4cast.core.statistics.means import fit_offsets
-from s4cast.forecasts.coming import coming_numbers
-from s4cast.forecasts.distributions import Distributions, Forecasts
+from s4cast.core.statistics.gaps import fit_offsets
+from s4cast.forecasts.distributions import Distributions, Forecasts, coming_numbers
 from s4cast.forecasts.judgement import Adjusted, Judgement, adjusted, no_chances_to_adjust
-from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
+from s4cast.forecasts.skill import Scoring, verify, verify_each
 from s4cast.forecasts.triggers import event_numbers, outcome_coordinate, trigger_numbers
 from s4cast.results.exports.issued import files_of
-from s4cast.results.issued import issues_of
-from s4cast.results.judgement import KEPT, adjustments_of
-from s4cast.results.labelled import Result, variable
-from s4cast.results.summary import Issue
+from s4cast.results.issued import KEPT, adjustments_of, issues_of
+from s4cast.results.summary import Issue, Result, variable
 
 # A zone's outlook speaks for all of it, so it has one only with data in half of its area, as rounded in print.
 LEAST_DATA_SHARE = 0.495

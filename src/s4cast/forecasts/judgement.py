@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from s4cast._errors import InputError, listing, suggestion
 from s4cast._text import match
-from s4cast.answers.adjustments import Adjustment
+from s4cast.answers.outlook import Adjustment
 from s4cast.core.statistics.distribution import Distribution, broken_line
 from s4cast.core.statistics.scores import ratio
 from s4cast.data.records.sites import Sites

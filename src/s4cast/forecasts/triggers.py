@@ -10,11 +10,11 @@ import xarray as xr
 
 from s4cast._quantity import DAYS_ABOVE, OTHER, TEMPERATURE, Quantity
 from s4cast.answers.trigger import Event, Trigger, parse_event
-from s4cast.core.statistics.events import acting_chances, raised_chance, share_limit, spi_limit
 from s4cast.core.statistics.scores import mean, ratio
+from s4cast.core.statistics.terciles import acting_chances, raised_chance, share_limit, spi_limit
 from s4cast.core.statistics.trend import bending_trend
 from s4cast.forecasts.distributions import Block, Distributions
-from s4cast.results.labelled import variable
+from s4cast.results.summary import variable
 from s4cast.results.trigger import OUTCOMES
 
 # Warming alone can make an event of these common, and a forecast of it is then no news.

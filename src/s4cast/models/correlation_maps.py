@@ -7,7 +7,7 @@ import numpy as np
 from s4cast.core.significance import Test, discoveries, field_significance, permutation_test
 from s4cast.core.statistics import scores
 from s4cast.models.labels import Maps
-from s4cast.models.tiles import Tile, TileResult
+from s4cast.models.runtime import Tile, TileResult
 
 _BLOCK_VALUES = 1_000_000
 

@@ -1,4 +1,4 @@
-"""What every model's result carries: its sites, its inputs, its answers and its summary."""
+"""What every model's result carries: its sites and region, its inputs and their checks, its answers and its summary."""
 
 import datetime
 from collections.abc import Mapping
@@ -8,20 +8,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from s4cast._errors import InputError, listing
 from s4cast._findings import Checked
 from s4cast._months import iso
+from s4cast._text import count
 from s4cast._version import __version__
-from s4cast.answers.base import Study
-from s4cast.answers.boxes import Box
+from s4cast.answers.base import Probabilities, Study
 from s4cast.answers.files import tables_of, to_toml, with_key
+from s4cast.answers.places import Box
+from s4cast.core.statistics import scores
 from s4cast.data import units
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, Sites
 from s4cast.data.sources.library import checksum
+from s4cast.forecasts.issue import LEAST_DATA_SHARE
 from s4cast.results.exports.text import csv_text
-from s4cast.results.labelled import FORMAT, Result
-from s4cast.results.stations import LONG_NAME
-from s4cast.results.summary import About, Input, Summary
+from s4cast.results.issued import KEPT, LONG_NAME
+from s4cast.results.summary import FORMAT, About, Input, Result, Summary
+
+# A note names a region or a zone that has data in less of its area than this.
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True)
@@ -175,3 +181,103 @@ def _add_checks(result: Result, records: Mapping[str, Record]) -> None:
     headings = ("station", "from", "to", "count", "value", "expected", "units", "reason", "source")
     columns = {heading: [row.get(heading, "") for row in rows] for heading in headings}
     result.attachments["checks.csv"] = csv_text(columns, result.summary["synthetic"])
+
+
+def add_region(maps: Maps, place: Place, role: str, has_data: np.ndarray) -> None:
+    """Its outlines, each site's share in it, its zones, and its file as an input.
+
+    `role` is its table in the answers, and `has_data` (site) says which sites were ever observed.
+    """
+    result = maps.result
+    result.summary["region_is_own"] = False
+    if place is None or isinstance(place, Box):
+        return
+    share = np.ones(maps.sites.size) if maps.sites.share is None else maps.sites.share
+    maps.add("region_share", "", share, "share of the site's area that lies in the region")
+    if maps.sites.zones:
+        result.label("zone", [zone.name for zone in maps.sites.zones], "zone of the region")
+        _add_overlaps(maps)
+    result.attrs["region_geojson"] = place.geojson()
+    result.summary["notes"] += dict.fromkeys(place.notes)
+    if maps.sites.share is not None:
+        _add_data_shares(maps, place.local_name, *place.data_shares(maps.sites, has_data))
+    if file := place.file:
+        result.summary["region_is_own"] = True
+        item: Input = {"key": f"{role}.region", "name": file.name, "variable": file.zone_field, "sha256": file.sha256}
+        result.summary["inputs"].append(item)
+        result.attrs["inputs"] += "\n" + input_line(item)
+
+
+def _add_overlaps(maps: Maps) -> None:
+    """So that a zone's mean can be taken again, once its season has been observed."""
+    zones = maps.sites.zones
+    numbers = np.repeat(np.arange(len(zones)), [zone.points.size for zone in zones])
+    sites = np.concatenate([zone.points for zone in zones])
+    shares = np.concatenate([zone.share for zone in zones])
+    maps.result.add("overlap_zone", "overlap", numbers, "position of a zone, from 0")
+    maps.result.add("overlap_site", "overlap", sites, "position of a site that lies in it, from 0, row by row")
+    maps.result.add("overlap_share", "overlap", shares, "share of that site's area that lies in that zone")
+
+
+def _add_data_shares(maps: Maps, name: str, of_region: float, of_zones: np.ndarray) -> None:
+    shares = [(name, of_region)]
+    if maps.sites.zones:
+        maps.result.add("zone_data_share", "zone", of_zones, "share of the zone's area that has data")
+        shares += [
+            (zone.name, share)
+            for zone, share in zip(maps.sites.zones, of_zones, strict=True)
+            if share >= LEAST_DATA_SHARE
+        ]
+    if partial := [f"{max(share, 0.01):.0%} of {part}" for part, share in shares if 0 < share < _NEARLY_ALL]:
+        maps.result.summary["notes"].append(
+            f"The data cover only {listing(partial)}. The results are for the part that has data."
+        )
+
+
+def add_search(maps: Maps, areas: np.ndarray, warnings: list[str]) -> None:
+    """The chance of no date in the region, whose sites have these `areas`, and in each zone; and any `warnings`.
+
+    Each is the mean of its sites' chances. That of a mean date would be the chance that every site fails at once.
+    """
+    data = maps.result.data
+    if warnings:
+        maps.result.summary["warnings"] = warnings
+    twins = {
+        "forecast_none_probability": "{}_none_probability",
+        "climatological_none_probability": "{}_climatological_none_probability",
+        f"{KEPT}forecast_none_probability": KEPT + "{}_none_probability",
+    }
+    for name, twin in twins.items():
+        if name not in data:
+            continue
+        own = data[name]
+        by = own.dims[: own.ndim - len(maps.sites.shape)]
+        chances = own.values.reshape(*own.shape[: len(by)], -1).astype(float)
+        attrs = own.attrs | {"long_name": f"{own.attrs['long_name']}, as the mean of the sites'"}
+        data[twin.format("area")] = by, scores.mean(chances, areas, axis=-1), attrs
+        if of_zones := [scores.mean(chances, zone, axis=-1) for zone in maps.sites.zone_areas()]:
+            data[twin.format("zone")] = ("zone", *by), np.array(of_zones), attrs
+
+
+def signs(values: np.ndarray) -> np.ndarray:
+    """How many values are negative, and how many there are."""
+    return np.array([np.count_nonzero(values < 0), np.count_nonzero(~np.isnan(values))])
+
+
+def are_anomalies(counts: np.ndarray) -> bool:
+    """From `signs`. Rainfall totals may hold a few bad negative values; about half of all anomalies are negative."""
+    negative, total = counts
+    return bool(negative > 0.05 * total)
+
+
+def check_signs(options: Probabilities, counts: np.ndarray, record: Record) -> None:
+    """Refuse options that need amounts on a record of anomalies, and note negative rainfall. `counts` are `signs`."""
+    negative = int(counts[0])
+    if are_anomalies(counts):
+        if options.transform != "none" or options.dry_threshold is not None:
+            raise InputError(
+                f"{record.name} has many negative values, as anomalies do, so it has no root and no dry season. "
+                "Use totals, or remove probabilities.transform and probabilities.dry_threshold."
+            )
+    elif negative and record.quantity.is_amount:
+        record.own_notes.append(f"{count(negative, 'value')} below zero, used as they are. Check the data.")

@@ -1,16 +1,24 @@
-"""Figures for a page of the user's own: their Matplotlib settings, and the width of a journal's column."""
+"""Figures for a page of the user's own: their Matplotlib settings, a journal's column, and fonts for any script."""
 
+import logging
 import textwrap
+import unicodedata
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import matplotlib
+import xarray as xr
+from matplotlib import font_manager
 from matplotlib.collections import Collection, PathCollection
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.text import Text
 
+from s4cast._errors import listing
 from s4cast.plotting.style import RC, WIDTH
 
 # A narrow figure is laid out wider and then reduced, but no further than leaves its text at 6 points.
@@ -22,6 +30,8 @@ _LEGEND_GAPS: tuple[Any, ...] = (
     "legend.columnspacing",
     "legend.labelspacing",
 )
+_USUAL = "DejaVu Sans"
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -90,3 +100,61 @@ def _scale(figure: Figure, factor: float) -> None:
         axes.tick_params(pad=factor * matplotlib.rcParams["xtick.major.pad"])
         axes.xaxis.labelpad *= factor
         axes.yaxis.labelpad *= factor
+
+
+def families_for(data: xr.Dataset) -> list[str]:
+    """The usual font, then installed ones for the letters that it lacks. Warns of scripts that no font has."""
+    text = str(data.attrs["summary"])
+    for variable in data.coords.values():
+        if variable.dtype.kind in "UO":
+            text += "".join(map(str, variable.values.ravel()))
+    letters = {letter for letter in set(text) if unicodedata.category(letter)[0] in "LMNPS"}
+    missing = letters - _letters_in(font_manager.findfont(_USUAL), letters)
+    families = [_USUAL]
+    if not missing:
+        return families
+    offers = {family: _letters_in(path, missing) for family, path in _installed()}
+    while offers:
+        best = max(offers, key=lambda family: len(offers[family] & missing))
+        if not offers[best] & missing:
+            break
+        families.append(best)
+        missing -= offers.pop(best)
+    if missing:
+        _log.warning(
+            "No installed font has these scripts, so the figures show boxes for them: %s. "
+            "Install a font for each, such as its Noto Sans, and draw the figures again.",
+            listing(sorted(set(map(_script, missing)))),
+        )
+    return families
+
+
+def _installed() -> Iterator[tuple[str, str]]:
+    """(family, file) of upright fonts, those without serifs first."""
+    manager = font_manager.fontManager
+    # Matplotlib lists the fonts once, and would never see one installed since.
+    for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
+        with suppress(OSError, RuntimeError, ValueError):
+            manager.addfont(path)
+    for font in sorted(manager.ttflist, key=lambda font: ("Sans" not in font.name, font.name)):
+        # A "last resort" font has a box for every letter.
+        is_placeholder = "lastresort" in font.name.lower().replace(" ", "")
+        if font.style == "normal" and font.weight in (400, 500, "normal", "regular") and not is_placeholder:
+            yield font.name, font.fname
+
+
+def _letters_in(path: str, letters: set[str]) -> set[str]:
+    try:
+        font = FT2Font(path)
+    except (OSError, RuntimeError):
+        return set()
+    return {letter for letter in letters if font.get_char_index(ord(letter))}
+
+
+def _script(letter: str) -> str:
+    if unicodedata.category(letter)[0] in "PS":
+        return "symbols"
+    first_word = unicodedata.name(letter, "unnamed").split()[0]
+    return {"CJK": "Chinese (CJK)", "ETHIOPIC": "Ethiopic (Amharic)", "DEVANAGARI": "Devanagari (Hindi)"}.get(
+        first_word, first_word.title()
+    )

@@ -1,4 +1,4 @@
-"""The outlooks that a result issues, in one form for every model."""
+"""The outlooks that a result issues, in one form for every model, with the method's numbers beside any judgement."""
 
 import datetime
 import json
@@ -11,16 +11,29 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import Season, from_iso
-from s4cast._numbers import decimals_for
+from s4cast._notation import decimals_for
 from s4cast._quantity import Quantity, quantity_in
-from s4cast.answers.boxes import Box, box
+from s4cast._text import match
+from s4cast.answers.outlook import Adjustment
+from s4cast.answers.places import Box, box
 from s4cast.results.summary import About, Issue, Summary
 from s4cast.results.verdict import Verdict, verdict_of
 
+LONG_NAME = "station_long_name"
 # Degrees by which a site may miss a box's edge.
 _SLACK = 1e-4
 # Where a smaller share of the sites has terciles, that is said beside the forecast.
 _MOST_SITES = 0.6
+KEPT = "method_"
+
+
+def station_labels(data: xr.Dataset | xr.DataArray, prefix: str = "") -> list[str]:
+    """'Fortaleza (363)', or the id alone where the source gives no name beside it."""
+    ids = data[f"{prefix}station"].values.tolist()
+    if prefix + LONG_NAME not in data.coords:
+        return ids
+    names = data[prefix + LONG_NAME].values.tolist()
+    return [f"{name} ({id})" if name and name != id else id for name, id in zip(names, ids, strict=True)]
 
 
 @dataclass(frozen=True)
@@ -198,3 +211,29 @@ def issues_of(data: xr.Dataset, summary: Summary) -> list[Issued]:
 def issued_outlooks(data: xr.Dataset, summary: Summary | None = None) -> list[Issued]:
     """None for a model without terciles or a study without a forecast; several for a correction with several leads."""
     return [issued for issued in issues_of(data, summary or summary_of(data)) if issued.issue["has_forecast"]]
+
+
+def is_adjusted(data: xr.Dataset) -> bool:
+    return "area_adjusted" in data
+
+
+def method_numbers(data: xr.Dataset) -> xr.Dataset:
+    """The data as they would be without the adjustments."""
+    if not is_adjusted(data):
+        return data
+    kept = {name: name.removeprefix(KEPT) for name in map(str, data) if name.startswith(KEPT)}
+    marks = ["forecast_adjusted", "area_adjusted", "zone_adjusted"]
+    return data.drop_vars([*kept.values(), *marks], errors="ignore").rename(kept)
+
+
+def by_method(issued: Issued) -> Issued:
+    """The outlook that the method alone would have issued."""
+    answers = {key: value for key, value in issued.answers.items() if key != "adjustments"}
+    return replace(issued, data=method_numbers(issued.data), answers=answers)
+
+
+def adjustments_of(issued: Issued) -> list[Adjustment]:
+    """With each zone spelt as the outlook spells it."""
+    names = issued.data["zone"].values.tolist() if "zone" in issued.data.dims else []
+    given = [Adjustment(**table) for table in issued.answers.get("adjustments", [])]
+    return [each.model_copy(update={"zone": each.zone and match(each.zone, names)}) for each in given]

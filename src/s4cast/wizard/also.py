@@ -5,7 +5,7 @@ from typing import Any
 from s4cast._months import Season
 from s4cast._quantity import RAIN
 from s4cast.answers.outlook import LONGEST_LEAD
-from s4cast.data.daily.days import is_daily
+from s4cast.data.daily.record import is_daily
 from s4cast.data.records.outlook_timing import Timing
 from s4cast.wizard.outlook import current_timing
 from s4cast.wizard.questions import ask_source, roles_in

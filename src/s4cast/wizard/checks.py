@@ -11,8 +11,7 @@ from s4cast._quantity import KINDS
 from s4cast.data.checks.gauges import BreakError, checked
 from s4cast.data.records.record import Checks
 from s4cast.wizard.places import place_at
-from s4cast.wizard.prompts import Question
-from s4cast.wizard.session import Session, Step
+from s4cast.wizard.session import Question, Session, Step
 
 _IN_SUMMARY, _TO_CHOOSE = 5, 100
 _KEYS = ("station", "from", "to")

@@ -11,23 +11,11 @@ from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.files import read_tables, to_toml
 from s4cast.answers.validation import model_name, validate
 from s4cast.results.folder.writing import unused, write_text
-from s4cast.wizard import (
-    also,
-    background,
-    bulletin,
-    checks,
-    correction,
-    monthly,
-    outlook,
-    predictand,
-    seasonal,
-    trigger,
-)
-from s4cast.wizard.prompts import Question, Replay, say
-from s4cast.wizard.session import Session, Step
+from s4cast.wizard import also, checks, hindcasts, monthly, options, outlook, predictand, seasonal
+from s4cast.wizard.session import Question, Replay, Session, Step, say
 
 _CHECKS = checks.step("predictand", seasonal.last_known_month)
-_SEASONAL = [*seasonal.STEPS, *bulletin.STEPS, *predictand.STEPS, _CHECKS]
+_SEASONAL = [*seasonal.STEPS, *options.BULLETIN, *predictand.STEPS, _CHECKS]
 _TASKS: dict[str, tuple[str, Sequence[Step]]] = {
     "mca": ("Forecast a season from SST, and see when the link holds (S4CAST)", _SEASONAL),
     "scan": ("Find out which ocean predicts a season, and how far ahead (scan)", [*seasonal.SCAN_STEPS, _CHECKS]),
@@ -35,18 +23,18 @@ _TASKS: dict[str, tuple[str, Sequence[Step]]] = {
     "lim": ("Forecast ENSO a year ahead (linear inverse model)", monthly.LIM_STEPS),
     "correction": (
         "Correct a dynamical model's forecasts",
-        [*correction.STEPS, *bulletin.STEPS, checks.step("observations")],
+        [*hindcasts.CORRECTION_STEPS, *options.BULLETIN, checks.step("observations")],
     ),
     "memory": ("Forecast ENSO with the self-memorization model", monthly.MEMORY_STEPS),
     "outlook": (
         "Issue the best seasonal outlook that the ocean allows (four questions)",
         [
             *outlook.STEPS,
-            *bulletin.STEPS,
-            trigger.STEP,
+            *options.BULLETIN,
+            options.TRIGGER,
             *predictand.STEPS,
             also.STEP,
-            background.STEP,
+            options.BACKGROUND,
             checks.step("predictand", outlook.last_known_month),
         ],
     ),

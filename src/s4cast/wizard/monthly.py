@@ -6,16 +6,15 @@ from typing import Any
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Table
-from s4cast.answers.boxes import INDEX_REGIONS
 from s4cast.answers.monthly import Lim, Memory, MonthlyAnalysis, MonthlyValidation, StateField
+from s4cast.answers.places import INDEX_REGIONS
 from s4cast.answers.validation import validate_table
-from s4cast.data.records.monthly import FEWEST_MONTHLY_YEARS, check_monthly, series_names
 from s4cast.data.records.record import Record
+from s4cast.data.records.seasons import FEWEST_MONTHLY_YEARS, check_monthly, series_names
 from s4cast.data.records.sites import cut
 from s4cast.wizard import questions
-from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_box, ask_list, ask_source, box_at, roles_in, show_box, show_source
-from s4cast.wizard.session import Session, Step, ask_setting, setting
+from s4cast.wizard.session import Question, Session, Step, ask_setting, setting
 
 _VARIANTS = {
     "hybrid": "hybrid: an operator for each month, from three months of data (the paper's)",

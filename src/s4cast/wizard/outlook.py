@@ -5,8 +5,8 @@ from functools import partial
 
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
-from s4cast.answers.boxes import LAND_REGIONS
 from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
+from s4cast.answers.places import LAND_REGIONS
 from s4cast.answers.trigger import check_amount
 from s4cast.data import units
 from s4cast.data.records.outlook_timing import (
@@ -17,19 +17,18 @@ from s4cast.data.records.outlook_timing import (
     check_sst,
     doubts_about,
     normal_period,
+    outlook_subject,
     timing_of,
 )
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import available_years
 from s4cast.data.sources.catalogue import LIVING_PREDICTANDS, LIVING_SST
-from s4cast.data.sources.freshness import refresh_if_behind
-from s4cast.data.titles import outlook_subject
-from s4cast.wizard import background, predictand, questions
+from s4cast.data.sources.library import refresh_if_behind
+from s4cast.wizard import options, predictand, questions
 from s4cast.wizard.hindcasts import ask_models, show_models
 from s4cast.wizard.places import ask_place, place_at, show_place
-from s4cast.wizard.prompts import Question
 from s4cast.wizard.questions import ask_source, show_source
-from s4cast.wizard.session import Session, Step, ask_setting
+from s4cast.wizard.session import Question, Session, Step, ask_setting
 
 _UNITS = {
     "mm": "mm: rainfall, as the total of each month or day",
@@ -89,7 +88,7 @@ def _season(session: Session) -> None:
             season = session.prompter.ask(question)
         else:
             session.set("predictand.season", str(season))
-            background.offer(session, years)
+            options.offer_background(session, years)
             return
 
 

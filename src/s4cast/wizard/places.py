@@ -8,11 +8,10 @@ from typing import Any
 
 from s4cast._errors import AmbiguousError, InputError, listing, suggestion
 from s4cast._text import count, fold, match
-from s4cast.answers.boxes import NAMED, Box
-from s4cast.answers.regions import ALSO_COUNTRIES, RegionalSource, is_region_file
+from s4cast.answers.places import ALSO_COUNTRIES, NAMED, Box, RegionalSource, is_region_file
 from s4cast.answers.validation import validate_table
 from s4cast.data.records.sites import Place, cut
-from s4cast.data.regions.country_names import country_names
+from s4cast.data.regions.countries import country_names
 from s4cast.wizard.questions import ask_about, box_question, points_with_data, settle_box
 from s4cast.wizard.session import Session
 

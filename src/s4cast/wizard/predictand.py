@@ -8,14 +8,13 @@ from s4cast._months import LONGEST_SEASON, parse_season
 from s4cast._quantity import OTHER, RAIN
 from s4cast.answers.predictand import LONGEST_SEARCH, RULE_KEYS, Forecastable, Rule
 from s4cast.answers.validation import validate_table
-from s4cast.data.daily.days import is_daily
 from s4cast.data.daily.doubts import doubts_about_search
+from s4cast.data.daily.record import is_daily
+from s4cast.data.records.outlook_timing import outlook_subject
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import cut
-from s4cast.data.titles import outlook_subject
 from s4cast.wizard.places import place_at
-from s4cast.wizard.prompts import Question
-from s4cast.wizard.session import Session, Step
+from s4cast.wizard.session import Question, Session, Step
 
 _NONE = "none"
 _STATISTICS = {

@@ -6,15 +6,20 @@ from typing import Any
 
 import xarray as xr
 
-from s4cast._numbers import interval, number
+from s4cast._notation import interval, number
 from s4cast._text import count, runs_of
 from s4cast.answers.correction import CorrectionAnswers
 from s4cast.results.issued import Issued, issues_of
-from s4cast.results.labelled import Result
-from s4cast.results.summary import Summary, Table
-from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table, trust
-from s4cast.wording.issued.zones import describe_zones
-from s4cast.wording.tables import table
+from s4cast.results.summary import Result, Summary, Table
+from s4cast.wording.issued.forecast import (
+    already_over,
+    describe_zones,
+    forecast_and_trust,
+    mean_of_sites,
+    station_table,
+    trust,
+)
+from s4cast.wording.notes import table
 
 _CORRECTIONS = {
     "uncorrected": "the forecast with only its mean bias removed",

@@ -4,14 +4,13 @@ import numpy as np
 import xarray as xr
 
 from s4cast._months import NAMES
-from s4cast._numbers import interval, number
+from s4cast._notation import interval, number
 from s4cast._text import count
 from s4cast.answers.monthly import LimAnswers
-from s4cast.results.labelled import Result
-from s4cast.results.summary import Table
-from s4cast.wording.monthly import forecast as monthly
-from s4cast.wording.monthly.skill import describe_comparisons, gain_over
-from s4cast.wording.tables import table
+from s4cast.results.summary import Result, Table
+from s4cast.wording import monthly as monthly
+from s4cast.wording.monthly import describe_comparisons, gain_over
+from s4cast.wording.notes import table
 
 _GAIN_LEAD = 9
 _QUADRATIC_LEAD = 12

@@ -3,14 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from s4cast._numbers import number
+from s4cast._notation import number
 from s4cast._text import count
 from s4cast.answers.monthly import MemoryAnswers
-from s4cast.results.labelled import Result
-from s4cast.results.summary import Table
-from s4cast.wording.monthly import forecast as monthly
-from s4cast.wording.monthly.skill import describe_comparisons
-from s4cast.wording.tables import table
+from s4cast.results.summary import Result, Table
+from s4cast.wording import monthly as monthly
+from s4cast.wording.monthly import describe_comparisons
+from s4cast.wording.notes import table
 
 # By the method with the highest correlation.
 _ADVICE = {

@@ -1,11 +1,15 @@
-"""What a result says of its inputs: what their checks found, and their notes, each kind told once."""
+"""What every report has beside its findings: tables, what the checks found, and notes, each kind told once."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
 
 from s4cast._errors import listing
 from s4cast._findings import counted
-from s4cast.results.labelled import Result
+from s4cast._notation import number
+from s4cast.results.summary import Result, Table
 
 _NUMBER = re.compile(r"(?<![\w.-])-?\d(?:[\d,.]*\d)?")
 
@@ -54,3 +58,12 @@ def _with_the_others(first: tuple[str, str], *others: tuple[str, str]) -> str:
         own_numbers = ", ".join(own for own, of_first in pairs if own != of_first)
         named.append(f"{subject} ({own_numbers})" if own_numbers else subject)
     return "".join(first) + (f" Likewise {', '.join(named)}." if named else "")
+
+
+def table(title: str, columns: Sequence[str], rows: Sequence[Sequence[Any]]) -> Table:
+    """A table for the report, with every cell as text."""
+    return {"title": title, "columns": list(columns), "rows": [[_cell(value) for value in row] for row in rows]}
+
+
+def _cell(value: Any) -> str:
+    return str(value) if isinstance(value, str | int | np.integer) else number(value)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from s4cast.core.lim.fitting import Lim, monodromy
 from s4cast.core.lim.forecast import lead_propagators
-from s4cast.core.lim.operators import Lim, monodromy
 from s4cast.core.statistics.scores import correlation, mean, ratio
 
 _OPTIMAL_STRUCTURES = 2

@@ -10,9 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from s4cast.core.lim.diagnostics import amplification
-from s4cast.core.lim.fitting import Estimator, LagProducts
+from s4cast.core.lim.fitting import Estimator, LagProducts, Lim, monodromy
 from s4cast.core.lim.forecast import ensemble, error_covariances, square_root
-from s4cast.core.lim.operators import Lim, monodromy
 from s4cast.core.statistics.scores import correlation, mean
 
 QUANTILES = (0.05, 0.5, 0.95)

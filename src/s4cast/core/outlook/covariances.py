@@ -6,7 +6,7 @@ Arrays have the training years first and the year forecast last. Means, trends a
 import numpy as np
 
 from s4cast._drivers import OCEANS, Driver, Features
-from s4cast.core.statistics.anomalies import fit_climatology
+from s4cast.core.statistics.trend import fit_climatology
 
 # The share of a curved driver's effect that may bend, and over how many standard deviations it does.
 _CURVED_SHARE = 0.4

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from s4cast.core.seasonal.eigen import NULL
-from s4cast.core.seasonal.time_space import EXACT, Gram, Modes, centred
+from s4cast.core.seasonal.time_space import EXACT, NULL, Gram, Modes, centred
 from s4cast.core.statistics.eofs import principal_series
 
 # A smaller canonical correlation belongs to an EOF that one of the fields does not have.

@@ -5,8 +5,7 @@ For anomalies X (time, point), the EOFs are the eigenvectors of XᵀX, and their
 
 import numpy as np
 
-from s4cast.core.seasonal.eigen import leading
-from s4cast.core.seasonal.time_space import EXACT, Folds, Gram, divide_or_zero, times
+from s4cast.core.seasonal.time_space import EXACT, Folds, Gram, divide_or_zero, leading, times
 
 # With more times and more points than this, iteration is quicker than forming either product.
 _LARGEST_DENSE = 1500

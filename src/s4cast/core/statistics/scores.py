@@ -1,4 +1,4 @@
-"""Scores of single-valued forecasts, and bootstrap intervals. Pairs with a NaN are left out."""
+"""Scores of single-valued forecasts, their bootstrap intervals, and the chance that the best of many is luck."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -6,6 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 _RESAMPLES = 1000
+_SEARCH_RESAMPLES = 2000
+_BLOCK_YEARS = 3
 
 
 def ratio(top: np.ndarray | float, bottom: np.ndarray | float) -> np.ndarray:
@@ -125,3 +127,33 @@ def with_interval(
         return np.full(3, np.nan)
     x, y = forecast[valid, None], observed[valid, None]
     return bootstrap(lambda counts: score(x, y, counts), len(x), alpha, seed, min(block, len(x) // 3))
+
+
+def p_after_search(gains: np.ndarray, seed: int) -> np.ndarray:
+    """(candidate), from each one's yearly `gains` (candidate, year) over climatology, which are NaN where not scored.
+
+    A candidate's evidence is t, its mean gain over that mean's standard error. Taking each one's mean off its gains
+    leaves candidates without skill that are still alike where the real ones are. Their years are resampled, the same
+    for all and in circular blocks, and p is the share of resamples whose highest t reaches the candidate's own.
+    """
+    is_scored = ~np.isnan(gains)
+    gains = np.nan_to_num(gains)
+    years = gains.shape[1]
+
+    def t_of(values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """(candidate, sample), where `counts` (year, sample) say how often each year is drawn."""
+        size = is_scored @ counts
+        mean = ratio(values @ counts, size)
+        variance = ratio(values**2 @ counts, size) - mean**2
+        return ratio(mean, np.sqrt(ratio(variance.clip(0), size - 1)))
+
+    starts = np.random.default_rng([seed, 6]).integers(years, size=(_SEARCH_RESAMPLES, -(-years // _BLOCK_YEARS)))
+    drawn = (starts[:, :, None] + np.arange(_BLOCK_YEARS)).reshape(_SEARCH_RESAMPLES, -1)[:, :years] % years
+    counts = np.array([np.bincount(each, minlength=years) for each in drawn], float).T
+
+    means = ratio(gains.sum(axis=1), is_scored.sum(axis=1))
+    without_skill = np.where(is_scored, gains - means[:, None], 0)
+    best_by_chance = np.fmax.reduce(t_of(without_skill, counts), axis=0)
+    own = t_of(gains, np.ones((years, 1)))
+    p = (1 + (best_by_chance >= own).sum(axis=1)) / (1 + _SEARCH_RESAMPLES)
+    return np.where(np.isnan(own[:, 0]), np.nan, p)

@@ -13,16 +13,12 @@ from s4cast._text import count, match
 from s4cast.answers.base import Source, Stretch
 from s4cast.answers.files import inline
 from s4cast.data import units
-from s4cast.data.checks import outliers
-from s4cast.data.checks.breaks import Break, find_breaks
-from s4cast.data.checks.copies import copied_days, copied_months
-from s4cast.data.checks.outliers import Estimates
-from s4cast.data.daily.days import is_daily
-from s4cast.data.daily.record import StatisticSegment
-from s4cast.data.records.averaging import monthly_means
+from s4cast.data.checks import faults
+from s4cast.data.checks.faults import Break, Estimates, copied_days, copied_months, find_breaks
+from s4cast.data.daily.record import StatisticSegment, is_daily
 from s4cast.data.records.record import Checks, Record
-from s4cast.data.records.short_steps import MONTH_DAYS
 from s4cast.data.records.sites import Place, Sites, Window, cut
+from s4cast.data.records.timeline import MONTH_DAYS, monthly_means
 
 # A little beyond the world's records, in mm and °C.
 _WETTEST_DAY, _WETTEST_MONTH, _WETTEST_MEAN = 1900, 9500, 4000
@@ -71,7 +67,7 @@ def checked(record: Record, source: Source, role: str, place: "Place | Window", 
 
 def _check(record: Record, source: Source, where: str, inside: np.ndarray, until: int | None) -> Checks:
     sites = record.sites
-    neighbours = outliers.nearest(sites) if sites.is_placed else None
+    neighbours = faults.nearest(sites) if sites.is_placed else None
     # Stations beyond the place still serve as neighbours.
     rows = np.arange(sites.size) if neighbours is None else np.setdiff1d(np.append(inside, neighbours[inside]), -1)
     screen = _Screen(record, rows, np.isin(rows, inside), until)
@@ -202,7 +198,7 @@ class _Screen:
         neighbours = np.full((self.rows.size, 1), -1)
         if self.is_rain or self.is_temperature:
             is_placed = self.sites.is_placed
-            neighbours = outliers.nearest(self.sites) if is_placed else outliers.most_alike(self._monthly())
+            neighbours = faults.nearest(self.sites) if is_placed else faults.most_alike(self._monthly())
         if self.is_amount and self.record.quantity.kind == YIELD.kind:
             self.set_aside(self.values <= 0, ZERO)
         if self.is_amount or self.is_temperature:
@@ -211,27 +207,27 @@ class _Screen:
         if is_daily(self.record):
             self._check_days(neighbours)
         if self.is_rain:
-            self.set_aside(outliers.long_dry_runs(self._monthly()), ZERO)
-            self.set_aside(outliers.shared_slips(self._monthly(), neighbours), HIGH)
+            self.set_aside(faults.long_dry_runs(self._monthly()), ZERO)
+            self.set_aside(faults.shared_slips(self._monthly(), neighbours), HIGH)
 
         monthly = self._monthly()
         around = (Estimates.of_rain if self.is_rain else Estimates.of_temperature)(monthly, neighbours)
-        self.expected = np.where(np.isnan(around.middle), outliers.quantiles(monthly, [0.5]), around.middle)
+        self.expected = np.where(np.isnan(around.middle), faults.quantiles(monthly, [0.5]), around.middle)
         self.set_aside(copied_months(monthly, around.middle), COPY)
         if self.is_rain:
-            self.set_aside(outliers.false_zeros(monthly, around), ZERO)
-            lowest, highest = outliers.lowest_rain(around), outliers.highest_rain(monthly, around, factor=3)
+            self.set_aside(faults.false_zeros(monthly, around), ZERO)
+            lowest, highest = faults.lowest_rain(around), faults.highest_rain(monthly, around, factor=3)
             lowest = np.where(monthly > 0, lowest, 0)
         elif self.is_count:
             # An epidemic may well be ten times the usual.
             return
         elif self.is_amount:
-            self.set_aside((monthly == 0) & outliers.never_near_zero(monthly), ZERO)
-            lowest, highest = np.zeros(1), outliers.beyond_own_record(monthly, factor=4)
+            self.set_aside((monthly == 0) & faults.never_near_zero(monthly), ZERO)
+            lowest, highest = np.zeros(1), faults.beyond_own_record(monthly, factor=4)
         elif self.is_temperature:
-            lowest, highest = outliers.temperature_limits(monthly, around, margin=5)
+            lowest, highest = faults.temperature_limits(monthly, around, margin=5)
         else:
-            lowest, highest = outliers.index_limits(monthly)
+            lowest, highest = faults.index_limits(monthly)
         self.set_aside(monthly > highest, HIGH)
         self.set_aside(monthly < lowest, LOW)
 
@@ -304,11 +300,11 @@ class _Screen:
         highs, lows = (extreme.reduce(days, axis=1).reshape(self.shape) for extreme in (np.fmax, np.fmin))
         if self.is_rain:
             highs = highs.clip(0)
-            highest = outliers.highest_rain(highs, Estimates.of_rain(highs, neighbours), factor=4)
+            highest = faults.highest_rain(highs, Estimates.of_rain(highs, neighbours), factor=4)
             self.set_aside(values > self._by_time(highest), HIGH)
         elif self.is_temperature:
-            _, highest = outliers.temperature_limits(highs, Estimates.of_temperature(highs, neighbours), margin=10)
-            lowest, _ = outliers.temperature_limits(lows, Estimates.of_temperature(lows, neighbours), margin=10)
+            _, highest = faults.temperature_limits(highs, Estimates.of_temperature(highs, neighbours), margin=10)
+            lowest, _ = faults.temperature_limits(lows, Estimates.of_temperature(lows, neighbours), margin=10)
             self.set_aside(values > self._by_time(highest), HIGH)
             self.set_aside(values < self._by_time(lowest), LOW)
 
@@ -326,7 +322,7 @@ class _Screen:
     def _finding(self, station: int, stretch: np.ndarray, reason: str, expected: np.ndarray) -> Finding:
         months = self.months[stretch]
         first, last = iso(months[0]), iso(months[-1])
-        beside = outliers.mean(expected[months - self.first_month])
+        beside = faults.mean(expected[months - self.first_month])
         in_months = slice(*np.searchsorted(self.months, [months[0], months[-1] + 1]))
         if np.count_nonzero(~np.isnan(self.as_read[in_months, station])) > stretch.size:
             first, last = f"{first}-{self.days[stretch[0]]:02}", f"{last}-{self.days[stretch[-1]]:02}"

@@ -8,8 +8,7 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
 from s4cast.data.formats.tables.sheet import number, without_words
-from s4cast.data.quantities import quantity_of
-from s4cast.data.records.choice import choose_variables, pick_lead
+from s4cast.data.quantities import choose_variables, pick_lead, quantity_of
 from s4cast.data.records.fills import clean_table
 from s4cast.data.records.segment import ArraySegment, Stamps
 from s4cast.data.records.sites import Sites

@@ -21,7 +21,7 @@ from s4cast._netcdf import open_netcdf
 from s4cast._text import decode
 from s4cast.data import limits
 from s4cast.data.formats.archives import Location, damaged
-from s4cast.data.formats.dated_names import dates_in_names, without_date
+from s4cast.data.formats.dates import dates_in_names, without_date
 
 # Each format's extra is its name in lower case.
 _LIBRARIES = {"GRIB": "cfgrib", "Zarr": "zarr", "GeoTIFF": "rioxarray", "GrADS": "xgrads"}

@@ -53,10 +53,9 @@ def read_file(file: Path | Location, source: Source, named: Stamps | None = None
 def _read_text_or_workbook(location: Location, head: bytes, source: Source, named: Stamps | None) -> Segment:
     # Imported here, so that a study of grids does not wait for them.
     from s4cast.data.formats.cpt import is_cpt, read_cpt
-    from s4cast.data.formats.tables.noaa import as_rows, is_fixed_width
+    from s4cast.data.formats.tables.producers import as_rows, is_fixed_width
     from s4cast.data.formats.tables.table import read_table
-    from s4cast.data.formats.tables.text import sheet_of_text
-    from s4cast.data.formats.tables.workbooks import sheet_of_workbook
+    from s4cast.data.formats.tables.text import sheet_of_text, sheet_of_workbook
 
     path, name = location.on_disk(), location.name
     notes: list[str] = []

@@ -12,7 +12,7 @@ from s4cast.data.formats.archives import Location, damaged
 from s4cast.data.formats.datasets import GriddedFile, failures_of, require
 from s4cast.data.formats.gridded import read_gridded
 from s4cast.data.formats.gridded_values import GriddedSegment
-from s4cast.data.records.choice import choose_variables, find_name
+from s4cast.data.quantities import choose_variables, find_name
 from s4cast.data.records.segment import Segment, Stamps
 
 Message = dict[str, Any]

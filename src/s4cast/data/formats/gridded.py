@@ -14,8 +14,7 @@ from s4cast.data.formats import axes
 from s4cast.data.formats.datasets import Contents, Variable, open_contents
 from s4cast.data.formats.gridded_time import has_season_edges, times_of
 from s4cast.data.formats.gridded_values import Binning, GriddedSegment, Layout
-from s4cast.data.quantities import RAIN, quantity_of
-from s4cast.data.records.choice import choose_variables, find_name
+from s4cast.data.quantities import RAIN, choose_variables, find_name, quantity_of
 from s4cast.data.records.segment import ArraySegment, Segment, Stamps
 from s4cast.data.records.sites import Sites
 from s4cast.data.units import quantity

@@ -15,7 +15,7 @@ from s4cast.data.formats import axes
 from s4cast.data.formats.datasets import Contents, Variable
 from s4cast.data.formats.dates import stamps_of_text
 from s4cast.data.formats.leads import LONGEST_LEAD, Times, along_leads, one_lead
-from s4cast.data.records.choice import find_name
+from s4cast.data.quantities import find_name
 from s4cast.data.records.segment import Stamps
 
 EVERY_MONTH = "each"

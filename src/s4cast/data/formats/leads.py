@@ -7,9 +7,9 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
 from s4cast.data.formats.datasets import Variable
-from s4cast.data.records.choice import pick_lead
+from s4cast.data.quantities import pick_lead
 from s4cast.data.records.segment import Stamps
-from s4cast.data.records.short_steps import MONTH_DAYS
+from s4cast.data.records.timeline import MONTH_DAYS
 
 LONGEST_LEAD = 24
 _DAYS_IN = {"nanosecond": 1 / 864e11, "ns": 1 / 864e11, "sec": 1 / 86400, "minute": 1 / 1440, "hour": 1 / 24}

@@ -10,15 +10,13 @@ from s4cast._months import NAMES
 from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.data import limits
-from s4cast.data.records.choice import likeliest_first
-from s4cast.data.records.climate import doubts_about_rain
-from s4cast.data.records.many_tables import join_tables
-from s4cast.data.records.rainfall import settle_units
+from s4cast.data.quantities import likeliest_first
+from s4cast.data.records.network import join_tables
+from s4cast.data.records.rainfall import doubts_about_rain, settle_units
 from s4cast.data.records.record import Record
 from s4cast.data.records.segment import ArraySegment, Segment
-from s4cast.data.records.short_steps import COMPLETE, ending_in
 from s4cast.data.records.sites import Window, cut
-from s4cast.data.records.timeline import build_timeline
+from s4cast.data.records.timeline import COMPLETE, build_timeline, ending_in
 from s4cast.data.units import conversion
 
 _BAND_POINTS = 4_000_000

@@ -1,4 +1,4 @@
-"""When an outlook is issued, for which year, and against which normal."""
+"""When an outlook is issued, for which year, against which normal, and under what title."""
 
 import datetime
 import re
@@ -8,11 +8,14 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast._months import Season, spoken
+from s4cast._quantity import OTHER
 from s4cast._text import count
 from s4cast.answers.outlook import LONGEST_LEAD
+from s4cast.data.quantities import quantity_named, recognised
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import available_years, chosen_years
-from s4cast.data.sources.freshness import how_to_get
+from s4cast.data.records.sites import Place
+from s4cast.data.sources.library import how_to_get
 from s4cast.data.units import quantity
 
 FEWEST_OUTLOOK_YEARS = 20
@@ -177,3 +180,17 @@ def possible_update(predictand: Record, sst: Record, timing: Timing) -> list[str
         f"{season.of(year)} is under way, and the data reach {spoken(last_known)}. For an update that uses those "
         f"months, set predictor.lead = {-months} and forecast.year = {year}."
     ]
+
+
+def outlook_subject(record: Record, place: Place, season: Season) -> str:
+    """'Kenya OND rainfall outlook'."""
+    what = record.quantity.noun
+    where = place.name if place else None
+    # A gauge's only column is often headed by its name.
+    if what and record.sites.size == 1 and not _is_named_for_what_it_is(record):
+        where = where or record.subject
+    return " ".join(filter(None, [where, str(season), what or record.subject, "outlook"]))
+
+
+def _is_named_for_what_it_is(record: Record) -> bool:
+    return bool(record.quantity.rule or quantity_named(record.subject) or recognised(record.subject, "", "") != OTHER)

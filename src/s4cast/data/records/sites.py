@@ -1,4 +1,4 @@
-"""Where the values are: a regular grid or a list of stations, and the part of either that lies in a place."""
+"""Where the values are: a regular grid or a list of stations, the part of either in a place, and regridding."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
@@ -8,14 +8,13 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast._text import count
-from s4cast.answers.boxes import Box, latitude_label, longitude_label
+from s4cast.answers.places import Box, latitude_label, longitude_label
 
 if TYPE_CHECKING:
     from s4cast.data.regions.region import Region
 
 Place: TypeAlias = "Box | Region | None"
 """The part of a source that a study takes. None is all of it."""
-
 # Coordinates stored as float32 miss a box's edge by up to this many degrees.
 _SLACK = 1e-4
 
@@ -218,3 +217,35 @@ def _refuse_empty(sites: Sites, box: Box, rows: int, columns: int, role: str) ->
     else:
         return
     raise InputError(f"No {role} point lies in {where}: the grid's nearest {found}. Widen {role}.box.")
+
+
+def _weights(source: np.ndarray, target: np.ndarray, reach: float, circular: bool) -> tuple[np.ndarray, np.ndarray]:
+    """(target, source) weights along one axis, and each target's nearest source, or −1 beyond the source's cells.
+
+    They interpolate linearly, and widen into an average where the target's spacing `reach` is the coarser.
+    """
+    offsets = target[:, None] - source
+    distance = np.nan_to_num(np.abs((offsets + 180) % 360 - 180 if circular else offsets), nan=np.inf)
+    spacing = np.abs(np.gradient(source)) if source.size > 1 else np.ones(1)
+    nearest = distance.argmin(axis=1)
+    covered = distance.min(axis=1) <= spacing[nearest] / 2 + 1e-3
+    return (1 - distance / np.maximum(spacing, reach)).clip(0), np.where(covered, nearest, -1)
+
+
+def regrid(values: np.ndarray, source: Sites, target: Sites) -> np.ndarray:
+    """(step, source point) to (step, target point). A target is missing where the source cell that it lies in is."""
+    if source.same_as(target):
+        return values
+
+    def reach(axis: np.ndarray) -> float:
+        return float(np.median(np.diff(axis))) if target.is_grid and axis.size > 1 else 0.0
+
+    down, rows = _weights(source.lat, target.lat, reach(target.lat), circular=False)
+    across, columns = _weights(source.lon, target.lon, reach(target.lon), circular=True)
+    field = values.reshape(-1, *source.shape)
+    valid = ~np.isnan(field)
+    both = down @ np.array([np.where(valid, field, 0), valid])
+    total, weight = both @ across.T if target.is_grid else (both * across).sum(axis=-1)
+    rows, columns = (rows[:, None], columns) if target.is_grid else (rows, columns)
+    present = valid[:, rows, columns] & (rows >= 0) & (columns >= 0)
+    return (total / np.where(present, weight, np.nan)).reshape(len(values), -1)

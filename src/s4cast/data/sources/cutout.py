@@ -21,7 +21,7 @@ import xarray as xr
 from s4cast._errors import InputError
 from s4cast._months import from_iso, iso, spoken
 from s4cast._netcdf import open_netcdf, write_netcdf
-from s4cast.answers.boxes import Box
+from s4cast.answers.places import Box
 from s4cast.data.records.sites import Sites, Window, cut
 from s4cast.data.sources.catalogue import MonthlyMaps
 from s4cast.data.sources.download import (
@@ -35,7 +35,7 @@ from s4cast.data.sources.download import (
     sole_use,
     validators,
 )
-from s4cast.data.sources.freshness import last_complete_month
+from s4cast.data.sources.library import last_complete_month
 
 # A Cloud Optimized GeoTIFF lists its tiles within the first of these many bytes, or with many tiles the second.
 _HEADS = (1 << 14, 1 << 18)

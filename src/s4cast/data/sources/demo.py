@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from s4cast.answers.base import Source
-from s4cast.data.records.choice import pick_lead
+from s4cast.data.quantities import pick_lead
 from s4cast.data.records.segment import ArraySegment, Stamps
 from s4cast.data.records.sites import Sites
 

@@ -7,9 +7,9 @@ from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.data import limits
 from s4cast.data.formats.archives import Location, is_archive, unpacked
-from s4cast.data.formats.dated_names import dates_in_names
+from s4cast.data.formats.dates import dates_in_names
 from s4cast.data.formats.detect import is_zarr, read_file
-from s4cast.data.records.choice import AbsentError, likeliest_first
+from s4cast.data.quantities import AbsentError, likeliest_first
 from s4cast.data.records.segment import Segment
 
 _KINDS = {

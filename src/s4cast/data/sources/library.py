@@ -1,5 +1,6 @@
-"""Finding a source by its name, and opening it once."""
+"""Finding a source by its name, opening it once, and telling when a growing one is behind."""
 
+import datetime
 import glob
 import hashlib
 import os
@@ -9,16 +10,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from s4cast._errors import AmbiguousError, InputError, suggestion
+from s4cast._months import Season, spoken
 from s4cast.answers.base import Source
-from s4cast.answers.from_python import IN_MEMORY
+from s4cast.answers.files import IN_MEMORY
+from s4cast.answers.places import BoxedSource, RegionalSource, is_region_file
 from s4cast.answers.predictand import Forecastable
-from s4cast.answers.regions import BoxedSource, RegionalSource, is_region_file
 from s4cast.data.daily.record import as_forecast
 from s4cast.data.formats.detect import is_zarr, read_in_memory
-from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError
+from s4cast.data.quantities import EVERY_COLUMN, MixedQuantitiesError
 from s4cast.data.records.joining import join
-from s4cast.data.records.memory import Memory
-from s4cast.data.records.record import Record
+from s4cast.data.records.record import Memory, Record
 from s4cast.data.records.sites import Place, cut
 from s4cast.data.sources.catalogue import CATALOGUE, LIVING_SST, Entry
 from s4cast.data.sources.demo import DEMO_SOURCES, demo_segment
@@ -236,3 +237,64 @@ def checksum(record: Record) -> str:
     elif known is not None:
         known[record.files] = digest.hexdigest()
     return digest.hexdigest()
+
+
+def last_complete_month() -> int:
+    """Counted as 12 × year + month, with January as 0."""
+    today = datetime.date.today()
+    return 12 * today.year + today.month - 2
+
+
+def _growing_entry(source: Source) -> Entry | None:
+    entry = CATALOGUE.get(Path(source.source).stem.lower())
+    return entry if entry and entry.grows else None
+
+
+def newer_month(sst: Record, season: Season, year: int | None, lead: int | None) -> int | None:
+    """The latest month that is over and that the outlook would use, if the SST lacks it.
+
+    `year` and `lead` are as the answers give them: None leaves the choice to the SST.
+    """
+    latest = last_complete_month()
+    # Counted from January of the year forecast.
+    last_used = season.last - season.length - (lead or 0)
+    if year is not None:
+        wanted = 12 * year + last_used
+        if lead is None:
+            wanted = min(wanted, latest)
+    elif lead is not None:
+        wanted = latest - (latest - last_used) % 12
+    else:
+        wanted = latest
+    return wanted if sst.steps[-1] < wanted <= latest else None
+
+
+def how_to_get(sst: Record, month: int) -> str:
+    """Advice, without its full stop."""
+    if month > last_complete_month():
+        return f"Wait until {spoken(month)} is over"
+    entry = _growing_entry(sst.source)
+    return f"Run `s4cast data download {entry.name} --refresh`" if entry else "Use newer SST"
+
+
+def _shortfall(sst: Record, month: int) -> str:
+    return f"{sst.name} ends in {spoken(int(sst.steps[-1]))}, and this outlook could use the SST of {spoken(month)}."
+
+
+def newer_month_note(sst: Record, season: Season, year: int | None, lead: int | None) -> list[str]:
+    """A note if the SST is a growing record of the catalogue, and is behind."""
+    month = newer_month(sst, season, year, lead)
+    if month is None or _growing_entry(sst.source) is None:
+        return []
+    return [f"{_shortfall(sst, month)} {how_to_get(sst, month)}."]
+
+
+def refresh_if_behind(library: Library, source: Source, season: Season, year: int | None, lead: int | None) -> None:
+    """Offer to refresh the SST. Only the data folder's own copy of a growing record is ever replaced."""
+    entry = _growing_entry(source)
+    if entry is None or library.refresh is None:
+        return
+    sst = library.open(source, "predictor")
+    month = newer_month(sst, season, year, lead)
+    if month is not None and library.home_of(entry) in sst.files:
+        library.bring_up_to_date(entry, _shortfall(sst, month))

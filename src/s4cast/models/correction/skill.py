@@ -1,4 +1,4 @@
-"""The scores of the single-valued forecasts."""
+"""The scores of the corrections, which one to use, and whether it beats climatology and the trend."""
 
 import numpy as np
 import xarray as xr
@@ -10,7 +10,7 @@ from s4cast.core.statistics.trend import moments
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts
 from s4cast.models.correction.validation import ValidatedLead
 from s4cast.models.labels import units_of
-from s4cast.results.labelled import Result, variable
+from s4cast.results.summary import Result, Summary, variable
 
 ALPHA = 0.1
 PATTERN_MODES = 3
@@ -22,6 +22,9 @@ _SIMULATED = {
     "validated_chance": "probability that cross-validation reports a fall",
     "deciding_gain": "gain from correcting only when cross-validation says so, against always",
 }
+# A smaller relative gain is rounding: on an index, all regressions are the same.
+_ROUNDING = 1e-9
+_BY_LEAD = {"climatology": "lead_gain", "trend": "lead_gain_over_trend"}
 
 
 def by_method(forecasts: dict[str, np.ndarray], methods: list[str]) -> np.ndarray:
@@ -149,3 +152,57 @@ def add_simulations(result: Result, simulations: int, seed: int) -> None:
         result.add(f"simulated_{name}", "true_correlation true_ratio", values, _SIMULATED[name])
     bias = break_even.validation_bias(years, simulations, seed)
     result.add("simulated_validation_bias", "true_correlation", bias, "leave-one-out correlation less the sample's own")
+
+
+def recommend(result: Result, units_differ: bool, seed: int) -> Summary:
+    """Choose a correction, add its gains to the result, and return the summary's entries."""
+    data = result.data
+    best = _combined_unless_beaten(data, units_differ, seed)
+    errors = xr.concat([data["squared_error"], data["trend_squared_error"].expand_dims(method=["trend"])], "method")
+    leads = data["lead"].values
+    years = data["trend_squared_error"].count("year").values
+    # Fitting a slope to n years adds about 1 / (2n − 6) to the RMSE. A model that only knows the slope gains that much.
+    least_gain = {"climatology": 0, "trend": 1 / (2 * years - 6)}
+
+    gains, is_clear = {}, {}
+    for rival in ("climatology", "uncorrected", "trend"):
+        long_name = f"relative fall in RMSE of the recommended method, from the {rival} forecast"
+        overall = _rmse_gain(errors, best, rival, ALPHA, seed)
+        result.add(f"gain_over_{rival}", "estimate", overall, long_name)
+        if rival in _BY_LEAD:
+            # Each lead is one more chance of a fluke, so the level is shared among them.
+            by_lead = [_rmse_gain(errors.sel(lead=[lead]), best, rival, ALPHA / leads.size, seed) for lead in leads]
+            result.add(_BY_LEAD[rival], "lead estimate", by_lead, f"{long_name}; the intervals hold all at once")
+            lower = np.array([lower for _, lower, _ in by_lead])
+            gains[rival] = overall[0]
+            is_clear[rival] = (overall[0] > 0) & (lower > least_gain[rival])
+    is_skilful = is_clear["climatology"] & (is_clear["trend"] | (gains["climatology"] <= gains["trend"]))
+    return {"recommended": best, "has_skill": bool(is_skilful.any()), "skilful_leads": leads[is_skilful].tolist()}
+
+
+def _combined_unless_beaten(data: xr.Dataset, units_differ: bool, seed: int) -> str:
+    """Picking the lowest RMSE would follow the noise of a few years, so a rival must be clearly better."""
+    rivals = [method for method in METHODS if method != "combined"]
+    if units_differ:
+        rivals.remove("uncorrected")
+    candidates = ["combined"]
+    for rival in rivals:
+        # Each rival is one more chance of a fluke, so the level is shared among them.
+        _, lower, _ = _rmse_gain(data["squared_error"], rival, "combined", ALPHA / len(rivals), seed)
+        if lower > _ROUNDING:
+            candidates.append(rival)
+    rmse = data["mean_rmse"].mean("lead").to_series()
+    # Of methods that tie but for rounding, the first.
+    return min(candidates, key=lambda method: float(f"{rmse[method]:.9g}"))
+
+
+def _rmse_gain(squared_error: xr.DataArray, method: str, rival: str, alpha: float, seed: int) -> np.ndarray:
+    """1 − RMSE / the rival's RMSE, over the area and the leads, with its bootstrap interval over the years."""
+    pair = squared_error.sel({"method": [method, rival]})
+    pair = pair.where(pair.notnull().all("method"))
+    own, rivals = pair.mean("lead").dropna("year").transpose("method", "year").values
+
+    def gain(counts: np.ndarray) -> np.ndarray:
+        return 1 - np.sqrt(scores.ratio(own @ counts, rivals @ counts))
+
+    return scores.bootstrap(gain, own.size, alpha, seed)

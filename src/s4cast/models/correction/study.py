@@ -9,18 +9,15 @@ from s4cast.answers.correction import CorrectionAnswers
 from s4cast.core.statistics.terciles import other_years
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.forecasts.issue import issue, publish
-from s4cast.forecasts.scoring.hindcasts import Scoring
+from s4cast.forecasts.skill import Scoring
 from s4cast.models.correction import skill
 from s4cast.models.correction.inputs import LeadFields, MatchedHindcasts, load
-from s4cast.models.correction.nesting import calibrate_nested
-from s4cast.models.correction.recommendation import recommend
-from s4cast.models.correction.validation import ValidatedLead, validate
-from s4cast.models.labels import Maps, about, begin, region_name, units_of
-from s4cast.models.regions import add_region
+from s4cast.models.correction.skill import recommend
+from s4cast.models.correction.validation import ValidatedLead, calibrate_nested, validate
+from s4cast.models.labels import Maps, about, add_region, begin, region_name, units_of
 from s4cast.models.runtime import Runtime
 from s4cast.results.exports.text import csv_text
-from s4cast.results.labelled import Result
-from s4cast.results.summary import Dates, Issue, Summary
+from s4cast.results.summary import Dates, Issue, Result, Summary
 
 # Saved results keep these positions. `calibrate_nested` nests the last.
 _ALL_METHODS = ("uncorrected", "gridpoint", "cca", "cca+", "climatology", "persistence", "statistical", "combined")

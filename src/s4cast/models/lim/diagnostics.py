@@ -1,22 +1,189 @@
-"""A linear inverse model's operators, tau test and long run, as result variables. All are of single months."""
+"""Whether a linear inverse model is sound, and its operators, eigenmodes, optimal growth, tau test and long run."""
+
+from dataclasses import replace
 
 import numpy as np
 
+from s4cast._errors import InputError
 from s4cast.answers.monthly import LimAnswers
 from s4cast.core.lim import diagnostics, simulation
 from s4cast.core.lim.diagnostics import autocovariance
-from s4cast.core.lim.fitting import Estimator
-from s4cast.core.lim.operators import Lim
+from s4cast.core.lim.fitting import Estimator, Lim, has_real_logarithm, lag_products, largest_floquet_exponent
+from s4cast.core.lim.forecast import QuadraticLim, lead_propagators
 from s4cast.models.labels import units_of
-from s4cast.models.lim.modes import index_definition
-from s4cast.models.monthly.labels import field_maps
+from s4cast.models.monthly.labels import add_as_maps, field_maps
 from s4cast.models.monthly.records import MonthlyRecords
-from s4cast.models.monthly.state import State
+from s4cast.models.monthly.state import State, more_components
 from s4cast.models.runtime import Runtime
-from s4cast.results.labelled import Result
+from s4cast.results.summary import Result
 
+_FEWEST_PAIRS = 3
+_WORST_CONDITION = 1e10
+_MOST_EOFS_TRIED = 20
+_VARIANTS_TRIED = ("stationary", "fixed-phase", "hybrid", "phase-averaged")
+_GROWTH_LEADS = 24
+# Growth over a month or two is mostly sampling noise in the weakest EOFs.
+_SHORTEST_OPTIMAL = 3
 _LONGEST_TAU = 36
 _MAP_TAUS = np.array([3, 6, 9, 18, 27, 36])
+
+
+def refuse_if_unsound(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> None:
+    """Raise an `InputError` unless the model of these (month, component) vectors is stable and has a real logarithm."""
+    fault = _fault(estimator, records, vectors)
+    if fault is None:
+        return
+    remedies = []
+    smaller_state = _fewer_eofs(estimator, records, vectors) or _one_index_fewer(estimator, records, vectors)
+    if smaller_state:
+        remedies.append(smaller_state)
+    if _fault(replace(estimator, variant="stationary"), records, vectors) is None:
+        remedies.append('The whole state works with lim.variant = "stationary".')
+    way_out = " ".join(remedies) or "Try analysis.detrend = true, or a longer record."
+    raise InputError(f"The {estimator.variant} operator {fault}. {way_out}")
+
+
+def refuse_if_unbounded(model: QuadraticLim) -> None:
+    """The products are bounded, so the ensembles are too, provided that the linear part is stable."""
+    exponent = largest_floquet_exponent(model.propagators)
+    if exponent >= 0:
+        raise InputError(
+            f"The quadratic model's linear part is unstable: its largest Floquet exponent is {exponent:+.3f} a month, "
+            "so its ensembles would grow for ever. Raise lim.quadratic_ridge, or remove a term from lim.quadratic."
+        )
+
+
+def add_stability(result: Result, records: MonthlyRecords, state: State, estimator: Estimator) -> None:
+    """Refit each variant with fewer and more EOFs of the first field (Shin et al. 2021, Fig. 2). The rest stays."""
+    if not records.fields:
+        return
+    field = records.fields[0]
+    components = more_components(field, state.fields[0].anomalies, max(_MOST_EOFS_TRIED, field.eofs))
+    others = state.vectors[:, field.eofs :]
+    truncations = np.arange(1, components.shape[1] + 1)
+    exponents = np.empty((len(_VARIANTS_TRIED), truncations.size))
+    is_real = np.empty(exponents.shape, bool)
+    for column, kept in enumerate(truncations):
+        products = lag_products(np.hstack([components[:, :kept], others]), records.months, records.all_months)
+        for row, variant in enumerate(_VARIANTS_TRIED):
+            propagators = replace(estimator, variant=variant).propagators(products)
+            exponents[row, column] = largest_floquet_exponent(propagators)
+            is_real[row, column] = has_real_logarithm(propagators)
+    result.label("variant", _VARIANTS_TRIED, "how the operator follows the seasons")
+    result.label("truncation", truncations, f"EOFs of {field.name}")
+    result.add("truncation_exponent", "variant truncation", exponents, "largest Floquet exponent", "month-1")
+    result.add("truncation_is_real", "variant truncation", is_real, "every month's G has a real logarithm")
+
+
+def _fault(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> str | None:
+    products = lag_products(vectors, records.months, records.all_months)
+    if products.pairs.min() < _FEWEST_PAIRS or np.linalg.cond(products.lag0.sum(axis=0)) > _WORST_CONDITION:
+        return "cannot be fitted: some components repeat others, or too many months are missing"
+    propagators = estimator.propagators(products)
+    exponent = largest_floquet_exponent(propagators)
+    if exponent >= 0:
+        return f"is unstable: its largest Floquet exponent is {exponent:+.3f} a month, so anomalies would grow for ever"
+    if not has_real_logarithm(propagators):
+        return "has a complex logarithm: some pattern flips sign from month to month, which monthly data cannot resolve"
+    return None
+
+
+def _fewer_eofs(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> str | None:
+    """Drop EOFs one at a time, each from the field that has most."""
+    counts = [field.eofs for field in records.fields]
+    while max(counts, default=1) > 1:
+        counts[int(np.argmax(counts))] -= 1
+        columns: list[int] = []
+        settings = []
+        for field, kept in zip(records.fields, counts, strict=True):
+            columns += range(field.columns.start, field.columns.start + kept)
+            settings.append(f"{field.role}.eofs = {kept}")
+        columns += records.index_columns
+        if _fault(estimator, records, vectors[:, columns]) is None:
+            return f"It works with {' and '.join(settings)}."
+    return None
+
+
+def _one_index_fewer(estimator: Estimator, records: MonthlyRecords, vectors: np.ndarray) -> str | None:
+    for column in records.index_columns:
+        if column in records.target.columns:
+            continue
+        if _fault(estimator, records, np.delete(vectors, column, axis=1)) is None:
+            return f"It works without the index {records.components[column]}."
+    return None
+
+
+def add_eigenmodes(result: Result, records: MonthlyRecords, state: State, model: Lim) -> None:
+    """Every Floquet mode, and which of them follows the index best."""
+    modes = diagnostics.eigenmodes(model.propagators, state.vectors, records.months, state.index_weights)
+    result.label("eigenmode", np.arange(1, modes.exponents.size + 1), "eigenmode or conjugate pair, slowest first")
+    result.label("part", ("real", "imaginary"), "part of a complex pattern")
+    result.add("floquet_exponent", "eigenmode", modes.exponents.real, "real part of the Floquet exponent", "month-1")
+    result.add("decay_time", "eigenmode", modes.decay_times, "e-folding time", "month")
+    result.add("oscillation_period", "eigenmode", modes.periods, "period", "month")
+    result.add("eigenmode_growth", "eigenmode calendar_month", modes.growth, "factor of growth over each month")
+    long_name = "correlation of the mode's part of the index with the whole"
+    result.add("eigenmode_correlation", "eigenmode", modes.index_correlation, long_name)
+    vectors = np.stack([modes.vectors.real, modes.vectors.imag], axis=1)
+    result.add("eigenmode_state", "eigenmode part component", vectors, "eigenvector in January")
+    add_as_maps(result, records, state, "eigenmode_pattern", "eigenmode part", vectors, "eigenmode in January")
+    result.summary["main_eigenmode"] = int(result.data["eigenmode_correlation"].idxmax())
+
+
+def index_definition(records: MonthlyRecords, state: State) -> simulation.IndexDefinition:
+    field_eofs = records.fields[0].eofs if records.fields else 0
+    return simulation.IndexDefinition(state.index_weights, field_eofs, float(np.nanstd(state.index)))
+
+
+def add_optimal_growth(result: Result, records: MonthlyRecords, state: State, model: Lim) -> None:
+    """The amplification curve of each start month, and the optimal structures at its peak."""
+    norm_size = index_definition(records, state).norm_size
+    propagators = lead_propagators(model.propagators, _GROWTH_LEADS)
+    curves = diagnostics.amplification(propagators, norm_size)
+    result.label("growth_lead", np.arange(1, _GROWTH_LEADS + 1), "months of growth")
+    result.add("amplification", "calendar_month growth_lead", curves, "largest possible amplification, by start month")
+
+    long_enough = result.data["amplification"].sel(growth_lead=slice(_SHORTEST_OPTIMAL, None))
+    peak_leads = long_enough.idxmax("growth_lead").values.astype(int)
+    result.add("optimal_lead", "calendar_month", peak_leads, "months to the peak of the amplification curve")
+    result.summary["best_start_month"] = int(long_enough.max("growth_lead").idxmax())
+
+    to_peak = propagators[np.arange(12), peak_leads - 1]
+    initial, evolved = diagnostics.optimals(to_peak, norm_size, state.index_weights)
+    dims = "calendar_month structure"
+    result.label("structure", np.arange(1, initial.shape[1] + 1), "optimal structure")
+    for name, vectors in (("initial", initial), ("evolved", evolved)):
+        result.add(f"optimal_{name}_state", f"{dims} component", vectors, f"optimal {name} state")
+        add_as_maps(result, records, state, f"optimal_{name}", dims, vectors, f"optimal {name} pattern")
+
+    parts = [field.columns for field in records.fields] or [slice(None)]
+    best = initial[result.summary["best_start_month"] - 1, 0]
+    similarity = diagnostics.optimal_similarity(propagators, norm_size, best, parts)
+    result.label("state_part", [field.name for field in records.fields] or ["whole state"], "part of the state")
+    long_name = "size of the pattern correlation of each leading optimal with the one that grows most"
+    result.add("optimal_correlation", "state_part calendar_month growth_lead", similarity, long_name)
+
+
+def add_main_mode(result: Result, records: MonthlyRecords, state: State, model: Lim) -> None:
+    """The index as each single mode has it, and the growth with and without the main one (Fig. 13)."""
+    modes = diagnostics.eigenmodes(model.propagators, state.vectors, records.months, state.index_weights)
+    units = units_of(records.target.record)
+    spectra = simulation.spectrum(np.vstack([state.index, modes.index_parts.T]))
+    result.label("frequency", simulation.FREQUENCIES, "frequency", "year-1")
+    result.add("eigenmode_index", "time eigenmode", modes.index_parts, "the mode's part of the index", units)
+    power_units = f"({units})^2 year"
+    result.add("observed_spectrum", "frequency", spectra[0], "observed power spectrum of the index", power_units)
+    long_name = "power spectrum of the mode's part of the index"
+    result.add("eigenmode_spectrum", "eigenmode frequency", spectra[1:], long_name, power_units)
+
+    start = result.summary["best_start_month"] - 1
+    propagators = lead_propagators(model.propagators, _GROWTH_LEADS)[start]
+    alone = propagators @ modes.projections[result.summary["main_eigenmode"] - 1, start]
+    norm_size = index_definition(records, state).norm_size
+    curves = diagnostics.amplification(np.array([propagators, alone, propagators - alone]), norm_size)
+    result.label("modes_kept", ("all modes", "main mode alone", "without it"), "eigenmodes in the propagator")
+    long_name = "largest possible amplification from the best start month"
+    result.add("eigenmode_amplification", "modes_kept growth_lead", curves, long_name)
 
 
 def add_operators(result: Result, records: MonthlyRecords, model: Lim) -> None:

@@ -1,4 +1,7 @@
-"""The forecasts and ensembles of `model = "lim"`, linear or quadratic, from any start and any training months."""
+"""The forecasts and ensembles of an inverse model, with a spread calibrated in its own training months.
+
+Its noise comes from the errors of the fit itself, which are smaller than those of a forecast, and taken as white.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,20 +13,41 @@ from s4cast._errors import InputError
 from s4cast.answers.monthly import LimAnswers, factors_of
 from s4cast.core.lim import forecast as lim_forecast
 from s4cast.core.lim.fitting import Estimator, lag_products
-from s4cast.core.lim.quadratic import QuadraticLim, fit_quadratic_lim
-from s4cast.core.monthly.running_mean import forecast_mean
-from s4cast.core.monthly.runs import MonthlyFold, recent_months
-from s4cast.data.records.choice import find_name
-from s4cast.models.lim.spread import spread_factor
+from s4cast.core.lim.forecast import QuadraticLim, fit_quadratic_lim
+from s4cast.core.monthly import MonthlyFold, backward_mean, forecast_mean, recent_months
+from s4cast.core.statistics import scores
+from s4cast.data.quantities import find_name
 from s4cast.models.monthly.records import MonthlyRecords
-from s4cast.models.monthly.state import State
-from s4cast.models.monthly.state_forecast import StateForecast, linear_inverse_forecast, propagated
+from s4cast.models.monthly.state import State, StateForecast, linear_inverse_forecast, propagated
+from s4cast.models.monthly.validation import folds_within
 
 # The quadratic model has no formula for its mean. It is that of so many members, however many are issued.
 _MEMBERS_FOR_THE_MEAN = 400
-
 Simulator = Callable[[np.ndarray, int, int, np.random.Generator], np.ndarray]
 """From states (member, component), their calendar month and the leads to paths (member, lead, component)."""
+
+
+def spread_factor(
+    forecast_from: Callable[[MonthlyFold], StateForecast],
+    records: MonthlyRecords,
+    state: State,
+    training: np.ndarray,
+    leads: int,
+) -> np.ndarray:
+    """(lead): the root mean square of error / spread, when blocks of the `training` months are held out in turn.
+
+    The state keeps its EOFs and climatology. The factor is at least 1, and is 1 if no block can be spared.
+    """
+    length = records.answers.running_months
+    known = backward_mean(np.where(training, state.index, np.nan), length)
+    known = np.pad(known, (0, leads), constant_values=np.nan)
+    standardised = [np.full((1, leads), np.nan)]
+    for fold in folds_within(records, training, leads):
+        forecast = forecast_from(fold)
+        expected = forecast.running_mean(state, fold.starts, length) @ state.index_weights
+        observed = known[fold.starts[:, None] + np.arange(1, leads + 1)]
+        standardised.append(scores.ratio(observed - expected, forecast.index_spread(state, fold.training, length)))
+    return np.fmax(np.sqrt(scores.mean(np.concatenate(standardised) ** 2)), 1)
 
 
 @dataclass(frozen=True)

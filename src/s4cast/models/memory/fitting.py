@@ -6,14 +6,12 @@ import numpy as np
 
 from s4cast._errors import InputError
 from s4cast.answers.monthly import Memory
-from s4cast.core.memory import dynamics
-from s4cast.core.memory import system as quadratic
-from s4cast.core.memory.memorization import HIGHEST_CHOSEN_ORDER, SelfMemory, fit_memory, stepwise
-from s4cast.core.monthly.running_mean import backward_mean
-from s4cast.core.monthly.runs import whole_runs
+from s4cast.core import memory
+from s4cast.core import memory as quadratic
+from s4cast.core.memory import HIGHEST_CHOSEN_ORDER, SelfMemory, fit_memory, stepwise
+from s4cast.core.monthly import backward_mean, whole_runs
 from s4cast.models.monthly.records import MonthlyRecords
-from s4cast.models.monthly.state import State
-from s4cast.models.monthly.state_forecast import StateForecast
+from s4cast.models.monthly.state import State, StateForecast
 
 CASES_A_COEFFICIENT = 2
 
@@ -52,7 +50,7 @@ class MemoryModel:
         """Forecast from these positions by integrating the plain quadratic system."""
         initial = self.scaled[starts]
         could_start = ~np.isnan(initial).any(axis=1)
-        return self._unscaled(dynamics.forecast(self.equations.system, initial, leads), could_start)
+        return self._unscaled(memory.forecast(self.equations.system, initial, leads), could_start)
 
     def _unscaled(self, forecast: np.ndarray, could_start: np.ndarray) -> StateForecast:
         vectors = np.zeros((*forecast.shape[:2], self.state_size))

@@ -5,28 +5,29 @@ from functools import partial
 import numpy as np
 
 from s4cast.answers.monthly import Memory, MemoryAnswers
+from s4cast.core import memory
+from s4cast.core import memory as quadratic
 from s4cast.core.lim.fitting import Estimator
-from s4cast.core.memory import dynamics
-from s4cast.core.memory import system as quadratic
-from s4cast.core.monthly.runs import MonthlyFold
-from s4cast.models.memory.fitting import MemoryModel, fit_memory_model
-from s4cast.models.memory.skill import OrderTrial, add_cumulative_scores
+from s4cast.core.memory import forecasts_by_order
+from s4cast.core.monthly import MonthlyFold, cumulative_scores, pooled_correlation, recent_months, whole_runs
+from s4cast.core.statistics import scores
+from s4cast.models.memory.fitting import CASES_A_COEFFICIENT, MemoryModel, fit_memory_model
 from s4cast.models.monthly import issuing, past_cases
 from s4cast.models.monthly.labels import begin_monthly, named, units_of_mean
-from s4cast.models.monthly.reading import load
-from s4cast.models.monthly.records import MonthlyRecords
+from s4cast.models.monthly.records import MonthlyRecords, load
 from s4cast.models.monthly.skill import add_skill
-from s4cast.models.monthly.state import State, fit_state
-from s4cast.models.monthly.state_forecast import StateForecast, linear_inverse_forecast
+from s4cast.models.monthly.state import State, StateForecast, fit_state, linear_inverse_forecast
 from s4cast.models.monthly.validation import validate
 from s4cast.models.runtime import Runtime
-from s4cast.results.labelled import Result
+from s4cast.results.summary import Result
 
 _ROOT_GUESSES = 200
 # The orbit behind the Lyapunov exponents: its length and its step in months, and the size at which it has diverged.
 _ORBIT_MONTHS = 3000
 _ORBIT_STEP = 0.5
 _ORBIT_BOUND = 10
+# The paper's table goes this far.
+_HIGHEST_ORDER = 16
 
 
 def run(answers: MemoryAnswers, runtime: Runtime) -> Result:
@@ -56,7 +57,7 @@ def run(answers: MemoryAnswers, runtime: Runtime) -> Result:
 
 
 def _forecasts(
-    records: MonthlyRecords, options: Memory, orders: OrderTrial, state: State, fold: MonthlyFold
+    records: MonthlyRecords, options: Memory, orders: "OrderTrial", state: State, fold: MonthlyFold
 ) -> dict[str, StateForecast]:
     # The evolutionary search reaches the least-squares minimum, so the folds go straight to it.
     model = fit_memory_model(records, options, state, fold.training)
@@ -100,11 +101,70 @@ def _add_dynamics(result: Result, model: MemoryModel, seed: int) -> None:
     system = model.equations.system
     observed = model.scaled[~np.isnan(model.scaled).any(axis=1)]
     scattered = np.random.default_rng([seed, 4]).uniform(-0.5, 1.5, (_ROOT_GUESSES, len(model.columns)))
-    roots, growth_rates = dynamics.equilibria(system, np.vstack([observed.mean(axis=0), scattered]))
+    roots, growth_rates = memory.equilibria(system, np.vstack([observed.mean(axis=0), scattered]))
     result.add("equilibrium", "root variable", roots, "equilibrium of the quadratic system")
     result.add("equilibrium_growth", "root", growth_rates, "fastest growth rate; negative if stable", "month-1")
 
     steps = int(_ORBIT_MONTHS / _ORBIT_STEP)
-    exponents = dynamics.lyapunov_exponents(system, observed[-1], _ORBIT_STEP, steps, _ORBIT_BOUND)
+    exponents = memory.lyapunov_exponents(system, observed[-1], _ORBIT_STEP, steps, _ORBIT_BOUND)
     long_name = "Lyapunov exponent; missing if the orbit diverges"
     result.add("lyapunov_exponent", "exponent", exponents, long_name, "month-1")
+
+
+class OrderTrial:
+    """Hindcasts of the index at every order, gathered as the validation goes through its folds."""
+
+    def __init__(self, leads: int) -> None:
+        self._leads = leads
+        self._by_fold: list[np.ndarray] = []
+
+    def add(self, model: MemoryModel, state: State, fold: MonthlyFold) -> None:
+        """Keep this fold's (order, start, lead) hindcasts. One that has diverged counts as climatology."""
+        highest = _highest_order(model.usable)
+        system = model.equations.system
+        scaled = forecasts_by_order(system, model.scaled, model.usable, highest, fold.starts, self._leads)
+        index = (scaled * model.extent + model.minimum) @ state.index_weights[model.columns]
+        lacks_history = np.isnan(recent_months(model.scaled, fold.starts, highest + 2)).any(axis=(1, 2))
+        self._by_fold.append(np.where(lacks_history[:, None], np.nan, np.nan_to_num(index)))
+
+    def add_scores(self, result: Result, records: MonthlyRecords) -> None:
+        """Of the orders that every fold could fit."""
+        orders = min(len(each) for each in self._by_fold)
+        forecast = np.concatenate([each[:orders] for each in self._by_fold], axis=1).swapaxes(0, 1)
+        observed = result.data["index_observed"].values[:, None]
+        result.label("order", np.arange(orders), "memory order p")
+        for name, score, units in (
+            ("correlation", scores.correlation, "1"),
+            ("rmse", scores.rmse, units_of_mean(records, records.target.record)),
+            ("mape", scores.mape, "%"),
+        ):
+            long_name = named(records, f"cross-validated {name} of the index")
+            result.add(f"order_{name}", "order lead", score(forecast, observed), long_name, units)
+
+
+def _highest_order(usable: np.ndarray) -> int:
+    """The highest for which the `usable` (month,) months give enough cases."""
+    for order in range(_HIGHEST_ORDER, 0, -1):
+        coefficients = 2 * (order + 1)
+        if whole_runs(usable, back=order + 1, ahead=1).sum() >= CASES_A_COEFFICIENT * coefficients:
+            return order
+    return 0
+
+
+def add_cumulative_scores(result: Result, records: MonthlyRecords) -> None:
+    """Scores "within n months": pooled, and along each hindcast, averaged over all starts and by season."""
+    data = result.data
+    forecasts = data["method_hindcast"].where(~data["diverged"], 0).values
+    observed = data["index_observed"].values
+    pooled = [pooled_correlation(forecast, observed) for forecast in forecasts]
+    long_name = named(records, "correlation over all starts and all leads up to this one")
+    result.add("pooled_correlation", "method lead", pooled, long_name)
+
+    by_method = [cumulative_scores(forecast, observed) for forecast in forecasts]
+    season_of_start = data["start"].dt.season.values
+    for name, units, by_start in zip(("correlation", "mape"), ("1", "%"), np.stack(by_method, axis=2), strict=True):
+        long_name = named(records, f"{name} along each forecast up to this lead, averaged over the starts")
+        result.add(f"cumulative_{name}", "method lead", scores.mean(by_start), long_name, units)
+        by_season = [scores.mean(by_start[season_of_start == season]) for season in data["start_season"].values]
+        values = np.stack(by_season, axis=1)
+        result.add(f"cumulative_{name}_by_season", "method start_season lead", values, long_name, units)

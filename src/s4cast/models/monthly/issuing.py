@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 
 from s4cast._months import from_iso, iso
-from s4cast.core.monthly.runs import whole_runs
+from s4cast.core.monthly import whole_runs
 from s4cast.models.labels import Maps
 from s4cast.models.monthly.labels import add_as_maps, named, units_of_mean
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import State
 from s4cast.models.monthly.validation import Validation
 from s4cast.results.exports.text import csv_text
-from s4cast.results.labelled import Result
+from s4cast.results.summary import Result
 
 # A month has arrived once it has this share of its usual coverage: the median of that calendar month in recent years.
 _ARRIVED = 0.9

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 
 from s4cast._months import iso
-from s4cast.answers.boxes import Box
-from s4cast.core.monthly.running_mean import backward_mean
+from s4cast.answers.places import Box
+from s4cast.core.monthly import backward_mean
 from s4cast.data import units
 from s4cast.data.records.record import Record
 from s4cast.models.labels import Maps, about, begin, units_of
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import State
-from s4cast.results.labelled import Result
-from s4cast.results.summary import About
+from s4cast.results.summary import About, Result
 
 _ENSO_PHASES = ("La Niña", "neutral", "El Niño")
 _OTHER_PHASES = ("low", "neutral", "high")

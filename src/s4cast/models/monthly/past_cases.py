@@ -8,16 +8,15 @@ import numpy as np
 from s4cast._errors import InputError
 from s4cast._months import from_iso, spoken
 from s4cast.answers.monthly import Memory
-from s4cast.core.monthly.running_mean import backward_mean
-from s4cast.core.monthly.runs import MonthlyFold, recent_months
+from s4cast.core.monthly import MonthlyFold, backward_mean, recent_months
 from s4cast.core.statistics import scores
 from s4cast.models.lim.forecasting import LimForecaster
 from s4cast.models.memory.fitting import fit_memory_model
-from s4cast.models.monthly.folds import fold_from
 from s4cast.models.monthly.labels import field_maps, named, units_of_mean
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.state import fit_state
-from s4cast.results.labelled import Result
+from s4cast.models.monthly.validation import fold_from
+from s4cast.results.summary import Result
 
 # Unless past starts are given, they lie this long before the index's extremes.
 _MONTHS_BEFORE_EXTREME = 6

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from s4cast.core.monthly.monthly_scores import correlation_interval
-from s4cast.core.monthly.running_mean import forecast_mean
+from s4cast.core.monthly import correlation_interval, forecast_mean
 from s4cast.core.statistics import scores
 from s4cast.models.monthly.labels import field_maps, named, phase_of
 from s4cast.models.monthly.records import MonthlyRecords
 from s4cast.models.monthly.validation import Validation
-from s4cast.results.labelled import Result
+from s4cast.results.summary import Result
 
 _SEASONS = ("DJF", "MAM", "JJA", "SON")
 _USEFUL_CORRELATION = 0.5

@@ -1,4 +1,4 @@
-"""Monthly hindcasts: every method on the same folds and the same running mean, with the state refitted in each fold."""
+"""Monthly hindcasts: every method on the same folds and running mean, with the state refitted in each."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,24 +6,105 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from s4cast._errors import InputError
 from s4cast._quantity import quantity_in
-from s4cast.core.monthly.running_mean import backward_mean
-from s4cast.core.monthly.runs import MonthlyFold, recent_months
+from s4cast.core.monthly import MonthlyFold, backward_mean, block_folds, past_folds, recent_months
+from s4cast.core.statistics.scores import ratio
+from s4cast.data.records.seasons import chosen_years
 from s4cast.forecasts.hindcast import Hindcast, by_target
-from s4cast.models.monthly.folds import folds_of
 from s4cast.models.monthly.labels import describe, units_of_mean
-from s4cast.models.monthly.map_skill import MapSkill
 from s4cast.models.monthly.records import MonthlyRecords
-from s4cast.models.monthly.state import State, fit_state
-from s4cast.models.monthly.state_forecast import StateForecast
+from s4cast.models.monthly.state import State, StateForecast, fit_state
 from s4cast.models.runtime import Runtime
 
+_FEWEST_TRAINING_MONTHS = 60
+_MONTHS_A_COMPONENT = 5
+_INNER_BLOCKS = 8
 PERSISTENCE = "persistence"
 _MAP_LEADS = (3, 6, 9, 12, 18, 24)
 _SAVED_LEADS = 12
-
 Forecaster = Callable[[State, MonthlyFold], dict[str, StateForecast]]
 """Fits on a fold's training months, and forecasts from its starts: by method, with the model itself first."""
+
+
+def folds_of(records: MonthlyRecords, leads: int) -> list[MonthlyFold]:
+    """The folds that the answers ask for."""
+    options = records.answers.validation
+    years = records.months // 12
+    wanted = chosen_years(range(years[0], years[-1] + 1), options.starts, "validation.starts")
+    folds = _folds(records, leads, scored=(years >= wanted[0]) & (years <= wanted[-1]))
+    needed = _training_months_needed(records)
+    if not folds or min(fold.training.sum() for fold in folds) < needed:
+        setting = "validation.min_training" if options.scheme == "past" else "validation.block_years"
+        raise InputError(
+            f"{years[0]}–{years[-1]} is too short to validate this way: each fold needs {needed} training months, and "
+            f"some years to score. Lower {setting}, use fewer EOFs, or use a longer record."
+        )
+    return folds
+
+
+def fold_from(records: MonthlyRecords, start: int, leads: int) -> MonthlyFold | None:
+    """The fold of one forecast from the position `start`, scored or not. None if it has too little to train on."""
+    alone = np.arange(records.months.size) == start
+    for fold in folds_of(records, leads) + _folds(records, leads, scored=alone):
+        if start in fold.starts and fold.training.sum() >= _training_months_needed(records):
+            return MonthlyFold(fold.training, np.array([start]))
+    return None
+
+
+def folds_within(records: MonthlyRecords, training: np.ndarray, leads: int) -> list[MonthlyFold]:
+    """Folds that start from and learn from the `training` months alone. Those with too little to learn are left out."""
+    block_years = int(np.ceil(training.sum() / 12 / _INNER_BLOCKS))
+    blocks = block_folds(records.months, block_years, leads + _overlap(records), scored=training)
+    folds = [MonthlyFold(block.training & training, block.starts) for block in blocks]
+    return [fold for fold in folds if fold.training.sum() >= _training_months_needed(records)]
+
+
+def _folds(records: MonthlyRecords, leads: int, scored: np.ndarray) -> list[MonthlyFold]:
+    options = records.answers.validation
+    if options.scheme == "past":
+        return past_folds(records.months, options.min_training, scored)
+    return block_folds(records.months, options.block_years, leads + _overlap(records), scored)
+
+
+def _overlap(records: MonthlyRecords) -> int:
+    """A record of running seasons, such as the ONI, still holds a month in the steps that follow it."""
+    return max(record.timeline.span or 1 for record in records.sources.values()) - 1
+
+
+def _training_months_needed(records: MonthlyRecords) -> int:
+    return max(_FEWEST_TRAINING_MONTHS, _MONTHS_A_COMPONENT * len(records.components))
+
+
+class MapSkill:
+    """Sums of forecast (f) and observed (o) anomalies over the starts, each as (method, map lead, point)."""
+
+    def __init__(self, methods: int, leads: int, points: int) -> None:
+        self.count, self.f, self.o, self.ff, self.oo, self.fo = np.zeros((6, methods, leads, points))
+
+    def add(self, method: int, lead: int, forecast: np.ndarray, observed: np.ndarray) -> None:
+        """Add (start, point) anomalies at these positions along the first two axes. Pairs with a NaN are left out."""
+        valid = ~np.isnan(forecast) & ~np.isnan(observed)
+        f = np.where(valid, forecast, 0)
+        o = np.where(valid, observed, 0)
+        self.count[method, lead] += valid.sum(axis=0)
+        self.f[method, lead] += f.sum(axis=0)
+        self.o[method, lead] += o.sum(axis=0)
+        self.ff[method, lead] += np.einsum("sp,sp->p", f, f)
+        self.oo[method, lead] += np.einsum("sp,sp->p", o, o)
+        self.fo[method, lead] += np.einsum("sp,sp->p", f, o)
+
+    def correlation(self) -> np.ndarray:
+        """Pearson's."""
+        covariance = self.count * self.fo - self.f * self.o
+        forecast_variance = self.count * self.ff - self.f**2
+        observed_variance = self.count * self.oo - self.o**2
+        return ratio(covariance, np.sqrt(np.maximum(forecast_variance * observed_variance, 0)))
+
+    def rmse_skill(self) -> np.ndarray:
+        """1 − RMSE / RMSE of climatology."""
+        squared_errors = np.maximum(self.ff - 2 * self.fo + self.oo, 0)
+        return 1 - np.sqrt(ratio(squared_errors, self.oo))
 
 
 @dataclass(frozen=True)

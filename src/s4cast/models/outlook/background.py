@@ -10,15 +10,14 @@ import numpy as np
 
 from s4cast._drivers import Driver, Features
 from s4cast._errors import InputError
-from s4cast.answers.boxes import Box
+from s4cast.answers.places import Box
 from s4cast.core.outlook.site_forecast import TrainingScores, training_scores
 from s4cast.core.statistics import scores
 from s4cast.data.records.outlook_timing import Timing, years_with_sst
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import available_years
 from s4cast.data.records.sites import Sites, cut
-from s4cast.models.outlook.ocean import read_ocean
-from s4cast.models.outlook.predictand import Predictand, season_and_surrounding
+from s4cast.models.outlook.inputs import Predictand, read_ocean, season_and_surrounding
 
 # In degrees: how far beyond the predictand's sites the background is read.
 _MARGIN = 5

@@ -19,10 +19,10 @@ from s4cast.data.records.outlook_timing import Timing
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Sites, cut
 from s4cast.data.sources.library import Library
-from s4cast.models.correction.matching import Matcher
+from s4cast.models.correction.inputs import Matcher
 from s4cast.models.correction.sources import LeadRecords, first_record, months_per_step, open_forecast, paired
 from s4cast.models.labels import about
-from s4cast.models.outlook.predictand import Predictand
+from s4cast.models.outlook.inputs import Predictand
 
 # A field that is used as a pattern is thinned to about this many points, and one of the sites to this many.
 _PATTERN_POINTS = 5000

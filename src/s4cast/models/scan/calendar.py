@@ -8,22 +8,19 @@ from s4cast._errors import InputError
 from s4cast._months import Season
 from s4cast._quantity import RAIN
 from s4cast.answers.outlook import OutlookAnswers
-from s4cast.core.statistics.scores import mean
-from s4cast.core.statistics.search import p_after_search
+from s4cast.core.statistics.scores import mean, p_after_search
 from s4cast.data import units
 from s4cast.data.records.outlook_timing import Timing, analysis_years, timing_of
 from s4cast.data.records.record import Record
 from s4cast.forecasts.distributions import POWERS, OwnDistributions
-from s4cast.forecasts.scoring.hindcasts import Scoring, verify, verify_each
+from s4cast.forecasts.skill import Scoring, verify, verify_each
 from s4cast.models.labels import about, begin, region_name
-from s4cast.models.outlook.fitting import OUTLOOK
-from s4cast.models.outlook.hindcasts import forecast_in_turn
-from s4cast.models.outlook.issuing import ALPHA
-from s4cast.models.outlook.study import read_inputs
+from s4cast.models.outlook.fit import OUTLOOK
+from s4cast.models.outlook.hindcast import forecast_in_turn
+from s4cast.models.outlook.study import ALPHA, read_inputs
 from s4cast.models.runtime import Runtime, silent
 from s4cast.results.exports.text import csv_text
-from s4cast.results.labelled import Result
-from s4cast.results.summary import About
+from s4cast.results.summary import About, Result
 
 # From JFM to DJF.
 SEASONS = [Season((first + 2) % 12, 3) for first in range(12)]

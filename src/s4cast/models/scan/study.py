@@ -6,13 +6,15 @@ from contextlib import suppress
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast.answers.boxes import BASINS, Box, box
+from s4cast.answers.base import alpha
+from s4cast.answers.files import tables_of, to_toml, with_key
+from s4cast.answers.places import BASINS, Box, box
 from s4cast.answers.seasonal import SeasonalAnswers
 from s4cast.core.forecast import before_filter, forecast_weights, is_observed, predict
 from s4cast.core.mca import Mca
 from s4cast.core.seasonal.cca import Cca
+from s4cast.core.seasonal.chance import random_turns, turned_series
 from s4cast.core.seasonal.preparation import Products, Recipe
-from s4cast.core.seasonal.surrogates import random_turns, turned_series
 from s4cast.core.seasonal.time_space import Method
 from s4cast.core.significance import monte_carlo_p
 from s4cast.core.statistics import scores
@@ -29,14 +31,12 @@ from s4cast.data.records.seasons import (
     years_before,
 )
 from s4cast.data.records.sites import Place, cut
-from s4cast.models.labels import Maps, begin, units_of
-from s4cast.models.regions import add_region
-from s4cast.models.runtime import Runtime
-from s4cast.models.scan.summary import summarise
+from s4cast.models.labels import Maps, add_region, begin, units_of
+from s4cast.models.runtime import Runtime, SeasonReader, Tile
 from s4cast.models.seasonal.inputs import Field, SeasonalData, batches, recipe_of, years_with_data
 from s4cast.models.seasonal.real_time import FEWEST_SCORED
-from s4cast.models.tiles import SeasonReader, Tile
-from s4cast.results.labelled import Result
+from s4cast.results.exports.text import csv_text
+from s4cast.results.summary import Result
 
 _KEPT_VALUES = 100_000_000
 
@@ -222,3 +222,35 @@ def _area_sums(
         valid = ~np.isnan(shift + outcome)
         sums.append(rows[:, valid] @ areas[tile.points[valid]])
     return np.transpose(sums)
+
+
+def summarise(result: Result, inputs: SeasonalData) -> None:
+    """Candidates that pass come first, each group by its real-time correlation."""
+    answers = inputs.answers
+    candidates = result.data[["real_time_area_correlation", "p_search"]].stack(candidate=("basin", "lag"))
+    candidates = candidates.dropna("candidate", subset=["real_time_area_correlation"])
+    correlation = candidates["real_time_area_correlation"].values
+    passes = (candidates["p_search"].values <= alpha(answers.validation.significance)) & (correlation > 0)
+    ranked = candidates.isel(candidate=np.lexsort((-correlation, ~passes)))
+    ranking = {
+        "basin": ranked["basin"].values.tolist(),
+        "lag": ranked["lag"].values.tolist(),
+        "real_time_r": ranked["real_time_area_correlation"].values.tolist(),
+        "p_search": ranked["p_search"].values.tolist(),
+    }
+    basin = ranking["basin"][0]
+    lag = ranking["lag"][0]
+    result.summary |= {
+        "has_skill": bool(passes.any()),
+        "season": str(answers.season),
+        "region": inputs.region_name,
+        "best": {"basin": basin, "lag": lag},
+        "ranking": ranking,
+    }
+    result.attachments["skill.csv"] = csv_text(ranking, result.summary["synthetic"])
+    if passes.any():
+        box = inputs.predictors[result.data["basin"].values.tolist().index(basin)].place
+        tables = with_key(tables_of(answers), "predictor.lags", [lag])
+        tables = with_key(tables, "predictor.box", box.model_dump() if isinstance(box, Box) else None)
+        tables["title"] = f"{answers.season} {inputs.predictand.record.variable} from {basin}"
+        result.attachments["best.toml"] = to_toml(tables)

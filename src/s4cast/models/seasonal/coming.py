@@ -1,10 +1,12 @@
-"""The coming season's outlook from each selection and period."""
+"""The coming season's outlook from each selection and period, and which of them to issue."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import xarray as xr
 
+from s4cast.answers.base import alpha
+from s4cast.answers.seasonal import SeasonalAnswers
 from s4cast.core.forecast import STRATEGIES
 from s4cast.core.significance import Test
 from s4cast.core.stationarity import PERIODS
@@ -14,10 +16,10 @@ from s4cast.forecasts.calibration import Calibration, calibrate
 from s4cast.forecasts.distributions import Forecasts
 from s4cast.forecasts.hindcast import Hindcast, by_target
 from s4cast.forecasts.issue import issue
-from s4cast.forecasts.scoring.hindcasts import Scoring
+from s4cast.forecasts.skill import Scoring
 from s4cast.models.labels import Maps
 from s4cast.models.seasonal.inputs import SeasonalData
-from s4cast.models.seasonal.real_time import RealTime
+from s4cast.models.seasonal.real_time import FEWEST_SCORED, RealTime
 
 _BY = "selection period"
 _BY_YEAR = {"mean_probability": "real_time_probability", "area_hindcast_probability": "real_time_area_probability"}
@@ -85,3 +87,49 @@ def _hindcast_by_period(data: xr.Dataset, forecasts: RealTime) -> Hindcast:
     values[:, :, -1] = forecasts.coming
     forecast = by_target(values, hindcast.targets, selection=data["selection"].values, period=list(PERIODS))
     return replace(hindcast, forecast=forecast)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """`has_skill` is None where real-time skill was not measured. `link_changes` is None where that was not tested."""
+
+    selection: str
+    period: str
+    strategy: str
+    has_forecast: bool
+    has_skill: bool | None
+    link_changes: bool | None
+
+
+def choose(data: xr.Dataset, answers: SeasonalAnswers) -> Choice:
+    """The fullest selection that can be issued, and EP unless the link is shown to change and following it paid."""
+    level = alpha(answers.validation.significance)
+    selections = data["selection"].values
+    issued = selections[data["forecast_mean"].sel(period="EP").notnull().values]
+    selection = str(issued[-1] if issued.size else selections[-1])
+    own = data.sel(selection=selection)
+    measured = "real_time_mean" in own and own["real_time_mean"].sel(strategy="EP").count() >= FEWEST_SCORED
+
+    link_changes = None
+    if measured and "p_non_stationarity" in own and len(answers.analysis.modes) == 1:
+        link_changes = bool(own["p_non_stationarity"] <= level)
+    strategy = "EP"
+    if link_changes:
+        rmse = own["real_time_area_rmse"].sel(estimate="value")
+        if rmse.sel(strategy="regime") < rmse.sel(strategy="EP"):
+            strategy = "regime"
+    period = own["forecast_regime"].item() if strategy == "regime" and issued.size else "EP"
+
+    # p_link is of the whole box, and so says nothing of an index box within it.
+    is_linked = answers.predictand.index_box is None and "p_link" in own and bool(own["p_link"] <= level)
+    has_skill = _has_skill(own.sel(strategy=strategy), is_linked) if measured else None
+    return Choice(selection, period, strategy, bool(issued.size), has_skill, link_changes)
+
+
+def _has_skill(data: xr.Dataset, is_linked: bool) -> bool:
+    """Of the area mean, beyond the predictand's own past; or, as for a dipole, of the probabilities."""
+    lower = data.sel(estimate="lower")
+    of_mean = bool(lower["real_time_area_correlation"] > 0)
+    of_probabilities = bool(lower["rpss"] > 0)
+    beyond_own_past = bool(lower["real_time_partial_correlation"] > 0)
+    return (of_mean and beyond_own_past) or (of_probabilities and (beyond_own_past or is_linked))

@@ -25,10 +25,8 @@ from s4cast.data.records.seasons import (
     years_before,
 )
 from s4cast.data.records.sites import Place, Window, cut, key_of
-from s4cast.models.labels import region_name
-from s4cast.models.runtime import Runtime, Workers
-from s4cast.models.signs import check_signs, signs
-from s4cast.models.tiles import SeasonReader, Tile
+from s4cast.models.labels import check_signs, region_name, signs
+from s4cast.models.runtime import Runtime, SeasonReader, Tile, Workers
 
 _BATCH_VALUES = 8_000_000
 _FURTHEST_FORECAST = 200

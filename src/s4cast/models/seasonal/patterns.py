@@ -1,19 +1,22 @@
-"""Regression and correlation maps: the predictor's expansion coefficient U projected on each source's whole extent."""
+"""A study's maps: regressions and correlations on the expansion coefficient U, and the singular vectors.
+
+Each is a weighted sum of the prepared field's years, with the weights of `Method.vector_weights`.
+"""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from s4cast.core.seasonal.preparation import Recipe, filtered_anomalies
+from s4cast.core.seasonal.preparation import Recipe, filtered_anomalies, point_scales
 from s4cast.core.significance import Test, permutation_test
 from s4cast.core.statistics.scores import ratio
 from s4cast.data.records.sites import Window, cut
 from s4cast.models.correlation_maps import add_correlation, blank_maps
 from s4cast.models.labels import Maps, units_of
+from s4cast.models.runtime import Tile, TileResult, gather, piecewise, places_in
 from s4cast.models.seasonal.inputs import Field, SeasonalData
 from s4cast.models.seasonal.link import Link
-from s4cast.models.tiles import Tile, TileResult, gather, piecewise
-from s4cast.results.labelled import Result
+from s4cast.results.summary import Result
 
 NAMES = {"predictand": "predictand", "predictor": "predictor", "predictor.second": "second_predictor"}
 _BY = "selection period mode"
@@ -74,3 +77,60 @@ def _project(tile: Tile, recipe: Recipe, links: Sequence[Link], test: Test) -> T
                 found.maps["p"][index] = tested.p
                 found.sums["area"][index] = tested.area
     return found
+
+
+def add_vectors(result: Result, inputs: SeasonalData, links: Sequence[Link]) -> None:
+    """On the sites of the regression maps, and NaN at those that the analysis does not use."""
+    if len(links) > 1:
+        seasons = inputs.selections[-1].split("+")
+        result.label("predictor_season", seasons, "one of the predictor's seasons")
+    # Selection k has the first k + 1 of the predictor's seasons.
+    has_season = np.tri(len(links), dtype=bool)
+    _add_side(result, inputs, inputs.predictors, np.array([link.to_vectors[0] for link in links]), has_season)
+    _add_side(result, inputs, [inputs.predictand], np.array([link.to_vectors[1] for link in links]), has_season[:, :1])
+
+
+def _add_side(
+    result: Result, inputs: SeasonalData, fields: list[Field], weights: np.ndarray, has_season: np.ndarray
+) -> None:
+    """The `fields` that lie side by side. `weights` are (selection, period, mode, year)."""
+    vectors, scales = [], []
+    for field in fields:
+        shared = (field.recipe, inputs.answers.analysis.area_weights, weights)
+        by_season = [
+            gather(inputs.workers.map(piecewise, tiles, _combine, np.float64, *shared), field.window.sites.size)
+            for tiles in field.tiles.values()
+        ]
+        # (selection, season): two fields count equally, whatever their units.
+        share = np.where(has_season, 1.0, np.nan)
+        if len(fields) > 1:
+            share /= np.sqrt(has_season @ [each.sums["squares"] for each in by_season])[:, None]
+        scales.append(share[:, :, None] * np.array([each.maps["scale"] for each in by_season]))
+        vector = np.stack([each.maps["vector"] for each in by_season], axis=-2)
+        vectors.append(share[:, None, None, :, None] * vector)
+
+    is_mca = inputs.answers.model == "mca"
+    length = np.sqrt(sum(np.nansum(vector**2, axis=(-2, -1), keepdims=True) for vector in vectors))
+    for field, vector, scale in zip(fields, vectors, scales, strict=True):
+        name, window = NAMES[field.role], mapped_window(inputs, field)
+        maps = Maps(result, window.sites, f"{name}_")
+        season = " predictor_season" if has_season.shape[1] > 1 else ""
+        of_vector = "singular vector, of unit length" if is_mca else "canonical vector, for unit variance"
+        of_scale = "factor from anomalies to the field that is analysed"
+        per_unit = f"1/({units_of(field.record)})" if field.recipe.standardize or len(fields) > 1 else "1"
+        for suffix, dims, values, long_name, units in (
+            ("vector", "selection period mode", ratio(vector, length) if is_mca else vector, of_vector, "1"),
+            ("scale", "selection", scale, of_scale, per_unit),
+        ):
+            placed = np.full((*values.shape[:-1], window.sites.size), np.nan)
+            placed[..., places_in(window, field.window)] = values
+            maps.add(f"{name}_{suffix}", dims + season, placed if season else placed[..., 0, :], long_name, units)
+
+
+def _combine(tile: Tile, recipe: Recipe, is_weighted: bool, weights: np.ndarray) -> TileResult:
+    years = weights.shape[-1]
+    anomalies, kept = filtered_anomalies(tile.values[:years], recipe)
+    scale = point_scales(anomalies, tile.areas if is_weighted else np.ones(kept.size), recipe)
+    prepared = anomalies * scale
+    maps = {"vector": np.where(kept, weights @ prepared, np.nan), "scale": np.where(kept, scale, np.nan)}
+    return TileResult(tile.points, maps, {"squares": np.vdot(prepared, prepared)})

@@ -9,8 +9,7 @@ from matplotlib.colors import BoundaryNorm
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from s4cast._quantity import Quantity
-from s4cast.plotting.maps.panels import side_by_side
-from s4cast.plotting.maps.views import view_of
+from s4cast.plotting.maps.views import side_by_side, view_of
 from s4cast.plotting.style import Drawing, Scale
 from s4cast.results.issued import Issued
 

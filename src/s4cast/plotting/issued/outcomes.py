@@ -12,16 +12,23 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from s4cast._months import spoken
-from s4cast._numbers import number
+from s4cast._notation import number
 from s4cast._quantity import Quantity, quantity_in
 from s4cast._text import printable
-from s4cast.plotting.fonts import families_for
-from s4cast.plotting.issued.probabilities import tercile_bars, verification
-from s4cast.plotting.issued.terciles import KEY_HEIGHT, TercileWords, add_key, paint_terciles, tercile_colours
-from s4cast.plotting.issued.zones import fill_zones, paint_zones
-from s4cast.plotting.maps.boundaries import with_boundaries
-from s4cast.plotting.maps.panels import Panels
-from s4cast.plotting.maps.views import BarView, view_of
+from s4cast.plotting.issued.terciles import (
+    KEY_HEIGHT,
+    TercileWords,
+    add_key,
+    fill_zones,
+    paint_terciles,
+    paint_zones,
+    tercile_bars,
+    tercile_colours,
+    verification,
+)
+from s4cast.plotting.maps.outlines import with_boundaries
+from s4cast.plotting.maps.views import BarView, Panels, view_of
+from s4cast.plotting.page import families_for
 from s4cast.plotting.style import BLUE, INK, RC, SKY, chart, legend_below, zero_line
 from s4cast.results.exports.outcomes import as_tables
 from s4cast.results.outcome import Outcome, RunningRecord

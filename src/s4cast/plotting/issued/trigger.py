@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from s4cast.plotting.maps.labels import shortened
+from s4cast.plotting.maps.outlines import shortened
 from s4cast.plotting.style import BLUE, GREY, INK, ORANGE, RED, Drawing, chart, legend_below, whole_ticks
-from s4cast.results.issued import Issued
-from s4cast.results.judgement import is_adjusted
+from s4cast.results.issued import Issued, is_adjusted
 from s4cast.results.trigger import Decision, trigger_of
 from s4cast.wording.issued.trigger import event_words
 

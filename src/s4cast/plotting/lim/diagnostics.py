@@ -1,4 +1,4 @@
-"""The figures of a linear inverse model's eigenmodes, optimal growth and tau test."""
+"""The figures of a linear inverse model's eigenmodes, optimal growth, stability and variance (Shin et al. 2021)."""
 
 from collections.abc import Iterator
 
@@ -9,9 +9,8 @@ from matplotlib import colormaps
 from s4cast._months import NAMES
 from s4cast._quantity import OTHER
 from s4cast.plotting import style
-from s4cast.plotting.maps.panels import side_by_side
-from s4cast.plotting.maps.views import view_of
-from s4cast.plotting.monthly.forecast import anomaly_maps, field_maps, month_axis
+from s4cast.plotting.maps.views import side_by_side, view_of
+from s4cast.plotting.monthly import anomaly_maps, field_maps, index_label, month_axis, months_of, period_axis
 from s4cast.plotting.style import (
     BLUE,
     GREY,
@@ -20,6 +19,7 @@ from s4cast.plotting.style import (
     Drawing,
     chart,
     legend_below,
+    line_look,
     whole_ticks,
     with_units,
     zero_line,
@@ -137,3 +137,107 @@ def tau_test_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
         )
         figure = side_by_side(summary, "Tau test", view_of(data.tau_map), layers, scale, across=2)
         yield Drawing("tau-test-maps", "Local autocovariance of the full observed field, and of the model.", figure)
+
+
+def mode_figures(data: xr.Dataset, summary: Summary) -> Iterator[Drawing]:
+    """Each is left out for a result that lacks its variables."""
+    for variable, draw in (
+        ("eigenmode_spectrum", _main_mode),
+        ("optimal_correlation", _optimal_correlations),
+        ("variance_budget", _budget),
+        ("truncation_exponent", _stability),
+    ):
+        if variable in data:
+            yield draw(data, summary)
+
+
+def _main_mode(data: xr.Dataset, summary: Summary) -> Drawing:
+    number = summary["main_eigenmode"]
+    main = data.sel(eigenmode=number)
+    figure, (spectra, growth, series, spare) = chart(summary, f"Eigenmode {number} alone", 2, 2, height=2.1)
+    series.set_subplotspec(series.get_gridspec()[1, :])
+    spare.remove()
+
+    periods = 1 / data.frequency
+    others = data.eigenmode_spectrum.drop_sel(eigenmode=number) * data.frequency
+    for other in others:
+        spectra.plot(periods, other, color=GREY, linewidth=0.6, label="Each other mode")
+    spectra.plot(periods, data.observed_spectrum * data.frequency, "o", color=INK, markersize=3, label="Observed")
+    spectra.plot(periods, main.eigenmode_spectrum * data.frequency, color=RED, label=f"Mode {number} alone")
+    spectra.set(title="Spectrum of the index", ylabel="Power × frequency")
+    period_axis(spectra)
+
+    curves = data.eigenmode_amplification
+    growth.plot(data.growth_lead, curves.sel(modes_kept="all modes"), color=INK, label="All modes")
+    growth.plot(data.growth_lead, curves.sel(modes_kept="main mode alone"), color=RED)
+    growth.plot(data.growth_lead, curves.sel(modes_kept="without it"), "--", color=BLUE, label="Without it")
+    growth.axhline(1, color=GREY, linewidth=0.5)
+    start = NAMES[summary["best_start_month"] - 1]
+    growth.set(title=f"Largest growth from {start}", xlabel="Months", ylabel="Amplification")
+    whole_ticks(growth.xaxis)
+
+    years = (months_of(data.time) + 0.5) / 12
+    series.plot(years, data.eigenmode_index.sum("eigenmode", skipna=False), color=INK, linewidth=0.7)
+    series.plot(years, main.eigenmode_index, color=RED, linewidth=1)
+    series.set(title="Its part of the index", ylabel=index_label(summary))
+    zero_line(series)
+    legend_below(figure, spectra, growth, columns=5)
+    caption = "What the main eigenmode does by itself. Modes are not orthogonal, so one can exceed the whole."
+    return Drawing("eigenmode-alone", caption, figure)
+
+
+def _optimal_correlations(data: xr.Dataset, summary: Summary) -> Drawing:
+    month = summary["best_start_month"]
+    lead = int(data.optimal_lead.sel(calendar_month=month))
+    title = f"Likeness to the optimal of {NAMES[month - 1]}, {lead} months"
+    figure, axes = chart(summary, title, 1, data.sizes["state_part"], height=2.8, sharey=True)
+    lead_edges = np.arange(data.growth_lead.size + 1) + 0.5
+    for each, part in zip(axes, data.optimal_correlation, strict=True):
+        mesh = each.pcolormesh(lead_edges, np.arange(13) + 0.5, part, cmap="YlOrBr", vmin=0, vmax=1)
+        for december in (12, 24, 36):
+            each.plot([december - 0.5, december - 12.5], [0.5, 12.5], "--", color=INK, linewidth=0.8)
+        each.plot(lead, month, "o", color="white", markeredgecolor=INK)
+        each.set(title=part.state_part.item(), xlabel="Months of growth", xlim=lead_edges[[0, -1]], ylim=(0.5, 12.5))
+        whole_ticks(each.xaxis)
+    axes[0].set_yticks(range(1, 13), NAMES)
+    axes[0].set_ylabel("Start month")
+    figure.colorbar(mesh, ax=axes, label="Size of the pattern correlation")
+    caption = (
+        "How alike the leading initial optimal of each start month and length is to the one that grows most (circle). "
+        "On the dashed lines, growth ends in December."
+    )
+    return Drawing("optimal-correlations", caption, figure)
+
+
+def _budget(data: xr.Dataset, summary: Summary) -> Drawing:
+    figure, (whole, cycle) = chart(summary, "The state's variance through the year", 1, 2, height=2.4)
+    budget = data.variance_budget
+    departures = budget - budget.mean("calendar_month")
+    for axes, terms, title in ((whole, budget, "Each term"), (cycle, departures, "Less its annual mean")):
+        axes.bar(data.calendar_month, terms.sel(budget_term="tendency"), color="#bbbbbb", label="Tendency, dC/dt")
+        axes.plot(data.calendar_month, terms.sel(budget_term="dynamics"), color=BLUE, label="Dynamics, LC + CLᵀ")
+        axes.plot(data.calendar_month, terms.sel(budget_term="forcing"), "--", color=RED, label="Noise, Q")
+        axes.set(title=title, ylabel=with_units("Variance", "per month"))
+        month_axis(axes.xaxis)
+        zero_line(axes)
+    legend_below(figure, whole)
+    caption = "The noise feeds the total variance, and the dynamics drain it. Their sum is its change each month."
+    return Drawing("variance-budget", caption, figure)
+
+
+def _stability(data: xr.Dataset, summary: Summary) -> Drawing:
+    figure, (axes,) = chart(summary, "Stability against truncation")
+    for number, variant in enumerate(data.variant.values):
+        exponents = data.truncation_exponent.sel(variant=variant)
+        axes.plot(data.truncation, exponents, **line_look(number, variant) | {"markevery": 1})
+        is_complex = ~data.truncation_is_real.sel(variant=variant).values.astype(bool)
+        if is_complex.any():
+            marked = exponents[is_complex]
+            axes.plot(marked.truncation, marked, "x", color=INK, markersize=7, label="no real logarithm")
+    axes.axvline(data.sizes["eof"], color=GREY, linestyle=":", label="this study")
+    axes.set(xlabel=f"EOFs of {summary['fields'][0]['name']}", ylabel="Floquet exponent (per month)")
+    whole_ticks(axes.xaxis, 11)
+    zero_line(axes)
+    legend_below(figure, axes, columns=6)
+    caption = "The largest exponent of each variant, refitted with other EOFs of the first field. Below zero is stable."
+    return Drawing("stability", caption, figure)

@@ -11,9 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.patheffects import withStroke
 
-from s4cast.answers.boxes import latitude_label, longitude_label
-from s4cast.plotting.maps.boundaries import Boundaries
-from s4cast.plotting.maps.outlines import outlines, path_of
+from s4cast.answers.places import latitude_label, longitude_label
+from s4cast.plotting.maps.outlines import Boundaries, outlines, path_of
 from s4cast.plotting.style import GREY, INK, NO_DATA, SEA, Scale
 
 Edges = Sequence[float]

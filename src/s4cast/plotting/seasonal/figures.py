@@ -10,12 +10,9 @@ import xarray as xr
 from s4cast._quantity import OTHER, quantity_in
 from s4cast.plotting import style
 from s4cast.plotting.issued.dates import date_maps
-from s4cast.plotting.issued.probabilities import tercile_map, verification
-from s4cast.plotting.issued.zones import zone_maps
-from s4cast.plotting.maps.panels import DOTS, side_by_side
-from s4cast.plotting.maps.views import view_of, year_axis
-from s4cast.plotting.seasonal.skill import skill_figures
-from s4cast.plotting.seasonal.teleconnection import Selection, link_figures
+from s4cast.plotting.issued.terciles import tercile_map, verification, zone_maps
+from s4cast.plotting.maps.views import DOTS, side_by_side, view_of, year_axis
+from s4cast.plotting.seasonal.teleconnection import Selection, link_figures, skill_figures
 from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
 from s4cast.results.issued import Issued, issues_of
 from s4cast.results.summary import Summary

@@ -5,7 +5,7 @@ import json
 from pathlib import Path
 
 from s4cast.results.folder.staging import is_inside
-from s4cast.results.labelled import ALSO
+from s4cast.results.summary import ALSO
 
 MANIFEST = "s4cast-files.json"
 Manifest = dict[str, str]

@@ -11,7 +11,7 @@ import xarray as xr
 from s4cast._errors import InputError
 from s4cast._netcdf import open_netcdf, write_netcdf
 from s4cast._text import encodable
-from s4cast.results.labelled import FORMAT, Result
+from s4cast.results.summary import FORMAT, Result
 
 # Larger arrays are stored in single precision: seven digits are more than any observation has.
 _DOUBLE_UP_TO = 20_000

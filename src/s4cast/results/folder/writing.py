@@ -11,7 +11,7 @@ from s4cast._errors import InputError, listing
 from s4cast.results.folder import manifest, netcdf
 from s4cast.results.folder.manifest import MANIFEST, Manifest
 from s4cast.results.folder.staging import SWAP, Moves, settle, staging, swap
-from s4cast.results.labelled import ALSO, Result
+from s4cast.results.summary import ALSO, Result
 
 RESULTS = "results.nc"
 _ANSWERS = "answers.toml"

@@ -1,20 +1,19 @@
-"""An issued outlook in words, for every model."""
+"""An issued outlook in words, for every model: its region, its zones, its dates, and any judgement."""
 
 import datetime
 from typing import Any
 
 import numpy as np
 
+from s4cast._errors import listing
 from s4cast._months import from_iso, spoken
-from s4cast._numbers import given_decimals, interval, percentages
-from s4cast._quantity import Quantity, quantity_in
+from s4cast._notation import given_decimals, interval, percentages
+from s4cast._quantity import ONSET, Quantity, quantity_in
 from s4cast.results.exports.issued import station_columns
-from s4cast.results.issued import Issued
-from s4cast.results.judgement import is_adjusted
-from s4cast.results.lean import lean
-from s4cast.results.stations import station_labels
+from s4cast.results.issued import Issued, adjustments_of, by_method, is_adjusted, station_labels
 from s4cast.results.summary import Summary, Table
-from s4cast.wording.tables import table
+from s4cast.results.verdict import lean
+from s4cast.wording.notes import table
 
 # In standard deviations.
 NOTABLE_DRIFT = 0.1
@@ -31,6 +30,16 @@ _AT_THE_SITES = {
     "probable": "Place by place, skill is probable but not proven.",
     "none": "Place by place, they did no better than luck.",
     "unmeasured": "Place by place, skill was not measured.",
+}
+OCEAN_SAYS_LITTLE = (
+    "The ocean says little about when the rains start here. "
+    "The usual dates and the risk of no onset are the better guide."
+)
+_MOST_NAMED = 12
+_ZONE_GRADES = {
+    "none": "Past forecasts did no better than luck in {}.",
+    "shown": "Skill is shown in {}.",
+    "probable": "Skill is probable but not proven in {}.",
 }
 
 
@@ -229,3 +238,131 @@ def since_last_issue(summary: Summary) -> list[str]:
         f"from {before}% to {after}%."
     )
     return [] if line in summary["verdict"] else [line]
+
+
+def describe_days(issued: Issued) -> None:
+    """Warnings go before the verdict, and the chance of no date after the forecast and its trust."""
+    summary = issued.summary
+    if not issued.quantity.rule:
+        return
+    summary["findings"].insert(0, issued.quantity.write_rule())
+    if "area_none_probability" in issued.data and issued.issue["has_forecast"]:
+        summary["verdict"][2:2] = _chance_of_none(issued) + [OCEAN_SAYS_LITTLE] * ocean_says_little(issued)
+        if issued.has_several_sites and issued.data["area_climatological_none_probability"] > 0:
+            summary["notes"].append(
+                f"In the mean date of the region or a zone, a {issued.site_noun} with {issued.quantity.never} counts "
+                "as the day after the season."
+            )
+    summary["verdict"][:0] = [f"Warning: {warning}" for warning in summary.get("warnings", [])]
+
+
+def ocean_says_little(issued: Issued) -> bool:
+    """Of an onset, unless its own past forecasts have shown otherwise."""
+    summary = issued.summary
+    return issued.quantity.kind == ONSET.kind and not summary.get("has_ocean_skill", summary["has_skill"])
+
+
+def _chance_of_none(issued: Issued) -> list[str]:
+    data = issued.data
+    now, usual = data["area_none_probability"], data["area_climatological_none_probability"]
+    if now.isnull() or usual.isnull():
+        return []
+    where = f", on average over the {issued.site_noun}s," if issued.has_several_sites else ""
+    text = f"The chance of {issued.quantity.never} is{where} {chance(now)}, against a usual {float(usual):.0%}."
+    mostly = data["climatological_none_probability"].values > 1 / 2
+    if issued.has_several_sites and mostly.any():
+        named = "station" in data.dims
+        places = listing(data["station"].values[mostly].tolist()) if named else f"{np.count_nonzero(mostly):,} points"
+        text += f" Most years have none at {places}."
+    return [text]
+
+
+def describe_judgement(issued: Issued) -> None:
+    adjustments = adjustments_of(issued)
+    if not adjustments:
+        return
+    method = by_method(issued)
+    reasons = {each.zone: each.reason for each in adjustments}
+    rows = []
+    sentences = ["This outlook is the forecasters' judgement, and not the method's alone."]
+    for zone in dict.fromkeys([None, *reasons]):
+        if zone is None and issued.data["area_probability"].isnull().any():
+            continue
+        (chances, amount), (own_chances, own_amount) = _numbers(issued, zone), _numbers(method, zone)
+        name = zone or "The region's mean"
+        reason = reasons.get(zone, "It follows its zones")
+        rows.append([name, chances, amount, own_chances, own_amount, reason])
+        if zone in reasons:
+            sentences.append(f'{name} was set to {chances} ("{reason}"); the method gave {own_chances}.')
+        else:
+            sentences.append(f"{name} follows its zones; the method gave {own_chances}.")
+    sentences.append("The amounts follow. The scores, the drivers and all past years are the method's.")
+    summary = issued.summary
+    summary["verdict"].insert(1, " ".join(sentences))
+    columns = ["", "Issued", "Expected", "The method's", "Expected", "Reason"]
+    summary["tables"].insert(0, table("Adjusted by judgement", columns, rows))
+
+
+def _numbers(issued: Issued, zone: str | None) -> tuple[str, str]:
+    data, prefix = (issued.data, "area") if zone is None else (issued.data.sel(zone=zone), "zone")
+    chances = shares(data[f"{prefix}_probability"], issued.quantity)
+    return chances, issued.quantity.write(data[f"{prefix}_absolute"], issued.digits)
+
+
+def describe_zones(issued: Issued) -> None:
+    """Add the table by zone to the summary, with findings, and a note on zones without data."""
+    data = issued.data
+    summary = issued.summary
+    has_outlook = "zone_probability" in data and bool(data["zone_absolute"].notnull().any())
+    if not has_outlook and "zone_rpss" not in data:
+        return
+    names = data["zone"].values
+    skills = issued.verdict.zones
+    columns: dict[str, Any] = {"Zone": names.tolist()}
+    if has_outlook:
+        columns |= _outlook_columns(issued)
+        summary["findings"].append(_leans(issued))
+    if issued.issue["scored_years"]:
+        columns["RPSS"] = [interval(skill.estimate) for skill in skills.values()]
+        by_grade = {grade: [name for name in skills if skills[name].confidence == grade] for grade in _ZONE_GRADES}
+        sentences = [_ZONE_GRADES[grade].format(listing(own, _MOST_NAMED)) for grade, own in by_grade.items() if own]
+        summary["findings"] += [" ".join(sentences)] if sentences else []
+    columns["Skill"] = [skill.confidence for skill in skills.values()]
+    if "zone_adjusted" in data:
+        columns["Basis"] = ["judgement" if each else "method" for each in data["zone_adjusted"].values]
+    if "zone_data_share" in data and data["zone_data_share"].min() < 0.995:
+        columns["Area with data"] = [f"{share:.0%}" for share in data["zone_data_share"].values]
+    summary["tables"].insert(0, table("By zone", list(columns), list(zip(*columns.values(), strict=True))))
+    if has_outlook and (empty := names[data["zone_absolute"].isnull().values]).size:
+        summary["notes"].append(
+            f"These zones have usable data in under half of their area, and so no outlook: {listing(empty)}."
+        )
+
+
+def _outlook_columns(issued: Issued) -> dict[str, list[str]]:
+    data = issued.data
+    chances = []
+    for probability in data["zone_probability"].transpose("zone", "tercile").values:
+        is_known = np.isfinite(probability).all()
+        chances.append([chance(percent / 100) for percent in percentages(probability)] if is_known else ["n/a"] * 3)
+    quantity = issued.quantity
+    columns = {word.capitalize(): [row[place] for row in chances] for place, word in enumerate(quantity.tercile_words)}
+    in_units = f" ({quantity.units})" if quantity.units and not quantity.is_date else ""
+    for heading, name in (("Expected", "zone_absolute"), ("Normal", "zone_normal")):
+        columns[heading + in_units] = [quantity.write_bare(value, issued.digits) for value in data[name].values]
+    if quantity.never:
+        none = data["zone_none_probability"].values
+        columns[quantity.never.capitalize()] = ["n/a" if np.isnan(each) else chance(each) for each in none]
+    return columns
+
+
+def _leans(issued: Issued) -> str:
+    data = issued.data
+    chances = data[["zone_probability", "zone_climatological_probability"]].transpose("tercile", "zone")
+    favoured, _ = lean(*chances.values())
+    sentences = [
+        f"{side.name} is favoured in {listing(data['zone'].values[favoured == tercile], _MOST_NAMED)}."
+        for tercile, side in enumerate(issued.quantity.sides)
+        if tercile in favoured
+    ]
+    return " ".join(sentences) or "No zone has a clear lean."

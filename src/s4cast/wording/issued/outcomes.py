@@ -6,7 +6,7 @@ import numpy as np
 
 from s4cast._errors import listing
 from s4cast._months import spoken
-from s4cast._numbers import number
+from s4cast._notation import number
 from s4cast._text import count
 from s4cast.results.outcome import Outcome, Pooled, RunningRecord
 from s4cast.wording.issued.forecast import chance, is_over, shares, tercile_of

@@ -8,7 +8,7 @@ from s4cast.results.issued import Issued
 from s4cast.results.summary import Table
 from s4cast.results.trigger import OUTCOMES, Decision, IssuedTrigger, trigger_of
 from s4cast.wording.issued.forecast import beyond, chance
-from s4cast.wording.tables import table
+from s4cast.wording.notes import table
 
 _MOST_NAMED = 12
 _MET = {True: "yes", False: "no", None: "n/a"}

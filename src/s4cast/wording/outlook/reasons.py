@@ -6,12 +6,12 @@ import numpy as np
 
 from s4cast._drivers import CAUSES, OF_SST, OTHERS, UNEXPLAINED
 from s4cast._months import spoken
-from s4cast._numbers import interval, number
+from s4cast._notation import interval, number
 from s4cast._text import joined
 from s4cast.results.issued import Issued
 from s4cast.results.summary import Table
 from s4cast.wording.issued.forecast import tercile_of
-from s4cast.wording.tables import table
+from s4cast.wording.notes import table
 
 SST_DRIVERS = [driver.name for driver in OF_SST]
 # A cause is named if it gives this share of the interval's width.

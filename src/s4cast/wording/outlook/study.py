@@ -1,23 +1,29 @@
-"""The outlook in words and tables: what to expect, how far to trust it, and why."""
+"""The outlook in words and tables: what to expect and how far to trust it; and the further outlooks of its round."""
 
 import xarray as xr
 
 from s4cast._errors import listing
 from s4cast._months import from_iso, spoken
-from s4cast._numbers import interval, number
+from s4cast._notation import interval, number
 from s4cast._quantity import OTHER, RAIN
 from s4cast._text import count, joined
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.results.issued import Issued, issues_of
-from s4cast.results.labelled import Result
-from s4cast.results.summary import Summary, Table
-from s4cast.wording.issued.dates import describe_days
-from s4cast.wording.issued.forecast import already_over, forecast_and_trust, mean_of_sites, station_table
-from s4cast.wording.issued.judgement import describe_judgement
+from s4cast.results.summary import ALSO, Result, Summary, Table
+from s4cast.results.trigger import trigger_of
+from s4cast.wording.issued.forecast import (
+    already_over,
+    describe_days,
+    describe_judgement,
+    describe_zones,
+    forecast_and_trust,
+    leaning,
+    mean_of_sites,
+    station_table,
+)
 from s4cast.wording.issued.trigger import describe_trigger
-from s4cast.wording.issued.zones import describe_zones
+from s4cast.wording.notes import table
 from s4cast.wording.outlook.reasons import SST_DRIVERS, reason_tables, reasons, season_so_far, sources_of_skill
-from s4cast.wording.tables import table
 
 _LEFT_OUT = {
     "no forecast": "has no forecast for this season",
@@ -28,6 +34,12 @@ STALE_YEARS = 3
 # Millimetres.
 _DRY_MONTH = 10
 _SHOWN_QUANTILES = [0.1, 0.25, 0.5, 0.75, 0.9]
+_SKILL = {
+    "shown": "skill shown",
+    "probable": "skill not proven",
+    "none": "no skill",
+    "unmeasured": "skill not measured",
+}
 
 
 def describe(result: Result, answers: OutlookAnswers) -> None:
@@ -199,3 +211,44 @@ def _tables(issued: Issued) -> list[Table]:
         table(f"RPSS, {summary['validation']}, with 90% intervals", ["Forecast", by_site, "Of their mean"], skill),
         *reason_tables(issued),
     ]
+
+
+def describe_round(result: Result) -> None:
+    summary = result.summary
+    (main,) = issues_of(result.data, summary)
+    further = {f"{ALSO}/{name}": issues_of(each.data, each.summary)[0] for name, each in result.also.items()}
+    for folder, issued in further.items():
+        skill = _SKILL[issued.verdict.confidence]
+        summary["verdict"].append(f"{_subject(issued, main)} {_lean(issued)}; {skill}{_marks(issued)}. See {folder}.")
+    for name, cause in summary["also_failed"].items():
+        summary["verdict"].append(f"The outlook {name} could not be made. {cause}")
+    rows = [
+        [
+            _subject(issued, main),
+            spoken(issued.issue_month),
+            _lean(issued),
+            interval(issued.verdict.region.estimate),
+            folder,
+        ]
+        for folder, issued in ({"this one": main} | further).items()
+    ]
+    columns = ["Outlook", "Issued", "The region's mean", "RPSS", "Folder"]
+    summary["tables"].insert(0, table("The outlooks of this run", columns, rows))
+
+
+def _subject(issued: Issued, main: Issued) -> str:
+    where = "" if issued.region == main.region else f" in {issued.region}"
+    return f"{issued.period} {issued.noun}{where}"
+
+
+def _lean(issued: Issued) -> str:
+    return "has no terciles" if issued.data["area_probability"].isnull().any() else leaning(issued)
+
+
+def _marks(issued: Issued) -> str:
+    trigger = trigger_of(issued)
+    marks = {
+        "; adjusted by judgement": issued.summary.get("adjustments"),
+        "; its trigger is met somewhere": trigger and any(place.is_met for place in trigger.places),
+    }
+    return "".join(mark for mark, applies in marks.items() if applies)

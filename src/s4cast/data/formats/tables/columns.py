@@ -12,10 +12,9 @@ from s4cast._text import fold, match, words
 from s4cast.data.formats.dates import is_date, is_full_date, is_year
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.headings import Columns, Frame, mostly, without_units
-from s4cast.data.formats.tables.noaa import CLIMSOFT_ELEMENTS, is_climsoft
+from s4cast.data.formats.tables.producers import CLIMSOFT_ELEMENTS, is_climsoft
 from s4cast.data.formats.tables.sheet import Column, Reading, is_missing, is_number, whole_number
-from s4cast.data.quantities import quantity_named
-from s4cast.data.records.choice import AbsentError, find_name, likeliest_first
+from s4cast.data.quantities import AbsentError, find_name, likeliest_first, quantity_named
 
 _MEASURED = re.compile(r"-?\d{1,4}[.,]\d*[1-9]\d*")
 _YEAR = {"year", "yr", "annee", "ano"}

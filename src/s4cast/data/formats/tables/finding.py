@@ -14,7 +14,7 @@ from s4cast.data.formats.dates import is_date, is_full_date
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.headings import Frame, known_units, mostly, role
 from s4cast.data.formats.tables.sheet import Reading, Sheet, is_number, number, without_words
-from s4cast.data.records.choice import AbsentError
+from s4cast.data.quantities import AbsentError
 
 # A spreadsheet's errors, such as #N/A, begin like comments.
 _COMMENT = re.compile(r"sep=|#(?![A-Z/0]+[!?]?$)")

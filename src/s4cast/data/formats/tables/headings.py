@@ -11,8 +11,7 @@ import numpy as np
 from s4cast._months import month_of_name
 from s4cast._text import fold, match, words
 from s4cast.data.formats.tables.sheet import Column, Sheet
-from s4cast.data.quantities import RAIN, TEMPERATURE, quantity_named
-from s4cast.data.records.choice import find_name
+from s4cast.data.quantities import RAIN, TEMPERATURE, find_name, quantity_named
 from s4cast.data.units import from_letters, kind_of, spelt
 
 _UNITS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")

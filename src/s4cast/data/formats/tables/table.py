@@ -9,7 +9,7 @@ import numpy as np
 from s4cast._errors import AmbiguousError, InputError, listing
 from s4cast._text import count, fold, match
 from s4cast.answers.base import Source
-from s4cast.answers.boxes import latitude, longitude
+from s4cast.answers.places import latitude, longitude
 from s4cast.data.formats.dates import YEARS
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import (
@@ -24,8 +24,9 @@ from s4cast.data.formats.tables.columns import (
 )
 from s4cast.data.formats.tables.finding import frames_of
 from s4cast.data.formats.tables.headings import Columns, Frame
-from s4cast.data.formats.tables.noaa import place_in_title, recognise, shared_out
+from s4cast.data.formats.tables.producers import place_in_title, recognise, shared_out
 from s4cast.data.formats.tables.sheet import Column, Reading, Sheet, groups_of, whole_number
+from s4cast.data.formats.tables.text import year_in
 from s4cast.data.formats.tables.times import Across, stamps_of_table, time_across
 from s4cast.data.formats.tables.values import (
     Labels,
@@ -35,12 +36,9 @@ from s4cast.data.formats.tables.values import (
     numbers_of,
     value_columns,
 )
-from s4cast.data.formats.tables.workbooks import year_in
-from s4cast.data.quantities import quantity_named, quantity_of
-from s4cast.data.records.choice import EVERY_COLUMN, choose_variables
+from s4cast.data.quantities import EVERY_COLUMN, choose_variables, quantity_named, quantity_of
 from s4cast.data.records.fills import Spread, ValueCounts, clean_table, mask_fills
-from s4cast.data.records.many_tables import join_tables
-from s4cast.data.records.network import Mention, one_spelling, stations_of, tabulate
+from s4cast.data.records.network import Mention, join_tables, one_spelling, stations_of, tabulate
 from s4cast.data.records.segment import ArraySegment, Segment, Stamps, days_in
 from s4cast.data.records.sites import Sites
 

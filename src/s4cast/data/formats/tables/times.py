@@ -21,8 +21,7 @@ from s4cast.data.formats.dates import (
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.headings import Columns, Frame, without_units
 from s4cast.data.formats.tables.sheet import Reading, number, whole_number
-from s4cast.data.quantities import quantity_named
-from s4cast.data.records.choice import choose_variables
+from s4cast.data.quantities import choose_variables, quantity_named
 from s4cast.data.records.segment import Stamps, days_in
 
 _IN_A_YEAR = {12: "months", 36: "dekads", 72: "pentads", 73: "pentads", 365: "days", 366: "days"}

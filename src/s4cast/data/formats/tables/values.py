@@ -12,7 +12,7 @@ from s4cast.data.formats.dates import is_full_date, split_year, stamps_of_text
 from s4cast.data.formats.tables import headings
 from s4cast.data.formats.tables.columns import which_kind
 from s4cast.data.formats.tables.headings import Columns, Frame, joined_units, known_units, mostly, without_units
-from s4cast.data.formats.tables.noaa import units_in_title, units_in_words
+from s4cast.data.formats.tables.producers import units_in_title, units_in_words
 from s4cast.data.formats.tables.sheet import (
     FLAGS,
     Column,
@@ -24,8 +24,15 @@ from s4cast.data.formats.tables.sheet import (
     number,
     whole_number,
 )
-from s4cast.data.quantities import element_named, names_an_event
-from s4cast.data.records.choice import EVERY_COLUMN, MixedQuantitiesError, choose_variables, find_name, likeliest_first
+from s4cast.data.quantities import (
+    EVERY_COLUMN,
+    MixedQuantitiesError,
+    choose_variables,
+    element_named,
+    find_name,
+    likeliest_first,
+    names_an_event,
+)
 from s4cast.data.records.fills import with_missing
 from s4cast.data.units import DAY_OF_YEAR, conversion, display
 

@@ -1,1 +1,0 @@
-"""The numerics of the self-memorization model (Hong et al. 2017)."""

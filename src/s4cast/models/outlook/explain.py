@@ -1,0 +1,211 @@
+"""Why the outlook of the region's mean is what it is: its causes, the SST that matters, and the years most alike."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from s4cast._drivers import (
+    BASINS,
+    DYNAMICAL,
+    ENSO,
+    OCEANS,
+    PERSISTENCE,
+    SO_FAR,
+    TREND,
+    TROPICAL_MEAN,
+    UNEXPLAINED,
+    Cause,
+)
+from s4cast.core.outlook.combination import standardised_models
+from s4cast.core.outlook.covariances import anomalies, by_ocean, product
+from s4cast.core.statistics import scores
+from s4cast.core.statistics.terciles import TERCILES
+from s4cast.models.labels import Maps
+from s4cast.models.outlook.fit import OUTLOOK, Inputs, TrainingWindow, model_anomalies
+from s4cast.models.outlook.hindcast import OutlookForecasts
+from s4cast.results.issued import method_numbers
+from s4cast.results.summary import Result
+
+_ANALOGUES = 5
+_FEWEST_BASELINE = 10
+# A box is outside the training years' range once it passes it by this many of their standard deviations.
+_MARGIN = 0.5
+Parts = dict[tuple[Cause, Cause], np.ndarray]
+"""By driver and cause: its part of the fit to each training year, and last of the forecast. A cause may be an ocean."""
+
+
+def add_explanation(result: Result, inputs: Inputs, forecasts: OutlookForecasts) -> None:
+    training = forecasts.fold.rows[:-1]
+    # The years that the drivers and the SST are measured from: the normal's, as far as they were trained on.
+    baseline = inputs.predictand.in_normal[training]
+    if baseline.sum() < _FEWEST_BASELINE:
+        baseline = np.ones(training.size, bool)
+    parts = _fitted_parts(forecasts)
+    # The trend that is followed adds to what the drivers make of the rest.
+    followed = forecasts.learnt.trend @ _per_score(forecasts)
+    _add_contributions(result, inputs, forecasts, parts, followed, baseline)
+    parts[TREND, TREND] += followed
+    _add_analogues(result, inputs, forecasts, parts)
+    _add_sst(result, inputs, forecasts, baseline)
+    if inputs.systems:
+        _add_models(result, inputs, forecasts)
+
+
+def _per_score(forecasts: OutlookForecasts) -> np.ndarray:
+    """(site): what one normal score at each site adds to the region's mean, in the predictand's units."""
+    return np.nan_to_num(forecasts.learnt.scale.per_score()) * forecasts.tile.areas / forecasts.tile.areas.sum()
+
+
+def _fitted_parts(forecasts: OutlookForecasts) -> Parts:
+    """Each driver's part of the region's mean. Years before a recent window take the parts of its first year."""
+    learnt = forecasts.learnt.learnt.astype(float)
+    gram = product(learnt, forecasts.tile.areas)
+    series = learnt @ _per_score(forecasts)
+    rows = forecasts.fold.rows.size
+    parts: Parts = defaultdict(lambda: np.zeros(rows))
+    for window, share in forecasts.fold.windows(forecasts.fit.long_share).items():
+        for key, fitted in _parts_of_window(window, gram, series[1 - window.years.size :]).items():
+            parts[key] += share * np.pad(fitted[-rows:], (max(rows - fitted.size, 0), 0), mode="edge")
+    return parts
+
+
+def _parts_of_window(window: TrainingWindow, gram: np.ndarray, series: np.ndarray) -> Parts:
+    drivers = window.drivers_of(OUTLOOK)
+    weights = window.posterior(drivers, gram).driver_weights(series - series.mean())
+    features = window.features()
+    parts: Parts = {}
+    for driver, own in zip(drivers, weights, strict=True):
+        if driver in features and features[driver].oceans is not None:
+            for ocean, covariance in zip(OCEANS, by_ocean(driver, features[driver], window.years), strict=True):
+                parts[driver, ocean] = covariance[:, :-1] @ own
+        else:
+            parts[driver, driver] = window.covariances[driver][:, :-1] @ own
+    if ENSO in drivers:
+        # El Niño shows in most of the ocean's drivers. What they share with it is credited to it.
+        enso = anomalies(features[ENSO].values, window.years)[:, 0]
+        for key in parts:
+            if key[0] in window.ocean and key[0] is not ENSO:
+                shared = enso * (parts[key][:-1] @ enso[:-1]) / (enso[:-1] @ enso[:-1])
+                parts[key] -= shared
+                parts[ENSO, ENSO] += shared
+    return parts
+
+
+def _add_contributions(
+    result: Result,
+    inputs: Inputs,
+    forecasts: OutlookForecasts,
+    parts: Parts,
+    followed: np.ndarray,
+    baseline: np.ndarray,
+) -> None:
+    """Split the method's anomaly by driver, and again by cause. Each split ends with what is unexplained."""
+    data = method_numbers(result.data)
+    per_score = _per_score(forecasts)
+    amounts = {key: fitted[-1] - fitted[:-1][baseline].mean() for key, fitted in parts.items()}
+    if (combination := forecasts.fit.combination) is not None:
+        models = model_anomalies(forecasts.tile, forecasts.fold.rows, forecasts.fold.trend)[-1]
+        amounts = {key: amount * (1 + combination.statistical) for key, amount in amounts.items()}
+        of_sites = combination.models @ models @ per_score
+        amounts[DYNAMICAL, DYNAMICAL] = amounts.get((DYNAMICAL, DYNAMICAL), 0) + of_sites
+    amounts[TREND, TREND] += followed[-1] - followed[:-1][baseline].mean()
+    if forecasts.learnt.remembered.any():
+        amounts[PERSISTENCE, PERSISTENCE] = forecasts.learnt.remembered @ per_score
+    if "area_so_far" in data:
+        amounts[SO_FAR, SO_FAR] = float(data["area_so_far"] - data["area_so_far_normal"])
+    amounts[UNEXPLAINED, UNEXPLAINED] = float(data["area_anomaly"]) - sum(amounts.values())
+
+    for position, (dim, name) in enumerate((("driver", "contribution"), ("cause", "cause_contribution"))):
+        totals: dict[str, float] = defaultdict(float)
+        for key, amount in amounts.items():
+            totals[key[position].name] += amount
+        result.label(dim, list(totals), dim)
+        result.add(name, dim, list(totals.values()), f"each {dim}'s part of area_anomaly", inputs.predictand.units)
+
+
+def _add_analogues(result: Result, inputs: Inputs, forecasts: OutlookForecasts, parts: Parts) -> None:
+    """The years in which each cause, and all together, pulled most as now. A cause counts as much as it matters.
+
+    A trend is such a cause, so a record that warms has recent analogues.
+    """
+    by_cause: dict[Cause, np.ndarray] = defaultdict(lambda: np.zeros(forecasts.fold.rows.size))
+    for (_, cause), fitted in parts.items():
+        by_cause[cause] += fitted
+    differences = np.array([fitted[:-1] - fitted[-1] for fitted in by_cause.values()])  # (cause, year)
+    squared_distance = (differences**2).sum(axis=0) + differences.sum(axis=0) ** 2
+
+    area = forecasts.area
+    training = forecasts.fold.rows[:-1]
+    record = area.as_known(-1, slice(None)) if area.as_known else area.observed.values
+    observed = record[training, 0]
+    nearest = np.argsort(np.where(np.isnan(observed), np.inf, squared_distance), kind="stable")[:_ANALOGUES]
+    lower, upper = result.data["area_tercile_limits"].values
+    categories = (observed[nearest] > lower).astype(int) + (observed[nearest] > upper)
+    outcomes = np.array(TERCILES)[categories] if upper > lower else ["none"] * nearest.size
+
+    result.label("analogue", np.arange(1, nearest.size + 1), "rank, the most alike first")
+    result.add("analogue_year", "analogue", area.years[training[nearest]], "year whose drivers were like this year's")
+    result.add("analogue_observed", "analogue", observed[nearest], "the region's mean in that year", area.units)
+    result.add("analogue_tercile", "analogue", outcomes, "its category against the outlook's normal")
+
+
+def _add_models(result: Result, inputs: Inputs, forecasts: OutlookForecasts) -> None:
+    """Each dynamical model's forecast, past correlation and weight; NaN for one that serves only as a pattern."""
+    rows = forecasts.fold.rows
+    observed = forecasts.area_record[rows[:-1]]
+    combination = forecasts.fit.combination
+    weights = iter([] if combination is None else combination.models)
+    columns = []
+    for system in inputs.systems:
+        if not system.is_local:
+            columns.append([np.nan] * 3)
+            continue
+        mean = scores.mean(system.values[rows], inputs.predictand.areas, axis=1)
+        anomaly = standardised_models(mean[:, None, None])[-1].item()
+        columns.append([anomaly, float(scores.correlation(mean[:-1], observed)), next(weights, 0.0)])
+    anomaly, correlation, weight = np.transpose(columns)
+    result.label("dynamical_model", [system.name for system in inputs.systems], "dynamical model")
+    result.add(
+        "model_forecast", "dynamical_model", anomaly, "its region's mean, in standard deviations of its hindcasts"
+    )
+    result.add(
+        "model_correlation", "dynamical_model", correlation, "correlation of its hindcasts with the region's mean"
+    )
+    result.add(
+        "model_weight", "dynamical_model", weight, "normal scores that one standard deviation of it adds at a site"
+    )
+
+
+def _add_sst(result: Result, inputs: Inputs, forecasts: OutlookForecasts, baseline: np.ndarray) -> None:
+    ocean = inputs.ocean
+    rows = forecasts.fold.rows
+    years = inputs.predictand.years[rows]
+    field = ocean.last_month[rows]
+    detrended = np.where(np.isnan(field), np.nan, anomalies(field, years, detrend=True))
+    series = anomalies(forecasts.area_record[rows, None], years, detrend=True)
+    correlation = scores.correlation(detrended[:-1], series[:-1])
+    anomaly = field[-1] - scores.mean(field[:-1][baseline])
+    maps = Maps(result, ocean.sites, "sst_")
+    maps.add(
+        "sst_correlation", "", correlation, "correlation of the last month's SST with the region's mean, detrended"
+    )
+    maps.add("sst_anomaly", "", anomaly, "this year's SST anomaly in the last month", "degC")
+    enso = ocean.features[ENSO].values[rows, 0]
+    long_name = "Niño-3.4 less the tropical mean in the last month, as an anomaly"
+    result.add("enso_index", "", enso[-1] - scores.mean(enso[:-1][baseline]), long_name, "degC")
+
+    boxes = {name: ocean.boxes[name][rows] for name in (*BASINS, TROPICAL_MEAN)}
+    boxes = {name: values for name, values in boxes.items() if np.isfinite(values).all()}
+    departures = np.reshape([values - values[:-1][baseline].mean() for values in boxes.values()], (-1, rows.size))
+    past, now = departures[:, :-1], departures[:, -1]
+    extremes = np.column_stack([past.min(axis=1), past.max(axis=1)])
+    margin = _MARGIN * past.std(axis=1)
+    outside = (now < past.min(axis=1) - margin) | (now > past.max(axis=1) + margin)
+    if boxes:
+        result.label("sst_box", list(boxes), "part of the ocean")
+        result.add("sst_box_anomaly", "sst_box", now, "this year's SST anomaly in the last month", "degC")
+        result.add("sst_box_range", "sst_box bound", extremes, "the training years' extremes of the same", "degC")
+    result.summary["sst_outside_training"] = [
+        name for name, is_outside in zip(boxes, outside, strict=True) if is_outside
+    ]
+    result.summary["sst_baseline"] = years[:-1][baseline][[0, -1]].tolist()

@@ -1,1 +1,0 @@
-"""The figures that both monthly models have."""

@@ -1,1 +1,0 @@
-"""An MCA or a CCA in words."""
