@@ -11,5 +11,5 @@ def geojson(shapes, path="zones.geojson"):
     features = [
         {"type": "Feature", "properties": {"name": name}, "geometry": mapping(shape)} for name, shape in shapes.items()
     ]
-    Path(path).write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    Path(path).write_text(json.dumps({"type": "FeatureCollection", "features": features}), encoding="utf-8")
     return str(path)

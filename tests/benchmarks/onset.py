@@ -67,7 +67,7 @@ def main():
     outlook = ("-m", "s4cast", "run", "outlook.toml", "--out", "results", "--overwrite")
     excess = []
     with tempfile.TemporaryDirectory() as folder:
-        (Path(folder) / "outlook.toml").write_text(ANSWERS)
+        (Path(folder) / "outlook.toml").write_text(ANSWERS, encoding="utf-8")
         for years in (60, 40):
             write_rain(Path(folder) / "rain.nc", years, "M")
             _, from_months = cost(folder, *outlook)

@@ -72,7 +72,11 @@ def study(answers, out, *settings):
 
 def help_imports():
     trace = subprocess.run(
-        [sys.executable, "-X", "importtime", *S4CAST[1:], "--help"], capture_output=True, text=True, check=True
+        [sys.executable, "-X", "importtime", *S4CAST[1:], "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+        encoding="utf-8",
     )
     loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in trace.stderr.splitlines()}
     report("Scientific libraries that --help imports", len(loaded & SCIENTIFIC), "", ("≤", 0))
@@ -80,7 +84,7 @@ def help_imports():
 
 def whole_runs(data, folder):
     load = [*LOAD, data / "ersst-v4.nc"]
-    (folder / "outlook.toml").write_text(SAHEL_OUTLOOK)
+    (folder / "outlook.toml").write_text(SAHEL_OUTLOOK, encoding="utf-8")
     outlook = study(folder / "outlook.toml", folder / "outlook")
     bare = study(EXAMPLE, folder / "bare", "validation.real_time=false", "validation.surrogates=0")
     figures = [sys.executable, "-c", "from s4cast.cli.figures import main; main()", folder / "full"]
@@ -96,7 +100,8 @@ def background_and_zones(data, folder):
     kenya = folder / "kenya.toml"
     kenya.write_text(
         SAHEL_OUTLOOK.replace("JAS", "OND").replace("18W 20E 10N 18N", "33E 42E 5S 5N")
-        + "analysis.years = [1976, 2015]\n"
+        + "analysis.years = [1976, 2015]\n",
+        encoding="utf-8",
     )
     corners = [(34 + column * 0.75, -4 + row * 0.75) for row in range(16) for column in range(16)]
     squares = [[[[x, y], [x + 0.75, y], [x + 0.75, y + 0.75], [x, y + 0.75], [x, y]]] for x, y in corners]
@@ -108,7 +113,9 @@ def background_and_zones(data, folder):
         }
         for number, square in enumerate(squares)
     ]
-    (folder / "zones.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": zones}))
+    (folder / "zones.geojson").write_text(
+        json.dumps({"type": "FeatureCollection", "features": zones}), encoding="utf-8"
+    )
     horn = ("predictand.source=horn-ond-chirps.nc", "analysis.years=[1981, 2019]")
     commands = [
         study(kenya, folder / "kenya"),
@@ -180,7 +187,8 @@ def synthetic_study(folder, name, years, rows, columns, step=0.25, box=""):
     answers = folder / name / "answers.toml"
     answers.write_text(
         f'[predictand]\nsource = "rain.nc"\nseason = "JAS"\nstandardize = true\n{box}\n'
-        '[predictor]\nsource = "sst.nc"\nfilter = { kind = "high-pass", period = 7 }\n'
+        '[predictor]\nsource = "sst.nc"\nfilter = { kind = "high-pass", period = 7 }\n',
+        encoding="utf-8",
     )
     return study(answers, folder / name / "results")
 
@@ -211,7 +219,7 @@ def million_points(folder):
         [sys.executable, Path(__file__).with_name("fine_grid.py"), folder / "rain.nc", "45", "1000"], check=True
     )
     answers = folder / "million.toml"
-    answers.write_text('model = "outlook"\npredictand = { source = "rain.nc", season = "JAS" }\n')
+    answers.write_text('model = "outlook"\npredictand = { source = "rain.nc", season = "JAS" }\n', encoding="utf-8")
     (base, _), (seconds, peak) = in_turn([[*LOAD, folder / "rain.nc"], study(answers, folder / "million")], 1)
     detail = f"{seconds:.0f} s / {base:.0f} s"
     report("Outlook of a million points / loading the file", seconds / base, "times", ("≤", 8), detail)
@@ -220,7 +228,8 @@ def million_points(folder):
 
 def long_integration(folder):
     (folder / "lim.toml").write_text(
-        'model = "lim"\n[[fields]]\nsource = "demo-sst"\neofs = 16\n[analysis]\nyears = [1961, 2010]\n'
+        'model = "lim"\n[[fields]]\nsource = "demo-sst"\neofs = 16\n[analysis]\nyears = [1961, 2010]\n',
+        encoding="utf-8",
     )
     commands = [study(folder / "lim.toml", folder / "lim", f"lim.simulation_years={years}") for years in (0, 80_000)]
     (without, _), (seconds, peak) = in_turn(commands, 1)

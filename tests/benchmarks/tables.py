@@ -96,7 +96,7 @@ def main(folder):
         detail = f"{ours:.1f} s / {theirs:.1f} s, {path.stat().st_size / 1e6:.0f} MB"
         held.append(report(f"Daily CSV, {layout} / pandas.read_csv", ours / theirs, "times", 5, detail))
         held.append(report("  its peak memory", peak / GIB, "GiB", 1))
-    (folder / "line.csv").write_text("date,rain\n" + "1," * 10_000_000)
+    (folder / "line.csv").write_text("date,rain\n" + "1," * 10_000_000, encoding="utf-8")
     process(__file__, "grid", folder / "empty.nc")
     for name, what in (("line.csv", "a 20 MB line"), ("empty.nc", "an empty grid of 98 million points")):
         seconds = process("-m", "s4cast", "inspect", folder / name, status=2)[0]

@@ -31,8 +31,8 @@ FIRST_RELEASE = Path(__file__).parents[1] / "format_1"
     ids=["lists", "keys", "decimal", "hexadecimal"],
 )
 def test_answers_of_absurd_depth_or_size_are_refused(line, message):
-    Path("absurd.toml").write_text(line)
-    Path("plain.toml").write_text("seed = 1")
+    Path("absurd.toml").write_text(line, encoding="utf-8")
+    Path("plain.toml").write_text("seed = 1", encoding="utf-8")
     for words in (["absurd.toml"], ["plain.toml", "--set", line]):
         done = command("run", *words)
         assert (done.status, done.err.count("\n")) == (2, 1)
@@ -76,7 +76,10 @@ def test_an_unforeseen_error_is_one_line_and_a_file(monkeypatch, tmp_path):
     (saved,) = tmp_path.glob("s4cast-error-*.txt")
     assert (done.status, done.err.count("\n")) == (1, 1)
     assert str(saved) in done.err
-    assert all(part in saved.read_text() for part in ("Traceback", "run_study", "study.toml", s4cast.__version__))
+    assert all(
+        part in saved.read_text(encoding="utf-8")
+        for part in ("Traceback", "run_study", "study.toml", s4cast.__version__)
+    )
 
 
 # Ctrl-C comes as a module is imported. As compiled modules do, the import may turn it into another error.
@@ -113,5 +116,5 @@ held = xarray.open_dataset("gauges.nc")
 print(s4cast.run({"model": "outlook", "predictand": {"source": "gauges.nc", "season": "DJF"},
                   "predictor": {"source": "demo-sst"}}).station.size)
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120)
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=120, encoding="utf-8")
     assert (done.returncode, done.stdout.strip()) == (0, "2"), done.stderr

@@ -183,8 +183,8 @@ def test_of_two_runs_started_at_once_both_are_saved(out, monkeypatch):
     done = command("run", study_files(), *out)
     assert done.status == (2 if out else 0)
     assert "study-2" in (done.err if out else done.out)
-    assert "other" in Path("results/study/answers.toml").read_text()
-    assert '"../../rain.nc"' in Path("results/study-2/answers.toml").read_text()
+    assert "other" in Path("results/study/answers.toml").read_text(encoding="utf-8")
+    assert '"../../rain.nc"' in Path("results/study-2/answers.toml").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("flag", [(), ("--overwrite",)])
@@ -237,11 +237,11 @@ def test_a_manifest_reaches_nothing_outside_its_folder():
     old_folder()
     put("outside.txt")
     names = ["../outside.txt", str(Path("outside.txt").resolve())]
-    listed = json.loads((OUT / "s4cast-files.json").read_text())
+    listed = json.loads((OUT / "s4cast-files.json").read_text(encoding="utf-8"))
     listed["sha256"] |= dict.fromkeys(names, folder.manifest.checksum(Path("outside.txt")))
     put(OUT / "s4cast-files.json", json.dumps(listed))
     replace()
-    assert Path("outside.txt").read_text() == "mine"
+    assert Path("outside.txt").read_text(encoding="utf-8") == "mine"
 
 
 def test_added_files_replace_only_those_added_before_and_only_when_asked():

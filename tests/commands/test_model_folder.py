@@ -59,7 +59,8 @@ def test_the_reports_command_repeats_a_run_whose_files_lie_in_other_folders():
     geojson({"Here": shapely.box(-1, 9, 5, 15)}, "maps/here.geojson")
     Path("study/a.toml").write_text(
         'model = "outlook"\nlogo = "../art/logo.png"\n[predictor]\nsource = "../sst.nc"\n[predictand]\n'
-        'source = "../models/observed.PRCP.nc"\nseason = "JAS"\nregion = "../maps/here.geojson"\n'
+        'source = "../models/observed.PRCP.nc"\nseason = "JAS"\nregion = "../maps/here.geojson"\n',
+        encoding="utf-8",
     )
     assert command("run", "study/a.toml", "--out", "far/away/out").status == 0
     first = s4cast.open_results("far/away/out")

@@ -34,7 +34,7 @@ def test_a_run_writes_a_folder_that_plain_xarray_opens_and_that_reruns():
         xr.testing.assert_allclose(saved, s4cast.run("deep/out/answers.toml"))
         assert (saved.s4cast_format, saved.is_sc.dtype, saved.hindcast.units) == (1, bool, "mm/day")
         assert re.search(r"predictor: sst\.nc sha256:[0-9a-f]{64}", saved.inputs)
-    assert Path("deep/out/area-means.csv").read_text().startswith("year,observed_filtered,")
+    assert Path("deep/out/area-means.csv").read_text(encoding="utf-8").startswith("year,observed_filtered,")
 
 
 @pytest.mark.parametrize(
@@ -72,13 +72,13 @@ def test_bad_input_gives_one_message_and_status_2(setting, message):
 def test_earlier_results_are_replaced_only_when_asked_and_the_users_files_never():
     command("run", study_files()), command("run", "study.toml")
     assert sorted(os.listdir("results")) == ["study", "study-2"]  # noqa: PTH208
-    Path("results/study/notes.txt").write_text("mine")
+    Path("results/study/notes.txt").write_text("mine", encoding="utf-8")
     before = contents("results/study")
     assert "--overwrite" in command("run", "study.toml", "--out", "results/study").err
     assert contents("results/study") == before
     command("run", "study.toml", "--out", "results/study", "--overwrite", "--set", "seed=5")
-    assert "seed = 5" in Path("results/study/answers.toml").read_text()
-    assert Path("results/study/notes.txt").read_text() == "mine"
+    assert "seed = 5" in Path("results/study/answers.toml").read_text(encoding="utf-8")
+    assert Path("results/study/notes.txt").read_text(encoding="utf-8") == "mine"
 
 
 @pytest.mark.parametrize("failure", [OSError(errno.ENOSPC, "No space left on device"), KeyboardInterrupt()])
@@ -114,7 +114,11 @@ def test_control_codes_in_a_title_do_not_reach_the_terminal():
 
 def test_help_imports_no_scientific_library():
     trace = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "s4cast", "--help"], capture_output=True, text=True, check=True
+        [sys.executable, "-X", "importtime", "-m", "s4cast", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+        encoding="utf-8",
     )
     assert "wizard" in trace.stdout
     assert not re.search(r"\| +(numpy|scipy|xarray|pandas|netCDF4|matplotlib)$", trace.stderr, re.MULTILINE)

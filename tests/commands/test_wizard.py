@@ -136,11 +136,13 @@ def test_bad_answers_are_rejected_on_the_spot_and_checked_against_the_data():
 
 
 def test_the_summary_changes_an_answer_and_asks_again_what_no_longer_holds():
-    Path(study_files()).write_text(Path("study.toml").read_text().replace('"sst.nc"', '"sst.nc"\nlags = [9]'))
+    Path(study_files()).write_text(
+        Path("study.toml").read_text(encoding="utf-8").replace('"sst.nc"', '"sst.nc"\nlags = [9]'), encoding="utf-8"
+    )
     done = command("--from", "study.toml", typed="4\nJJAS\n4\nrun\nstudy.toml\nchanged\nn\n")
     assert done.status == 0
     assert "Lag 9 is not available" in done.out and "study.toml exists already" in done.out
-    changed = tomllib.loads(Path("changed.toml").read_text())
+    changed = tomllib.loads(Path("changed.toml").read_text(encoding="utf-8"))
     assert (changed["predictand"]["season"], changed["predictor"]["lags"], changed["validation"]["surrogates"]) == (
         "JJAS",
         [4],
@@ -158,7 +160,7 @@ def test_the_wizard_asks_which_variable():
         data.assign(wind=data.rain).to_netcdf("two.nc")
     done = command(typed="mca\ntwo.nc\nwind\n")
     assert done.status == 2
-    assert tomllib.loads(Path("s4cast-draft.toml").read_text())["predictand"] == {
+    assert tomllib.loads(Path("s4cast-draft.toml").read_text(encoding="utf-8"))["predictand"] == {
         "source": "two.nc",
         "variable": "wind",
     }

@@ -291,7 +291,7 @@ def test_a_quote_that_would_swallow_a_row_is_refused_with_its_line(remarks):
 
 def test_a_first_row_whose_cells_are_joined_by_quotes_is_not_passed_over_in_silence():
     written = as_csv(TABLES["no header"])
-    Path("table.csv").write_text(f'"{written[:45]}"{written[45:]}')
+    Path("table.csv").write_text(f'"{written[:45]}"{written[45:]}', encoding="utf-8")
     assert "line 1 is taken for a title, and left out" in " ".join(opened("table.csv").notes)
 
 
@@ -299,12 +299,14 @@ def test_a_table_read_in_many_blocks_equals_what_pandas_reads(monkeypatch):
     monkeypatch.setattr(text, "_FIRST_BLOCK", 600)
     monkeypatch.setattr(text, "_BLOCK", 3000)
     table = pd.DataFrame({"A": DAILY / 7, "B": DAILY.mask(DAYS.day == 3) / 3, "C": DAILY}).round(6).rename_axis("date")
-    Path("table.csv").write_text(re.sub(r"(1993-02-\d\d),0.0,", r"\1,T,", table.to_csv()) + "Source: made up\n")
+    Path("table.csv").write_text(
+        re.sub(r"(1993-02-\d\d),0.0,", r"\1,T,", table.to_csv()) + "Source: made up\n", encoding="utf-8"
+    )
     np.testing.assert_allclose(everything(opened("table.csv")), table.resample("MS").mean())
 
 
 def test_a_hopeless_line_is_refused_with_its_place():
-    Path("table.csv").write_text("date,rain\n" + "1," * 2_100_000)
+    Path("table.csv").write_text("date,rain\n" + "1," * 2_100_000, encoding="utf-8")
     with pytest.raises(InputError, match="line 2, is longer than the limit"):
         opened("table.csv")
 
@@ -368,9 +370,9 @@ def as_csv(rows):
 @settings(max_examples=5 * settings().max_examples)
 @given(st.sampled_from(list(TABLES)), st.sampled_from([with_a_column, with_a_row, with_quotes]), st.data())
 def test_an_addition_never_changes_the_values_without_a_message(layout, change, data):
-    Path("table.csv").write_text(as_csv(TABLES[layout]))
+    Path("table.csv").write_text(as_csv(TABLES[layout]), encoding="utf-8")
     before = opened("table.csv")
-    Path("table.csv").write_text(change(TABLES[layout], data.draw))
+    Path("table.csv").write_text(change(TABLES[layout], data.draw), encoding="utf-8")
     try:
         after = opened("table.csv")
     except InputError:

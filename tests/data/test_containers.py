@@ -118,7 +118,7 @@ def grads():
 def grads_template():
     for month in range(12):
         RAIN.fillna(-9.5).values[month].astype("<f4").tofile(f"rain1991{month + 1:02}.bin")
-    Path("rain.ctl").write_text(CONTROL.format("rain%y4%m2.bin", "template little_endian"))
+    Path("rain.ctl").write_text(CONTROL.format("rain%y4%m2.bin", "template little_endian"), encoding="utf-8")
     return "rain.ctl"
 
 
@@ -207,7 +207,7 @@ def test_a_failure_that_is_not_the_workbook_s_is_not_blamed_on_it(failure):
 
 
 def test_the_variables_of_a_zip_are_one_question_and_the_rest_is_named():
-    Path("notes.txt").write_text("about")
+    Path("notes.txt").write_text("about", encoding="utf-8")
     name = zipped(
         "download.zip", netcdf(), netcdf("instant.nc", xr.Dataset({"t2m": RAIN + 200, "msl": RAIN})), "notes.txt"
     )
@@ -220,8 +220,8 @@ def test_the_variables_of_a_zip_are_one_question_and_the_rest_is_named():
 def test_a_zip_of_gauges_keeps_namesakes_apart():
     for number, (name, lat) in enumerate([("Vila", -5.1), ("Vila", -5.15), ("Crato", -7.2)]):
         rows = "".join(f"{name},{lat},-39,1991-{month:02},{month + number}\n" for month in range(1, 13))
-        Path(f"{number}.txt").write_text("station,lat,lon,date,rain\n" + rows)
-    Path("3.txt").write_text("station,lat,lon,date,rain\n")
+        Path(f"{number}.txt").write_text("station,lat,lon,date,rain\n" + rows, encoding="utf-8")
+    Path("3.txt").write_text("station,lat,lon,date,rain\n", encoding="utf-8")
     record = opened(zipped("gauges.zip", *sorted(Path().glob("*.txt"))))
     assert record.sites.names == ("Vila (5.1°S 39°W)", "Vila (5.15°S 39°W)", "Crato")
     assert everything(record)[0].tolist() == [1, 2, 3]
@@ -230,7 +230,9 @@ def test_a_zip_of_gauges_keeps_namesakes_apart():
 
 def test_tables_dated_by_their_names():
     for month in (1, 2):
-        Path(f"rain_1991_{month:02}.csv").write_text(f"station,lat,lon,rain\nA,1,2,{month}\nB,3,4,{month + 5}\n")
+        Path(f"rain_1991_{month:02}.csv").write_text(
+            f"station,lat,lon,rain\nA,1,2,{month}\nB,3,4,{month + 5}\n", encoding="utf-8"
+        )
     record = opened("rain_*.csv")
     assert (record.period, everything(record).tolist()) == ("Jan 1991 to Feb 1991", [[1, 6], [2, 7]])
 

@@ -40,7 +40,7 @@ def test_text_with_an_odd_word_is_read_or_refused(text, word, odd):
 
 
 def test_a_cpt_grid_off_the_globe_is_refused():
-    Path("odd.tsv").write_text(CPT.replace("11\t", "-inf\t"))
+    Path("odd.tsv").write_text(CPT.replace("11\t", "-inf\t"), encoding="utf-8")
     with pytest.raises(InputError, match="not on latitudes"):
         opened("odd.tsv")
 
@@ -72,7 +72,9 @@ def test_a_zip_of_an_unknown_version_is_refused():
 
 def test_dekads_of_the_year_on_rows_that_give_months_are_refused():
     dekads = ",".join(map(str, range(1, 37)))
-    Path("odd.csv").write_text(f"id,date,lon,year,{dekads}\nA,-1.9,30.1,1991,{dekads}\nA,-1.9,30.1,1992,{dekads}\n")
+    Path("odd.csv").write_text(
+        f"id,date,lon,year,{dekads}\nA,-1.9,30.1,1991,{dekads}\nA,-1.9,30.1,1992,{dekads}\n", encoding="utf-8"
+    )
     with pytest.raises(InputError, match="36 numbered columns"):
         opened("odd.csv")
 
@@ -80,7 +82,7 @@ def test_dekads_of_the_year_on_rows_that_give_months_are_refused():
 @pytest.mark.parametrize("longitude", [10**400, float("nan")], ids=["enormous", "nan"])
 def test_a_polygon_with_a_corner_nowhere_is_refused(longitude):
     corners = [[0, 0], [longitude, 0], [1, 1], [0, 0]]
-    Path("odd.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [corners]}))
+    Path("odd.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [corners]}), encoding="utf-8")
     with pytest.raises(InputError, match="damaged"):
         Library(Path()).region("odd.geojson")
 

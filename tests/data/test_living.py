@@ -67,7 +67,8 @@ def test_a_run_names_the_month_that_it_needs_and_download_fetches_it(served, mon
     rainfall(scores).to_netcdf("rain.nc")
     Path("a.toml").write_text(
         f'model = "outlook"\nforecast.year = {YEAR}\npredictor.lead = 1\n'
-        '[predictand]\nsource = "rain.nc"\nseason = "JAS"'
+        '[predictand]\nsource = "rain.nc"\nseason = "JAS"',
+        encoding="utf-8",
     )
     last_month_is(monkeypatch, f"{YEAR}-04")
     assert f"Wait until May {YEAR} is over" in command("run", "a.toml", "--download").err

@@ -61,13 +61,16 @@ def test_every_output_marks_it_as_judgement(runs, monkeypatch):
     for name in ("terciles", "zones", "forecast", "exceedance", "drivers"):
         assert "judgement" in titles[name]
     for name in ("bulletin.html", "report.html"):
-        assert "judgement" in (page := (folder / name).read_text()) and "Agreed at the &lt;forum&gt;" in page
-    summary = json.loads((folder / "summary.json").read_text())
+        assert (
+            "judgement" in (page := (folder / name).read_text(encoding="utf-8"))
+            and "Agreed at the &lt;forum&gt;" in page
+        )
+    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     assert "East was set to 45% below, 35% near, 20% above" in " ".join(summary["verdict"])
     assert list(summary["area_probability"].values()) == pytest.approx(judged["area_probability"].values, rel=1e-5)
     assert pd.read_csv(folder / "zones.csv")["basis"].tolist() == ["method", "judgement"]
     assert pd.read_csv(folder / "triggers.csv")["basis"].tolist() == ["judgement", "method", "judgement"]
-    assert "judgement" in (folder / "cpt/forecast-probabilities.tsv").read_text()
+    assert "judgement" in (folder / "cpt/forecast-probabilities.tsv").read_text(encoding="utf-8")
     with xr.open_dataset(folder / "forecast.nc") as exported:
         assert exported["adjusted"][0, 0].values.tolist() == [0, 0, 0, 1]
         assert exported.attrs["judgement"] == "East: Agreed at the <forum>"

@@ -70,7 +70,7 @@ def zoned(tmp_path_factory):
         for name, shape in zones.items()
     ]
     path = tmp_path_factory.mktemp("zones") / "adm1_final_v2.geojson"
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}), encoding="utf-8")
     predictand = {"source": "demo-rain", "season": "JAS", "region": path}
     (issued,) = issued_outlooks(
         s4cast.run({"model": "outlook", "predictand": predictand, "analysis": {"years": [2000, 2024]}})
@@ -162,7 +162,7 @@ def test_stations_names_reach_every_output_and_their_ids_stay(gauges):
     assert (row["station"], row["name"]) == ("100", "Icó")
     with xr.open_dataset(gauges / "forecast.nc") as file:
         assert (file["station_name"][1].item(), file["station_long_name"][1].item()) == ("101", "São José")
-    assert "\t100\t101\t102\t" in (gauges / "cpt/forecast-values.tsv").read_text()
+    assert "\t100\t101\t102\t" in (gauges / "cpt/forecast-values.tsv").read_text(encoding="utf-8")
     tables = json.loads((gauges / "summary.json").read_text(encoding="utf-8"))["tables"]
     assert next(each for each in tables if each["title"] == "By station")["rows"][0][0] == "Icó (100)"
 
@@ -289,7 +289,8 @@ def test_drawing_writes_the_bulletin_from_the_results_alone(unrendered):
     Image.new("RGB", (8, 8)).save("logo.png")
     Path("a.toml").write_text(
         'model = "outlook"\nlanguage = "pt-BR"\nlogo = "logo.png"\n[predictand]\nsource = "demo-soi"\n'
-        'season = "JAS"\n[analysis]\nyears = [1995, 2024]\n'
+        'season = "JAS"\n[analysis]\nyears = [1995, 2024]\n',
+        encoding="utf-8",
     )
     assert command("run", "a.toml", "--out", "out").status == 0
     assert 'logo = "../logo.png"' in Path("out/answers.toml").read_text(encoding="utf-8")
@@ -300,7 +301,9 @@ def test_drawing_writes_the_bulletin_from_the_results_alone(unrendered):
 
 
 def test_the_wizard_offers_the_bulletins_keys_only_under_more():
-    Path("a.toml").write_text('model = "outlook"\n[predictand]\nsource = "demo-rain"\nseason = "JAS"\n')
+    Path("a.toml").write_text(
+        'model = "outlook"\n[predictand]\nsource = "demo-rain"\nseason = "JAS"\n', encoding="utf-8"
+    )
     usual, further = command("--from", "a.toml", typed="more\n").out.split("Summary")[1:]
     assert "Issuer" not in usual
     language, issuer, logo = (re.search(rf"(\d+)  .*{word}", further)[1] for word in ("language", "Issuer", "Logo"))

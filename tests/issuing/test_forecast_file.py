@@ -30,7 +30,7 @@ def issued(tmp_path_factory):
 def output_of(program, *words):
     if not shutil.which(program):
         pytest.skip(f"{program} is not installed")
-    done = subprocess.run([program, *map(str, words)], capture_output=True, text=True, check=True)
+    done = subprocess.run([program, *map(str, words)], capture_output=True, text=True, check=True, encoding="utf-8")
     assert not done.stderr
     return done.stdout
 
@@ -75,7 +75,8 @@ def test_an_mca_gives_the_forecast_of_its_verdict_and_overwrite_replaces_it():
 def test_a_correction_has_a_time_for_each_lead():
     Path("a.toml").write_text(
         'model = "correction"\n[[hindcasts]]\nsource = "demo-forecasts"\n[observations]\nsource = "demo-sst"\n'
-        'box = "150W 130W 3S 3N"\n[correction]\nleads = [1, 3]\nyears = [2012, 2024]\neofs = 2\nsimulations = 0\n'
+        'box = "150W 130W 3S 3N"\n[correction]\nleads = [1, 3]\nyears = [2012, 2024]\neofs = 2\nsimulations = 0\n',
+        encoding="utf-8",
     )
     assert command("run", "a.toml", "--out", "out").status == 0
     plain = xr.load_dataset("out/forecast.nc")

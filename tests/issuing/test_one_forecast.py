@@ -61,7 +61,8 @@ def run(request, tmp_path_factory):
     geojson({"West": shapely.box(-1, 9, 5, 15), "East": shapely.box(5, 9, 7, 15)}, folder / "zones.geojson")
     (folder / "study.toml").write_text(
         'model = "outlook"\npredictand = { source = "past.nc", season = "JAS", region = "zones.geojson" }\n'
-        'predictor = { source = "sst.nc", lead = 1 }\n'
+        'predictor = { source = "sst.nc", lead = 1 }\n',
+        encoding="utf-8",
     )
     figures = {}
 
@@ -187,7 +188,11 @@ def test_the_files_and_the_page_hold_each_sites_numbers(run):
         np.testing.assert_allclose(file.interval_lower[0], data.forecast_interval.sel(bound="lower"))
 
     def grids(name):
-        rows = [line.split("\t") for line in (run.out / "cpt" / name).read_text().splitlines() if line[0].isdigit()]
+        rows = [
+            line.split("\t")
+            for line in (run.out / "cpt" / name).read_text(encoding="utf-8").splitlines()
+            if line[0].isdigit()
+        ]
         return np.array(rows, float)[:, 1:].reshape(-1, 3, 4)[:, ::-1]
 
     np.testing.assert_allclose(grids("forecast-probabilities.tsv"), 100 * data.forecast_probability, rtol=1e-5)
@@ -256,7 +261,7 @@ def test_the_track_record_tells_each_tercile_by_its_own_name(monkeypatch):
 
 
 def test_small_causes_that_outweigh_the_large_one_are_named():
-    data = s4cast.open_results(Path(__file__).parents[1] / "format_1/outlook-zones")
+    data = s4cast.open_results(Path(__file__).parents[1] / "format_1/outlook-zones").drop_dims("cause")
     data["area_interval"].values[:] = [0, 1000]
     data["cause_contribution"] = xr.DataArray([30, -15, -15, -15], {"cause": ["ENSO", "Pacific", "Atlantic", "Trend"]})
     assert notable_causes(*issued_outlooks(data)) == ({"ENSO": 30, "Others": -45}, 0)

@@ -111,7 +111,7 @@ def test_each_site_is_in_a_cpt_file_that_states_its_climatology(tmp_path):
     data = outlook(sst, monthly(rain), tmp_path / "out").isel(lat=0)
     assert data["climatological_probability"][0, 2] > 0.4
     for name, sites in (("forecast-probabilities.tsv", [0, 1]), ("forecast-probabilities-2.tsv", [2])):
-        text = (tmp_path / "out/cpt" / name).read_text()
+        text = (tmp_path / "out/cpt" / name).read_text(encoding="utf-8")
         stated = np.array(re.findall(r"clim_prob=([\d.]+)", text), float)
         above = np.array(text.splitlines()[-1].split("\t")[1:], float)
         np.testing.assert_allclose(stated, data["climatological_probability"][:, sites[0]])

@@ -31,7 +31,7 @@ def files():
 
 
 def run(text, *words):
-    Path("round.toml").write_text(text)
+    Path("round.toml").write_text(text, encoding="utf-8")
     return command("run", "round.toml", "--out", "out", *words)
 
 
@@ -74,7 +74,7 @@ def test_one_bulletin_and_a_failure_that_loses_nothing(monkeypatch):
     done = run(MAIN + BROKEN + WARMTH, "--figures")
     assert done.status == 2 and "Could not make JAS-absent" in done.err
     assert 'Cannot find "absent.nc"' in done.out and f"JAS {FIRST + 22} temperature leans warmer" in done.out
-    page = Path("out/bulletin.html").read_text()
+    page = Path("out/bulletin.html").read_text(encoding="utf-8")
     summary, rain, warmth = page.split("<article")[1:]
     assert "Rainfall outlook" in summary and "Temperature outlook" in summary and "<b>50%</b>" in summary
     assert "Not issued this time: JAS-absent" in summary
@@ -82,7 +82,7 @@ def test_one_bulletin_and_a_failure_that_loses_nothing(monkeypatch):
     assert Path("out/also/JAS-air/report.html").exists()
 
     # What was drawn goes with the outlook that it was drawn from. The user's own files stay.
-    Path("out/also/mine.txt").write_text("mine")
+    Path("out/also/mine.txt").write_text("mine", encoding="utf-8")
     assert run(MAIN + ASO).status == 2
     assert run(MAIN + ASO, "--overwrite").status == 0
     assert sorted(path.name for path in Path("out/also").iterdir()) == ["ASO", "mine.txt"]
@@ -105,8 +105,13 @@ def test_the_wizard_offers_seasons_that_are_issued_together():
     line = next(line for line in summary.splitlines() if "Further outlooks" in line)
     done = command("outlook", typed=f"rain.nc\nall\nJAS\nsst.nc\nmore\n{line.split()[0]}\nseasons\n\nr\nn\n")
     assert done.status == 0, done.err
-    assert tomllib.loads(Path("r.toml").read_text())["also"] == [{"season": "ASO"}, {"season": "SON"}]
-    assert len({json.loads(path.read_text())["outlook"]["issued"] for path in Path().rglob("summary.json")}) == 1
+    assert tomllib.loads(Path("r.toml").read_text(encoding="utf-8"))["also"] == [{"season": "ASO"}, {"season": "SON"}]
+    assert (
+        len(
+            {json.loads(path.read_text(encoding="utf-8"))["outlook"]["issued"] for path in Path().rglob("summary.json")}
+        )
+        == 1
+    )
 
 
 def answers(*also):

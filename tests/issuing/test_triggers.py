@@ -75,7 +75,7 @@ def test_every_output_tells_the_same_decision(drought, unrendered):
 
     _drawing.draw(folder)
     region = table.iloc[0]
-    report, bulletin = (words((folder / name).read_text()) for name in ("report.html", "bulletin.html"))
+    report, bulletin = (words((folder / name).read_text(encoding="utf-8")) for name in ("report.html", "bulletin.html"))
     assert "It is met in 1 of 2 zones: West." in report
     assert f"rests on only {region.events} events" in report
     assert "Zones where it is met: West." in bulletin

@@ -29,7 +29,7 @@ def test_a_planted_season_is_found_and_scores_as_in_its_own_run(monkeypatch, unr
     rain[~is_wet] = np.random.default_rng(0).gamma(5, 2, rain[~is_wet].shape)
     sst.to_netcdf("sst.nc")
     rain.to_netcdf("rain.nc")
-    Path("study.toml").write_text(ANSWERS)
+    Path("study.toml").write_text(ANSWERS, encoding="utf-8")
 
     done = command("scan", "study.toml", "--out", "out")
     assert done.status == 0, done.err

@@ -93,10 +93,10 @@ def small():
 def dask_process(*words):
     """A scheduler or worker of its own, which cannot import s4cast."""
     Path("elsewhere").mkdir(exist_ok=True)
-    Path("elsewhere/s4cast.py").write_text("raise ModuleNotFoundError('s4cast')")
+    Path("elsewhere/s4cast.py").write_text("raise ModuleNotFoundError('s4cast')", encoding="utf-8")
     line = [sys.executable, "-m", f"distributed.cli.dask_{words[0]}", *words[1:], "--host", "127.0.0.1"]
     line += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    with subprocess.Popen(line, cwd="elsewhere", stderr=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen(line, cwd="elsewhere", stderr=subprocess.PIPE, text=True, encoding="utf-8") as process:
         try:
             announced = (re.search(r"(?:Scheduler at|Registered to): +(\S+)", text) for text in process.stderr)
             yield process, next(filter(None, announced))[1]

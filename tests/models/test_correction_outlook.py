@@ -127,7 +127,7 @@ def test_monthly_totals_match_observations_of_the_whole_season(units):
     assert "Correcting does not help" in verdict(result)
     exported = np.loadtxt("out/cpt/forecast-lead-1-values.tsv", skiprows=4)[::-1, 1:]
     np.testing.assert_allclose(exported, season[-1], rtol=0.06)
-    assert f"cpt:units={units}," in Path("out/cpt/forecast-lead-1-values.tsv").read_text()
+    assert f"cpt:units={units}," in Path("out/cpt/forecast-lead-1-values.tsv").read_text(encoding="utf-8")
 
 
 def test_persistence_of_a_monthly_total_is_for_the_whole_season():

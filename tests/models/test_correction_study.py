@@ -92,7 +92,7 @@ def test_iri_copernicus_and_cpt_layouts_give_the_same_correction(case):
     observed, values = case
     iri(values, observed).to_netcdf("iri.nc")
     copernicus(values, observed).to_netcdf("copernicus.nc")
-    Path("cpt.tsv").write_text(cpt(values, observed))
+    Path("cpt.tsv").write_text(cpt(values, observed), encoding="utf-8")
     first, *others = (corrected([name], observed, leads=()) for name in ("iri.nc", "copernicus.nc", "cpt.tsv"))
     assert first.season.values.tolist() == ["Nov", "Dec", "Jan"]
     assert first.skill_correlation.dims == ("method", "lead", "lat", "lon")

@@ -189,7 +189,7 @@ def test_a_record_that_ended_long_ago_still_forecasts_the_coming_season():
     assert (result.forecast_year, summary(result)["lead"]) == (COMING, 1)
     assert summary(result)["outlook"]["normal"] == [1971, 2000]
     assert "knows none after 1995" in verdict(result)
-    assert f"cpt:T={COMING}-07/{COMING}-09" in Path("late/cpt/forecast-values.tsv").read_text()
+    assert f"cpt:T={COMING}-07/{COMING}-09" in Path("late/cpt/forecast-values.tsv").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -53,7 +53,7 @@ def test_nordeste(example):
 def test_india_runs_from_a_table_to_a_report(example, unrendered):
     assert example("india", "india", analysis={"years": [1951, 2010]}, validation={"surrogates": 0}).station.size == 36
     assert "ANDAMAN &amp; NICOBAR ISLANDS" in s4cast.draw_figures("india").read_text(encoding="utf-8")
-    assert len(Path("india/stations.csv").read_text().splitlines()) == 37
+    assert len(Path("india/stations.csv").read_text(encoding="utf-8").splitlines()) == 37
 
 
 def test_the_sahel_on_gpcc_has_its_link_in_the_papers_years_alone(example):

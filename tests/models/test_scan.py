@@ -26,7 +26,8 @@ def test_the_planted_basin_and_lag_are_found_and_its_answers_rerun_to_the_same_s
         data.to_netcdf(f"{data.name}.nc")
     Path("a.toml").write_text(
         '[predictand]\nsource = "rain.nc"\nseason = "Jul"\n[predictor]\nsource = '
-        '"sst.nc"\n[validation]\nsurrogates = 99\n[analysis]\nyears = [1952, 2000]\n'
+        '"sst.nc"\n[validation]\nsurrogates = 99\n[analysis]\nyears = [1952, 2000]\n',
+        encoding="utf-8",
     )
     done = command("scan", "a.toml", "--out", "scan")
     assert "Feb: lag 5" in done.out

@@ -22,7 +22,7 @@ def test_a_long_records_forecasts_are_those_of_its_later_part_and_the_papers_ana
     tables = {"predictor": {"filter": {"kind": "high-pass", "period": 7}}, "validation": {"surrogates": 19}}
     exact = s4cast.run(answers(sst, rain, **tables))
     later = s4cast.run(answers(sst, rain, analysis={"years": [1971, 2010]}, **tables))
-    for module in ("core.forecast", "core.seasonal.chance", "models.seasonal.summary"):
+    for module in ("core.forecast", "core.seasonal.chance", "models.seasonal.study"):
         monkeypatch.setattr(f"s4cast.{module}.LONG_RECORD", 40)
     monkeypatch.setattr("s4cast.core.forecast._CENTURY", 10)
     quick = s4cast.run(answers(sst, rain, **tables))

@@ -147,7 +147,7 @@ def test_a_later_year_is_forecast_from_its_own_predictor():
     moved[-6:] = sst[-6:].values
     xr.testing.assert_allclose(late.forecast, s4cast.run(answers(moved, early)).forecast)
     assert late.forecast_year == 2021
-    assert "cpt:T=2021-07/2021-09" in Path("late/cpt/forecast-values.tsv").read_text()
+    assert "cpt:T=2021-07/2021-09" in Path("late/cpt/forecast-values.tsv").read_text(encoding="utf-8")
     assert "1976–2005 normal" in verdict(late)
 
 

@@ -47,7 +47,9 @@ def write(path, driver, shapes=SQUARES, labels=NAMES, **options):
 def features(rows, shapes=SQUARES, **members):
     pairs = zip(rows, shapes, strict=True)
     listed = [{"type": "Feature", "properties": row, "geometry": mapping(shape)} for row, shape in pairs]
-    Path("draft_v2.json").write_text(json.dumps({"type": "FeatureCollection", "features": listed} | members))
+    Path("draft_v2.json").write_text(
+        json.dumps({"type": "FeatureCollection", "features": listed} | members), encoding="utf-8"
+    )
     return "draft_v2.json"
 
 
@@ -62,7 +64,7 @@ def topojson():
     arcs = [shapely.get_coordinates(square).tolist() for square in SQUARES]
     shapes = [{"type": "Polygon", "arcs": [[arc]], "properties": {"name": name}} for arc, name in enumerate(NAMES)]
     objects = {"zones": {"type": "GeometryCollection", "geometries": shapes}}
-    Path("a.topojson").write_text(json.dumps({"arcs": arcs, "objects": objects, "type": "Topology"}))
+    Path("a.topojson").write_text(json.dumps({"arcs": arcs, "objects": objects, "type": "Topology"}), encoding="utf-8")
     return "a.topojson"
 
 
@@ -109,7 +111,8 @@ def test_the_wizard_asks_for_the_layer_and_a_run_names_the_key():
     assert "in 2 zones (Ségou, Mopti), named by Name" in " ".join(done.out.split())
     Path("a.toml").write_text(
         'model = "outlook"\npredictor.source = "sst.nc"\n'
-        'predictand = { source = "rain.nc", season = "JAS", region = "all.gpkg" }'
+        'predictand = { source = "rain.nc", season = "JAS", region = "all.gpkg" }',
+        encoding="utf-8",
     )
     assert "Set predictand.layer to one of: regions, districts" in " ".join(command("run", "a.toml").err.split())
 
@@ -124,7 +127,7 @@ def shapefile_of(raw_names, cpg=None, language_byte=0):
     table[29] = language_byte
     Path("a.dbf").write_bytes(table)
     if cpg:
-        Path("a.cpg").write_text(cpg)
+        Path("a.cpg").write_text(cpg, encoding="utf-8")
     return "a.shp"
 
 
@@ -197,13 +200,13 @@ def test_a_region_is_never_called_after_its_file():
     ],
 )
 def test_damage_is_never_passed_over(name, content, said):
-    Path(name).write_text(content)
+    Path(name).write_text(content, encoding="utf-8")
     with pytest.raises(InputError, match=said):
         read(name)
 
 
 def test_a_ring_that_is_left_open_is_closed():
-    Path("a.json").write_text('{"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1]]]}')
+    Path("a.json").write_text('{"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1]]]}', encoding="utf-8")
     assert read("a.json").shape.area == 0.5
 
 
@@ -222,7 +225,7 @@ def test_a_file_cannot_lead_to_another_file_or_to_a_server(monkeypatch):
     layer = (
         f"<OGRVRTLayer name='draft_v2'><SrcDataSource>{Path('draft_v2.json').resolve()}</SrcDataSource></OGRVRTLayer>"
     )
-    Path("a.kml").write_text(f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>")
+    Path("a.kml").write_text(f"<OGRVRTDataSource>{layer}</OGRVRTDataSource>", encoding="utf-8")
     with pytest.raises(InputError, match="is not a shapefile"):
         read("a.kml")
 
@@ -234,7 +237,7 @@ def with_projection(file, crs):
     if file == "a.json":
         return features([{"name": name} for name in NAMES], crs={"type": "name", "properties": {"name": crs}})
     write(file, "GPKG" if file == "a.gpkg" else "ESRI Shapefile")
-    Path("a.prj").write_text(str(crs))
+    Path("a.prj").write_text(str(crs), encoding="utf-8")
     if file == "a.gpkg":
         with closing(sqlite3.connect(file)) as database, database:
             database.execute("UPDATE gpkg_spatial_ref_sys SET organization = 'NONE', definition = ?", [str(crs)])
@@ -256,7 +259,7 @@ def with_projection(file, crs):
     ],
 )
 def test_a_projection_cannot_name_another_file(file, crs):
-    Path("other.txt").write_text("<1> +proj=longlat +ellps=WGS84 <>")
+    Path("other.txt").write_text("<1> +proj=longlat +ellps=WGS84 <>", encoding="utf-8")
     with pytest.raises(InputError, match="may refer to another file"):
         read(with_projection(file, crs))
 
@@ -276,7 +279,7 @@ def test_too_many_vertices_are_refused(monkeypatch, file, driver):
 
 def test_a_zip_is_refused_by_what_it_would_unpack_to(monkeypatch):
     monkeypatch.setattr("s4cast.data.regions.layers._MOST_MEGABYTES_OF_TEXT", 1)
-    Path("a.geojson").write_text(" " * 2_000_000)
+    Path("a.geojson").write_text(" " * 2_000_000, encoding="utf-8")
     with pytest.raises(InputError, match=r"a\.zip holds 2 MB"):
         read(packed("a.zip", "a.geojson"))
 

@@ -16,6 +16,7 @@ from s4cast._quantity import RAIN
 from s4cast.plotting.issued.terciles import TercileWords, tercile_bars, tercile_figure
 from s4cast.plotting.style import NO_DATA, SEA
 from s4cast.results.issued import Issued
+from s4cast.results.verdict import GRADES
 
 # On the coast of Ghana and Togo, with the sea to the south.
 ZONES = {"West": shapely.box(-2, 6.5, 0, 8), "East": shapely.box(0, 4, 2, 8)}
@@ -23,8 +24,13 @@ ZONES = {"West": shapely.box(-2, 6.5, 0, 8), "East": shapely.box(0, 4, 2, 8)}
 
 def as_issued(data, is_own=False):
     summary = {"region_is_own": is_own, "sources": {"predictand": {"quantity": "rain", "units": "mm"}}}
+    rpss = ("estimate", [0.1, 0, 0.2])
+    grade = xr.where(data.get("site_rpss", data["normal"]) > 0, GRADES.index("probable"), GRADES.index("none"))
+    usual = xr.full_like(data["forecast_probability"], 1 / 3)
     return Issued(
-        data.assign(rpss=("estimate", [0.1, 0, 0.2])),
+        data.assign(
+            rpss=rpss, area_rpss=rpss, grade=2, area_grade=2, site_grade=grade, climatological_probability=usual
+        ),
         summary,
         {},
         {"scored_years": [1991, 2020], "dates": {"first_month": "2021-07", "last_month": "2021-09"}},

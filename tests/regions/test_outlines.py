@@ -154,7 +154,7 @@ def write_shapefile(shapes, names, epsg, encoding="utf-8"):
             dense = shapely.segmentize(shape, 0.05)
             writer.shape(mapping(shapely.transform(dense, lambda xy: np.column_stack(forward.transform(*xy.T)))))
             writer.record(code, name)
-    Path("zones.prj").write_text(pyproj.CRS(epsg).to_wkt("WKT1_ESRI"))
+    Path("zones.prj").write_text(pyproj.CRS(epsg).to_wkt("WKT1_ESRI"), encoding="utf-8")
 
 
 @pytest.mark.parametrize(("epsg", "encoding"), [(4326, "utf-8"), (32630, "cp1252"), (3857, "utf-8")])
@@ -173,11 +173,11 @@ def test_a_shapefile_in_any_projection_gives_the_same_zones(epsg, encoding):
 
 def test_projected_geojson_needs_its_crs():
     document = mapping(shapely.box(500_000, 0, 600_000, 100_000))
-    Path("utm.json").write_text(json.dumps(document))
+    Path("utm.json").write_text(json.dumps(document), encoding="utf-8")
     with pytest.raises(InputError, match="states no projection"):
         region("utm.json")
     crs = {"type": "name", "properties": {"name": "urn:ogc:def:crs:EPSG::32636"}}
-    Path("utm.json").write_text(json.dumps(document | {"crs": crs}))
+    Path("utm.json").write_text(json.dumps(document | {"crs": crs}), encoding="utf-8")
     assert equal_area(region("utm.json").shape).area * KM2_A_UNIT == pytest.approx(10_000, rel=0.01)
     assert region("utm.json").extent.west == pytest.approx(33)
 
@@ -200,7 +200,7 @@ def test_namesakes_stay_apart_unless_the_attribute_is_chosen():
         }
         for x, (name, state) in enumerate(rows)
     ]
-    Path("a.json").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    Path("a.json").write_text(json.dumps({"type": "FeatureCollection", "features": features}), encoding="utf-8")
     assert [outline.name for outline in region("a.json").outlines] == ["Centre", "Centre (2)", "Coast"]
     assert [outline.shape.area for outline in region("a.json", "STATE").outlines] == [1, 3]
     with pytest.raises(InputError, match="one of: name, state"):
@@ -220,6 +220,6 @@ def test_namesakes_stay_apart_unless_the_attribute_is_chosen():
     ],
 )
 def test_a_bad_file_gets_one_clear_error(name, content, said):
-    Path(name).write_text(content)
+    Path(name).write_text(content, encoding="utf-8")
     with pytest.raises(InputError, match=said):
         region(name)

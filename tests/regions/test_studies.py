@@ -102,7 +102,10 @@ def test_a_regions_file_is_an_input_that_the_saved_answers_find():
     told = json.loads(Path("a/b/summary.json").read_text(encoding="utf-8"))
     assert told["region_is_own"]
     assert told["inputs"][-1]["sha256"] == hashlib.sha256(Path("zones.geojson").read_bytes()).hexdigest()
-    assert tomllib.loads(Path("a/b/answers.toml").read_text())["predictand"]["region"] == "../../zones.geojson"
+    assert (
+        tomllib.loads(Path("a/b/answers.toml").read_text(encoding="utf-8"))["predictand"]["region"]
+        == "../../zones.geojson"
+    )
     with xr.open_dataset("a/b/results.nc") as saved:
         assert saved.region_share.sum() == 3.5
 
@@ -134,6 +137,8 @@ def test_the_wizards_take_countries_at_their_box_question(words, typed):
 
 def test_a_study_with_a_box_imports_no_geometry_library():
     script = f"import sys, s4cast; s4cast.run({study_files()!r}); print(*sys.modules)"
-    modules = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    modules = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, check=True, encoding="utf-8"
+    ).stdout.split()
     assert "s4cast.models.seasonal.study" in modules
     assert not {"shapely", "pyproj", "shapefile"} & set(modules)
