@@ -195,8 +195,8 @@ def test_the_verdict_and_the_page_give_both_years_the_day_and_how_few_have_terci
 
 
 def test_a_boundary_files_name_is_not_shown(zoned):
-    # As earlier releases named the region.
-    page = page_of(replace(zoned, summary=zoned.summary | {"region": "adm1_final_v2"}))
+    # As the migration marks the region of an earlier release.
+    page = page_of(replace(zoned, summary=zoned.summary | {"region": "adm1_final_v2", "region_is_unnamed": True}))
     assert "adm1" not in page and re.search('"subject">The area that includes .*Mopti', page)
 
 

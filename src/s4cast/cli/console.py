@@ -17,10 +17,10 @@ from typing import TYPE_CHECKING, Any
 from s4cast._errors import InputError
 from s4cast._text import printable
 from s4cast._version import __version__
-from s4cast.results.summary import Summary
 
 if TYPE_CHECKING:
     from s4cast.models.runtime import Progress
+    from s4cast.results.summary import Summary
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "xarray", "netCDF4", "matplotlib", "cartopy", "pydantic", "distributed")
 _ctrl_c_was_pressed = False
@@ -77,7 +77,7 @@ def show(text: str = "", indent: str = "", error: bool = False, wrap: bool = Tru
     print(text, file=stream, flush=True)
 
 
-def show_summary(summary: Summary) -> None:
+def show_summary(summary: "Summary") -> None:
     show()
     show(summary["title"])
     for part in ("verdict", "findings", "notes"):
