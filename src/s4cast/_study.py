@@ -5,11 +5,11 @@ import os
 import re
 import tomllib
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from threadpoolctl import threadpool_limits
 
@@ -30,6 +30,9 @@ from s4cast.results.summary import ALSO, Result
 from s4cast.wording.issued.forecast import since_last_issue
 from s4cast.wording.notes import merge_notes, tell_checks
 from s4cast.wording.outlook.study import describe_round
+
+if TYPE_CHECKING:
+    from s4cast.data.sources.model_files import Stages
 
 # What a run settles, so that its saved answers repeat it.
 _SETTLED = ("lead", "year", "normal", "years")
@@ -65,7 +68,7 @@ def compute_round(
     answers: OutlookAnswers, runtime: Runtime, compute: Callable[[OutlookAnswers, Runtime], Result]
 ) -> Result:
     """The main result, which holds the others."""
-    further = further_outlooks(_with_month_of_issue(answers, runtime))
+    further = _further(answers, runtime.library)
     # No further outlook has an empty name.
     every = {"": answers.model_copy(update={"also": ()})} | further
     made: dict[str, Result] = {}
@@ -95,10 +98,34 @@ def compute_round(
     return main
 
 
-def _with_month_of_issue(answers: OutlookAnswers, runtime: Runtime) -> OutlookAnswers:
+def _further(answers: OutlookAnswers, library: Library) -> dict[str, OutlookAnswers]:
+    """Files of hindcasts serve one quantity, but models that are given by name serve every outlook of a round."""
+    named = tuple(entry for entry in answers.hindcasts if library.models_named(entry.source))
+    further = further_outlooks(_with_month_of_issue(answers, library))
+    return {
+        name: own.model_copy(update={"hindcasts": named}) if named and not own.hindcasts else own
+        for name, own in further.items()
+    }
+
+
+def fetch_named_models(answers: OutlookAnswers, library: Library, stages: "Stages") -> None:
+    """Fetch what a round lacks of the models that it names. An outlook that is at fault says so when it runs."""
+    if not _names_models(answers, library):
+        return
+    from s4cast.data.sources.model_files import fetch_models, needs_of
+
+    needs = []
+    for own in (answers, *_further(answers, library).values()):
+        for entry in own.hindcasts:
+            with suppress(InputError):
+                needs += needs_of(own, entry, library) if library.models_named(entry.source) else []
+    fetch_models(needs, library, stages)
+
+
+def _with_month_of_issue(answers: OutlookAnswers, library: Library) -> OutlookAnswers:
     """With the year and the lead that the SST settles. If it cannot, the main outlook will say why."""
     try:
-        sst = runtime.library.open(answers.predictor, "predictor")
+        sst = library.open(answers.predictor, "predictor")
         timing = timing_of(sst, answers.season, answers.forecast.year, answers.predictor.lead)
     except InputError:
         return answers
@@ -194,7 +221,10 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
     model, wording, describe = _MODULES[search if scan else answers.model]
     # Read first, so that a wrong path costs no waiting.
     logo = read_logo(answers.logo, runtime.library) if isinstance(answers, IssuingStudy) and answers.logo else None
-    result = import_module(f"s4cast.models.{model}").run(answers, runtime)
+    if isinstance(answers, OutlookAnswers) and not scan and _names_models(answers, runtime.library):
+        result = import_module("s4cast.models.named_models").run(answers, runtime)
+    else:
+        result = import_module(f"s4cast.models.{model}").run(answers, runtime)
     if logo:
         result.add("logo", "", logo, "the issuer's logo, as a data address")
     getattr(import_module(f"s4cast.wording.{wording}"), describe)(result, answers)
@@ -205,6 +235,10 @@ def compute(answers: Study, runtime: Runtime, scan: bool = False) -> Result:
             "This model ran on this machine: only outlook, mca, cca and scans use a cluster."
         )
     return result
+
+
+def _names_models(answers: OutlookAnswers, library: Library) -> bool:
+    return any(library.models_named(entry.source) for entry in answers.hindcasts)
 
 
 def save(result: Result, library: Library, folder: Path, overwrite: bool) -> None:

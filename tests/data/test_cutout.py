@@ -111,7 +111,13 @@ def test_what_is_announced_is_what_crosses_the_line(server, monkeypatch, layout,
 
 @pytest.mark.parametrize(
     ("fault", "said"),
-    [((403, {}), "refused"), ((429, {"Retry-After": 3600}), "60 minutes"), ((206, {"ETag": '"2"'}), "rewritten")],
+    [
+        ((403, {}), "refused"),
+        ((429, {}), "refused"),
+        ((429, {"Retry-After": 30}), "refused"),
+        ((503, {"Retry-After": 3600}), "60 minutes"),
+        ((206, {"ETag": '"2"'}), "rewritten"),
+    ],
 )
 def test_it_stops_when_told_and_keeps_what_came(server, fault, said):
     server.faults = {3: fault}
@@ -124,7 +130,7 @@ def test_it_stops_when_told_and_keeps_what_came(server, fault, said):
 
 @pytest.mark.parametrize(
     ("fault", "wait"),
-    [((429, {"Retry-After": 30}), 30), ((429, {}), 60), ((500, {}), 1), ((206, {"Content-Range": "bytes 5-9/99"}), 1)],
+    [((503, {"Retry-After": 30}), 30), ((500, {}), 1), ((206, {"Content-Range": "bytes 5-9/99"}), 1)],
 )
 def test_it_waits_as_long_as_it_is_asked_to(server, fault, wait):
     server.faults = {3: fault}

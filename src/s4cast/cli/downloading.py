@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from s4cast._errors import InputError, listing
 from s4cast._text import count, slug
+from s4cast.answers.base import Source
 from s4cast.answers.places import Box, RegionalSource, is_region_file
 from s4cast.answers.validation import validate_table
 from s4cast.cli.console import bars, show, stages
@@ -16,7 +17,11 @@ from s4cast.data.sources.library import Library, data_folder
 
 if TYPE_CHECKING:
     from s4cast.data.sources.cutout import Cost
+    from s4cast.data.sources.model_files import Estimate
     from s4cast.wizard.session import Prompter
+
+# Degrees kept around a region, so that every cell that it touches comes.
+_WIDEST_CELL = 2.5
 
 
 def list_catalogue(data_dir: Path | None) -> None:
@@ -61,20 +66,35 @@ def download_region(names: list[str], given: str, data_dir: Path | None) -> None
 
     library = Library(data_folder(data_dir))
     entries = [entry_of(name) for name in names]
-    if whole := [entry.name for entry in entries if entry.maps is None]:
+    if whole := [entry.name for entry in entries if not entry.has_regions]:
         raise InputError(f"{listing(whole)} can only be fetched whole. Leave out --region.")
     is_edges = any(letter.isdigit() for letter in given) and not is_region_file(given)
     table = {"source": names[0], "box" if is_edges else "region": given}
     place = library.place(validate_table(RegionalSource, table), "")
     assert place is not None
-    box = cutout.padded(place if isinstance(place, Box) else place.extent)
+    extent = place if isinstance(place, Box) else place.extent
     for entry in entries:
-        assert entry.maps is not None
         name = f"{entry.name}-{slug((place.name or given) if isinstance(place, Box) else place.local_name)}"
         folder = library.data_dir / entry.role / name
+        if entry.maps is None:
+            _download_cut(entry, extent, library, folder.with_name(name + entry.suffix))
+            continue
+        box = cutout.padded(extent)
         with ExitStack() as display:
             arrived = cutout.download_cutout(entry.maps, box, folder, partial(_begin, display, entry, box))
         show(f'Added {count(arrived, "month")} to {folder}. Use it as source = "{name}".')
+
+
+def _download_cut(entry: Entry, extent: Box, library: Library, target: Path) -> None:
+    """One file, which the server cuts."""
+    from s4cast.data.sources.cutout import padded
+
+    fetch(entry.within(padded(extent, _WIDEST_CELL)), target, refresh=True)
+    came = library.open(Source(source=str(target.resolve()))).sites.extent()
+    if came.width < extent.width - 1 or came.north - came.south < extent.north - extent.south - _WIDEST_CELL:
+        target.unlink()
+        raise InputError(f"The server sent only {came} of {extent}. Leave out --region, to fetch {entry.name} whole.")
+    show(f'Use it as source = "{target.name}".')
 
 
 def _begin(display: ExitStack, entry: Entry, box: Box, cost: "Cost") -> Callable[[int], None]:
@@ -123,6 +143,16 @@ def offer(asker: "Prompter", entry: Entry, target: Path) -> None:
         help += f" {entry.advice}"
     if asker.confirm(f"Download {entry.name}?", help, False):
         fetch(entry, target)
+
+
+def agree(library: Library, estimate: "Estimate", asker: "Prompter | None" = None) -> bool:
+    """Whether to fetch dynamical models. An `asker` is asked, unless that much has been agreed to already."""
+    is_agreed = asker is None or estimate.megabytes <= library.agreed_megabytes
+    library.agreed_megabytes = 0
+    if asker and not is_agreed and not asker.confirm("Fetch them?", f"This outlook lacks {estimate}.", False):
+        return False
+    show(f"Fetching {estimate}. Ctrl-C stops it, and the next run goes on from there.")
+    return True
 
 
 def refresh(entry: Entry, target: Path, reason: str, asker: "Prompter | None" = None) -> bool:

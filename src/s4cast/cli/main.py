@@ -44,7 +44,7 @@ Set = Annotated[
 Figures = Annotated[bool, typer.Option("--figures", help="Also draw the figures and the report.")]
 Download = Annotated[
     bool,
-    typer.Option("--download", help="Download missing catalogue data, and an outlook's newer SST, without asking."),
+    typer.Option("--download", help="Download missing data, dynamical models and newer SST without asking."),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in the result folder.")]
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Spread the work over a Dask cluster.")]

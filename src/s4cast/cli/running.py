@@ -14,7 +14,7 @@ from s4cast.answers.base import Study
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.validation import further_outlooks, model_name
 from s4cast.cli.console import show, show_summary, stages
-from s4cast.cli.downloading import fetch, offer, refresh
+from s4cast.cli.downloading import agree, fetch, offer, refresh
 from s4cast.cli.figures import draw_folder
 from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.sources.demo import DISPLACEMENT, LINK_YEARS, ONSET_DELAY
@@ -96,12 +96,14 @@ def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job
     if job.download:
         library.fetch = fetch
         library.refresh = refresh
+        library.agree = partial(agree, library)
     elif sys.stdin.isatty() and sys.stdout.isatty():
         from s4cast.wizard.session import prompter
 
         asker = prompter()
         library.fetch = partial(offer, asker)
         library.refresh = partial(refresh, asker=asker)
+        library.agree = partial(agree, library, asker=asker)
     name = path.resolve().parent.name if path.name == "answers.toml" else path.resolve().stem
     folder = run_study(answers, library, name + "-scan" * (job.scan and "scan" not in name), job)
     if not job.figures:
@@ -126,6 +128,7 @@ def run_study(answers: Study, library: Library, name: str, job: Job) -> Path:
                 library.files_of(further.predictand.source)
     if isinstance(answers, OutlookAnswers) and not job.scan:
         refresh_if_behind(library, answers.predictor, answers.season, answers.forecast.year, answers.predictor.lead)
+        _study.fetch_named_models(answers, library, stages)
     with stages() as progress, _study.runtime_for(library, job.scheduler, progress) as runtime:
         try:
             result = _study.compute(answers, runtime, job.scan)
@@ -166,6 +169,7 @@ def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = Non
     asker = prompter()
     session = Session(asker, Library(data_folder(data_dir), fetch=partial(offer, asker)))
     session.library.refresh = partial(refresh, asker=asker)
+    session.library.agree = partial(agree, session.library, asker=asker)
     path, safe, scan = None, False, False
     try:
         flow.start(session, saved, task)

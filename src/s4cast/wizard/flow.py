@@ -27,7 +27,7 @@ _TASKS: dict[str, tuple[str, Sequence[Step]]] = {
     ),
     "memory": ("Forecast ENSO with the self-memorization model", monthly.MEMORY_STEPS),
     "outlook": (
-        "Issue the best seasonal outlook that the ocean allows (four questions)",
+        "Issue the best seasonal outlook that the ocean allows (a few questions)",
         [
             *outlook.STEPS,
             *options.BULLETIN,

@@ -13,6 +13,7 @@ from s4cast.answers.places import BASINS, LAND_REGIONS
 from s4cast.data import units
 from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, Model, models_in, open_hindcasts, start_months
 from s4cast.data.records.record import Record
+from s4cast.data.sources.catalogue import MODEL_SETS
 from s4cast.wizard import questions
 from s4cast.wizard.places import ask_place, show_place
 from s4cast.wizard.questions import ask_source, show_source
@@ -45,6 +46,8 @@ class _Asking:
                 "Hindcasts",
                 "A dynamical model's past forecasts (IRI, Copernicus or CPT layout), or a folder of models.",
             )
+        if self.optional:
+            help += f" To fetch some: {listing(MODEL_SETS, len(MODEL_SETS))} (the usual set)."
         earlier = session.get(f"{role}.source")
         optional = self.optional or not first
         if not questions.ask_source(session, role, text, help, ("demo-forecasts",), optional, self._opened):
@@ -52,7 +55,10 @@ class _Asking:
         if role not in self.filled:
             if session.get(f"{role}.source") != earlier:
                 session.set(f"{role}.name", None)
-            _ask_forecast(session, role)
+            if session.library.models_named(session.get(f"{role}.source")):
+                session.set(f"{role}.forecast", None)
+            else:
+                _ask_forecast(session, role)
         return True
 
     def _opened(self, session: Session, role: str) -> Record:

@@ -5,9 +5,11 @@ from functools import partial
 
 from s4cast._errors import AmbiguousError, InputError
 from s4cast._months import Season, parse_season, spoken
-from s4cast.answers.outlook import LONGEST_LEAD, OutlookForecast, Sst
+from s4cast.answers.correction import Hindcasts
+from s4cast.answers.outlook import LONGEST_LEAD, OutlookAnswers, OutlookForecast, Sst
 from s4cast.answers.places import LAND_REGIONS
 from s4cast.answers.trigger import check_amount
+from s4cast.answers.validation import validate_table
 from s4cast.data import units
 from s4cast.data.records.outlook_timing import (
     FEWEST_OUTLOOK_YEARS,
@@ -22,7 +24,7 @@ from s4cast.data.records.outlook_timing import (
 )
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import available_years
-from s4cast.data.sources.catalogue import LIVING_PREDICTANDS, LIVING_SST
+from s4cast.data.sources.catalogue import LIVING_PREDICTANDS, LIVING_SST, USUAL_MODELS
 from s4cast.data.sources.library import refresh_if_behind
 from s4cast.wizard import options, predictand, questions
 from s4cast.wizard.hindcasts import ask_models, show_models
@@ -110,6 +112,25 @@ def _sst(session: Session) -> None:
         session.prompter.tell(doubt)
     if not session.prompter.replaying:
         _offer_newer_sst(session, session.get("forecast.year"), session.get("predictor.lead"))
+        if not session.get("hindcasts"):
+            _offer_models(session)
+
+
+def _offer_models(session: Session) -> None:
+    """One question, where the usual models can forecast this season."""
+    from s4cast.data.sources.model_files import estimate, needs_of, unmet
+
+    if session.record("predictor").synthetic or not session.library.models_named(USUAL_MODELS):
+        return
+    answers = validate_table(OutlookAnswers, session.tables)
+    needs = needs_of(answers, Hindcasts(source=USUAL_MODELS), session.library)
+    if all(need.obstacle for need in needs):
+        return
+    cost = estimate(lacking) if (lacking := unmet(needs)) else None
+    help = "Global climate models usually add skill. " + (f"To download: {cost}." if cost else "They are here already.")
+    if session.prompter.confirm("Use the dynamical models?", help, cost is None):
+        session.set("hindcasts", [{"source": USUAL_MODELS}])
+        session.library.agreed_megabytes = cost.megabytes if cost else 0
 
 
 def _offer_newer_sst(session: Session, year: int | None, lead: int | None) -> None:

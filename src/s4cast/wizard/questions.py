@@ -120,6 +120,8 @@ def ask_source(
             for key in Source.model_fields:
                 session.set(f"{role}.{key}", None)
         session.set(f"{role}.source", name)
+        if role.startswith("hindcasts") and session.task == "outlook" and session.library.models_named(name):
+            return True
         try:
             _let_correct(session, role, opened)
         except InputError as mistake:

@@ -71,11 +71,14 @@ class PacedClient:
     session: requests.Session = field(default_factory=patient_session)
     _not_before: float = 0
 
+    def wait(self) -> None:
+        time.sleep(max(0, self._not_before - time.monotonic()))
+        self._not_before = time.monotonic() + self.pause
+
     def get(self, url: str, span: Span) -> Piece:
         """A server that knows no ranges sends the whole file."""
         for _ in range(ATTEMPTS):
-            time.sleep(max(0, self._not_before - time.monotonic()))
-            self._not_before = time.monotonic() + self.pause
+            self.wait()
             with suppress(BrokenReplyError):
                 return self._get(url, *span)
         raise InputError(gave_up(url, "its replies were broken", _WAY_OUT))
@@ -216,11 +219,11 @@ class Cost:
     seconds: float
 
 
-def padded(box: Box) -> Box:
-    west = (box.west - _MARGIN + 180) % 360 - 180
-    east = west + min(box.width + 2 * _MARGIN, 360)
-    south = max(box.south - _MARGIN, -90)
-    return Box(west=west, east=east - 360 if east > 360 else east, south=south, north=min(box.north + _MARGIN, 90))
+def padded(box: Box, margin: float = _MARGIN) -> Box:
+    west = (box.west - margin + 180) % 360 - 180
+    east = west + min(box.width + 2 * margin, 360)
+    south = max(box.south - margin, -90)
+    return Box(west=west, east=east - 360 if east > 360 else east, south=south, north=min(box.north + margin, 90))
 
 
 def missing_months(maps: MonthlyMaps, folder: Path) -> list[int]:

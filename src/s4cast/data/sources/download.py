@@ -22,7 +22,7 @@ from s4cast.answers.base import Source
 from s4cast.data.formats.detect import read_file
 from s4cast.data.records.joining import join
 from s4cast.data.records.record import Record
-from s4cast.data.sources.catalogue import Entry
+from s4cast.data.sources.catalogue import CHIRPS_SERVER, Entry, mirrored
 
 Report = Callable[[str, int, int | None], None]
 """(file name, bytes so far, bytes in all)."""
@@ -52,6 +52,14 @@ class NotThereError(UnavailableError):
     pass
 
 
+class UnreachableError(UnavailableError):
+    pass
+
+
+class RefusedError(InputError):
+    """Nothing more should be asked of this server for now."""
+
+
 class BrokenReplyError(Exception):
     """The server began to answer, but what came is not what was asked for."""
 
@@ -67,17 +75,22 @@ class _Patience(urllib3.Retry):
         with suppress(urllib3.exceptions.InvalidHeader):
             wait = super().get_retry_after(response)
         if wait and wait > _LONGEST_WAIT_SECONDS:
-            raise InputError(f"The server is busy, and asks for a wait of {wait / 60:.0f} minutes. Try again then.")
+            raise RefusedError(f"The server is busy, and asks for a wait of {wait / 60:.0f} minutes. Try again then.")
         return wait or (_COOLING_SECONDS if response.status == 429 else None)
+
+
+class _StopsAt429(_Patience):
+    RETRY_AFTER_STATUS_CODES = frozenset({503})
 
 
 def patient_session() -> requests.Session:
     """It tries again where a connection fails or the server is in trouble, but not after a refusal."""
-    troubles = (408, 429, *range(500, 600))
-    retry = _Patience(ATTEMPTS - 1, other=0, backoff_factor=1, status_forcelist=troubles, raise_on_status=False)
     session = requests.Session()
-    for scheme in ("http://", "https://"):
-        session.mount(scheme, HTTPAdapter(max_retries=retry))
+    # With 429, the CHIRPS server blocks a network for hours, and each further request extends that.
+    for prefix, kind in (("http://", _Patience), ("https://", _Patience), (mirrored(CHIRPS_SERVER), _StopsAt429)):
+        troubles = {408, *range(500, 600), *kind.RETRY_AFTER_STATUS_CODES} - {413}
+        retry = kind(ATTEMPTS - 1, other=0, backoff_factor=1, status_forcelist=troubles, raise_on_status=False)
+        session.mount(prefix, HTTPAdapter(max_retries=retry))
     return session
 
 
@@ -94,12 +107,12 @@ def reply_from(
     except requests.RequestException as failure:
         is_tls = isinstance(failure, requests.exceptions.SSLError)
         if is_tls and "certificate" in str(failure).lower():
-            raise InputError(
+            raise RefusedError(
                 f"The certificate of {url} could not be verified. Check this machine's date. If your network "
                 f"inspects HTTPS, set REQUESTS_CA_BUNDLE to its certificate file. Or {way_out}."
             ) from None
         if reply is None and not is_tls:
-            raise UnavailableError(gave_up(url, "the connection failed", way_out)) from None
+            raise UnreachableError(gave_up(url, "the connection failed", way_out)) from None
         raise BrokenReplyError("the connection failed") from None
 
 
@@ -112,14 +125,14 @@ def check_status(reply: requests.Response, url: str, way_out: str) -> None:
     status = reply.status_code
     if status in (404, 410):
         raise NotThereError(f"The server answered {status} for {url}; the data set may have moved. You can {way_out}.")
-    if status in (401, 403):
-        raise InputError(
+    if status in (401, 403, 429):
+        raise RefusedError(
             f"The server refused {url} ({status}), so nothing more was asked of it. It may have blocked this network "
             f"for a while. Run the command again in some hours to go on from where it stopped, or {way_out}."
         )
     if status not in (200, 206):
         # A busy server's wish holds for its second address too.
-        kind = InputError if status == 429 or "Retry-After" in reply.headers else UnavailableError
+        kind = RefusedError if "Retry-After" in reply.headers else UnavailableError
         raise kind(gave_up(url, f"the server answered {status}", way_out))
 
 

@@ -21,12 +21,13 @@ from s4cast.data.quantities import EVERY_COLUMN, MixedQuantitiesError
 from s4cast.data.records.joining import join
 from s4cast.data.records.record import Memory, Record
 from s4cast.data.records.sites import Place, cut
-from s4cast.data.sources.catalogue import CATALOGUE, LIVING_SST, Entry
+from s4cast.data.sources.catalogue import CATALOGUE, LIVING_SST, MODEL_SETS, DynamicalModel, Entry
 from s4cast.data.sources.demo import DEMO_SOURCES, demo_segment
 from s4cast.data.sources.files import SUFFIXES, data_files, of_one_kind, read_files
 
 if TYPE_CHECKING:
     from s4cast.data.regions.region import Region
+    from s4cast.data.sources.model_files import Estimate, Need
 
 
 def data_folder(given: str | os.PathLike[str] | None = None) -> Path:
@@ -38,6 +39,8 @@ class Library:
     """Where sources are looked for. `fetch` is offered each missing catalogue entry, with the path it should get.
 
     `refresh` is offered a growing entry that is behind, with its path and the reason. It returns whether more came.
+    `agree` is asked before dynamical models are fetched, unless they are within the `agreed_megabytes`.
+    `failures` has, by server, why one did not come.
     """
 
     data_dir: Path
@@ -46,6 +49,9 @@ class Library:
     fetch: Callable[[Entry, Path], object] | None = None
     answer_file: Path | None = None
     refresh: Callable[[Entry, Path, str], bool] | None = None
+    agree: "Callable[[Estimate], bool] | None" = None
+    agreed_megabytes: float = 0
+    failures: "dict[Need, dict[str, str]]" = field(default_factory=dict)
     memory: Memory = field(default_factory=Memory)
     _offered: set[str] = field(default_factory=set)
     _open: dict[str, Record] = field(default_factory=dict)
@@ -175,19 +181,31 @@ class Library:
             return
         self._offered.add(entry.name)
         if self.refresh(entry, self.home_of(entry), reason):
-            self._open.clear()
-            self._as_read.clear()
+            self.forget_files()
+
+    def forget_files(self) -> None:
+        self._open.clear()
+        self._as_read.clear()
+
+    def models_named(self, name: str) -> tuple[DynamicalModel, ...]:
+        """The dynamical models that a name stands for; none if it is that of a file or a folder of the user's."""
+        return MODEL_SETS[name.lower()] if name.lower() in MODEL_SETS and not self.find(name) else ()
 
     def files_of(self, name: str) -> list[Path]:
         """Like `find`, but a missing source is fetched or refused."""
         if files := self.find(name):
             return files
         entry = CATALOGUE.get(name.lower())
+        if name.lower() in MODEL_SETS:
+            raise InputError(
+                f'"{name}" is fetched only for the [[hindcasts]] of an outlook. '
+                f"Here, give a file, such as one that an outlook has saved under {self.data_dir / 'hindcasts'}."
+            )
         if entry is None:
             nearby = [path.name for folder in self.folders for path in data_files(folder)]
             raise InputError(
                 f'Cannot find "{name}" in {self.beside.resolve()} or in the data folder {self.data_dir}.'
-                f"{suggestion(Path(name).name, [*nearby, *CATALOGUE, *DEMO_SOURCES])} "
+                f"{suggestion(Path(name).name, [*nearby, *CATALOGUE, *DEMO_SOURCES, *MODEL_SETS])} "
                 "Correct the source, or name the data folder with --data-dir."
             )
         if self.fetch:
