@@ -122,8 +122,12 @@ def _offer_models(session: Session) -> None:
 
     if session.record("predictor").synthetic or not session.library.models_named(USUAL_MODELS):
         return
-    answers = validate_table(OutlookAnswers, session.tables)
-    needs = needs_of(answers, Hindcasts(source=USUAL_MODELS), session.library)
+    try:
+        answers = validate_table(OutlookAnswers, session.tables)
+        needs = needs_of(answers, Hindcasts(source=USUAL_MODELS), session.library)
+    except InputError:
+        # A later answer no longer holds, and its own step will ask for it.
+        return
     if all(need.obstacle for need in needs):
         return
     cost = estimate(lacking) if (lacking := unmet(needs)) else None
