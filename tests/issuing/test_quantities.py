@@ -150,7 +150,7 @@ def test_months_add_up_or_average_as_the_quantity_does(heading, keys, season, wo
 
 def test_the_wizard_asks_for_the_statistic_of_daily_data_and_shows_its_rule(onset):
     folder = onset[2].parent
-    typed = f"{folder / 'rain.nc'}\ndry-spell\nall\nDJFM\nrule\n2,5\nkeep\n{folder / 'sst.nc'}\n\nspells.toml\nn\n"
+    typed = f"{folder / 'rain.nc'}\ndry-spell\nall\nDJFM\nrule\n2,5\nkeep\n{folder / 'sst.nc'}\nn\n\nspells.toml\nn\n"
     done = command("outlook", typed=typed)
     assert "longest run of days with under 2.5 mm" in done.out and "longest dry spell outlook" in done.out
     assert "wet_day = 2.5" in Path("spells.toml").read_text(encoding="utf-8")
