@@ -27,7 +27,7 @@ BASINS = {
 }
 BOXES = BASINS | {TROPICAL_MEAN: (0, 360, -20, 20), "north": (0, 360, 0, 60), "south": (0, 360, -60, 0)}
 # In degrees.
-_TROPICS = 30
+TROPICS = 30
 _NEARBY_WIDTH = 25
 _LEAST_NEARNESS = 0.02
 
@@ -153,7 +153,7 @@ def _basins(sst: SST) -> Features:
 
 
 def _tropics(sst: SST) -> Features:
-    inside = sst.is_sea & (np.abs(sst.lat) <= _TROPICS)
+    inside = sst.is_sea & (np.abs(sst.lat) <= TROPICS)
     return Features(sst.field(0)[:, inside], sst.areas[inside], _ocean_at(sst.lat, sst.lon)[inside])
 
 
@@ -184,6 +184,13 @@ ENSO = Driver(
     phrase="ENSO",
     sentence=N_("The equatorial Pacific, though near normal, favours {what}."),
 )
+TENDENCY = Driver(
+    name="Tendency",
+    weight=0.5,
+    features=_tendency,
+    is_standardised=True,
+    description="How those nine boxes have changed in about four months",
+)
 OF_SST = [
     ENSO,
     Driver(
@@ -200,13 +207,7 @@ OF_SST = [
         is_detrended=True,
         description="The whole map of SST within 30° of the equator",
     ),
-    Driver(
-        name="Tendency",
-        weight=0.5,
-        features=_tendency,
-        is_standardised=True,
-        description="How those nine boxes have changed in about four months",
-    ),
+    TENDENCY,
     Driver(
         name="Nearby seas",
         weight=1.0,
@@ -243,14 +244,26 @@ TREND = Driver(
 )
 # Their one feature is the year itself.
 OF_TIME = (SLOW_CHANGE, TREND)
-DYNAMICAL = Driver(
-    name="Dynamical models",
+MODEL_MAPS = Driver(
+    name="Models' maps",
     weight=1.5,
-    description="Their forecasts, each as an anomaly from its own hindcasts",
+    description="The dynamical models' maps of SST or other fields, read through their hindcast years",
+    phrase="the models' maps of other fields",
+    sentence=N_("The wider patterns in the climate models favour {what}."),
+)
+
+FORECAST_SST = Cause(
+    name="Forecast SST",
+    description="The dynamical models' SST for the season, read through the whole observed record",
+    phrase="the SST that the models forecast",
+    sentence=N_("The sea temperatures expected during the season favour {what}."),
+)
+DYNAMICAL = Cause(
+    name="Dynamical models",
+    description="Their forecasts of the predictand, each as an anomaly from its own hindcasts",
     phrase="the dynamical models",
     sentence=N_("Global climate models forecast {what}."),
 )
-
 PERSISTENCE = Cause(
     name="Persistence",
     description="The predictand's own latest month",
@@ -268,7 +281,8 @@ OTHERS = Cause(
     "Others", phrase="the smaller causes together", sentence=N_("Several smaller causes together favour {what}.")
 )
 SEAS = Cause("Seas", phrase="the seas", sentence=N_("The pattern of warm and cool seas favours {what}."))
+_OF_MODELS = (MODEL_MAPS, FORECAST_SST, DYNAMICAL)
 CAUSES = {
     cause.name: cause
-    for cause in (*OF_SST, *OF_TIME, DYNAMICAL, *OCEANS, PERSISTENCE, SO_FAR, UNEXPLAINED, OTHERS, SEAS)
+    for cause in (*OF_SST, *OF_TIME, *_OF_MODELS, *OCEANS, PERSISTENCE, SO_FAR, UNEXPLAINED, OTHERS, SEAS)
 }

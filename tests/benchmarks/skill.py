@@ -82,14 +82,14 @@ def nino(source):
     return box.weighted(np.cos(np.radians(box.lat))).mean(["lat", "lon"])
 
 
-def score(case, result, is_short=False):
+def score(case, result, is_short=False, last_years=None):
     """RPSS of the outlook and of the regression, and the outlook's (weight, probability, event) for reliability."""
     observed, areas = observations(case, result)
     stated = result.hindcast_probability.reindex(year=range(case.first, case.last + 1)).values
     stated = stated.reshape(len(observed), 3, -1)
     has_enough = np.isfinite(observed).mean(axis=0) >= (0 if is_short else 0.75)
     totals, pairs = np.zeros(3), []
-    for year in range(20 if is_short else 30, len(observed)):
+    for year in range(20 if is_short else 30, len(observed))[-(last_years or len(observed)) :]:
         before = observed[max(year - 30, 0) : year]
         limits = np.nanquantile(before, [1 / 3, 2 / 3], axis=0, method="weibull")
         scored = has_enough & (np.isfinite(before).sum(axis=0) >= (15 if is_short else 20)) & (limits[1] > limits[0])
@@ -104,7 +104,7 @@ def score(case, result, is_short=False):
     return 1 - totals[:2] / totals[2], pairs
 
 
-def forecast(case, source, **tables):
+def forecast(case, source, /, **tables):
     box = {edge: getattr(case, edge) for edge in ("west", "east", "south", "north")}
     answers = {
         "model": "outlook",

@@ -49,7 +49,7 @@ def outlooks():
         rain[60:],
         predictand={"region": zones()},
         background={"source": rain},
-        hindcasts=[{"source": hindcasts(scores, FIRST)}],
+        hindcasts=[{"source": hindcasts(scores, FIRST)}, {"source": hindcasts(scores, FIRST, "sst", "degC", 220, -1)}],
         **LOGO,
         **extras,
     )

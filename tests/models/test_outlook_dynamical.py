@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 import xarray as xr
-from outlook_worlds import FIRST, hindcasts, linked, outlook, rainfall
+from outlook_worlds import FIRST, hindcasts, linked, ocean, outlook, rainfall
 from support import EXAMPLES, summary
 
 import s4cast
+from s4cast.core.outlook.combination import fit_combination
+from s4cast.models.outlook.bridge import calibrated_sst
 
 START = 20
 
@@ -75,6 +77,115 @@ def test_later_hindcasts_and_observations_do_not_reach_back():
     pattern[1996 - FIRST - START :] = random.normal(1, 2, pattern[1996 - FIRST - START :].shape)
     rain.loc["1995-06":] += 50
     xr.testing.assert_allclose(until_1995(), before, atol=1e-10)
+
+
+def test_a_model_that_has_been_wrong_gets_no_weight_and_the_other_is_fitted_without_it():
+    random = np.random.default_rng(0)
+    models = random.standard_normal((400, 2, 6))
+    observed = 0.5 * models[:, 0] - 0.5 * models[:, 1] + 0.1 * random.standard_normal((400, 6))
+    combination = fit_combination(observed, np.zeros((400, 6)), models, np.ones((400, 6)))
+    assert combination.models == pytest.approx([0.5, 0], abs=0.03)
+
+
+def test_dry_models_never_add_rain_however_wrong_they_have_been(tmp_path):
+    sst, rain, pattern, random = world(0)
+    models = [sign * pattern + 0.4 * random.standard_normal(pattern.shape) for sign in (-1, -1, 0.1)]
+    for model in models:
+        model[-1] = -1 - random.random((3, 4))
+    entries = [{"source": hindcasts(model, FIRST + START)} for model in models]
+    result = outlook(sst, rain, out=tmp_path / "dry", hindcasts=entries)
+    assert (result.model_weight >= 0).all()
+    assert (result.model_anomaly <= 0).all()
+    assert result.contribution.sel(driver="Dynamical models") <= 0
+    assert result.area_anomaly < outlook(sst, rain).area_anomaly + 1
+    assert "Climate models that forecast less rain: 3 of 3." in bulletin_of(tmp_path / "dry")
+
+
+def bulletin_of(folder):
+    s4cast.draw_figures(folder)
+    return (folder / "bulletin.html").read_text(encoding="utf-8")
+
+
+def test_the_grade_keeps_its_years_and_the_gain_is_of_those_in_which_the_models_had_a_say():
+    sst, rain, pattern, _ = world(0)
+    result = outlook(sst, rain, hindcasts=[{"source": hindcasts(pattern[5:], FIRST + START + 5)}])
+    alone = outlook(sst, rain)
+    assert summary(result)["scored_years"] == summary(alone)["scored_years"]
+    differs = (abs(result.hindcast_probability - alone.hindcast_probability) > 1e-9).any(["tercile", "lat", "lon"])
+    assert summary(result)["model_years"] == result.year[differs].values.tolist() == list(range(1996, 2006))
+    assert value(result.model_gain) > 2 * (value(result.rpss) - value(alone.rpss)) > 0
+    assert "In the 10 years in which they had a say (1996–2005)" in " ".join(summary(result)["verdict"])
+
+
+def late_el_nino(seed):
+    """SST whose El Niño comes after May, the rain that follows it, and a model's maps of the SST from year START on."""
+    sst, _ = ocean(seed, 45)
+    later, enso = ocean(seed + 100, 46, coming=0)
+    is_season = sst.time.dt.month.isin([7, 8, 9])
+    sst = sst.where(~is_season, later.sel(time=sst.time))
+    random = np.random.default_rng([seed, 4])
+    rain = rainfall(0.8 * enso[:46, None, None] + 0.6 * random.standard_normal((46, 3, 4)))
+    maps = later[12 * (1 + START) + 7 :: 12].values - 26
+    maps[-1] = 2 * ((abs(sst.lat) <= 10) & (sst.lon >= 180) & (sst.lon <= 280))
+    return sst, rain, maps + 0.3 * random.standard_normal(maps.shape)
+
+
+def of_sst(maps, name="Ocean"):
+    source = hindcasts(280 + maps, FIRST + START, "sst", "K", south=-30, step=10)
+    return {"source": source.assign_coords(X=20 * np.arange(18.0)), "name": name}
+
+
+def test_the_bridge_learns_from_the_years_before_the_hindcasts(tmp_path):
+    sst, rain, maps = late_el_nino(0)
+    result = outlook(sst, rain, out=tmp_path / "bridge", hindcasts=[of_sst(maps)])
+    map_alone = of_sst(maps) | {"source": of_sst(maps)["source"].rename("wind").assign_attrs(units="m/s")}
+    assert value(result.model_gain) > value(outlook(sst, rain, hindcasts=[map_alone]).model_gain) + 0.03
+    causes = result.cause_contribution.to_series()
+    assert causes.idxmax() == "Forecast SST"
+    assert abs(causes["Unexplained"]) < 0.15 * causes["Forecast SST"]
+    assert result.model_anomaly.item() > 0
+    assert "which is as in El Niño (1 of 1 agree)" in " ".join(summary(result)["findings"])
+    assert "as in El Niño: 1 of 1." in bulletin_of(tmp_path / "bridge")
+    assert list((tmp_path / "bridge").rglob("models.*"))
+
+
+def test_the_models_sst_is_averaged_and_calibrated_and_a_shuffled_one_is_not_trusted():
+    random = np.random.default_rng(0)
+    truth = random.standard_normal((21, 50))
+    noise = random.standard_normal(truth.shape)
+    observed, areas = 27 + truth[:-1], np.ones(50)
+    forecast, trust = calibrated_sst(observed, [300 + 3 * truth + noise, 20 + 3 * truth - noise], areas)
+    assert trust == 1
+    assert forecast == pytest.approx(27 + truth[-1])
+    assert calibrated_sst(observed, [random.permutation(truth), -truth], areas)[1] == 0
+
+
+@pytest.mark.parametrize("has_background", [False, True])
+def test_later_sst_and_models_do_not_cross_the_bridge(has_background):
+    sst, rain, maps = late_el_nino(1)
+    tables = {"background": {"source": rain.copy()}} if has_background else {}
+
+    def until_1995():
+        result = outlook(sst, rain[60:], hindcasts=[of_sst(maps)], **tables)
+        assert 1995 in summary(result)["model_years"]
+        return result[["hindcast_probability", "area_hindcast_probability"]].sel(year=slice(1995))
+
+    before = until_1995()
+    random = np.random.default_rng(0)
+    maps[1996 - FIRST - START :] += random.standard_normal(maps[1996 - FIRST - START :].shape)
+    sst.loc["1995-06":] += random.standard_normal(sst.loc["1995-06":].shape)
+    xr.testing.assert_allclose(until_1995(), before, atol=1e-10)
+
+
+def test_entries_of_one_name_are_one_model():
+    sst, rain, maps = late_el_nino(2)
+    local = {"source": hindcasts(maps[:, 2:5, 10:14], FIRST + START), "name": "Both"}
+    late = [local | {"name": "Half"}, of_sst(maps[:-1], "Half")]
+    result = outlook(sst, rain, hindcasts=[local, of_sst(maps, "Both"), *late])
+    assert summary(result)["dynamical_models"] == result.dynamical_model.values.tolist() == ["Both", "Half"]
+    assert result.model_weight.notnull().all()
+    assert result.model_enso_index.notnull().values.tolist() == [True, False]
+    assert "Half's sst has no forecast for this season, and is left out." in summary(result)["notes"]
 
 
 def test_hindcasts_of_another_season_are_refused():

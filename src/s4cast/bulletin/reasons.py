@@ -3,20 +3,26 @@
 import numpy as np
 import xarray as xr
 
-from s4cast._drivers import CAUSES, ENSO, TREND
+from s4cast._drivers import CAUSES, DYNAMICAL, ENSO, TREND
 from s4cast._months import from_iso
 from s4cast._quantity import N_
 from s4cast.bulletin.expectation import Wording
 from s4cast.results.verdict import lean
 from s4cast.wording.issued.forecast import NOTABLE_DRIFT
-from s4cast.wording.outlook.reasons import notable_causes
+from s4cast.wording.outlook.reasons import NEUTRAL, enso_consensus, enso_state, models_enso, notable_causes
 from s4cast.wording.outlook.study import STALE_YEARS
 
 # Each is filled with what the cause points to, such as "less rain".
 _SENTENCES = {name: cause.sentence for name, cause in CAUSES.items()} | {
     "El Niño": N_("The equatorial Pacific is warm, as in El Niño, which favours {what}."),
     "La Niña": N_("The equatorial Pacific is cool, as in La Niña, which favours {what}."),
+    "Models, outvoted": N_("Weighed by their past skill, the climate models favour {what}."),
     "Pacific, unknown": N_("The equatorial Pacific favours {what}."),
+}
+_EXPECTED_ENSO = {
+    "El Niño": N_("Models that expect a warm Pacific in the season, as in El Niño: {count} of {total}."),
+    "La Niña": N_("Models that expect a cool Pacific in the season, as in La Niña: {count} of {total}."),
+    NEUTRAL: N_("Models that expect neither El Niño nor La Niña in the season: {count} of {total}."),
 }
 _RECORDS = {
     "shown": N_("Tried on {first}–{last}, this method did better than the usual chances."),
@@ -36,8 +42,6 @@ _OF_A_MEAN = (
     N_("Up to {month} the season has averaged {amount}, against a normal {usual}."),
     N_("To reach normal, the rest must average {amount}. It usually averages {usual}."),
 )
-# °C of Niño-3.4.
-_ENSO_THRESHOLD = 0.5
 # A past forecast leant toward a tercile if it gave it this many tenths.
 _LEANING_TENTHS = 4
 # Leans rarer than this share of all forecasts are too few to judge.
@@ -51,7 +55,8 @@ def why(wording: Wording) -> list[str]:
     if "contribution" in issued.data:
         month = language.month(from_iso(issued.summary["last_sst_month"]))
         basis = _("The oceans change slowly and affect the seasons. This outlook follows them to {month}.", month=month)
-        return [*_so_far(wording), *_since_last_issue(wording), " ".join(_causes(wording)), *_analogues(wording), basis]
+        causes = " ".join([*_causes(wording), *_models_that_agree(wording)])
+        return [*_so_far(wording), *_since_last_issue(wording), causes, *_analogues(wording), basis]
     if "system" in issued.data.dims:
         basis = _(
             "This outlook comes from climate model forecasts started in {month}, checked against past observations.",
@@ -94,9 +99,12 @@ def _since_last_issue(wording: Wording) -> list[str]:
 def _causes(wording: Wording) -> list[str]:
     _ = wording.language.gettext
     causes, unexplained = notable_causes(wording.issued)
-    sentences = [
-        _pointing(wording, _enso(wording) if name == ENSO.name else name, part) for name, part in causes.items()
-    ]
+    sentences = []
+    for name, part in causes.items():
+        cause = _enso(wording) if name == ENSO.name else name
+        if name == DYNAMICAL.name and np.sign(part * _local_forecasts(wording)).sum() <= 0:
+            cause = "Models, outvoted"
+        sentences.append(_pointing(wording, cause, part))
     if not sentences:
         return [_("Nothing in the oceans pulls the season far from normal this year.")]
     if unexplained:
@@ -109,9 +117,31 @@ def _enso(wording: Wording) -> str:
     data = wording.issued.data
     if data["enso_index"].isnull():
         return "Pacific, unknown"
-    if abs(data["enso_index"]) < _ENSO_THRESHOLD:
-        return ENSO.name
-    return "El Niño" if data["enso_index"] > 0 else "La Niña"
+    state = enso_state(float(data["enso_index"]))
+    return ENSO.name if state == NEUTRAL else state
+
+
+def _local_forecasts(wording: Wording) -> np.ndarray:
+    """The standardised forecasts of those models that forecast the predictand itself."""
+    data = wording.issued.data
+    forecasts, weights = (np.asarray(data.get(name, [])) for name in ("model_forecast", "model_weight"))
+    return forecasts[~np.isnan(forecasts + weights)]
+
+
+def _models_that_agree(wording: Wording) -> list[str]:
+    """How many take the commoner side, of those that forecast the predictand; and likewise for ENSO."""
+    _ = wording.language.gettext
+    forecasts = _local_forecasts(wording)
+    high, low = int((forecasts > 0).sum()), int((forecasts < 0).sum())
+    sentences = []
+    if high or low:
+        what = _((wording.quantity.high if high > low else wording.quantity.low).pull)
+        sentence = N_("Climate models that forecast {what}: {count} of {total}.")
+        sentences.append(_(sentence, what=what, count=max(high, low), total=forecasts.size))
+    if (expected := models_enso(wording.issued)).size:
+        state, agreeing = enso_consensus(expected)
+        sentences.append(_(_EXPECTED_ENSO[state], count=agreeing, total=expected.size))
+    return sentences
 
 
 def _pointing(wording: Wording, cause: str, part: float) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from s4cast._months import from_iso, spoken
@@ -33,6 +34,8 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
         yield _exceedance(issued)
     if data["contribution"].notnull().all():
         yield _drivers(issued)
+    if "model_anomaly" in data and data["model_anomaly"].notnull().any():
+        yield _models(issued)
     if data["sst_correlation"].notnull().any():
         yield _sst(issued)
     if data["area_hindcast"].notnull().any():
@@ -119,6 +122,44 @@ def _drivers(issued: Issued) -> Drawing:
     axes.set(xlim=(-reach, reach), xlabel=with_units(f"Departure from {_normal(issued)}", quantity.change_units))
     caption = "The causes overlap. What each ocean shares with ENSO is counted as ENSO's."
     return Drawing("drivers", caption, figure)
+
+
+def _models(issued: Issued) -> Drawing:
+    data, quantity = issued.data, issued.quantity
+    models = data[["model_anomaly", "model_correlation", "model_weight"]].to_dataframe().dropna(subset="model_anomaly")
+    models.index += np.where(models["model_weight"].isna(), " (from its SST)", "")
+    has_enso = "model_enso_index" in data and bool(data["model_enso_index"].notnull().any())
+    subject = f"The dynamical models' forecasts for {_target(issued)}"
+    height = 1.1 + 0.2 * len(models)
+    figure, axes = chart(issued.summary, subject, 1 + has_enso, 2, height, sharey="row", width_ratios=[2, 1])
+    palette = style.PALETTES[quantity.palette]
+    _model_bars(axes[:2], models["model_anomaly"], models["model_correlation"], palette.low, palette.high)
+    axes[0].barh(len(models) + 1, data["area_anomaly"], color=INK)
+    axes[0].set_yticks(range(len(models) + 2), [*models.index, "Their plain mean", "This outlook"])
+    axes[0].set_xlabel(with_units("Anomaly of the region's mean", quantity.change_units))
+    axes[1].barh(len(models) + 1, data["area_correlation"].sel(estimate="value"), color=INK)
+    if has_enso:
+        enso = data[["model_enso_index", "model_enso_correlation"]].to_dataframe().dropna()
+        _model_bars(axes[2:], enso["model_enso_index"], enso["model_enso_correlation"], BLUE, RED)
+        axes[2].set_yticks(range(len(enso) + 1), [*enso.index, "Their plain mean"])
+        axes[2].set_xlabel("Niño-3.4 against the rest of the tropics (°C)")
+    caption = (
+        "Each model is calibrated by regression on its hindcast years, so one without skill stays near their mean. "
+        f"The outlook is against {_normal(issued)}, and its correlation is of all its past forecasts."
+    )
+    return Drawing("models", caption, figure)
+
+
+def _model_bars(pair: np.ndarray, forecasts: pd.Series, correlations: pd.Series, low: str, high: str) -> None:
+    """On a `pair` of axes: each model's forecast and then their mean, and each one's past correlation."""
+    colours = [high if forecast > 0 else low for forecast in forecasts]
+    for axes in pair:
+        axes.use_sticky_edges = False
+        axes.axvline(0, color=GREY, linewidth=0.5)
+    pair[0].barh(range(forecasts.size + 1), [*forecasts, forecasts.mean()], color=[*colours, GREY])
+    pair[0].invert_yaxis()
+    pair[1].barh(range(correlations.size), correlations, color=SKY)
+    pair[1].set(xlabel="Past correlation", xlim=(-1, 1), xticks=[-1, -0.5, 0, 0.5, 1])
 
 
 def _sst(issued: Issued) -> Drawing:

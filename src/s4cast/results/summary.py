@@ -150,6 +150,7 @@ class OfOutlook(TypedDict, total=False):
     sst_outside_training: list[str]
     sst_baseline: list[int]
     dynamical_models: list[str]
+    model_years: list[int]
     models_left_out: dict[str, str]
     background: AboutBackground
     sites_alone: list[str]

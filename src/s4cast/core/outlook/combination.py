@@ -3,12 +3,14 @@
     combined = statistical + a × (statistical − its mean) + Σ b × model
 
 The coefficients are the same at every site, so that a few dozen years of hindcasts can tell them. They come from
-Bayesian linear regression, whose prior expects the models to count alike and to count little.
+Bayesian linear regression, whose prior expects the models to count alike and to count little. No b is negative, and
+a is at least −1, so that no forecast counts against itself.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import nnls
 
 from s4cast.core.statistics.scores import ratio
 
@@ -21,7 +23,7 @@ _SPREAD_OF_TOTAL = 0.3
 _SPREAD_BETWEEN_MODELS = 0.2
 _SPREAD_OF_STATISTICAL = 0.5
 # However many sites a year has, it counts as at most this many independent ones.
-_MOST_FREEDOM = 5
+MOST_FREEDOM = 5
 
 
 def standardised_models(models: np.ndarray) -> np.ndarray:
@@ -93,7 +95,7 @@ def fit_combination(
 
     # Neighbouring sites err alike. The errors' own spectrum says how many independent ones a year holds.
     gram = errors @ errors.T
-    freedom = min(np.trace(gram) ** 2 / np.vdot(gram, gram), _MOST_FREEDOM)
+    freedom = min(np.trace(gram) ** 2 / np.vdot(gram, gram), MOST_FREEDOM)
 
     count = models.shape[1]
     prior_mean = np.append(0, np.full(count, _PRIOR_TOTAL / count))
@@ -107,10 +109,18 @@ def fit_combination(
     for _ in range(4):
         precision = np.linalg.inv(prior) * noise / freedom
         inverse = np.linalg.inv(normal_matrix + precision)
-        coefficients = inverse @ (products + precision @ prior_mean)
+        coefficients = _bounded_solution(normal_matrix + precision, products + precision @ prior_mean)
         remaining = squares - 2 * coefficients @ products + coefficients @ normal_matrix @ coefficients
         fitted = np.trace(inverse @ normal_matrix) / freedom
         noise = max(remaining, 1e-3 * squares) / (cases - fitted)
     # A new year has the noise, and the error of the coefficients and of the models' own means as well.
     error_ratio = np.sqrt(noise * (1 + fitted / cases) / (squares / cases))
     return Combination(years, float(coefficients[0]), coefficients[1:], float(error_ratio))
+
+
+def _bounded_solution(matrix: np.ndarray, products: np.ndarray) -> np.ndarray:
+    """The least-squares (a, b…) of some normal equations, given that a ≥ −1 and b ≥ 0."""
+    least = np.append(-1, np.zeros(products.size - 1))
+    root = np.linalg.cholesky(matrix)
+    excess, _ = nnls(root.T, np.linalg.solve(root, products - matrix @ least))
+    return least + excess

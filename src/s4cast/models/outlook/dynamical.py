@@ -15,7 +15,7 @@ from s4cast.core.statistics import scores
 from s4cast.core.statistics.trend import FollowedTrend
 from s4cast.data import limits
 from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS, open_hindcasts, starts_of
-from s4cast.data.records.outlook_timing import Timing
+from s4cast.data.records.outlook_timing import Timing, doubts_about
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Sites, cut
 from s4cast.data.sources.library import Library
@@ -24,9 +24,8 @@ from s4cast.models.correction.sources import LeadRecords, first_record, months_p
 from s4cast.models.labels import about
 from s4cast.models.outlook.inputs import Predictand
 
-# A field that is used as a pattern is thinned to about this many points, and one of the sites to this many.
+# A field that is used as a pattern is thinned to about this many points.
 _PATTERN_POINTS = 5000
-_COVARIANCE_POINTS = 20_000
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,7 @@ class System:
 
     A model that `is_local` forecasts the predictand itself, and its points are the predictand's sites. Any other, as of
     SST, is on points of its own and serves as a pattern. `months_ahead` counts from its start to the season's first.
+    A forecast of `sst` also has its grid and its maps (row, point). Systems of one `name` are fields of one model.
     """
 
     name: str
@@ -42,6 +42,7 @@ class System:
     areas: np.ndarray
     is_local: bool
     months_ahead: int
+    sst: tuple[Sites, np.ndarray] | None
 
     @property
     def has_year(self) -> np.ndarray:
@@ -60,6 +61,7 @@ class DynamicalModels:
 def read_models(answers: OutlookAnswers, library: Library, predictand: Predictand, timing: Timing) -> DynamicalModels:
     """Read the models that forecast the coming season, and no others, so that what is verified is what is issued."""
     found = DynamicalModels()
+    unused: dict[str, tuple[str, str]] = {}
     way_out = "Use a smaller box, or fewer models."
     limits.check_memory(16 * predictand.observed.size * len(answers.hindcasts), way_out)
     for role, source in answers.sources().items():
@@ -72,18 +74,24 @@ def read_models(answers: OutlookAnswers, library: Library, predictand: Predictan
             found.records[f"{role}.forecast"] = first_record(forecasts)
         for label, by_lead in hindcasts.items():
             name = f"{source.name or ''} {label}".strip() or Path(source.source).stem
-            if name in found.left_out or name in [system.name for system in found.systems]:
+            if not source.name and name in [*unused, *names_of(found.systems)]:
                 name += f" ({role})"
             leads = paired(source, by_lead, forecasts.get(label, {}))
             months_ahead, steps = _choose_start(name, leads, timing, answers.predictor.lead)
             system = _read_system(name, steps, months_ahead, predictand, timing)
             if reason := _reason_to_leave_out(system, predictand):
-                found.left_out[name] = reason
+                unused[name] = found.records[role].variable, reason
             else:
                 earlier = predictand.years < timing.year
                 steps[0].check(system.values[earlier], system.values[-1], timing.year - predictand.years[earlier])
                 found.systems.append(system)
+    for name, (variable, reason) in unused.items():
+        found.left_out[f"{name}'s {variable}" if name in names_of(found.systems) else name] = reason
     return found
+
+
+def names_of(systems: list[System]) -> list[str]:
+    return list(dict.fromkeys(system.name for system in systems))
 
 
 def _reason_to_leave_out(system: System, predictand: Predictand) -> str | None:
@@ -109,14 +117,15 @@ def _read_system(
         values = matcher.forecasts(steps, season.last - 12 * years_back, season.length)
         return values[rows].astype(predictand.observed.dtype)
 
+    sites = _thinned(cut(record.sites, None).sites)
+    sst = (sites, on(sites)) if sites.is_grid and not doubts_about(record) else None
     if about(record)["quantity"] == predictand.quantity.kind and _reaches(record.sites, predictand.sites):
         values = on(predictand.sites)
         is_observed = ~np.isnan(predictand.observed[np.argmax(predictand.training)])
         # SST is a temperature too, but has no values over land.
         if 4 * np.count_nonzero(~np.isnan(values[:, is_observed]).all(axis=0)) >= is_observed.sum():
-            return System(name, values, predictand.areas, True, months_ahead)
-    sites = _thinned(cut(record.sites, None).sites)
-    return System(name, on(sites), sites.areas(), False, months_ahead)
+            return System(name, values, predictand.areas, True, months_ahead, sst)
+    return System(name, sst[1] if sst else on(sites), sites.areas(), False, months_ahead, sst)
 
 
 def _choose_start(
@@ -171,18 +180,14 @@ def covariance_of_models(
 ) -> np.ndarray | None:
     """(year, year), from the dynamical models' maps, if any has a forecast for the last of the `rows`.
 
-    So many `earlier` years without models come before those rows.
+    So many `earlier` years without models come before those rows. A model of the predictand itself is not among them:
+    a map can be read either way, and its forecast must count only as it stands.
     """
-    maps: list[tuple[np.ndarray, np.ndarray]] = []
-    local: list[tuple[np.ndarray, np.ndarray]] = []
+    covariances = []
     for system in systems:
-        points = slice(None, None, 1 + system.areas.size // _COVARIANCE_POINTS)
-        anomalies = standardised_models(trend.removed_from(system.values[rows, None, points].astype(float)))[:, 0]
+        if system.is_local:
+            continue
+        anomalies = standardised_models(trend.removed_from(system.values[rows, None].astype(float)))[:, 0]
         if anomalies[-1].any():
-            anomalies = np.pad(anomalies, ((earlier, 0), (0, 0)))
-            (local if system.is_local else maps).append((anomalies, system.areas[points]))
-    if local:
-        # Models of the same sites are averaged first, which takes out much of their noise.
-        fields, areas = zip(*local, strict=True)
-        maps.append((np.mean(fields, axis=0), areas[0]))
-    return np.mean([of_some_years(*each) for each in maps], axis=0) if maps else None
+            covariances.append(of_some_years(np.pad(anomalies, ((earlier, 0), (0, 0))), system.areas))
+    return np.mean(covariances, axis=0) if covariances else None

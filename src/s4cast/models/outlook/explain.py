@@ -8,6 +8,8 @@ from s4cast._drivers import (
     BASINS,
     DYNAMICAL,
     ENSO,
+    FORECAST_SST,
+    MODEL_MAPS,
     OCEANS,
     PERSISTENCE,
     SO_FAR,
@@ -21,6 +23,8 @@ from s4cast.core.outlook.covariances import anomalies, by_ocean, product
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.terciles import TERCILES
 from s4cast.models.labels import Maps
+from s4cast.models.outlook.bridge import Bridge
+from s4cast.models.outlook.dynamical import names_of
 from s4cast.models.outlook.fit import OUTLOOK, Inputs, TrainingWindow, model_anomalies
 from s4cast.models.outlook.hindcast import OutlookForecasts
 from s4cast.results.issued import method_numbers
@@ -40,15 +44,17 @@ def add_explanation(result: Result, inputs: Inputs, forecasts: OutlookForecasts)
     baseline = inputs.predictand.in_normal[training]
     if baseline.sum() < _FEWEST_BASELINE:
         baseline = np.ones(training.size, bool)
-    parts = _fitted_parts(forecasts)
+    if inputs.systems:
+        _add_models(result, inputs, forecasts)
+    if inputs.bridge is not None:
+        _add_models_enso(result, inputs.bridge, names_of(inputs.systems), forecasts.fold.rows, baseline)
+    parts = _fitted_parts(inputs, forecasts)
     # The trend that is followed adds to what the drivers make of the rest.
     followed = forecasts.learnt.trend @ _per_score(forecasts)
     _add_contributions(result, inputs, forecasts, parts, followed, baseline)
     parts[TREND, TREND] += followed
     _add_analogues(result, inputs, forecasts, parts)
     _add_sst(result, inputs, forecasts, baseline)
-    if inputs.systems:
-        _add_models(result, inputs, forecasts)
 
 
 def _per_score(forecasts: OutlookForecasts) -> np.ndarray:
@@ -56,16 +62,25 @@ def _per_score(forecasts: OutlookForecasts) -> np.ndarray:
     return np.nan_to_num(forecasts.learnt.scale.per_score()) * forecasts.tile.areas / forecasts.tile.areas.sum()
 
 
-def _fitted_parts(forecasts: OutlookForecasts) -> Parts:
+def _fitted_parts(inputs: Inputs, forecasts: OutlookForecasts) -> Parts:
     """Each driver's part of the region's mean. Years before a recent window take the parts of its first year."""
     learnt = forecasts.learnt.learnt.astype(float)
     gram = product(learnt, forecasts.tile.areas)
-    series = learnt @ _per_score(forecasts)
-    rows = forecasts.fold.rows.size
+    fold = forecasts.fold
+    rows = fold.rows.size
+    *_, of_bridge = forecasts.fit.statistical(forecasts.learnt, OUTLOOK)
+    are_maps_of_sst = all(system.sst or system.is_local for system in inputs.systems)
     parts: Parts = defaultdict(lambda: np.zeros(rows))
-    for window, share in forecasts.fold.windows(forecasts.fit.long_share).items():
-        for key, fitted in _parts_of_window(window, gram, series[1 - window.years.size :]).items():
-            parts[key] += share * np.pad(fitted[-rows:], (max(rows - fitted.size, 0), 0), mode="edge")
+    for each, weight in [(fold, 1 - of_bridge), *([(fold.bridge, of_bridge)] if fold.bridge else [])]:
+        series = learnt @ (weight * _per_score(forecasts))
+        for window, share in each.windows(forecasts.fit.long_share).items():
+            for key, fitted in _parts_of_window(window, gram, series[1 - window.years.size :]).items():
+                driver = key[0]
+                if each is fold.bridge and driver in window.ocean:
+                    key = FORECAST_SST, FORECAST_SST
+                elif driver is MODEL_MAPS and are_maps_of_sst:
+                    key = MODEL_MAPS, FORECAST_SST
+                parts[key] += share * np.pad(fitted[-rows:], (max(rows - fitted.size, 0), 0), mode="edge")
     return parts
 
 
@@ -107,7 +122,11 @@ def _add_contributions(
         models = model_anomalies(forecasts.tile, forecasts.fold.rows, forecasts.fold.trend)[-1]
         amounts = {key: amount * (1 + combination.statistical) for key, amount in amounts.items()}
         of_sites = combination.models @ models @ per_score
-        amounts[DYNAMICAL, DYNAMICAL] = amounts.get((DYNAMICAL, DYNAMICAL), 0) + of_sites
+        # The models can all lean one way, and yet the other once their trends are out, or at the sites that count most.
+        is_theirs = (data["model_forecast"].where(data["model_weight"].notnull()) * of_sites > 0).any()
+        amounts[DYNAMICAL, DYNAMICAL] = of_sites if is_theirs else 0
+        if not is_theirs and forecasts.fold.trend.share:
+            amounts[TREND, TREND] += of_sites
     amounts[TREND, TREND] += followed[-1] - followed[:-1][baseline].mean()
     if forecasts.learnt.remembered.any():
         amounts[PERSISTENCE, PERSISTENCE] = forecasts.learnt.remembered @ per_score
@@ -150,29 +169,54 @@ def _add_analogues(result: Result, inputs: Inputs, forecasts: OutlookForecasts, 
 
 
 def _add_models(result: Result, inputs: Inputs, forecasts: OutlookForecasts) -> None:
-    """Each dynamical model's forecast, past correlation and weight; NaN for one that serves only as a pattern."""
+    """Each dynamical model's forecast of the region's mean, or else what its SST implies; NaN for other patterns."""
     rows = forecasts.fold.rows
-    observed = forecasts.area_record[rows[:-1]]
+    observed = forecasts.area_record[rows]
     combination = forecasts.fit.combination
-    weights = iter([] if combination is None else combination.models)
+    local = [system for system in inputs.systems if system.is_local]
+    weights = np.zeros(len(local)) if combination is None else combination.models
     columns = []
-    for system in inputs.systems:
-        if not system.is_local:
-            columns.append([np.nan] * 3)
-            continue
-        mean = scores.mean(system.values[rows], inputs.predictand.areas, axis=1)
-        anomaly = standardised_models(mean[:, None, None])[-1].item()
-        columns.append([anomaly, float(scores.correlation(mean[:-1], observed)), next(weights, 0.0)])
-    anomaly, correlation, weight = np.transpose(columns)
-    result.label("dynamical_model", [system.name for system in inputs.systems], "dynamical model")
+    for name in names_of(inputs.systems):
+        own = [number for number, system in enumerate(local) if system.name == name]
+        series, weight = np.full(rows.size, np.nan), np.nan
+        if own:
+            # Its SST may reach the sites of a temperature too, but its forecast of that temperature comes first.
+            system = min((local[number] for number in own), key=lambda system: system.sst is not None)
+            series, weight = scores.mean(system.values[rows], inputs.predictand.areas, axis=1), weights[own].sum()
+        elif inputs.bridge is not None and name in inputs.bridge.models:
+            series = inputs.bridge.reading(name, rows, observed)
+        columns.append([*_calibrated(series, observed[:-1]), weight])
+    forecast, correlation, anomaly, weight = np.transpose(columns)
+    dim = "dynamical_model"
+    result.label(dim, names_of(inputs.systems), "dynamical model")
+    result.add("model_forecast", dim, forecast, "its region's mean, in standard deviations of its hindcasts")
+    result.add("model_correlation", dim, correlation, "correlation of its hindcasts with the region's mean")
+    result.add("model_anomaly", dim, anomaly, "its region's anomaly, calibrated by regression", inputs.predictand.units)
+    result.add("model_weight", dim, weight, "normal scores that one standard deviation of it adds at a site")
+
+
+def _calibrated(model: np.ndarray, observed: np.ndarray) -> tuple[float, float, float]:
+    """A `model`'s last value as z, in standard deviations of its others; their correlation r with the `observed`; and
+    the anomaly r × z × the observed standard deviation, which is zero where r is negative."""
+    past, observed = scores.paired(model[:-1], observed)
+    correlation = float(scores.correlation(past, observed))
+    if np.isnan(correlation):
+        return np.nan, np.nan, np.nan
+    forecast = standardised_models(model[:, None, None])[-1].item()
+    return forecast, correlation, max(correlation, 0) * forecast * float(np.nanstd(observed, ddof=1))
+
+
+def _add_models_enso(result: Result, bridge: Bridge, names: list[str], rows: np.ndarray, baseline: np.ndarray) -> None:
+    """What each model expects of ENSO's index in the season, from the `baseline` years' observed mean."""
+    index, correlation = np.full((2, len(names)), np.nan)
+    for name in bridge.models:
+        model, observed = bridge.enso(name, rows)
+        past = observed[:-1]
+        _, correlation[names.index(name)], anomaly = _calibrated(model, past)
+        index[names.index(name)] = anomaly + scores.mean(past[~np.isnan(model[:-1])]) - scores.mean(past[baseline])
+    result.add("model_enso_index", "dynamical_model", index, "its calibrated enso_index for the season", "degC")
     result.add(
-        "model_forecast", "dynamical_model", anomaly, "its region's mean, in standard deviations of its hindcasts"
-    )
-    result.add(
-        "model_correlation", "dynamical_model", correlation, "correlation of its hindcasts with the region's mean"
-    )
-    result.add(
-        "model_weight", "dynamical_model", weight, "normal scores that one standard deviation of it adds at a site"
+        "model_enso_correlation", "dynamical_model", correlation, "correlation of its past indices with the observed"
     )
 
 

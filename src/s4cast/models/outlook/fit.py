@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from s4cast._drivers import DYNAMICAL, OF_TIME, Driver, Features
+from s4cast._drivers import MODEL_MAPS, OF_TIME, Driver, Features
 from s4cast._quantity import COUNT, DAYS_ABOVE, MOISTURE, OTHER, Quantity
 from s4cast.core.outlook.combination import Combination, fit_combination, standardised_models
 from s4cast.core.outlook.covariances import covariance_of, product
@@ -28,6 +28,7 @@ from s4cast.models.outlook.background import (
     share_of,
     with_earlier_years,
 )
+from s4cast.models.outlook.bridge import Bridge
 from s4cast.models.outlook.dynamical import System, covariance_of_models
 from s4cast.models.outlook.inputs import Ocean, Predictand
 from s4cast.models.runtime import Tile, TileResult
@@ -39,6 +40,7 @@ WITHOUT_SST = "without SST"
 NINO_REGRESSION = "Niño-3.4 regression"
 PERSISTENCE = "persistence"
 SO_FAR = "so far, plus climatology"
+_WITH_MODELS = (OUTLOOK, WITHOUT_BACKGROUND)
 # A tile's values are (row, layer, point). After these layers comes each dynamical model that forecasts the sites.
 SEASON, SURROUNDING, LATEST, FIRST_MODEL = range(4)
 # Links drift. A record of over 65 years is also fitted to its last 50, and the two fits count alike.
@@ -103,13 +105,13 @@ class TrainingWindow:
         """(year, year) each. A driver that the SST cannot give is left out."""
         found = {driver: covariance_of(driver, features, self.years) for driver, features in self.features().items()}
         if self.of_models is not None:
-            found[DYNAMICAL] = self.of_models
+            found[MODEL_MAPS] = self.of_models
         return {driver: covariance for driver, covariance in found.items() if covariance.any()}
 
     def drivers_of(self, rival: str) -> tuple[Driver, ...]:
         if rival == WITHOUT_SST:
             return OF_TIME
-        return tuple(driver for driver in self.covariances if rival != SST_ALONE or driver is not DYNAMICAL)
+        return tuple(driver for driver in self.covariances if rival != SST_ALONE or driver is not MODEL_MAPS)
 
     def posterior(self, drivers: tuple[Driver, ...], gram: np.ndarray) -> Posterior:
         """Weigh the mixtures of some `drivers` against a predictand's ZZᵀ, whose last years are this window's."""
@@ -125,7 +127,8 @@ class Fold:
     """One forecast: its `rows`, which are its training years and then itself, and its predictors.
 
     The `own` window has all those rows, a `recent` one the last of them, and a `long` one the `background`'s years too.
-    The `trend` is taken out of all that is learnt from, and added to the forecast.
+    The `trend` is taken out of all that is learnt from, and added to the forecast. The `bridge` is the same fold with
+    the season's own SST as its ocean, and has the `bridge_share` in the forecast.
     """
 
     rows: np.ndarray
@@ -135,6 +138,8 @@ class Fold:
     background: BackgroundRecord | None
     nino: np.ndarray
     trend: FollowedTrend
+    bridge: "Fold | None" = None
+    bridge_share: float = 0
 
     def windows(self, long_share: float) -> dict[TrainingWindow, float]:
         """The windows that are fitted, each with its share in the forecast."""
@@ -155,6 +160,8 @@ class Fit:
         The background's mean correlation with the sites, and the share in the forecast that this earns it.
     smoothers, unexplained
         For each rival, the outlook first: its weights, and the share of the region's variance that it leaves.
+    bridges, bridge_share
+        The same pair from the season's own SST, for each rival that uses the models; and its share in the forecast.
     combination
         How the outlook is combined with the dynamical models' forecasts of each site, if there are any.
     """
@@ -166,7 +173,9 @@ class Fit:
     long_share: float
     smoothers: dict[str, Smoother]
     unexplained: dict[str, float]
-    combination: Combination | None
+    bridges: dict[str, tuple[Smoother, float]]
+    bridge_share: float
+    combination: Combination | None = None
 
     def training_scores(self, tile: Tile, scaling: Scaling) -> TrainingScores:
         """Normal scores of further sites, for the training years of this fit."""
@@ -175,16 +184,39 @@ class Fit:
             return learnt
         return with_earlier_years(learnt, self.background.carried_to(tile.places), self.agreement)
 
+    def statistical(self, learnt: TrainingScores, rival: str, is_pooled: bool = True) -> tuple[np.ndarray, ...]:
+        """(site) each: the centre and spread from the drivers and the bridge, and the bridge's weight in that centre.
+
+        The probits (limit − centre) / spread of the two forecasts are averaged, which gives another normal forecast.
+        """
+        centre, spread = learnt.forecast(self.smoothers[rival], self.unexplained[rival] if is_pooled else None)
+        if rival not in self.bridges:
+            return centre, spread, np.zeros_like(centre)
+        smoother, unexplained = self.bridges[rival]
+        bridge_centre, bridge_spread = learnt.forecast(smoother, unexplained if is_pooled else None)
+        # The bridge's residuals are those of a perfect forecast of the SST.
+        bridge_spread = (bridge_spread + spread) / 2
+        spread = 1 / ((1 - self.bridge_share) / spread + self.bridge_share / bridge_spread)
+        weight = np.nan_to_num(self.bridge_share * spread / bridge_spread)
+        return centre + weight * (bridge_centre - centre), spread, weight
+
+    def left_out(self, learnt: TrainingScores, rival: str) -> np.ndarray:
+        """(year, site): each training year, forecast from the others by the drivers and the bridge."""
+        left_out = learnt.left_out(self.smoothers[rival])
+        if rival not in self.bridges:
+            return left_out
+        return left_out + self.bridge_share * (learnt.left_out(self.bridges[rival][0]) - left_out)
+
     def forecast(self, tile: Tile, learnt: TrainingScores, is_pooled: bool = True) -> np.ndarray:
         """(centre or spread, rival, point) of the normal score. A mean's spread is not pooled with the sites'."""
         found = np.empty((2, len(self.smoothers), tile.points.size), tile.values.dtype)
-        for number, (rival, smoother) in enumerate(self.smoothers.items()):
-            centre, spread = learnt.forecast(smoother, self.unexplained[rival] if is_pooled else None)
+        for number, rival in enumerate(self.smoothers):
+            centre, spread, _ = self.statistical(learnt, rival, is_pooled)
             if rival == SO_FAR:
                 centre, spread = learnt.mean, np.ones_like(spread)
-            if self.combination is not None and rival in (OUTLOOK, WITHOUT_BACKGROUND):
+            if self.combination is not None and rival in _WITH_MODELS:
                 models = model_anomalies(tile, self.rows, self.trend)[-1]
-                centre = centre + self.combination.shift(centre - learnt.base, learnt.left_out(smoother), models)
+                centre = centre + self.combination.shift(centre - learnt.base, self.left_out(learnt, rival), models)
                 # Where no model reaches, none narrows the forecast.
                 spread = spread * np.where(models.any(axis=0), self.combination.error_ratio, 1)
             found[:, number] = centre, spread
@@ -208,35 +240,49 @@ def fit_fold(fold: Fold, tile: Tile, rivals: Sequence[str], scaling: Scaling) ->
     long_share = share_of(agreement, own_years)
     gram = product(learnt.learnt.astype(float), tile.areas)
 
-    fitted: dict[tuple[int, tuple[Driver, ...]], Smoother] = {}
+    fitted: dict[tuple[TrainingWindow, tuple[Driver, ...]], Smoother] = {}
 
     def smoother_of(window: TrainingWindow, rival: str) -> Smoother:
         if rival == NINO_REGRESSION:
             return least_squares(fold.nino)
         if rival in (PERSISTENCE, SO_FAR):
             return Smoother.climatology(own_years)
-        key = window.years.size, window.drivers_of(rival)
+        key = window, window.drivers_of(rival)
         if key not in fitted:
             fitted[key] = window.posterior(window.drivers_of(rival), gram).smoother()
         return fitted[key]
 
-    smoothers = {}
     trend_widening = scaling.trend_widening(fold.trend)
-    for rival in rivals:
+
+    def fitted_to(fold: Fold, rival: str) -> tuple[Smoother, float]:
         windows = fold.windows(long_share if rival in (OUTLOOK, SST_ALONE) else 0)
         smoother = average([smoother_of(window, rival) for window in windows], list(windows.values()), len(gram))
-        smoothers[rival] = replace(smoother, widening=smoother.widening * trend_widening)
-    unexplained = {
-        rival: float(scores.mean(learnt.unexplained(smoother) / learnt.stretch, tile.areas))
-        for rival, smoother in smoothers.items()
-    }
+        unexplained = float(scores.mean(learnt.unexplained(smoother) / learnt.stretch, tile.areas))
+        return replace(smoother, widening=smoother.widening * trend_widening), unexplained
 
-    combination = None
+    smoothers, unexplained, bridges = {}, {}, {}
+    for rival in rivals:
+        smoothers[rival], unexplained[rival] = fitted_to(fold, rival)
+        if fold.bridge is not None and rival in _WITH_MODELS:
+            bridges[rival] = fitted_to(fold.bridge, rival)
+    found = Fit(
+        fold.rows,
+        fold.background,
+        fold.trend,
+        agreement,
+        long_share,
+        smoothers,
+        unexplained,
+        bridges,
+        fold.bridge_share,
+    )
+
     if not np.isnan(tile.values[fold.rows[-1], FIRST_MODEL:]).all():
         models = model_anomalies(tile, fold.rows, fold.trend)
-        left_out = learnt.left_out(smoothers[OUTLOOK])
-        combination = fit_combination(learnt.own, left_out, models[:-1], learnt.valid * tile.areas)
-    found = Fit(fold.rows, fold.background, fold.trend, agreement, long_share, smoothers, unexplained, combination)
+        left_out = found.left_out(learnt, OUTLOOK)
+        found = replace(
+            found, combination=fit_combination(learnt.own, left_out, models[:-1], learnt.valid * tile.areas)
+        )
     return found, learnt
 
 
@@ -266,6 +312,7 @@ class Inputs:
     ocean: Ocean
     systems: list[System]
     background: Background | None
+    bridge: Bridge | None
     timing: Timing
 
 
@@ -288,14 +335,8 @@ def dated_hindcast(inputs: Inputs) -> tuple[Hindcast, list[int], np.ndarray]:
         months_to_confirm=months_to_confirm(predictand.record),
     )
     known = dated.known()
-    has_models = np.ones(training.size, bool)
-    if inputs.systems:
-        has_models = np.all([system.has_year for system in inputs.systems], axis=0)
-        if (has_models & training).sum() < FEWEST_REAL_TIME:
-            has_models = np.any([system.has_year for system in inputs.systems], axis=0)
-
     forecast = training & (known.sum(axis=1) >= FEWEST_OUTLOOK_YEARS)
-    if (forecast & has_models).sum() >= FEWEST_REAL_TIME:
+    if forecast.sum() >= FEWEST_REAL_TIME:
         # The latest 30 years that each forecast knows, gaps among them.
         latest = np.where(known, predictand.years, 0).max(axis=1, keepdims=True)
         reference = known & (predictand.years > latest - REFERENCE_YEARS)
@@ -306,7 +347,7 @@ def dated_hindcast(inputs: Inputs) -> tuple[Hindcast, list[int], np.ndarray]:
         reference = dated.known()
     reference[-1] = predictand.in_normal
     targets = [*np.flatnonzero(forecast).tolist(), len(known) - 1]
-    return replace(dated, reference=reference), targets, forecast & has_models
+    return replace(dated, reference=reference), targets, forecast
 
 
 def rivals_of(inputs: Inputs, known: np.ndarray) -> list[str]:
@@ -351,7 +392,21 @@ def fold_of(inputs: Inputs, rows: np.ndarray, cache: WindowCache | None) -> Fold
         long = TrainingWindow(background.ocean, long_rows, background.years[long_rows], of_models)
         record = background.known_to(rows[:-1])
         record = replace(record, scores=replace(trend, years=long.years).removed_from(record.scores))
-    return Fold(rows, window_of(rows), recent, long, record, inputs.ocean.nino[rows], trend)
+    fold = Fold(rows, window_of(rows), recent, long, record, inputs.ocean.nino[rows], trend)
+    return fold if inputs.bridge is None else _with_bridge(fold, inputs.bridge)
+
+
+def _with_bridge(fold: Fold, bridge: Bridge) -> Fold:
+    ocean, share = bridge.ocean(fold.rows)
+    if not share:
+        return fold
+    rows = np.arange(bridge.earlier + fold.rows.size)
+
+    def bridged(window: TrainingWindow) -> TrainingWindow:
+        return TrainingWindow(ocean, rows[-window.years.size :], window.years, None)
+
+    recent, long = (window and bridged(window) for window in (fold.recent, fold.long))
+    return replace(fold, bridge=replace(fold, own=bridged(fold.own), recent=recent, long=long), bridge_share=share)
 
 
 def _share_of_trend(predictand: Predictand, training: np.ndarray) -> float:

@@ -57,8 +57,8 @@ class OutlookForecasts:
         The region's mean, over all the sites that the coming forecast knows.
     sample, sample_step
         Every so-manyth site, with every rival. On a large grid, `sites` has the outlook alone.
-    scored : (row) of bool
-        The years that were forecast as the coming one is, with all of its dynamical models.
+    scored, with_models : (row) of bool
+        The past years that were forecast, and those of them in which a dynamical model had a say.
     fold, fit, tile, learnt
         What the coming forecast of the sample was made from, so that it can be explained.
     """
@@ -70,6 +70,7 @@ class OutlookForecasts:
     sample: Hindcast
     sample_step: int
     scored: np.ndarray
+    with_models: np.ndarray
     fold: Fold
     fit: Fit
     tile: Tile
@@ -95,11 +96,13 @@ def forecast_in_turn(
     of_sample = _Scores(rivals, layers[SEASON][:, every])
     cache = window_cache(inputs, runtime.library.memory)
     fits = []
+    with_models = np.zeros_like(scored)
     for target in runtime.track("Forecasting year by year", targets):
         fold = fold_of(inputs, np.append(np.flatnonzero(known[target]), target), cache)
         fit, learnt = fit_fold(fold, tile, rivals, scaling)
         of_sample.put(target, tile.points, fit.forecast(tile, learnt), learnt.scale.packed())
         fits.append(fit)
+        with_models[target] = scored[target] and (fit.combination is not None or fold.own.of_models is not None)
     sample = sites = of_sample.hindcast(_of_sites(dated, predictand.so_far, every))
     if every.step > 1:
         of_sites = _forecast_every_site(layers, predictand.areas, places, fits, scaling, runtime)
@@ -127,7 +130,9 @@ def forecast_in_turn(
     area = of_means([predictand.areas], rivals)
     zones = of_means(list(predictand.sites.zone_areas()), [OUTLOOK]) if predictand.sites.zones else None
     (area_record,) = means_as_known(predictand.observed, predictand.areas, known[-1:])
-    return OutlookForecasts(sites, area, zones, area_record, sample, every.step, scored, fold, fit, tile, learnt)
+    return OutlookForecasts(
+        sites, area, zones, area_record, sample, every.step, scored, with_models, fold, fit, tile, learnt
+    )
 
 
 class _Scores:

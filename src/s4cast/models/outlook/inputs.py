@@ -277,7 +277,7 @@ def _ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, are
     months = np.array([timing.last_sst_month(year) for year in years])[:, None] - np.arange(SST_MONTHS)
     wanted, places = np.unique(months, return_inverse=True)
     places = places.reshape(months.shape)
-    sites, values = _read_coarse(record, wanted)
+    sites, values = read_coarse(record, wanted)
     present = np.count_nonzero(~np.isnan(values), axis=1)
     has_arrived = 2 * present > np.maximum.accumulate(present)
     if not has_arrived[places[-1]].all():
@@ -287,7 +287,7 @@ def _ocean(record: Record, timing: Timing, years: np.ndarray, region: Sites, are
             f"{timing.year} needs. Use a complete copy of the SST, or choose another predictor.lead."
         )
 
-    sst = sst_of(sites, values, places, _distance(sites, region, areas))
+    sst = sst_of(sites, values, places, distance_from(sites, region, areas))
     features = {driver: driver.features(sst) for driver in OF_SST if driver.features}
     boxes = {name: means[:, 0] for name, means in sst.boxes.items()}
     nino = sst.boxes[NINO][:, :3].mean(axis=1)
@@ -306,7 +306,7 @@ def sst_of(sites: Sites, maps: np.ndarray, months: np.ndarray, distance: np.ndar
     return SST(maps, months, boxes, lat, lon, sites.areas(), distance, circles_the_globe)
 
 
-def _read_coarse(record: Record, months: np.ndarray) -> tuple[Sites, np.ndarray]:
+def read_coarse(record: Record, months: np.ndarray) -> tuple[Sites, np.ndarray]:
     """(month, point), averaged over blocks of cells where the grid is fine."""
     window = cut(record.sites, box(_DOMAIN), "predictor")
     lat, lon = window.sites.lat, window.sites.lon
@@ -332,7 +332,7 @@ def _block_starts(axis: np.ndarray) -> np.ndarray:
     return np.arange(0, axis.size, max(1, int(_CELL / step + 0.01)))
 
 
-def _distance(sea: Sites, region: Sites, areas: np.ndarray) -> np.ndarray:
+def distance_from(sea: Sites, region: Sites, areas: np.ndarray) -> np.ndarray:
     """(point): degrees from the region's centre; infinite if the region has no coordinates."""
     if not region.is_placed:
         return np.full(sea.size, np.inf)

@@ -23,7 +23,8 @@ from s4cast.forecasts.judgement import Judgement, judgement_of
 from s4cast.forecasts.skill import Scoring, gain_in_skill, verify, verify_each, with_intervals
 from s4cast.models.labels import Maps, about, add_region, add_search, begin, region_name
 from s4cast.models.outlook.background import box_around, read_background
-from s4cast.models.outlook.dynamical import DynamicalModels, read_models
+from s4cast.models.outlook.bridge import read_bridge
+from s4cast.models.outlook.dynamical import DynamicalModels, names_of, read_models
 from s4cast.models.outlook.explain import add_explanation
 from s4cast.models.outlook.fit import OUTLOOK, SO_FAR, SST_ALONE, WITHOUT_BACKGROUND, WITHOUT_SST, Inputs
 from s4cast.models.outlook.hindcast import OutlookForecasts, forecast_in_turn
@@ -59,8 +60,10 @@ def read_inputs(answers: OutlookAnswers, runtime: Runtime) -> tuple[Inputs, dict
         around = answers.background.box or box_around(predictand.sites, long_record)
         records["background"] = checked(long_record, answers.background, "background", around, known)
         background = read_background(records["background"], around, records["predictor"], predictand, timing.rest)
+    years = predictand.years if background is None else background.years
+    bridge = read_bridge(records["predictor"], models.systems, predictand, years, timing.rest)
     advance(1)
-    return Inputs(predictand, ocean, models.systems, background, timing), records, models
+    return Inputs(predictand, ocean, models.systems, background, bridge, timing), records, models
 
 
 def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
@@ -94,6 +97,8 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     add_explanation(result, inputs, hindcasts)
     _summarise(result, predictand, hindcasts, answers, timing)
     _summarise_models(result, models, timing.rest)
+    if models.systems:
+        result.summary["model_years"] = predictand.years[hindcasts.with_models].tolist()
     _summarise_learning(result, inputs, hindcasts)
     result.summary["notes"] += possible_update(records["predictand"], records["predictor"], timing)
     result.summary["notes"] += doubts_about(records["predictor"])
@@ -164,7 +169,7 @@ def _summarise(
 
 
 def _summarise_models(result: Result, models: DynamicalModels, timing: Timing) -> None:
-    result.summary["dynamical_models"] = [system.name for system in models.systems]
+    result.summary["dynamical_models"] = names_of(models.systems)
     result.summary["models_left_out"] = models.left_out
     # An outlook cannot be issued before the last of its models has started.
     lead = min([timing.lead, *(system.months_ahead for system in models.systems)])
@@ -244,8 +249,8 @@ def add_outlook(
     sample = distributions(forecasts.sample, predictand.areas[:: forecasts.sample_step])
     of_sites = verify(sample, replace(scoring, keep=False)).assign_coords(rival=rivals)
     of_area = verify_each(distributions(forecasts.area), scoring).isel(site=0).assign_coords(rival=rivals)
-    _add_rivals(maps.result, of_sites, scoring, "", "the sites")
-    _add_rivals(maps.result, of_area, scoring, "area_", "the region's mean")
+    _add_rivals(maps.result, of_sites, scoring, forecasts.with_models, "", "the sites")
+    _add_rivals(maps.result, of_area, scoring, forecasts.with_models, "area_", "the region's mean")
 
 
 def _alone(hindcast: Hindcast) -> Hindcast:
@@ -255,14 +260,19 @@ def _alone(hindcast: Hindcast) -> Hindcast:
     return replace(hindcast, forecast=hindcast.forecast.sel(own, drop=True), spread=hindcast.spread.sel(own, drop=True))
 
 
-def _add_rivals(result: Result, verified: xr.Dataset, scoring: Scoring, prefix: str, whose: str) -> None:
+def _add_rivals(
+    result: Result, verified: xr.Dataset, scoring: Scoring, with_models: np.ndarray, prefix: str, whose: str
+) -> None:
+    """The rivals' scores, and the gains over them. The models' is of the years `with_models` (row) alone."""
     rpss = np.vstack([np.zeros(verified.sizes["estimate"]), verified["rpss"].drop_sel(rival=OUTLOOK).values])
     result.add(f"{prefix}reference_rpss", "reference estimate", rpss, f"RPSS of each reference, for {whose}")
 
+    rps = verified["yearly_rps"]
+    climatology = verified["yearly_climatology_rps"]
+
     def gain(rival: str, over: str) -> np.ndarray:
-        rps = verified["yearly_rps"]
-        climatology = verified["yearly_climatology_rps"].sel(rival=rival).values
-        return gain_in_skill(rps.sel(rival=rival).values, rps.sel(rival=over).values, climatology, scoring)
+        usual = climatology.sel(rival=rival).values * (with_models if over == SST_ALONE else 1)
+        return gain_in_skill(rps.sel(rival=rival).values, rps.sel(rival=over).values, usual, scoring)
 
     rivals = verified["rival"].values.tolist()
     gains = {
@@ -274,6 +284,10 @@ def _add_rivals(result: Result, verified: xr.Dataset, scoring: Scoring, prefix: 
     for name, (rival, over, what) in gains.items():
         if over in rivals:
             result.add(f"{prefix}{name}_gain", "estimate", gain(rival, over), f"what {what} to the RPSS, for {whose}")
+    if SST_ALONE in rivals:
+        usual = climatology.sel(rival=OUTLOOK).values * with_models
+        rpss = gain_in_skill(rps.sel(rival=OUTLOOK).values, usual, usual, scoring)
+        result.add(f"{prefix}model_rpss", "estimate", rpss, f"RPSS in the years when models had a say, for {whose}")
 
 
 def _add_so_far(maps: Maps, forecasts: OutlookForecasts) -> None:

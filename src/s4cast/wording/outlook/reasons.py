@@ -17,6 +17,9 @@ SST_DRIVERS = [driver.name for driver in OF_SST]
 # A cause is named if it gives this share of the interval's width.
 _NOTABLE_SHARE = 0.02
 _MOST_CAUSES = 3
+# °C of Niño-3.4.
+_ENSO_THRESHOLD = 0.5
+NEUTRAL = "neutral"
 
 
 def notable_causes(issued: Issued) -> tuple[dict[str, float], float]:
@@ -36,6 +39,24 @@ def notable_causes(issued: Issued) -> tuple[dict[str, float], float]:
     return causes, unexplained if is_notable else 0.0
 
 
+def enso_state(index: float) -> str:
+    if abs(index) < _ENSO_THRESHOLD:
+        return NEUTRAL
+    return "El Niño" if index > 0 else "La Niña"
+
+
+def models_enso(issued: Issued) -> np.ndarray:
+    """The season's ENSO index in each model that forecasts it."""
+    indices = np.asarray(issued.data.get("model_enso_index", []))
+    return indices[~np.isnan(indices)]
+
+
+def enso_consensus(indices: np.ndarray) -> tuple[str, int]:
+    """The state of the models' mean index, and how many of them have that state."""
+    state = enso_state(indices.mean())
+    return state, [enso_state(index) for index in indices].count(state)
+
+
 def reasons(issued: Issued) -> list[str]:
     data = issued.data
 
@@ -52,6 +73,12 @@ def reasons(issued: Issued) -> list[str]:
         first, last = issued.summary["sst_baseline"]
         index = number(data["enso_index"], 1, signed=True)
         sentences.append(f"Against the rest of the tropics, Niño-3.4 is {index} °C from its mean of {first}–{last}.")
+    if (expected := models_enso(issued)).size:
+        state, agreeing = enso_consensus(expected)
+        sentences.append(
+            f"For the season the models expect {number(expected.mean(), 1, signed=True)} °C there, "
+            f"which is {'neutral' if state == NEUTRAL else f'as in {state}'} ({agreeing} of {expected.size} agree)."
+        )
 
     alike = []
     for year, observed, tercile in _analogue_rows(issued):
@@ -96,11 +123,15 @@ def sources_of_skill(issued: Issued) -> list[str]:
         )
         lines.append(f"{agreement}, {share}. It added {interval(data['background_gain'])} to the sites' RPSS.")
     models_help = "model_gain" in data and bool(data["model_gain"].sel(estimate="lower") > 0)
-    if "model_gain" in data:
+    if "model_gain" in data and data["model_gain"].isnull().any():
+        lines.append("The dynamical models had a say in too few past years to tell what they add.")
+    elif "model_gain" in data:
         judgement = "add to the skill" if models_help else "add nothing that is clear"
-        alone = number(rpss.sel(reference="SST alone"))
+        own, gain = (data[name].sel(estimate="value") for name in ("model_rpss", "model_gain"))
+        years = issued.summary["model_years"]
         lines.append(
-            f"The dynamical models {judgement}. From the SST alone the RPSS is {alone} in the same years, "
+            f"The dynamical models {judgement}. In the {len(years)} years in which they had a say "
+            f"({years[0]}–{years[-1]}), the sites' RPSS is {number(own)} with them and {number(own - gain)} without, "
             f"so they give {interval(data['model_gain'])}."
         )
     if issued.verdict.sites.confidence in ("shown", "probable"):
@@ -131,7 +162,8 @@ def reason_tables(issued: Issued) -> list[Table]:
         rows = []
         for name, model in data[["model_forecast", "model_correlation", "model_weight"]].to_dataframe().iterrows():
             forecast = "a pattern only" if np.isnan(model.iloc[0]) else number(model.iloc[0], 1, signed=True)
-            rows.append([name, forecast, *model.iloc[1:]])
+            is_from_sst = np.isnan(model["model_weight"]) and not np.isnan(model.iloc[0])
+            rows.append([name, f"{forecast}, from its SST" if is_from_sst else forecast, *model.iloc[1:]])
         columns = ["Model", "Forecast (standard deviations)", "Past correlation", "Weight"]
         tables.append(table("Each dynamical model, over the region", columns, rows))
     return tables

@@ -117,7 +117,7 @@ def _basis(summary: Summary) -> str:
     month = spoken(from_iso(summary["last_sst_month"]))
     text = f"The forecast uses the SST to {month} (lead {summary['lead']}), and is trained on {first}–{last}."
     if models := summary["dynamical_models"]:
-        text += f" It also uses {joined(models)}, and is scored on the years that their hindcasts share."
+        text += f" It also uses {joined(models)}."
     return text
 
 
