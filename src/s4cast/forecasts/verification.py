@@ -65,7 +65,7 @@ def open_observations(issued: Issued, library: Library, name: str | None, data_d
         Prefer a file of the same name in the data folder to the saved path.
     """
     role, saved = issued.source_key, _saved_source(issued)
-    source = saved.model_copy(update={"source": name or _located(saved.source, library, data_dir_first)})
+    source = saved.model_copy(update={"source": name or located(saved.source, library, data_dir_first)})
     if role == "predictand":
         return library.open(source, role)
     # A correction's observations may be laid out as its hindcasts are, with a record for each lead.
@@ -82,7 +82,7 @@ def _saved_source(issued: Issued) -> Source:
     return validate_table(table, {key: value for key, value in keys.items() if key in table.model_fields})
 
 
-def _located(saved: str, library: Library, data_dir_first: bool) -> str:
+def located(saved: str, library: Library, data_dir_first: bool) -> str:
     """A result folder may have moved since it was written, and its data with it."""
     if saved.startswith(IN_MEMORY):
         raise InputError("Its observations were an array in memory. Save them, and name the file with --observations.")
