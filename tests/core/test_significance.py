@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -59,6 +61,19 @@ def test_each_window_labels_the_right_year(kind, first):
     running = Windows(kind, 21, Test(0.1, 99, 0)).run(u, v, np.ones(50, bool))
     assert np.flatnonzero(np.isfinite(running.correlation)).tolist() == list(range(first, first + 30))
     assert running.correlation[first + 4] == pytest.approx(np.corrcoef(u[4:25], v[4:25])[0, 1])
+
+
+def test_borderline_windows_fall_as_the_exact_test_says_whatever_the_seed():
+    u, v = np.random.default_rng(5).standard_normal((2, 150))
+    v += 0.8 * u
+    found = [Windows("advanced", 7, Test(0.1, 199, seed)).run(u, v, np.ones(150, bool)).is_sc for seed in range(6)]
+    assert (found == found[0]).all()
+    orders = np.array(list(itertools.permutations(range(7))))
+    for first in range(144):
+        x, y = (series[first : first + 7] for series in (u, v))
+        products = np.abs((x - x.mean())[orders] @ y)
+        exact = np.mean(products >= products[0] - 1e-9)
+        assert found[0][first] == (exact <= 0.1) or abs(exact - 0.1) < 0.001
 
 
 @given(st.integers(0, 10_000), st.integers(5, 25), st.sampled_from([0, 0.2]))

@@ -4,7 +4,7 @@ The real-time hindcast is this step for every past year; the coming season's for
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from s4cast.core.statistics import scores
 from s4cast.core.statistics.gaps import fill_gaps
 from s4cast.core.statistics.terciles import REFERENCE_YEARS
 
+# For a borderline window. In real time, every year tests all its windows anew.
+_MOST_PERMUTATIONS = 10_000
 STRATEGIES = ("EP", "regime")
 _CENTURY = 100
 
@@ -67,7 +69,8 @@ def regress(procedure: Procedure, predictor: Products, predictand: Products) -> 
     regime = EP
     if procedure.windows is not None and years >= procedure.windows.length:
         covered = predictor.covered[:years] & predictand.covered
-        running = procedure.windows.run(entire.predictor[0, 0, :years], entire.predictand[0, 0, :years], covered)
+        windows = replace(procedure.windows, most_permutations=_MOST_PERMUTATIONS)
+        running = windows.run(entire.predictor[0, 0, :years], entire.predictand[0, 0, :years], covered)
         training[:, :years] = running.periods
         shortest = max(SHORTEST_PERIOD, method.fewest_years)
         long_enough = [period for period in (SC, NSC) if training[period].sum() >= shortest]

@@ -3,7 +3,7 @@
 SC is the years whose window has a significant correlation, NSC is all the others, and EP is the entire period.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,6 +15,9 @@ PERIODS = ("SC", "NSC", "EP")
 SC, NSC, EP = range(3)
 # A window with less than this share of the record's sum of squares is constant but for rounding.
 _CONSTANT = 1e-13
+# A window is borderline while its p is within this many standard errors of the level.
+_BORDERLINE = 5
+_FURTHER_PERMUTATIONS = (10_000, 100_000, 1_000_000)
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,15 @@ class Running:
 
 @dataclass(frozen=True)
 class Windows:
-    """Windows of `length` years. By `kind`, a year ends its window (delayed), is centered in it, or starts it."""
+    """Windows of `length` years. By `kind`, a year ends its window (delayed), is centered in it, or starts it.
+
+    A borderline window is tested again, with up to `most_permutations`.
+    """
 
     kind: str
     length: int
     test: Test
+    most_permutations: int = _FURTHER_PERMUTATIONS[-1]
 
     def correlations(self, u: np.ndarray, v: np.ndarray, covered: np.ndarray) -> np.ndarray:
         """Pearson's correlation in every window.
@@ -72,20 +79,35 @@ class Windows:
 
     def run(self, u: np.ndarray, v: np.ndarray, covered: np.ndarray) -> Running:
         """Correlate two (year) series in every window, test each, and give it to its year."""
-        correlation = np.full(u.size, np.nan)
-        p = np.full(u.size, np.nan)
         if u.size < self.length:
-            return Running(correlation, p, np.zeros(u.size, bool), False)
+            return Running(np.full(u.size, np.nan), np.full(u.size, np.nan), np.zeros(u.size, bool), False)
         by_window = self.correlations(u, v, covered)
         u_windows, v_windows = sliding_window_view(np.where(covered, [u, v], np.nan), self.length, axis=1)
-        p_by_window = permutation_test(u_windows.T, v_windows.T, self.test).p
+        p_by_window = self._settled_p(u_windows, v_windows)
         p_by_window[np.isnan(by_window)] = np.nan
+        p = self._by_year(p_by_window)
+        return Running(self._by_year(by_window), p, p <= self.test.alpha, bool(p_by_window[-1] <= self.test.alpha))
 
+    def _settled_p(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        """The p-value of each (window, year) pair of series."""
+        test = self.test
+        p = permutation_test(u.T, v.T, test).p
+        borderline = np.ones(p.size, bool)
+        for permutations in _FURTHER_PERMUTATIONS:
+            if test.permutations < permutations <= self.most_permutations:
+                standard_error = np.sqrt(test.alpha * (1 - test.alpha) / test.permutations)
+                borderline &= np.abs(p - test.alpha) < _BORDERLINE * standard_error
+                # No count settles a p that is all but the level, so these shuffles are the same for every seed.
+                test = replace(test, permutations=permutations, seed=0)
+                p[borderline] = permutation_test(u[borderline].T, v[borderline].T, test).p
+        return p
+
+    def _by_year(self, by_window: np.ndarray) -> np.ndarray:
+        """NaN for the years without a full window."""
         first = {"delayed": self.length - 1, "centered": self.length // 2, "advanced": 0}[self.kind]
-        with_window = slice(first, first + by_window.size)
-        correlation[with_window] = by_window
-        p[with_window] = p_by_window
-        return Running(correlation, p, p <= self.test.alpha, bool(p_by_window[-1] <= self.test.alpha))
+        by_year = np.full(by_window.size + self.length - 1, np.nan)
+        by_year[first : first + by_window.size] = by_window
+        return by_year
 
     def _sums(self, series: np.ndarray) -> np.ndarray:
         """(..., window) sums of (..., year) series."""

@@ -162,6 +162,10 @@ def against_chance(
     observed = analysis.modes(predictand.gram, 1)
     sc_years = analysis.sc_years(observed, 0)
     sc_skill = [analysis.skill(sc_years, predictand.gram[np.ix_(sc_years, sc_years)], index)]
+    if procedure.windows is not None:
+        # Which way a surrogate's borderline window falls is one more draw of chance, and needs no settling.
+        unsettled = replace(procedure.windows, most_permutations=0)
+        analysis = replace(analysis, procedure=replace(procedure, windows=unsettled))
     strength: list[float] = []
     # Any two trends covary, so the surrogates keep the predictand's: a link must be more than that.
     for unlinked in batches_keeping(np.arange(years)):
