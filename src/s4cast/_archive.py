@@ -17,7 +17,7 @@ from s4cast.results.folder.manifest import checksum
 from s4cast.results.folder.reading import opened
 from s4cast.results.folder.writing import write_text
 from s4cast.results.issued import issued_outlooks
-from s4cast.results.summary import ALSO
+from s4cast.results.summary import ALSO, Making
 from s4cast.wording.issued.forecast import is_over
 
 INDEX = "index.html"
@@ -69,7 +69,7 @@ def _json(path: Path) -> dict[str, Any]:
         return {}
 
 
-def _issues(archive: Path, pattern: str) -> dict[Path, Any]:
+def _issues(archive: Path, pattern: str) -> dict[Path, Making]:
     """What each issue's summary says of its making, by folder, newest first. Drafts are left out."""
     folders = sorted(archive.glob(pattern), reverse=True)
     return {folder: issue for folder in folders if (issue := _json(folder / "summary.json").get("issue"))}

@@ -1,17 +1,23 @@
 """An archive's scores and page, on synthetic rainfall."""
 
+import html
 import json
+import re
 import shutil
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 import pytest
-from support import grid
+from support import command, grid
 
 import s4cast
 from s4cast import _archive
 from s4cast._archive import update_archive
+from s4cast.bulletin.page import render_bulletin
+from s4cast.results.folder.reading import opened
+from s4cast.results.folder.staging import SWAP
+from s4cast.results.issued import issued_outlooks
 
 ODD_TITLE = "<b>Rain</b> & {{ 7 * 7 }}"
 
@@ -69,7 +75,7 @@ def test_a_score_follows_late_and_corrected_observations_and_nothing_else_is_reo
     rain().sel(time=slice("2020-08")).to_netcdf("rain.nc")
     first = scores(archive)
     assert first["2020-07"] is None and first["2018-07"]
-    reopened, opened = [], _archive.opened
+    reopened = []
     monkeypatch.setattr(_archive, "opened", lambda folder: reopened.append(folder.name) or opened(folder))
     assert scores(archive) == first and reopened == []
     for daily, tercile in ((1.0, 0), (9.0, 2)):
@@ -86,3 +92,64 @@ def test_what_cannot_be_scored_blocks_nothing(archive):
     assert "Could not score 2020-07/also/air, 2018-07." in update_archive(archive, None)[-1]
     assert scores(archive)["2020-07"]
     assert 'href="2018-07/bulletin.html"' in (archive / "index.html").read_text(encoding="utf-8")
+
+
+def verified(*folders):
+    """The folders that were scored, each with whether it was in time; and those that were passed over."""
+    report = json.loads(command("verify", *folders, "--json").out)
+    scored = {Path(each["folder"]).as_posix(): each["in_time"] for each in report["outlooks"]}
+    return scored, {Path(each["folder"]).as_posix() for each in report["passed_over"]}
+
+
+def test_verify_scores_each_issue_and_no_draft_of_it_nor_a_replaced_version(archive):
+    update_archive(archive, None)
+    issues = {"svc/2018-07": False, "svc/2020-07": True, "svc/2020-07/also/air": True}
+    others = {"svc/replaced/2020-07-first", "drafts/plain", "drafts/adjusted"}
+    assert verified("drafts/adjusted", archive, "drafts/plain") == (issues, others)
+    assert verified(*archive.iterdir())[0] == issues
+    assert verified("drafts/plain", "drafts/adjusted") == ({"drafts/adjusted": False}, {"drafts/plain"})
+
+
+def test_verify_names_a_further_outlook_that_it_cannot_score_and_scores_the_rest(archive):
+    expected = {"svc/2020-07": True}, {"svc/2020-07/also/air"}
+    Path("air.nc").unlink()
+    assert verified("svc/2020-07") == expected
+    shutil.rmtree("svc/2020-07/also")
+    assert verified("svc/2020-07") == expected
+
+
+def test_verify_finishes_an_overwrite_that_was_killed_before_it_lists_the_round(archive):
+    stage = archive / "2020-07" / SWAP
+    stage.mkdir()
+    moves = [(f"{SWAP}/{name}", name) for name in ("also", "results.nc")]
+    for source, target in moves:
+        (stage.parent / target).rename(stage.parent / source)
+    (stage / "moves.json").write_text(json.dumps(moves), encoding="utf-8")
+    assert list(verified("svc/2020-07")[0]) == ["svc/2020-07", "svc/2020-07/also/air"]
+
+
+def test_verify_leads_with_the_record_in_few_words(archive, unrendered):
+    for number in range(20):
+        shutil.copytree("drafts/plain", f"drafts/{number}")
+    Path("air.nc").unlink()
+    done = command("verify", archive, *Path("drafts").iterdir())
+    assert done.out.startswith("The record\n  Over 2 outlooks") and len((done.out + done.err).split()) <= 250
+
+
+def test_the_page_tells_outcomes_replays_and_replaced_versions_in_the_bulletins_language(archive):
+    rain().where(rain().time.dt.year != 2018, 1.0).to_netcdf("rain.nc")
+    update_archive(archive, None)
+    page = (archive / "index.html").read_text(encoding="utf-8")
+    links = re.findall('href="(.*?)/bulletin.html"', page)
+    assert links == ["2020-07", "replaced/2020-07-first", "2018-07"]
+    latest, earlier = page.split("Les bulletins précédents")
+    assert "Version remplacée du 5 juillet 2020" in latest and "Reconstitution" not in latest
+    assert "Reconstitution faite le 5 juillet 2018" in earlier and "Observé\xa0: 92\xa0mm" in earlier
+    assert re.search(r"à temps\xa0: \d sur 2", latest) and re.search(r"tardives\xa0: \d sur 1", latest)
+    assert ODD_TITLE not in page and html.escape(ODD_TITLE) in page
+
+
+def test_only_a_replays_bulletin_says_that_it_is_one(archive):
+    for month, is_replay in (("2018-07", True), ("2020-07", False)):
+        with opened(archive / month) as data:
+            assert ("Reconstitution faite" in render_bulletin(issued_outlooks(data)[0])) == is_replay

@@ -121,7 +121,8 @@ def test_a_rerun_counts_once_and_a_folder_without_an_outlook_is_passed_over():
     shutil.copytree("results/a", "results/a-2"), shutil.copytree(FORMAT_1 / "lim", "results/lim")
     done = command("verify", *sorted(Path("results").iterdir()), "--json")
     assert [Path(each["folder"]).name for each in json.loads(done.out)["outlooks"]] == ["a", "b"]
-    assert "a-2 repeats the JAS 2020 outlook" in done.err and "hold no issued outlook" in done.err
+    assert f"counts instead): {Path('results/a-2')}." in done.err
+    assert f"(no outlook): {Path('results/lim')}." in done.err
     assert f"such as {Path('results', '')}" in command("verify", "results").err
 
 
@@ -322,4 +323,4 @@ def test_an_outlook_made_afterwards_is_told_from_one_issued_in_time(years, unren
     # A later rerun does not displace the outlook that was issued.
     assert [(each["folder"], each["in_time"]) for each in report["outlooks"]] == [("a", False), ("c", True)]
     assert (report["in_time"]["count"], report["in_time"]["rpss"]) == (1, report["outlooks"][1]["rpss"])
-    assert "made afterwards, on 2018-07-16" in command("verify", "a").out
+    assert "too late to be a forecast: 1 of 1" in command("verify", "a").out

@@ -10,11 +10,11 @@ import numpy as np
 from s4cast._months import from_iso
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.language import Language
-from s4cast.bulletin.page import _TEMPLATES, glance_at
-from s4cast.bulletin.places import _region as region_of
-from s4cast.bulletin.places import subject_of
+from s4cast.bulletin.page import TEMPLATES, glance_at
+from s4cast.bulletin.places import region_of, subject_of
 from s4cast.results.issued import Issued
 from s4cast.results.outcome import Outcome
+from s4cast.results.summary import Making
 
 
 class Came(TypedDict):
@@ -74,19 +74,19 @@ def turned_out(outcome: Outcome, language: Language) -> Came | None:
         tercile=int(outcome.of_mean.observed_shares.argmax()) if outcome.of_mean else None,
         rps=outcome.of_sites.rps,
         climatology_rps=outcome.of_sites.climatology_rps,
-        is_in_time=bool(outcome.is_in_time),
+        is_in_time=bool(outcome.issued.is_in_time),
     )
 
 
 def render_archive(
-    language: Language, issues: dict[Path, Any], replaced: dict[Path, Any], outlooks: dict[str, Listed]
+    language: Language, issues: dict[Path, Making], replaced: dict[Path, Making], outlooks: dict[str, Listed]
 ) -> str:
     """`issues` come newest first. `outlooks` are by their folders within the archive."""
-    by_month = defaultdict(dict)
+    by_month: dict[str, dict[str, Listed]] = defaultdict(dict)
     for name, outlook in outlooks.items():
         by_month[name.partition("/")[0]][name] = outlook
     scored = [outlook["came"] for outlook in outlooks.values() if outlook["came"]]
-    return _TEMPLATES.get_template("archive.html.jinja").render(
+    return TEMPLATES.get_template("archive.html.jinja").render(
         _=language.gettext,
         language=language,
         latest=next(iter(outlooks.values()), {"title": "", "issuer": ""}),

@@ -55,7 +55,7 @@ class Wording:
         issued = self.issued
         language = self.language
         _ = language.gettext
-        if issued.made:
+        if issued.made and not issued.is_replay:
             line = _("Issued on {day}", day=language.day(issued.made))
         else:
             line = _("As of {month}", month=language.month(issued.issue_month))
@@ -63,6 +63,15 @@ class Wording:
             return line
         initials = language.initials(issued.first_month, issued.last_month)
         return f"{initials} {issued.season.years(issued.year)} · {line}"
+
+    @property
+    def replay(self) -> str:
+        """Empty unless the outlook is one."""
+        issued, language = self.issued, self.language
+        if not (issued.is_replay and issued.made):
+            return ""
+        when = {"day": language.day(issued.made), "month": language.month(issued.issue_month)}
+        return language.gettext("A replay, made on {day} from the data before {month}. It was not issued then.", **when)
 
     @property
     def whole(self) -> str:

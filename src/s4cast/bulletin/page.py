@@ -23,14 +23,14 @@ BULLETIN = "bulletin.html"
 # Rows of the table, besides the region's, that one printed page has room for.
 _PRINTED_ROWS = 12
 # Escaping keeps users' titles and names as text.
-_TEMPLATES = jinja2.Environment(
+TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("s4cast.bulletin"),
     autoescape=True,
     trim_blocks=True,
     lstrip_blocks=True,
     undefined=jinja2.StrictUndefined,
 )
-_TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+TEMPLATES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def render_bulletin(issued: Issued, further: Sequence[Issued] = ()) -> str:
     pages = [_page(*sheet, number) for number, sheet in enumerate(sheets, 1)]
     if further or issued.summary.get("also_failed"):
         pages.insert(0, _first_sheet([each for each, _ in sheets]))
-    return _TEMPLATES.get_template("bulletin.html.jinja").render(
+    return TEMPLATES.get_template("bulletin.html.jinja").render(
         language=language,
         title=f"{wording.heading} · {wording.region.name} · {wording.period}",
         pages=pages,
@@ -135,12 +135,13 @@ def render_bulletin(issued: Issued, further: Sequence[Issued] = ()) -> str:
 def _first_sheet(wordings: list[Wording]) -> str:
     main = wordings[0]
     issued = main.issued
-    return _TEMPLATES.get_template("sections/round.html.jinja").render(
+    return TEMPLATES.get_template("sections/round.html.jinja").render(
         _=main.language.gettext,
         title=subject_of(issued, main.language),
-        day=issued.made and main.language.day(issued.made),
+        day=issued.made and not issued.is_replay and main.language.day(issued.made),
         issuer=printable(issued.answers.get("issuer", "")),
         logo=issued.data["logo"].item() if "logo" in issued.data else None,
+        replay=main.replay,
         is_synthetic=any(each.issued.summary["synthetic"] for each in wordings),
         glances=[glance_at(each, main) for each in wordings],
         failed=list(issued.summary.get("also_failed", [])),
@@ -155,7 +156,7 @@ def _page(wording: Wording, places: list[Place], number: int) -> str:
     stations = [place for place in places if place.kind == "station"]
     listed = zones or (stations if len(stations) <= _PRINTED_ROWS else [])
     picture = map_of(wording)
-    return _TEMPLATES.get_template("page.html.jinja").render(
+    return TEMPLATES.get_template("page.html.jinja").render(
         _=language.gettext,
         language=language,
         issued=issued,

@@ -231,7 +231,7 @@ def cell_size(issued: Issued) -> tuple[float, float] | None:
 
 def places_of(issued: Issued, language: Language) -> list[Place]:
     """The region comes first."""
-    region = _region(issued, language)
+    region = region_of(issued, language)
     if not issued.has_several_sites:
         return [region]
     return [region, *zones_of(issued, language), *_sites(issued, language)]
@@ -251,7 +251,7 @@ def _numbers(data: xr.Dataset, prefix: str, dims: tuple[str, ...]) -> list[dict]
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _region(issued: Issued, language: Language) -> Place:
+def region_of(issued: Issued, language: Language) -> Place:
     (numbers,) = _numbers(issued.data, "area_", ())
     return Place(region_name(issued, language), "region", confidence=issued.verdict.confidence, **numbers)
 

@@ -24,6 +24,8 @@ LONG_NAME = "station_long_name"
 _SLACK = 1e-4
 # Where a smaller share of the sites has terciles, that is said beside the forecast.
 _MOST_SITES = 0.6
+# A month's SST arrives early in the next, so an outlook may still be issued until this day of its first month.
+_LAST_DAY_IN_TIME = 15
 KEPT = "method_"
 
 
@@ -89,6 +91,17 @@ class Issued:
         return datetime.date.fromisoformat(day) if day else None
 
     @property
+    def is_replay(self) -> bool:
+        return "issue" in self.summary and self.summary["issue"]["is_replay"]
+
+    @property
+    def is_in_time(self) -> bool | None:
+        """Whether it was made by the middle of the first month that it did not know. None if it has no date."""
+        month = max(self.first_month, self.issue_month)
+        deadline = datetime.date(month // 12, month % 12 + 1, _LAST_DAY_IN_TIME)
+        return None if self.made is None else self.made <= deadline and not self.is_replay
+
+    @property
     def normal(self) -> tuple[int, int]:
         """The first and last year that the normal rests on. No other period is ever shown."""
         dates = self.issue["dates"]
@@ -137,6 +150,10 @@ class Issued:
         return str(self.summary.get("region", "all points"))
 
     @property
+    def is_whole_file(self) -> bool:
+        return self.region in ("all points", "all stations", "the series")
+
+    @property
     def so_far(self) -> tuple[float, float, float, float] | None:
         """Of an update's region: what has come and its normal; what is still needed to reach normal, and its normal."""
         if "area_so_far" not in self.data or self.data["area_so_far"].isnull():
@@ -172,15 +189,29 @@ class Issued:
         with_terciles, size = self.tercile_coverage
         return self.has_several_sites and with_terciles < _MOST_SITES * size
 
+    @cached_property
+    def subject(self) -> tuple[object, ...]:
+        """The month of issue, the season, the quantity and the place."""
+        source = self.source
+        # Rain is rain in any file. Two temperatures or two crops differ only by their file or their variable.
+        data = () if source["quantity"] == "rain" else (source["source"], source["variable"])
+        place: object = self.region
+        if not self.has_several_sites and self.is_whole_file:
+            place = source["source"], source["variable"]
+        elif self.is_whole_file or self.summary.get("region_is_unnamed"):
+            place = [self.data[dim].values.tolist() for dim in self.site_dims]
+        months = self.issue_month, self.first_month, self.last_month
+        return *months, source["quantity"], source.get("rule"), data, place, self.index_box
+
     def repeats(self, other: "Issued") -> bool:
-        """Whether both give the same probabilities for the same months at the same sites."""
+        """Whether both have one subject, or give the same probabilities for the same months at the same sites."""
         if (self.first_month, self.last_month) != (other.first_month, other.last_month):
             return False
         own, others = (each.data["forecast_probability"] for each in (self, other))
         same_sites = self.site_dims == other.site_dims and all(
             np.array_equal(own[dim], others[dim]) for dim in self.site_dims
         )
-        return same_sites and np.allclose(own, others, atol=1e-6, equal_nan=True)
+        return self.subject == other.subject or (same_sites and np.allclose(own, others, atol=1e-6, equal_nan=True))
 
     def areas(self) -> xr.DataArray:
         """(*sites*): each site's weight in the region's mean."""

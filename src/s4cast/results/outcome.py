@@ -1,6 +1,5 @@
 """How issued outlooks turned out: one by one, and as a running record."""
 
-import datetime
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -10,9 +9,6 @@ import xarray as xr
 
 from s4cast._quantity import OTHER, Quantity
 from s4cast.results.issued import Issued
-
-# A month's SST arrives early in the next, so an outlook may still be issued until this day of its first month.
-_LAST_DAY_IN_TIME = 15
 
 
 @dataclass(frozen=True)
@@ -123,17 +119,6 @@ class Outcome:
     by_method: "Outcome | None" = None
 
     @property
-    def deadline(self) -> datetime.date:
-        """The last day on which it was still a forecast: the middle of the first month that it did not know."""
-        month = max(self.issued.first_month, self.issued.issue_month)
-        return datetime.date(month // 12, month % 12 + 1, _LAST_DAY_IN_TIME)
-
-    @property
-    def is_in_time(self) -> bool | None:
-        """None where the result does not say when it was made."""
-        return None if self.issued.made is None else self.issued.made <= self.deadline
-
-    @property
     def mean_tercile(self) -> str | None:
         """The tercile in which the region's mean fell."""
         return self.of_mean.tercile if self.of_mean else None
@@ -170,8 +155,7 @@ class RunningRecord:
         """A region that is a whole file is told by that file's name."""
         names = []
         for issued in (outcome.issued for outcome in self.outcomes):
-            is_whole_file = issued.region in ("all points", "all stations", "the series")
-            names.append(f"{issued.region} of {issued.source['source']}" if is_whole_file else issued.region)
+            names.append(f"{issued.region} of {issued.source['source']}" if issued.is_whole_file else issued.region)
         return list(dict.fromkeys(names))
 
     @property
@@ -195,7 +179,7 @@ class RunningRecord:
 
     @property
     def in_time(self) -> Pooled:
-        return Pooled.of(outcome.of_sites for outcome in self.outcomes if outcome.is_in_time)
+        return Pooled.of(outcome.of_sites for outcome in self.outcomes if outcome.issued.is_in_time)
 
     @property
     def adjusted(self) -> tuple[Pooled, Pooled]:

@@ -132,7 +132,16 @@ class LastIssue(TypedDict):
     is_adjusted: bool
 
 
+class Making(TypedDict):
+    """Of a month's issue in an archive, which a draft lacks. `made` is an ISO time in UTC."""
+
+    month: str
+    made: str
+    is_replay: bool
+
+
 class OfOutlook(TypedDict, total=False):
+    issue: Making
     has_ocean_skill: bool
     also: list[str]
     also_failed: dict[str, str]

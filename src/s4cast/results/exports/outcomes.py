@@ -46,7 +46,7 @@ def as_tables(record: RunningRecord) -> dict[str, str]:
     zones = []
     for outcome, so_far in zip(record.outcomes, record.rpss_so_far, strict=True):
         facts = _facts(outcome)
-        rows.append(facts | {"rpss_so_far": so_far})
+        rows.append(facts | {"rpss_so_far": so_far, "notes": " ".join(outcome.notes)})
         which = {name: facts[name] for name in ("title", "season", "year", "issued", "units")}
         zones += [which | zone for zone in _zone_facts(outcome)]
     tables = {"record.csv": rows, "zones.csv": zones, "zone-record.csv": _zone_records(record)}
@@ -94,7 +94,7 @@ def _facts(outcome: Outcome) -> dict[str, Any]:
         "ignorance": _score(score, "ignorance"),
         "climatology_ignorance": _score(score, "climatology_ignorance"),
         "made": issued.made.isoformat() if issued.made else None,
-        "in_time": outcome.is_in_time,
+        "in_time": issued.is_in_time,
         "method_rpss": _score(method.of_sites if method else None, "rpss"),
         "method_area_rpss": _score(method.of_mean if method else None, "rpss"),
     }
