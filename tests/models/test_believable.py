@@ -85,7 +85,7 @@ def test_a_sound_forecast_is_used(case):
 
 def test_a_forecast_that_has_warmed_with_its_hindcasts_is_used():
     early = as_temperature(PAST.copy(data=(PAST + WARMING).values))[:12]
-    assert np.isfinite(run("outlook", early, as_temperature(COMING)).model_forecast).all()
+    assert s4cast.summary(run("outlook", early, as_temperature(COMING)))["dynamical_models"] == ["hindcast"]
 
 
 @pytest.mark.parametrize(
