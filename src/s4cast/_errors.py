@@ -6,6 +6,9 @@ from collections.abc import Iterable, Sequence
 class InputError(ValueError):
     """A mistake in the answers or the data. The message names the cause and the way out."""
 
+    # With which a command ends.
+    status = 2
+
 
 class AmbiguousError(InputError):
     """A source can be read in several ways; setting `key` to one of `choices` settles it.

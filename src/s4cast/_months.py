@@ -1,6 +1,7 @@
 """Months and seasons. A month is one integer, 12 × year + (0 for January ... 11 for December), in any calendar."""
 
 import calendar
+import datetime
 import re
 from dataclasses import dataclass
 
@@ -56,6 +57,18 @@ def from_iso(text: str) -> int:
     """The month of '1997-12'."""
     year, month = text.split("-")
     return int(year) * 12 + int(month) - 1
+
+
+def parse_month(text: str, key: str) -> int:
+    """A month as a user writes it for `key`."""
+    if not re.fullmatch(r"[12]\d{3}-(0?[1-9]|1[0-2])", text.strip()):
+        raise InputError(f'{key}: "{text}" is not a month. Write it as "2025-06".')
+    return from_iso(text)
+
+
+def this_month() -> int:
+    today = datetime.date.today()
+    return 12 * today.year + today.month - 1
 
 
 @dataclass(frozen=True)

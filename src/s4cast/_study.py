@@ -14,14 +14,16 @@ from typing import TYPE_CHECKING, Any
 from threadpoolctl import threadpool_limits
 
 from s4cast._errors import InputError, listing
+from s4cast._months import this_month
 from s4cast._text import fold
 from s4cast.answers.base import IssuingStudy, Study
 from s4cast.answers.files import get_key, plain_answers, read_tables, split_assignment, tables_of, to_toml, with_key
+from s4cast.answers.month_of_issue import depends_on_month, for_month, is_next
 from s4cast.answers.outlook import ELSEWHERE, OutlookAnswers
 from s4cast.answers.places import is_region_file
 from s4cast.answers.validation import further_outlooks, validate
-from s4cast.data.records.outlook_timing import timing_of
-from s4cast.data.sources.library import Library, data_folder
+from s4cast.data.records.outlook_timing import month_of_issue, timing_of
+from s4cast.data.sources.library import Library, data_folder, refresh_if_behind
 from s4cast.data.sources.logo import read_logo
 from s4cast.models.runtime import Progress, Runtime, Workers, silent
 from s4cast.results.folder.earlier import last_issue
@@ -129,8 +131,12 @@ def _with_month_of_issue(answers: OutlookAnswers, library: Library) -> OutlookAn
         timing = timing_of(sst, answers.season, answers.forecast.year, answers.predictor.lead)
     except InputError:
         return answers
-    predictor = answers.predictor.model_copy(update={"lead": timing.lead})
-    forecast = answers.forecast.model_copy(update={"year": timing.year})
+    return timed(answers, timing.year, timing.lead)
+
+
+def timed(answers: OutlookAnswers, year: int, lead: int) -> OutlookAnswers:
+    predictor = answers.predictor.model_copy(update={"lead": lead})
+    forecast = answers.forecast.model_copy(update={"year": year})
     return answers.model_copy(update={"predictor": predictor, "forecast": forecast})
 
 
@@ -151,24 +157,50 @@ def prepare(
     answers: PathLike | Mapping[str, Any], data_dir: PathLike | None = None, assignments: Sequence[str] = ()
 ) -> tuple[Study, Library]:
     """Validated answers, and the library in which their sources are looked for."""
+    tables, library = read_answers(answers, data_dir, assignments)
+    return from_latest_sst(tables, library), library
+
+
+def read_answers(
+    answers: PathLike | Mapping[str, Any], data_dir: PathLike | None = None, assignments: Sequence[str] = ()
+) -> tuple[dict[str, Any], Library]:
+    """Like `prepare`, but the tables are not yet validated."""
     if data_dir is not None and Path(data_dir).is_file():
         raise InputError(f"The data folder {data_dir} is a file. Give the folder that holds the data.")
     arrays: dict[str, Any] = {}
     if isinstance(answers, Mapping):
         path = None
-        tables, beside, where = plain_answers(answers, arrays), Path(), ""
+        tables, beside = plain_answers(answers, arrays), Path()
     else:
         path = Path(answers)
         path = path / "answers.toml" if path.is_dir() else path
-        tables, beside, where = read_tables(path), path.parent, f"{path}: "
+        tables, beside = read_tables(path), path.parent
     as_saved = tables
     for assignment in assignments:
         tables = _assigned(tables, *split_assignment(assignment))
     _check_title(as_saved, tables)
-    library = Library(data_folder(data_dir), beside, arrays, answer_file=path)
+    return tables, Library(data_folder(data_dir), beside, arrays, answer_file=path)
+
+
+def from_latest_sst(tables: dict[str, Any], library: Library) -> Study:
+    """The answers of a draft, whose month of issue the SST settles."""
+    if not depends_on_month(tables):
+        return validated(tables, library)
+    # Any month will do to learn which SST is meant.
+    answers = validated(for_month(tables, this_month()), library)
+    assert isinstance(answers, OutlookAnswers)
+    season = str(get_key(tables, "predictand.season"))
+    year, lead = (None, None) if is_next(season) else (answers.forecast.year, answers.predictor.lead)
+    refresh_if_behind(library, answers.predictor, answers.season, year, lead)
+    month = month_of_issue(library.open(answers.predictor, "predictor"), season, year, lead)
+    return validated(for_month(tables, month, tell=_log.warning), library)
+
+
+def validated(tables: dict[str, Any], library: Library) -> Study:
     try:
-        return _with_default_sst(validate(tables), library), library
+        return _with_default_sst(validate(tables), library)
     except InputError as mistake:
+        where = f"{library.answer_file}: " if library.answer_file else ""
         raise InputError(f"{where}{mistake}") from None
 
 
@@ -241,13 +273,14 @@ def _names_models(answers: OutlookAnswers, library: Library) -> bool:
     return any(library.models_named(entry.source) for entry in answers.hindcasts)
 
 
-def save(result: Result, library: Library, folder: Path, overwrite: bool) -> None:
+def save(result: Result, library: Library, folder: Path, overwrite: bool, stage: Path | None = None) -> None:
+    """With a `stage`, the files are written there, to be moved to `folder` later."""
     for each in (result, *result.also.values()):
-        if "area_probability" in each.summary and (earlier := last_issue(each.summary, folder)):
+        if "area_probability" in each.summary and (earlier := last_issue(each.summary, folder.resolve().parent)):
             each.summary["last_issue"] = earlier
             each.summary["verdict"] += since_last_issue(each.summary)
     saved = _seen_from(folder, result, library)
-    write_folder(saved, folder, overwrite, _input_files(tomllib.loads(result.attrs["answers"]), library))
+    write_folder(saved, stage or folder, overwrite, _input_files(tomllib.loads(result.attrs["answers"]), library))
     result.attrs["answers"] = saved.attrs["answers"]
 
 

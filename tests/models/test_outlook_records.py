@@ -240,7 +240,7 @@ def test_a_harvest_is_judged_against_its_trend():
     )
 
 
-def test_a_run_says_when_an_update_is_possible_and_then_how_the_chances_moved():
+def test_a_run_says_when_an_update_is_possible_and_cites_no_draft():
     sst, scores = linked(0, 26)
     sst, rain = sst[: 12 * 26 + 7], rainfall(scores)[: 12 * 25 + 7]
     judged = [{"probabilities": [50, 30, 20], "reason": "The forum"}]
@@ -248,7 +248,4 @@ def test_a_run_says_when_an_update_is_possible_and_then_how_the_chances_moved():
     assert f"set predictor.lead = -1 and forecast.year = {FIRST + 25}" in " ".join(summary(before)["notes"])
     after = outlook(sst, rain, predictor={"lead": -1}, out="results/august")
     assert "under way" not in " ".join(summary(after)["notes"])
-    moved = r"Since the outlook of Jun 1986, which was adjusted by judgement, .* from (\S+)% to (\S+)%"
-    chances = re.search(moved, verdict(after)).groups()
-    for said, result in zip(chances, (before, after), strict=True):
-        np.testing.assert_allclose(np.array(said.split("/"), float), 100 * result.area_probability, atol=1)
+    assert "Since the outlook" not in verdict(after)

@@ -41,7 +41,7 @@ def ending(failure: BaseException) -> tuple[str | None, int]:
     if isinstance(failure, KeyboardInterrupt) or _ctrl_c_was_pressed:
         return None, 130
     if isinstance(failure, InputError):
-        return str(failure), 2
+        return str(failure), failure.status
     if isinstance(failure, MemoryError):
         return "The machine ran out of memory. Close other programs, or use a smaller box or a coarser grid.", 2
     if isinstance(failure, OSError):

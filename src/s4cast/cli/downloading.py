@@ -135,6 +135,13 @@ def fetch(entry: Entry, target: Path, refresh: bool = False) -> bool:
     return changed
 
 
+def allow_downloads(library: Library, asker: "Prompter | None" = None) -> None:
+    """Let a library fetch what it lacks: after asking, if there is an `asker`."""
+    library.fetch = partial(offer, asker) if asker else fetch
+    library.refresh = partial(refresh, asker=asker)
+    library.agree = partial(agree, library, asker=asker)
+
+
 def offer(asker: "Prompter", entry: Entry, target: Path) -> None:
     help = f"{entry.name} ({entry.description}) is not on this machine. It would be saved as {target}."
     if _size(entry):

@@ -101,6 +101,25 @@ def run(
 
 
 @app.command()
+def issue(
+    context: typer.Context,
+    answers: Answers,
+    out: Annotated[Path, typer.Option(metavar="ARCHIVE", help="The folder that holds every month's issue.")],
+    month: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="Replay a past month from what was known then.")
+    ] = None,
+    data_dir: DataDir = None,
+    download: Annotated[
+        bool, typer.Option("--download", help="Bring the SST, the catalogue's observations and the models up to date.")
+    ] = False,
+) -> None:
+    """Issue this month's outlooks into an archive, and score the earlier ones."""
+    from s4cast.cli.issuing import issue
+
+    issue(answers, out, month, data_dir or context.obj, download)
+
+
+@app.command()
 def scan(
     context: typer.Context,
     answers: Answers,

@@ -3,7 +3,6 @@
 import sys
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from s4cast.answers.base import Study
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.validation import further_outlooks, model_name
 from s4cast.cli.console import show, show_summary, stages
-from s4cast.cli.downloading import agree, fetch, offer, refresh
+from s4cast.cli.downloading import allow_downloads
 from s4cast.cli.figures import draw_folder
 from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.sources.demo import DISPLACEMENT, LINK_YEARS, ONSET_DELAY
@@ -92,18 +91,12 @@ class Job:
 
 
 def run_file(path: Path, data_dir: Path | None, assignments: list[str], job: Job) -> None:
-    answers, library = _study.prepare(path, data_dir, assignments)
+    tables, library = _study.read_answers(path, data_dir, assignments)
     if job.download:
-        library.fetch = fetch
-        library.refresh = refresh
-        library.agree = partial(agree, library)
+        allow_downloads(library)
     elif sys.stdin.isatty() and sys.stdout.isatty():
-        from s4cast.wizard.session import prompter
-
-        asker = prompter()
-        library.fetch = partial(offer, asker)
-        library.refresh = partial(refresh, asker=asker)
-        library.agree = partial(agree, library, asker=asker)
+        allow_downloads(library, prompter())
+    answers = _study.from_latest_sst(tables, library)
     name = path.resolve().parent.name if path.name == "answers.toml" else path.resolve().stem
     folder = run_study(answers, library, name + "-scan" * (job.scan and "scan" not in name), job)
     if not job.figures:
@@ -167,9 +160,8 @@ def _save(result: Result, library: Library, folder: Path, usual: Path, job: Job)
 def run_wizard(saved: Path | None, data_dir: Path | None, task: str | None = None) -> int:
     """Returns the exit status."""
     asker = prompter()
-    session = Session(asker, Library(data_folder(data_dir), fetch=partial(offer, asker)))
-    session.library.refresh = partial(refresh, asker=asker)
-    session.library.agree = partial(agree, session.library, asker=asker)
+    session = Session(asker, Library(data_folder(data_dir)))
+    allow_downloads(session.library, asker)
     path, safe, scan = None, False, False
     try:
         flow.start(session, saved, task)

@@ -14,7 +14,7 @@ from s4cast.models.outlook import study
 from s4cast.models.runtime import Runtime
 from s4cast.results.summary import Result
 
-_NOT_FETCHED = "Not fetched yet: add --download to `s4cast run`."
+_NOT_FETCHED = "Not fetched yet: add --download to `s4cast run` or `issue`."
 
 
 def run(answers: OutlookAnswers, runtime: Runtime) -> Result:

@@ -8,6 +8,7 @@ from s4cast.answers.outlook import LONGEST_LEAD
 from s4cast.data.daily.record import is_daily
 from s4cast.data.records.outlook_timing import Timing
 from s4cast.wizard.outlook import current_timing
+from s4cast.wizard.predictand import follows_the_month
 from s4cast.wizard.questions import ask_source, roles_in
 from s4cast.wizard.session import Session, Step
 
@@ -17,6 +18,8 @@ _KEEP = "as they are"
 
 def _at(session: Session, timing: Timing, months_later: int, length: int) -> dict[str, Any]:
     """A season that begins so many months after the main one, and is issued with it."""
+    if follows_the_month(session):
+        return {"season": f"next+{timing.lead - 1 + months_later}".removesuffix("+0"), "months": length}
     last = 12 * timing.year + timing.season.last - timing.season.length + months_later + length
     entry: dict[str, Any] = {"season": str(Season(last % 12, length))}
     if session.get("predictor.lead") is not None or session.get("forecast.year") is not None:

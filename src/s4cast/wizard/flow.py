@@ -6,12 +6,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from s4cast._errors import InputError
+from s4cast._months import this_month
 from s4cast._text import decode, quoted, slug
 from s4cast.answers.base import FORMAT, Study
 from s4cast.answers.files import read_tables, to_toml
+from s4cast.answers.month_of_issue import for_month
 from s4cast.answers.validation import model_name, validate
 from s4cast.results.folder.writing import unused, write_text
-from s4cast.wizard import also, checks, hindcasts, monthly, options, outlook, predictand, seasonal
+from s4cast.wizard import adjustments, also, checks, hindcasts, monthly, options, outlook, predictand, seasonal
 from s4cast.wizard.session import Question, Replay, Session, Step, say
 
 _CHECKS = checks.step("predictand", seasonal.last_known_month)
@@ -36,6 +38,7 @@ _TASKS: dict[str, tuple[str, Sequence[Step]]] = {
             also.STEP,
             options.BACKGROUND,
             checks.step("predictand", outlook.last_known_month),
+            adjustments.STEP,
         ],
     ),
 }
@@ -81,7 +84,7 @@ def _load(session: Session, path: Path) -> None:
     if draft and draft[1] in _TASKS:
         task, answered = draft[1], int(draft[2])
     else:
-        task, answered = model_name(validate(tables).model), _EVERYTHING
+        task, answered = model_name(validate(for_month(tables, this_month())).model), _EVERYTHING
     beside, session.library.beside = session.library.beside, path.parent
     session.tables = session.library.seen_from(beside, tables) | {"model": "mca" if task == "scan" else task}
     session.library.beside, session.task, session.answered = beside, task, answered
@@ -131,7 +134,7 @@ def review(session: Session) -> Study:
             _go_through(session, steps.index(shown[int(typed) - 1]) + 1)
         else:
             try:
-                return validate(session.tables)
+                return validate(predictand.current_tables(session))
             except InputError as mistake:
                 session.prompter.reject(mistake)
 
@@ -149,9 +152,11 @@ def save(session: Session, earlier: Path | None = None) -> Path:
 
     default = earlier or unused(Path(f"{slug(session.get('title') or session.suggested_title)}.toml"))
     command = "scan" if session.task == "scan" else "run"
-    return session.prompter.ask(
-        Question("Save the answers as", f"`s4cast {command} FILE` repeats the study.", str(default), parse, open=True)
-    )
+    help = f"`s4cast {command} FILE` repeats the study."
+    if predictand.follows_the_month(session):
+        help = "A draft is made now. Each month, `s4cast issue FILE --out ARCHIVE --download` issues the outlook."
+        default = earlier or unused(Path("service.toml"))
+    return session.prompter.ask(Question("Save the answers as", help, str(default), parse, open=True))
 
 
 def keep_draft(session: Session) -> None:

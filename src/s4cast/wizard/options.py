@@ -3,12 +3,14 @@
 from collections.abc import Callable
 
 from s4cast._errors import InputError
+from s4cast._months import iso
 from s4cast.answers.base import LANGUAGES, LONGEST_ADVICE, language_code
 from s4cast.answers.trigger import parse_event
 from s4cast.data.records.outlook_timing import FEWEST_OUTLOOK_YEARS
 from s4cast.data.sources.catalogue import CATALOGUE
 from s4cast.data.sources.logo import read_logo
-from s4cast.wizard.questions import ask_source, show_source
+from s4cast.wizard.predictand import current_month, current_tables
+from s4cast.wizard.questions import ask_source, roles_in, show_source
 from s4cast.wizard.session import Question, Session, Step
 
 _FITTING = ("gpcc-2.5", "ghcn-precip")
@@ -140,7 +142,20 @@ def _advice(session: Session) -> None:
             raise InputError(f"That has {len(typed):,} letters, and the bulletin has room for {LONGEST_ADVICE:,}.")
         return typed
 
+    if session.prompter.replaying and session.get("advice_issued"):
+        return
+    # Another month's advice is not offered again.
+    session.set("advice", current_tables(session).get("advice"))
     _ask_optional(session, "advice", "What the service advises, printed on the bulletin as you write it", parse)
+    if session.task == "outlook" and not session.prompter.replaying:
+        session.set("advice_issued", session.get("advice") and iso(current_month(session)))
+
+
+def date_judgements(session: Session) -> None:
+    """Give this month of issue to the advice and the adjustments that have none."""
+    keys = [f"{role}.issued" for role in roles_in(session, "adjustments")]
+    for key in [*keys, "advice_issued"] if session.get("advice") else keys:
+        session.set(key, session.get(key, iso(current_month(session))))
 
 
 def _logo(session: Session) -> None:
@@ -156,5 +171,5 @@ BULLETIN = [
     Step("Bulletin's language", _language, lambda session: session.get("language", "en"), further=True, usual=("en",)),
     Step("Issuer", _issuer, lambda session: session.get("issuer", "none"), further=True),
     Step("Logo", _logo, lambda session: session.get("logo", "none"), further=True),
-    Step("Advice", _advice, lambda session: session.get("advice", "none"), further=True),
+    Step("Advice", _advice, lambda session: current_tables(session).get("advice", "none"), further=True),
 ]

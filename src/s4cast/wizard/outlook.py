@@ -4,8 +4,10 @@ import re
 from functools import partial
 
 from s4cast._errors import AmbiguousError, InputError
-from s4cast._months import Season, parse_season, spoken
+from s4cast._months import Season, parse_season, spoken, this_month
 from s4cast.answers.correction import Hindcasts
+from s4cast.answers.files import get_key
+from s4cast.answers.month_of_issue import USUAL_MONTHS, is_next, next_season
 from s4cast.answers.outlook import LONGEST_LEAD, OutlookAnswers, OutlookForecast, Sst
 from s4cast.answers.places import LAND_REGIONS
 from s4cast.answers.trigger import check_amount
@@ -65,7 +67,43 @@ def _region(session: Session) -> None:
 
 
 def _season_of(session: Session) -> Season:
-    return parse_season(session.get("predictand.season"), longest=12)
+    return parse_season(predictand.current_tables(session)["predictand"]["season"], longest=12)
+
+
+def _season_name(typed: str) -> str:
+    if not is_next(typed):
+        return str(parse_season(typed, longest=12))
+    next_season(typed, USUAL_MONTHS, this_month())
+    return typed.lower()
+
+
+def _length(typed: str) -> int:
+    if typed not in map(str, range(1, 13)):
+        raise InputError("Type a whole number from 1 to 12.")
+    return int(typed)
+
+
+def _ask_season(session: Session, question: Question[str]) -> None:
+    session.set("predictand.season", session.prompter.ask(question))
+    if not predictand.follows_the_month(session):
+        session.set("predictand.months", None)
+        return
+    default = str(session.get("predictand.months", USUAL_MONTHS))
+    help = "The length of each month's season."
+    session.set("predictand.months", session.prompter.ask(Question("How many months", help, default, _length)))
+    for key in ("forecast.year", "predictor.lead"):
+        session.set(key, None)
+    # What has no date yet was meant for this month, and must not carry into later ones.
+    options.date_judgements(session)
+
+
+def _show_season(session: Session) -> str:
+    name = session.get("predictand.season")
+    return f"{name}: now {_show_year(session)}" if is_next(name) else name
+
+
+def _has_fixed_season(session: Session) -> bool:
+    return not predictand.follows_the_month(session)
 
 
 def _season(session: Session) -> None:
@@ -73,11 +111,13 @@ def _season(session: Session) -> None:
     span = record.timeline.span or 0
     is_one_season = span > 0 and record.steps[1] - record.steps[0] == 12
     default = session.get("predictand.season", Season(int(record.steps[0]) % 12, span) if is_one_season else "JAS")
-    help = "The months to forecast, 1 to 12 of them: initials (JAS, NDJFM), a month (Jul) or a range (Jul-Sep)."
-    question = Question("Which season", help, str(default), partial(parse_season, longest=12))
-    season = session.prompter.ask(question)
+    help = "The months to forecast, 1 to 12 of them: initials (JAS, NDJFM), a month (Jul) or a range (Jul-Sep). "
+    help += 'For a monthly service, "next": the season that begins after each month of issue.'
+    question = Question("Which season", help, str(default), _season_name)
+    _ask_season(session, question)
     while True:
         try:
+            season = _season_of(session)
             years = len(available_years(session.record("predictand"), season))
             if years < FEWEST_OWN_YEARS:
                 raise InputError(
@@ -87,9 +127,8 @@ def _season(session: Session) -> None:
             questions.ask_about(session, "predictand", unclear)
         except InputError as mistake:
             session.prompter.reject(mistake)
-            season = session.prompter.ask(question)
+            _ask_season(session, question)
         else:
-            session.set("predictand.season", str(season))
             options.offer_background(session, years)
             return
 
@@ -123,7 +162,7 @@ def _offer_models(session: Session) -> None:
     if session.record("predictor").synthetic or not session.library.models_named(USUAL_MODELS):
         return
     try:
-        answers = validate_table(OutlookAnswers, session.tables)
+        answers = validate_table(OutlookAnswers, predictand.current_tables(session))
         needs = needs_of(answers, Hindcasts(source=USUAL_MODELS), session.library)
     except InputError:
         # A later answer no longer holds, and its own step will ask for it.
@@ -149,7 +188,8 @@ def _timing(session: Session, year: int | None, lead: int | None) -> Timing:
 
 
 def current_timing(session: Session) -> Timing:
-    return _timing(session, session.get("forecast.year"), session.get("predictor.lead"))
+    tables = predictand.current_tables(session)
+    return _timing(session, get_key(tables, "forecast.year"), get_key(tables, "predictor.lead"))
 
 
 def last_known_month(session: Session) -> int:
@@ -253,10 +293,10 @@ _DRY_THRESHOLD = questions.PROBABILITY_STEPS[-1]
 STEPS = [
     Step("What", _predictand, partial(show_source, role="predictand")),
     Step("Where", _region, partial(show_place, role="predictand")),
-    Step("Season", partial(predictand.with_rule, _season), lambda session: session.get("predictand.season")),
+    Step("Season", partial(predictand.with_rule, _season), _show_season),
     Step("SST", _sst, partial(show_source, role="predictor")),
-    Step("Forecast for", _year, _show_year, further=True),
-    Step("Lead", _lead, _show_lead, further=True),
+    Step("Forecast for", _year, _show_year, further=True, applies=_has_fixed_season),
+    Step("Lead", _lead, _show_lead, further=True, applies=_has_fixed_season),
     Step("Normal", _normal, _show_normal, further=True),
     Step("Dynamical models", partial(ask_models, optional=True), show_models, further=True, usual=()),
     Step("Years to learn from", _years, partial(questions.show_years, key="analysis.years"), further=True),

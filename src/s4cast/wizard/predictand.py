@@ -1,16 +1,18 @@
 """What is forecast of a source: a statistic of its days, and what its values are."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from s4cast._errors import InputError
-from s4cast._months import LONGEST_SEASON, parse_season
+from s4cast._months import LONGEST_SEASON, parse_season, this_month
 from s4cast._quantity import OTHER, RAIN
+from s4cast.answers.month_of_issue import depends_on_month, for_month, is_next
 from s4cast.answers.predictand import LONGEST_SEARCH, RULE_KEYS, Forecastable, Rule
 from s4cast.answers.validation import validate_table
 from s4cast.data.daily.doubts import doubts_about_search
 from s4cast.data.daily.record import is_daily
-from s4cast.data.records.outlook_timing import outlook_subject
+from s4cast.data.records.outlook_timing import month_of_issue, outlook_subject
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import cut
 from s4cast.wizard.places import place_at
@@ -54,9 +56,28 @@ _SEARCHES = {
 }
 
 
+def follows_the_month(session: Session) -> bool:
+    return is_next(session.get("predictand.season"))
+
+
+def current_month(session: Session) -> int:
+    """An outlook's month of issue. It is today's until the SST's own question has been settled."""
+    if session.get("predictor.source"):
+        with suppress(InputError):
+            timing = (session.get(key) for key in ("predictand.season", "forecast.year", "predictor.lead"))
+            return month_of_issue(session.record("predictor"), *timing)
+    return this_month()
+
+
+def current_tables(session: Session) -> dict[str, Any]:
+    """The answers as that month has them."""
+    return for_month(session.tables, current_month(session)) if depends_on_month(session.tables) else session.tables
+
+
 def forecast_record(session: Session) -> Record:
     """The predictand as it will be forecast. Its season must have been answered."""
-    keys = {key: value for key, value in session.get("predictand").items() if key in Forecastable.model_fields}
+    predictand = current_tables(session)["predictand"]
+    keys = {key: value for key, value in predictand.items() if key in Forecastable.model_fields}
     return session.library.open(validate_table(Forecastable, keys), "predictand")
 
 
@@ -155,7 +176,7 @@ def _number(typed: str) -> float | None:
 
 def _retitle(session: Session) -> None:
     if session.task == "outlook":
-        months = parse_season(session.get("predictand.season"), longest=12)
+        months = parse_season(current_tables(session)["predictand"]["season"], longest=12)
         session.suggested_title = outlook_subject(forecast_record(session), place_at(session, "predictand"), months)
 
 

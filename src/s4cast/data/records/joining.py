@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from s4cast._errors import AmbiguousError, InputError
-from s4cast._months import NAMES
+from s4cast._months import NAMES, spoken
 from s4cast._text import count
 from s4cast.answers.base import Source
 from s4cast.data import limits
@@ -16,7 +16,7 @@ from s4cast.data.records.rainfall import doubts_about_rain, settle_units
 from s4cast.data.records.record import Record
 from s4cast.data.records.segment import ArraySegment, Segment
 from s4cast.data.records.sites import Window, cut
-from s4cast.data.records.timeline import COMPLETE, build_timeline, ending_in
+from s4cast.data.records.timeline import COMPLETE, Timeline, build_timeline, ending_in
 from s4cast.data.units import conversion
 
 _BAND_POINTS = 4_000_000
@@ -28,8 +28,10 @@ class EmptyRecordError(InputError):
     pass
 
 
-def join(name: str, segments: list[Segment], source: Source, files: tuple[Path, ...] = ()) -> Record:
-    """The record that `segments` make, with its empty ends trimmed."""
+def join(
+    name: str, segments: list[Segment], source: Source, files: tuple[Path, ...] = (), last_month: int | None = None
+) -> Record:
+    """The record that `segments` make, with its empty ends trimmed, and without what came after `last_month`."""
     _check_one_variable(name, segments)
     segments = join_tables(name, segments)
     for segment in segments[1:]:
@@ -41,6 +43,9 @@ def join(name: str, segments: list[Segment], source: Source, files: tuple[Path, 
         segments = [segment.times(source.scale) for segment in segments]
         notes.append(f"Its numbers are multiplied by {source.scale:g}, as the answers say.")
     timeline = build_timeline(segments, source, name)
+    if last_month is not None and timeline.span and (timeline.months > last_month).any():
+        segments = _known_steps(name, segments, timeline, last_month)
+        timeline = build_timeline(segments, source, name)
     if not timeline.months.size:
         raise InputError(f"{name} has no time steps. Fetch or write it again.")
     limits.check(np.ptp(timeline.months) // 12, limits.YEARS, f"{name} spans {{}} years", "Check its dates, or cut it.")
@@ -62,6 +67,14 @@ def join(name: str, segments: list[Segment], source: Source, files: tuple[Path, 
     _note_absent_months(record)
     notes += doubts_about_rain(record)
     return record
+
+
+def _known_steps(name: str, segments: list[Segment], timeline: Timeline, last_month: int) -> list[Segment]:
+    is_known = timeline.months[timeline.times] <= last_month
+    if not is_known.any():
+        raise InputError(f"{name} begins after {spoken(last_month)}. Choose a later month, or a longer record.")
+    by_segment = np.split(is_known, np.cumsum([segment.stamps.month.size for segment in segments])[:-1])
+    return [each.take(np.flatnonzero(own)) for each, own in zip(segments, by_segment, strict=True) if own.any()]
 
 
 def _check_one_variable(name: str, segments: list[Segment]) -> None:

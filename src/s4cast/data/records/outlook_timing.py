@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from s4cast._errors import InputError
-from s4cast._months import Season, spoken
+from s4cast._months import Season, parse_season, spoken
 from s4cast._quantity import OTHER
 from s4cast._text import count
+from s4cast.answers.month_of_issue import is_next
 from s4cast.answers.outlook import LONGEST_LEAD
 from s4cast.data.quantities import quantity_named, recognised
 from s4cast.data.records.record import Record
@@ -102,6 +103,15 @@ def timing_of(sst: Record, season: Season, year: int | None, lead: int | None) -
             f"{sst.name} ends in {spoken(sst_end)}. {', or '.join(ways)}."
         )
     return timing
+
+
+def month_of_issue(sst: Record, season: str, year: int | None, lead: int | None) -> int:
+    """The month after the last SST that an outlook uses. The `season` is as the answers give it, and may be "next"."""
+    if is_next(season):
+        check_sst(sst)
+        return int(sst.steps[-1]) + 1
+    timing = timing_of(sst, parse_season(season, longest=12), year, lead)
+    return timing.last_sst_month(timing.year) + 1
 
 
 def years_with_sst(sst: Record, timing: Timing, years: set[int]) -> set[int]:

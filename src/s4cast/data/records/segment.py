@@ -132,6 +132,23 @@ class Segment:
         shared["spread"] = self.spread.times(scale)
         return _ScaledSegment(**shared, stored=self, scale=scale)
 
+    def take(self, steps: np.ndarray) -> "Segment":
+        """With only some of its steps."""
+        shared = {each.name: getattr(self, each.name) for each in fields(Segment)}
+        shared["stamps"] = self.stamps.take(steps)
+        return _ShortenedSegment(**shared, stored=self, steps=steps)
+
+
+@dataclass(eq=False, kw_only=True)
+class _ShortenedSegment(Segment):
+    stored: Segment
+    steps: np.ndarray
+
+    @contextmanager
+    def open(self) -> Iterator[Reader]:
+        with self.stored.open() as read:
+            yield lambda steps, rows, columns: read(self.steps[steps], rows, columns)
+
 
 @dataclass(eq=False, kw_only=True)
 class _ScaledSegment(Segment):
@@ -153,6 +170,9 @@ class ArraySegment(Segment):
     @contextmanager
     def open(self) -> Iterator[Reader]:
         yield lambda steps, rows, columns: self.values[np.ix_(steps, rows, columns)].astype(float, copy=False)
+
+    def take(self, steps: np.ndarray) -> "ArraySegment":
+        return replace(self, values=self.values[steps], stamps=self.stamps.take(steps))
 
     def times(self, scale: float) -> "ArraySegment":
         # Dividing by 10 gives the very number that 0.3 is read as; multiplying by 0.1 does not.

@@ -1,6 +1,5 @@
 """Finding a source by its name, opening it once, and telling when a growing one is behind."""
 
-import datetime
 import glob
 import hashlib
 import os
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from s4cast._errors import AmbiguousError, InputError, suggestion
-from s4cast._months import Season, spoken
+from s4cast._months import Season, spoken, this_month
 from s4cast.answers.base import Source
 from s4cast.answers.files import IN_MEMORY
 from s4cast.answers.places import BoxedSource, RegionalSource, is_region_file
@@ -40,7 +39,7 @@ class Library:
 
     `refresh` is offered a growing entry that is behind, with its path and the reason. It returns whether more came.
     `agree` is asked before dynamical models are fetched, unless they are within the `agreed_megabytes`.
-    `failures` has, by server, why one did not come.
+    `failures` has, by server, why one did not come. Observations and SST are read as if they ended in `last_month`.
     """
 
     data_dir: Path
@@ -52,6 +51,7 @@ class Library:
     agree: "Callable[[Estimate], bool] | None" = None
     agreed_megabytes: float = 0
     failures: "dict[Need, dict[str, str]]" = field(default_factory=dict)
+    last_month: int | None = None
     memory: Memory = field(default_factory=Memory)
     _offered: set[str] = field(default_factory=set)
     _open: dict[str, Record] = field(default_factory=dict)
@@ -72,8 +72,9 @@ class Library:
         source = source.reading()
         key = source.model_dump_json()
         if key not in self._open:
+            last_month = self.last_month if role in ("predictand", "predictor", "background") else None
             try:
-                record = self._as_read[key] = self._as_read.get(key) or self._read(source)
+                record = self._as_read[key] = self._as_read.get(key) or self._read(source, last_month)
                 self._open[key] = replace(record, own_notes=list(record.own_notes), memory=self.memory)
             except AmbiguousError as unclear:
                 if isinstance(unclear, MixedQuantitiesError) and role.startswith(("indices", "predictor")):
@@ -88,20 +89,20 @@ class Library:
         """Records that are opened from now on lack the notes that earlier studies added. Nothing is read again."""
         self._open.clear()
 
-    def _read(self, source: Source) -> Record:
+    def _read(self, source: Source, last_month: int | None) -> Record:
         name = source.source
         if name.startswith(IN_MEMORY):
             if name not in self.arrays:
                 raise InputError(f'"{name}" was an array in memory. Give the array again, or a file, as the source.')
-            return join(name, [read_in_memory(self.arrays[name], name, source)], source)
+            return join(name, [read_in_memory(self.arrays[name], name, source)], source, last_month=last_month)
         if name.lower() in DEMO_SOURCES:
-            return join(name, [demo_segment(name.lower(), source)], source)
+            return join(name, [demo_segment(name.lower(), source)], source, last_month=last_month)
         files = self.files_of(name)
         label = files[0].name if len(files) == 1 else name
         notes: list[str] = []
         if (folder := files[0].parent).name == _path_of(name).name != files[0].name:
             of_one_kind(data_files(folder), notes)
-        record = join(label, read_files(files, label, source, notes), source, tuple(files))
+        record = join(label, read_files(files, label, source, notes), source, tuple(files), last_month)
         record.own_notes.extend(notes)
         return record
 
@@ -214,7 +215,7 @@ class Library:
             return files
         raise InputError(
             f"{entry.name} is not in the data folder. Run `s4cast data download {entry.name}`, "
-            "add --download to `s4cast run`, "
+            "add --download to `s4cast run` or `issue`, "
             f"or save {entry.address.format(year='YYYY')} {'in' if entry.first_year else 'as'} {self.home_of(entry)}."
             + (f" {entry.advice}" if entry.advice else "")
         )
@@ -259,8 +260,7 @@ def checksum(record: Record) -> str:
 
 def last_complete_month() -> int:
     """Counted as 12 × year + month, with January as 0."""
-    today = datetime.date.today()
-    return 12 * today.year + today.month - 2
+    return this_month() - 1
 
 
 def _growing_entry(source: Source) -> Entry | None:
@@ -295,8 +295,9 @@ def how_to_get(sst: Record, month: int) -> str:
     return f"Run `s4cast data download {entry.name} --refresh`" if entry else "Use newer SST"
 
 
-def _shortfall(sst: Record, month: int) -> str:
-    return f"{sst.name} ends in {spoken(int(sst.steps[-1]))}, and this outlook could use the SST of {spoken(month)}."
+def _shortfall(record: Record, month: int, what: str = "SST") -> str:
+    end = spoken(int(record.steps[-1]))
+    return f"{record.name} ends in {end}, and this outlook could use the {what} of {spoken(month)}."
 
 
 def newer_month_note(sst: Record, season: Season, year: int | None, lead: int | None) -> list[str]:
@@ -308,11 +309,15 @@ def newer_month_note(sst: Record, season: Season, year: int | None, lead: int | 
 
 
 def refresh_if_behind(library: Library, source: Source, season: Season, year: int | None, lead: int | None) -> None:
-    """Offer to refresh the SST. Only the data folder's own copy of a growing record is ever replaced."""
-    entry = _growing_entry(source)
-    if entry is None or library.refresh is None:
+    """Offer to refresh the SST."""
+    if _growing_entry(source) is None or library.refresh is None:
         return
-    sst = library.open(source, "predictor")
-    month = newer_month(sst, season, year, lead)
-    if month is not None and library.home_of(entry) in sst.files:
-        library.bring_up_to_date(entry, _shortfall(sst, month))
+    if month := newer_month(library.open(source, "predictor"), season, year, lead):
+        refresh_to(library, source, "predictor", month)
+
+
+def refresh_to(library: Library, source: Source, role: str, month: int) -> None:
+    """Offer to refresh a record that lacks `month`. Only the data folder's own copy of a growing one is replaced."""
+    record, entry = library.open(source.reading(), role), _growing_entry(source)
+    if entry and record.steps[-1] < month and library.home_of(entry) in record.files:
+        library.bring_up_to_date(entry, _shortfall(record, month, "SST" if role == "predictor" else "observations"))

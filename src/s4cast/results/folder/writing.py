@@ -9,6 +9,7 @@ from pathlib import Path
 
 from s4cast._errors import InputError, listing
 from s4cast.results.folder import manifest, netcdf
+from s4cast.results.folder.earlier import issue_in
 from s4cast.results.folder.manifest import MANIFEST, Manifest
 from s4cast.results.folder.staging import SWAP, Moves, settle, staging, swap
 from s4cast.results.summary import ALSO, Result
@@ -39,6 +40,11 @@ def check_target(folder: Path, overwrite: bool, inputs: Collection[Path] = ()) -
     nearest = next(path for path in (folder.resolve(), *folder.resolve().parents) if path.exists())
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         raise InputError(f"Cannot write in {nearest}. Choose another place for the results with --out.")
+    place = folder.resolve()
+    if issue_in(place) or (place.parent.name == ALSO and issue_in(place.parents[1])):
+        raise TakenError(
+            f"{folder} belongs to an issue, which is never overwritten. Choose another --out, or use `s4cast issue`."
+        )
     settle(folder)
     for path in inputs:
         if path.parent == folder.resolve() and path.name in _DATA_FILES:
@@ -71,7 +77,10 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_folder(result: Result, folder: Path, overwrite: bool = False, inputs: Collection[Path] = ()) -> None:
-    """Save a result. With `overwrite`, all that earlier runs and drawings wrote goes, except the study's `inputs`."""
+    """Save a result. With `overwrite`, all that earlier runs and drawings wrote goes, except the study's `inputs`.
+
+    A further outlook that has failed keeps its earlier results.
+    """
     check_target(folder, overwrite, inputs)
     is_new = not folder.exists()
     with staging(folder.parent if is_new else folder) as stage:
@@ -95,6 +104,12 @@ def write_folder(result: Result, folder: Path, overwrite: bool = False, inputs: 
                     raise _input_in_the_way(folder / name)
                 del earlier[name]
             _check_room(folder, written, earlier, overwrite)
+            kept: Manifest = {}
+            for failed in result.summary.get("also_failed", ()):
+                if names := [name for name in earlier if name.startswith(f"{ALSO}/{failed}/")]:
+                    _log.warning("%s still holds the results of the earlier run.", folder / ALSO / failed)
+                    kept |= {name: earlier.pop(name) for name in names}
+            manifest.write(folder / SWAP / "new", written | kept)
             return _moves(folder, earlier, written)
 
         swap(folder, stage, plan)
