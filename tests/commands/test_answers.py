@@ -8,16 +8,18 @@ from hypothesis import strategies as st
 from support import EXAMPLES
 
 from s4cast import InputError
-from s4cast._months import Season, parse_season
-from s4cast._study import prepare
+from s4cast._months import Season, parse_season, this_month
+from s4cast._study import prepare, read_answers, validated
 from s4cast.answers.files import tables_of, to_toml
+from s4cast.answers.month_of_issue import for_month
 from s4cast.answers.places import box
 from s4cast.answers.validation import validate
 
 
 @pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.toml")), ids=lambda path: path.stem)
 def test_every_example_is_valid_and_survives_saving(path):
-    answers = prepare(path)[0]
+    tables, library = read_answers(path)
+    answers = validated(for_month(tables, this_month()), library)
     assert validate(tomllib.loads(to_toml(tables_of(answers)))) == answers
 
 

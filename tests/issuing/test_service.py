@@ -24,7 +24,7 @@ from s4cast import _study
 from s4cast._months import from_iso
 from s4cast.answers.month_of_issue import for_month
 from s4cast.data.sources.catalogue import CATALOGUE
-from s4cast.results.folder import manifest
+from s4cast.results.folder import manifest, netcdf
 
 SERVICE = 'model = "outlook"\n[predictor]\nsource = "sst.nc"\n[predictand]\nsource = "rain.nc"\nseason = "next"\n'
 LATER = '[[also]]\nseason = "next+1"\n'
@@ -193,7 +193,7 @@ def test_observations_that_have_stopped_are_told_by_the_status(world):
 
 def test_download_brings_the_sst_and_the_observations_up_to_date(world, monkeypatch):
     for name, data in zip(("ersst-v5", "cmap"), world, strict=True):
-        served = Path("served", CATALOGUE[name].address.split("/", 3)[3])
+        served = Path(CATALOGUE[name].address.split("/", 3)[3])
         served.parent.mkdir(parents=True)
         data.to_netcdf(served)
         Path("data_files").mkdir(exist_ok=True)
@@ -201,7 +201,7 @@ def test_download_brings_the_sst_and_the_observations_up_to_date(world, monkeypa
         os.utime(f"data_files/{name}.nc", (0, 0))
     text = SERVICE.replace("sst.nc", "ersst-v5").replace("rain.nc", "cmap")
     assert issue("1984-06", text).status == 3
-    with mirror(partial(SimpleHTTPRequestHandler, directory="served"), monkeypatch):
+    with mirror(SimpleHTTPRequestHandler, monkeypatch):
         done = issue("1984-06", text, "--download")
     assert done.status == 0, done.err
     with xr.open_dataset("data_files/cmap.nc") as fetched:
@@ -261,6 +261,10 @@ def test_a_kill_at_any_moment_leaves_every_issue_whole(monkeypatch):
     assert issue("1984-06").status == 0
     monkeypatch.setattr(_study, "compute", lambda *_: results[0])
     monkeypatch.setattr("s4cast._drawing.render_bulletin", lambda *_: "A bulletin")
+    # What takes long, and moves no file, is done once.
+    monkeypatch.setattr("s4cast._archive._listed", lambda folder, kept, language: kept)
+    monkeypatch.setattr("s4cast._archive._score", lambda *_: None)
+    monkeypatch.setattr(netcdf, "write", lambda _, path: shutil.copy(Path("before/1984-06", path.name), path))
     may, june = contents("archive/1984-05"), contents("archive/1984-06")
     shutil.copytree("archive", "before")
     step = 0
@@ -271,7 +275,7 @@ def test_a_kill_at_any_moment_leaves_every_issue_whole(monkeypatch):
             listed = {Path(name): digest for name, digest in manifest.read(folder).items()}
             assert listed.items() <= contents(folder).items() and listed.keys() | {Path(manifest.MANIFEST)} == set(june)
         if not Path("archive/1984-06").exists():
-            assert issue("1984-07").status == 0 and Path("archive/1984-06/bulletin.html").exists()
+            assert issue("1984-06").status == 0 and len(list(Path("archive/replaced").iterdir())) == 2
         shutil.rmtree("archive")
         shutil.copytree("before", "archive")
         step += 1
