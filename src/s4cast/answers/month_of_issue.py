@@ -100,5 +100,5 @@ def _keep_those_of(month: int, outlook: Tables, must_be_dated: bool, tell: Calla
 def _tables_at(tables: Mapping[str, Any], key: str) -> list[Tables]:
     """One table or several. Anything else is left for the validation to refuse."""
     value = tables.get(key)
-    several = value if isinstance(value, list) else [value]
+    several: list[Any] = value if isinstance(value, list) else [value]
     return several if all(isinstance(each, dict) for each in several) else []
