@@ -17,7 +17,7 @@ TABLE_1 = [
     ("Predictand [", "{rain}"),
     ("Predictor [", "{sst}"),
     ("Years to analyse", "1902-2014"),
-    ("Forecast season", "JAS"),
+    ("Forecast season", "'JAS'"),
     ("Predictand box", "-18"),
     ("East edge", "10"),
     ("South edge", "12"),
@@ -26,11 +26,13 @@ TABLE_1 = [
     ("Filter the predictand", "1"),
     ("Predictor box", "60W 20E 20S 5N"),
     ("Standardise the predictor", "n"),
-    ("Filter the predictor", "2"),
+    ("Filter the predictor", "maybe"),
+    ("is not one of the choices", "y"),
+    ("Which filter", "'high'"),
     ("Cutoff period", "7"),
     ("Lag [", "3"),
     ("Mode [", "1"),
-    ("Window", "1"),
+    ("Window", "'delayed'"),
     ("Stationarity significance", "90"),
     ("Skill significance", "90"),
     ("Title [", "Table 1"),
@@ -92,7 +94,7 @@ def test_ctrl_c_keeps_the_answers_and_the_draft_goes_on_from_there():
     assert "Traceback" not in child.before and "--from s4cast-draft.toml" in child.before
     resumed = command("--from", "s4cast-draft.toml", typed="\n" * 12).out
     assert "Forecast season" not in resumed
-    assert resumed.index("Predictand box [") < resumed.index("1902–2014\n    4")
+    assert resumed.index("Predictand box [") < resumed.index("1902–2014; the normal is 1985–2014\n    4")
 
 
 def test_bad_answers_are_rejected_on_the_spot_and_checked_against_the_data():

@@ -210,8 +210,9 @@ def test_a_set_of_modes_gives_the_entire_period_only(unrendered):
 
 def test_a_period_too_short_is_reported_and_the_run_goes_on(unrendered):
     result = s4cast.run(answers(*world(years=24)), out="short")
-    assert "The SC period is too short to fit." in summary(result)["findings"]
-    assert "not measured" in summary(result)["verdict"][1] and summary(result)["confidence"] == "unmeasured"
+    verdict = summary(result)["verdict"]
+    assert verdict[1].startswith("SC:") and verdict[1].endswith("too short to fit.")
+    assert "not measured" in verdict[6] and summary(result)["confidence"] == "unmeasured"
     assert result.forecast_probability.sel(period="EP").sum("tercile").values == pytest.approx(1)
     assert s4cast.draw_figures("short").exists()
 

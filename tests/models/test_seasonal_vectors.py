@@ -61,7 +61,7 @@ def test_the_fair_test_holds_its_level_on_smooth_maps_where_the_papers_does_not(
 def test_a_record_of_anomalies_is_forecast_as_one_anomaly_and_lone_years_are_drawn():
     sst, rain = world(years=40)
     result = s4cast.run(answers(sst, rain - 10.2, validation=QUICK))
-    outlook = s4cast.summary(result)["verdict"][0]
+    outlook = " ".join(s4cast.summary(result)["verdict"])
     stated = float(outlook.split("expected anomaly is ")[1].split()[0])
     assert stated == pytest.approx(result["area_anomaly"].sel(period="EP").item(), abs=0.05)
     assert "expected value" not in outlook

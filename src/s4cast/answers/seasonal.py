@@ -62,8 +62,23 @@ class Analysis(Table):
     modes: Annotated[tuple[int, ...], OneOrSeveral, AfterValidator(_consecutive)] = (1,)
     area_weights: bool = True
     whole_maps: bool = True
+    map_extent: Box | None = None
+    reverse: Annotated[tuple[Annotated[int, Field(ge=1)], ...], OneOrSeveral] = ()
     predictor_eofs: Annotated[int, Field(ge=1, le=50)] = 4
     predictand_eofs: Annotated[int, Field(ge=1, le=50)] = 4
+
+    @property
+    def signs(self) -> list[int]:
+        """Of each mode, against the rule that U rises with the predictor's mean."""
+        return [-1 if mode in self.reverse else 1 for mode in self.modes]
+
+    @model_validator(mode="after")
+    def _can_be_drawn(self) -> Self:
+        if (extent := self.map_extent) and min(extent.width, extent.north - extent.south) < 1:
+            raise ValueError("map_extent must be a degree or more each way. Widen it.")
+        if others := set(self.reverse) - set(self.modes):
+            raise ValueError(f"reverse names mode {min(others)}, which is not among analysis.modes. Remove it.")
+        return self
 
 
 class Stationarity(Table):

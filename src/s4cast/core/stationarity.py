@@ -13,6 +13,7 @@ from s4cast.core.statistics.scores import ratio
 
 PERIODS = ("SC", "NSC", "EP")
 SC, NSC, EP = range(3)
+KINDS = ("delayed", "centered", "advanced")
 # A window with less than this share of the record's sum of squares is constant but for rounding.
 _CONSTANT = 1e-13
 # A window is borderline while its p is within this many standard errors of the level.
@@ -85,8 +86,8 @@ class Windows:
         u_windows, v_windows = sliding_window_view(np.where(covered, [u, v], np.nan), self.length, axis=1)
         p_by_window = self._settled_p(u_windows, v_windows)
         p_by_window[np.isnan(by_window)] = np.nan
-        p = self._by_year(p_by_window)
-        return Running(self._by_year(by_window), p, p <= self.test.alpha, bool(p_by_window[-1] <= self.test.alpha))
+        p = self.by_year(p_by_window)
+        return Running(self.by_year(by_window), p, p <= self.test.alpha, bool(p_by_window[-1] <= self.test.alpha))
 
     def _settled_p(self, u: np.ndarray, v: np.ndarray) -> np.ndarray:
         """The p-value of each (window, year) pair of series."""
@@ -102,8 +103,8 @@ class Windows:
                 p[borderline] = permutation_test(u[borderline].T, v[borderline].T, test).p
         return p
 
-    def _by_year(self, by_window: np.ndarray) -> np.ndarray:
-        """NaN for the years without a full window."""
+    def by_year(self, by_window: np.ndarray) -> np.ndarray:
+        """Each window's value at its own year, and NaN at the years without a full window."""
         first = {"delayed": self.length - 1, "centered": self.length // 2, "advanced": 0}[self.kind]
         by_year = np.full(by_window.size + self.length - 1, np.nan)
         by_year[first : first + by_window.size] = by_window

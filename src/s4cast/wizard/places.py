@@ -6,10 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from s4cast._errors import AmbiguousError, InputError, listing, suggestion
+from s4cast._months import Season
 from s4cast._text import count, fold, match
 from s4cast.answers.places import ALSO_COUNTRIES, NAMED, Box, RegionalSource, is_region_file
 from s4cast.answers.validation import validate_table
+from s4cast.data.records.seasons import Seasons, seasonal_values
 from s4cast.data.records.sites import Place, cut
 from s4cast.data.regions.countries import country_names
 from s4cast.wizard.questions import ask_about, box_question, points_with_data, settle_box
@@ -26,6 +30,14 @@ def place_at(session: Session, role: str) -> Place:
 
 def show_place(session: Session, role: str) -> str:
     return str(place_at(session, role) or "all")
+
+
+def is_observed(session: Session, season: Season, year: int) -> bool:
+    """Whether the predictand's box or region has that season, which a file may hold only for other places."""
+    record = session.record("predictand")
+    window = cut(record.sites, place_at(session, "predictand"))
+    (values,) = seasonal_values(record, [Seasons(season, 0, range(year, year + 1))], window)
+    return bool(np.isfinite(values).any())
 
 
 def ask_place(session: Session, role: str, text: str, help: str, boxes: Sequence[str], fresh: bool = True) -> None:

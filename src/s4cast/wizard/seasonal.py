@@ -13,11 +13,12 @@ from s4cast.data.records.seasons import FEWEST_STUDY_YEARS, available_years, com
 from s4cast.data.records.sites import cut
 from s4cast.data.units import quantity
 from s4cast.wizard import predictand, questions
-from s4cast.wizard.places import ask_place, place_at, show_place
+from s4cast.wizard.places import ask_place, is_observed, place_at, show_place
 from s4cast.wizard.questions import ask_box, ask_source, show_box, show_source
 from s4cast.wizard.session import Question, Session, Step, ask_setting, setting, text_of
 
 _SST = ("ersst-v5", "ersst-v4", "ersst-v3b", "demo-sst")
+_NORMAL_YEARS = 30
 _WINDOWS = {
     "delayed": "delayed: a year and those before it (best for forecasts)",
     "centered": "centered: a year and those on both sides",
@@ -222,7 +223,11 @@ def _filter_of(role: str, session: Session) -> Filter:
 
 def _filter(role: str, session: Session) -> None:
     help = f"A Butterworth filter on the {role}'s yearly series picks the time scales that are analysed."
-    kind = session.prompter.choose(f"Filter the {role}?", help, _FILTERS, _filter_of(role, session).kind)
+    current = _filter_of(role, session).kind
+    kind = session.prompter.ask(Question(f"Filter the {role}?", help, current, str, _FILTERS, completions=["yes"]))
+    if kind == "yes":
+        kinds = {kind: label for kind, label in _FILTERS.items() if kind != "none"}
+        kind = session.prompter.choose("Which filter?", "The paper uses high-pass.", kinds, current)
     session.set(f"{role}.filter.kind", kind)
 
     def check(period: float) -> None:
@@ -255,6 +260,28 @@ def _modes(session: Session) -> None:
     )
 
 
+def _reverse(session: Session) -> None:
+    def parse(typed: str) -> list[int] | None:
+        modes = [] if typed.lower() == "none" else run_of_numbers(typed, "mode")
+        if not set(modes) <= set(_modes_of(session)):
+            raise InputError('Type modes that are analysed, or "none".')
+        return modes or None
+
+    help = 'U rises with the predictor\'s mean. Type the modes whose sign is to be the other, or "none".'
+    question = Question("Modes to reverse", help, _show_reversed(session), parse, fallback="none")
+    session.set("analysis.reverse", session.prompter.ask(question))
+
+
+def _show_reversed(session: Session) -> str:
+    modes = session.get("analysis.reverse", [])
+    return ", ".join(map(str, modes if isinstance(modes, list) else [modes])) or "none"
+
+
+def _map_extent(session: Session) -> None:
+    help = "What the regression, correlation and composite maps show."
+    ask_box(session, "analysis.map_extent", "Extent of the maps", help, list(BASINS), "predictor", fresh=False)
+
+
 def _most_modes(session: Session) -> int:
     limits = [len(years_of(session)) - 4]
     for role, copies in (("predictand", 1), ("predictor", len(lags_of(session)))):
@@ -282,9 +309,23 @@ def last_known_month(session: Session) -> int:
     return seasons.last_known_month(season_of(session), lags_of(session), years_of(session), year)
 
 
+def _show_years(session: Session) -> str:
+    """With the normal: the last years analysed, which end where the predictand's box does unless they are given."""
+    shown = questions.show_years(session, "analysis.years")
+    if session.task == "scan":
+        return shown
+    years = list(seasons.years_before(years_of(session), session.get("forecast.year")))
+    if not session.get("analysis.years"):
+        for end in (-1, 0):
+            while len(years) > 1 and not is_observed(session, season_of(session), years[end]):
+                del years[end]
+    return f"{shown}; the normal is {years[-_NORMAL_YEARS:][0]}–{years[-1]}"
+
+
 def _title(session: Session) -> str:
     places = [place.name if (place := place_at(session, role)) else None for role in ("predictand", "predictor")]
-    what = session.get("predictand.statistic", session.record("predictand").variable)
+    record = session.record("predictand")
+    what = session.get("predictand.statistic", record.quantity.noun if record.quantity.adds_up else record.variable)
     subject = " ".join(filter(None, [places[0], str(season_of(session)), what]))
     return (
         f"Scan for {subject}"
@@ -326,7 +367,7 @@ _COMMON = [
         lambda s: questions.ask_years(
             s, "analysis.years", [s.record("predictand"), s.record("predictor")], FEWEST_STUDY_YEARS
         ),
-        lambda s: questions.show_years(s, "analysis.years"),
+        _show_years,
     ),
     Step("Season", partial(predictand.with_rule, ask_season), lambda s: str(season_of(s))),
     *_field_steps("predictand"),
@@ -416,4 +457,6 @@ STEPS = [
         True,
     ),
     *questions.PROBABILITY_STEPS,
+    Step("Modes to reverse", _reverse, _show_reversed, further=True),
+    Step("Extent of the maps", _map_extent, lambda s: show_box(s, "analysis.map_extent"), further=True),
 ]

@@ -1,5 +1,6 @@
 """Asking at a terminal, from piped lines or from an earlier answer; and the steps that fill in the answers."""
 
+import re
 import shutil
 import sys
 import textwrap
@@ -17,6 +18,8 @@ from s4cast.data.records.record import Record
 from s4cast.data.sources.library import Library
 
 T = TypeVar("T")
+# The paper types its words as MATLAB wants them: 'OND'.
+_IN_QUOTES = re.compile("['\"‘’“”]([^'\"‘’“”]*)['\"‘’“”]")
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,8 @@ class Question(Generic[T]):
     fallback: str | None = None
 
     def answer(self, typed: str) -> T:
-        typed = typed.strip() or self.default
+        in_quotes = _IN_QUOTES.fullmatch(typed.strip())
+        typed = (in_quotes[1] if in_quotes else typed).strip() or self.default
         keys = list(self.menu)
         if typed.isdecimal() and typed not in keys and 0 < int(typed) <= len(keys):
             typed = keys[int(typed) - 1]
@@ -77,7 +81,7 @@ class Prompter:
         say(f"! {mistake}")
 
     def ask(self, question: Question[T]) -> T:
-        self._introduce(question, bool(question.menu))
+        self._introduce(question)
         while True:
             print(printable(f"? {question.text} [{question.default}]: "), end="", flush=True)
             line = sys.stdin.readline()
@@ -90,10 +94,10 @@ class Prompter:
             except InputError as mistake:
                 self.reject(mistake)
 
-    def _introduce(self, question: Question, with_menu: bool) -> None:
+    def _introduce(self, question: Question) -> None:
         print()
         say(question.help)
-        for number, label in enumerate(question.menu.values() if with_menu else (), 1):
+        for number, label in enumerate(question.menu.values(), 1):
             say(f"{number:>3}  {label}")
 
     def choose(self, text: str, help: str, menu: Mapping[str, str] | Sequence[str], default: str) -> str:
@@ -115,19 +119,7 @@ class TerminalPrompter(Prompter):
     def ask(self, question: Question[T]) -> T:
         import questionary
 
-        closed = bool(question.menu) and not question.open and len(question.menu) < 10
-        self._introduce(question, not closed)
-        if closed:
-            choices = [questionary.Choice(printable(label), key) for key, label in question.menu.items()]
-            menu = questionary.select(
-                question.text,
-                choices,
-                question.default,
-                use_shortcuts=True,
-                instruction="(arrows or a number, then Enter)",
-            )
-            return question.answer(menu.unsafe_ask())
-
+        self._introduce(question)
         prompt = printable(f"{question.text} [{question.default}]:")
         while True:
             line = questionary.text(

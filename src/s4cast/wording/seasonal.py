@@ -32,8 +32,8 @@ def describe(result: Result, answers: SeasonalAnswers) -> None:
     summary = result.summary
     chosen = result.data.sel(selection=summary["selection"])
     (issued,) = issues_of(result.data, summary)
-    summary["verdict"] = verdict(issued, chosen, answers)
-    summary["findings"] = _findings(chosen, summary, answers) + mean_of_sites(issued)
+    summary["verdict"] = _forecast(issued, answers)
+    summary["findings"] = _findings(issued, chosen, answers) + mean_of_sites(issued)
     for role, source in (("predictand", answers.predictand), ("predictor", answers.predictor)):
         summary["notes"] += _notes(role, source, summary["coverage"][role])
     if summary["has_forecast"] and summary["errors_from"] == "cross-validation":
@@ -47,45 +47,64 @@ def describe(result: Result, answers: SeasonalAnswers) -> None:
     summary["tables"] += station_table(issued)
     describe_zones(issued)
     describe_days(issued)
+    # The study comes before its forecast, and only warnings before the study.
+    first = sum(line.startswith("Warning:") for line in summary["verdict"])
+    summary["verdict"][first:first] = [*_periods(chosen, summary), _against_chance(chosen, answers)]
 
 
 def _fitted_periods(data: xr.Dataset) -> list[str]:
     return data["period"].values[data["mode_correlation"].notnull().any("mode").values].tolist()
 
 
-def _findings(data: xr.Dataset, summary: Summary, answers: SeasonalAnswers) -> list[str]:
-    first, last = summary["years"]
-    fitted = _fitted_periods(data)
-    head = f"{first}–{last}, predictor {summary['selection']}"
-    if len(answers.analysis.modes) > 1:
-        lines = [f"{head}: a set of modes is analysed over the entire period (EP) only."]
+def _shares(data: xr.Dataset) -> str:
+    """Of one period: each mode's share of the covariance or, for CCA, of the variance."""
+    is_mca = "covariance_fraction" in data
+    shares = data["covariance_fraction" if is_mca else "explained_variance"]
+    whole = "the covariance (s/Σs)" if is_mca else "the predictand's variance"
+    if shares.size == 1:
+        return f"{shares.item():.0%} of {whole}"
+    by_mode = ", ".join(f"mode {share['mode'].item()} {share.item():.0%}" for share in shares)
+    return f"{float(shares.sum()):.0%} of {whole} ({by_mode})"
+
+
+def _periods(data: xr.Dataset, summary: Summary) -> list[str]:
+    """What the periods are, and then a row for each."""
+    years, is_sc = data["year"].values, data["is_sc"].values
+    head = (
+        f"{years[0]}–{years[-1]}, predictor {summary['selection']}, with the cross-validated r of the mean over "
+        f"{summary['region']}."
+    )
+    lengths = {"SC": is_sc.sum(), "NSC": (~is_sc).sum(), "EP": years.size}
+    if data.sizes["mode"] > 1:
+        lines = [f"{head} A set of modes is analysed over the entire period (EP) only."]
+        lengths = {"EP": years.size}
     else:
-        sc_years = runs_of(data["year"].values[data["is_sc"].values].tolist()) or "none"
         lines = [
-            f"{head}. Years of significant correlation (SC): {sc_years}. "
-            "NSC is all the other years, and EP the entire period."
+            f"{head} Years of significant correlation (SC): {runs_of(years[is_sc].tolist()) or 'none'}. "
+            f"Of the {lengths['NSC']} others (NSC), {int(data['running_p'].isnull().sum())} lack a full window and "
+            "were never tested. EP is the entire period."
         ]
-        lines += [f"The {period} period is too short to fit." for period in ("SC", "NSC") if period not in fitted]
+    for period, length in lengths.items():
+        own = data.sel(period=period)
+        found = "too short to fit"
+        if period in _fitted_periods(data):
+            found = f"{_shares(own)}, r = {number(own['area_correlation'], signed=True)}"
+        lines.append(f"{period + ':':<4} {count(int(length), 'year'):>9}, {found}.")
+    return lines
 
-    if "covariance_fraction" in data:
-        shares, meaning = data["covariance_fraction"].sum("mode"), "the covariance (s/Σs)"
-    else:
-        shares, meaning = data["explained_variance"].sum("mode"), "the predictand's variance"
-    by_period = ", ".join(f"{period} {float(shares.sel(period=period)):.0%}" for period in fitted)
-    lines.append(f"Share of {meaning}: {by_period}.")
-    by_period = ", ".join(f"{period} {number(data['area_correlation'].sel(period=period))}" for period in fitted)
-    lines.append(f"Cross-validated r of the mean over {summary['region']}, the paper's way: {by_period}.")
 
+def _findings(issued: Issued, data: xr.Dataset, answers: SeasonalAnswers) -> list[str]:
+    summary = issued.summary
+    lines = [_source_of_skill(issued, answers)] if data["lag"] >= answers.season.length else []
     if summary["has_forecast"]:
-        issued = data.sel(period=summary["period"])
+        lines.append(f"The forecast is trained on {_TRAINED_ON[summary['period']]}. {_reason(summary, answers)}")
         signs = []
         windows = data["is_sc"].values[data["running_correlation"].notnull().values]
         if windows.size:
             signs.append("the latest window is significant" if windows[-1] else "the latest window is not significant")
-        amplitude = number(issued["forecast_u"].isel(mode=0), 1, signed=True)
-        signs.append(f"this year's predictor pattern (U) is {amplitude} standard deviations")
-        if summary["period"] in fitted:
-            signs.append(f"the mode explains {float(shares.sel(period=summary['period'])):.0%}")
+        amplitudes = [number(u, 1, signed=True) for u in data["forecast_u"].sel(period=summary["period"])]
+        by_mode = ", mode by mode" if len(amplitudes) > 1 else ""
+        signs.append(f"this year's predictor pattern (U) is {', '.join(amplitudes)} standard deviations{by_mode}")
         lines.append(f"Signs of confidence: {'; '.join(signs)}.")
     return lines
 
@@ -122,7 +141,7 @@ def _papers_table(data: xr.Dataset, units: str) -> Table:
         for period in _fitted_periods(data.sel(selection=selection)):
             own = data.sel(selection=selection, period=period)
             years = int(own["u"].isel(mode=0).count())
-            percents = [f"{float(own[name].sum()):.0%}" for name in shares.values()]
+            percents = [" + ".join(f"{share:.0%}" for share in own[name].values) for name in shares.values()]
             skill = [own["area_correlation"], number(own["skill_field_p"], 3)]
             rows.append([selection, period, years, *percents, *skill, amount(own["forecast_mean"], units, signed=True)])
     columns = ["Predictor", "Period", "Years", *shares, "Area-mean r", "Field p", "Forecast, uncalibrated"]
@@ -162,34 +181,23 @@ def _chance_table(data: xr.Dataset) -> Table:
     return table("Tests against chance (p-values)", ["Predictor", *tests], rows)
 
 
-def verdict(issued: Issued, selection: xr.Dataset, answers: SeasonalAnswers) -> list[str]:
-    """`selection` has the data of the chosen selection of lags, with every period."""
+def _forecast(issued: Issued, answers: SeasonalAnswers) -> list[str]:
     season = answers.season
-    lag = int(selection["lag"])
+    lag = int(issued.data["lag"])
     if lag < season.length:
-        lines = [
+        return [
             f"This is a study of the link, not a forecast: {season.earlier(lag)} overlaps {season}. The forecasts and "
             "real-time scores in its results use the predictor from within the season, and could not have been issued."
         ]
-    elif issued.issue["has_forecast"]:
-        lines = [*forecast_and_trust(issued), _source_of_skill(issued, answers), *_training(issued, answers)]
-        lines += already_over(issued.last_month, issued.period)
-    else:
+    if not issued.issue["has_forecast"]:
         which = "one of the two predictors" if answers.predictor.second else "the predictor"
         needed = season.earlier(answers.lags[0])
-        absent = f"No forecast for {issued.period}: {which} does not yet hold the {needed} before it."
-        lines = [absent, trust(issued), _source_of_skill(issued, answers)]
-    return [*lines, _against_chance(selection, answers)]
-
-
-def _training(issued: Issued, answers: SeasonalAnswers) -> list[str]:
-    summary = issued.summary
-    lag = int(issued.data["lag"])
-    lines = [f"This forecast is trained on {_TRAINED_ON[summary['period']]}. {_reason(summary, answers)}"]
+        return [f"No forecast for {issued.period}: {which} does not yet hold the {needed} before it.", trust(issued)]
+    lines = forecast_and_trust(issued)
     if lag != answers.lags[-1]:
-        absent = answers.season.earlier(answers.lags[answers.lags.index(lag) + 1])
-        lines.append(f"It uses the predictor's {summary['selection']} alone, since {absent} has not arrived.")
-    return lines
+        absent = season.earlier(answers.lags[answers.lags.index(lag) + 1])
+        lines.append(f"It uses the predictor's {issued.summary['selection']} alone, since {absent} has not arrived.")
+    return [*lines, *already_over(issued.last_month, issued.period)]
 
 
 def _reason(summary: Summary, answers: SeasonalAnswers) -> str:
@@ -209,8 +217,8 @@ def _source_of_skill(issued: Issued, answers: SeasonalAnswers) -> str:
     """A pattern fitted to red noise forecasts as persistence does, so skill need not be the predictor's."""
     if not issued.issue["scored_years"]:
         if not answers.validation.real_time:
-            return "To measure it, turn validation.real_time on."
-        return f"Measuring it takes {issued.summary['years_for_skill']} years."
+            return "To measure real-time skill, turn validation.real_time on."
+        return f"Measuring real-time skill takes {issued.summary['years_for_skill']} years."
     data = issued.data
     sentences = [
         f"In real time the area mean has r = {interval(data['real_time_area_correlation'])}, and "

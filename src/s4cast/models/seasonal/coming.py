@@ -59,7 +59,7 @@ def add_outlook(maps: Maps, inputs: SeasonalData, forecasts: RealTime, test: Tes
     amplitude = np.full(result.data["mode_correlation"].shape, np.nan)
     for selection, row in enumerate(forecasts.regressions):
         if row[-1] is not None:
-            amplitude[selection] = row[-1].amplitude
+            amplitude[selection] = row[-1].amplitude * inputs.answers.analysis.signs
     result.add("forecast_u", f"{_BY} mode", amplitude, "the forecast year's U, in standard deviations")
     regime = forecasts.regimes()[:, -1]
     result.add("forecast_regime", "selection", regime, "the period that the latest window points to")

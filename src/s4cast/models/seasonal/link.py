@@ -1,7 +1,7 @@
 """The paper's analysis of one predictor selection: modes, stationarity, periods and cross-validated skill."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from s4cast.core.seasonal.chance import Procedure
 from s4cast.core.seasonal.preparation import Products, Recipe, filtered_anomalies
 from s4cast.core.seasonal.time_space import Method, rank
 from s4cast.core.significance import Test, pattern_p, permutation_test
-from s4cast.core.stationarity import EP, PERIODS, Running, Windows
+from s4cast.core.stationarity import EP, KINDS, PERIODS, Running, Windows
 from s4cast.core.statistics import scores
 from s4cast.core.statistics.scores import correlation, ratio
 from s4cast.models.correlation_maps import add_correlation, blank_maps, by_year, fill_skill, mean_where_present
@@ -88,12 +88,15 @@ def procedure_of(answers: SeasonalAnswers, predictor: Products, predictand: Prod
     return Procedure(method, Windows(stationarity.window, stationarity.length, test), scheme)
 
 
-def analyse(procedure: Procedure, predictor: Products, predictand: Products) -> Link:
-    """The modes of the entire period, their running correlation, and then the same analysis of each period."""
+def analyse(procedure: Procedure, predictor: Products, predictand: Products, signs: Sequence[int] = (1,)) -> Link:
+    """The modes of the entire period, their running correlation, and then the same analysis of each period.
+
+    A mode's U rises with the predictor's mean, or falls if its sign is −1.
+    """
     method = procedure.method
     periods = np.zeros((len(PERIODS), len(predictor.gram)), bool)
     periods[EP] = True
-    entire = method.fit(predictor.gram, predictand.gram, periods[[EP]]).signed_like(predictor.total)
+    entire = method.fit(predictor.gram, predictand.gram, periods[[EP]]).signed_like(np.outer(signs, predictor.total))
     running = None
     if procedure.windows is not None:
         covered = predictor.covered & predictand.covered
@@ -122,6 +125,17 @@ def analyse(procedure: Procedure, predictor: Products, predictand: Products) -> 
         for name, values in _measures(method, predictor.gram, predictand.gram, chosen, own_u, own_v).items():
             measures.setdefault(name, np.full(u.shape[:2], np.nan))[period] = values
     return Link(running, periods, weights, u, v, measures, to_vectors)
+
+
+def sensitivity(windows: Windows, link: Link, covered: np.ndarray, lengths: Sequence[int]) -> np.ndarray:
+    """(kind of window, length, year): the p-value of each year's window, had the windows been chosen otherwise."""
+    p = np.full((len(KINDS), len(lengths), covered.size), np.nan)
+    for row, length in enumerate(lengths):
+        # The kinds have the same windows, and differ only in the year that each is given to.
+        by_first_year = replace(windows, kind="advanced", length=length).run(link.u[EP, 0], link.v[EP, 0], covered).p
+        by_window = by_first_year[: covered.size - length + 1]
+        p[:, row] = [replace(windows, kind=kind, length=length).by_year(by_window) for kind in KINDS]
+    return p
 
 
 def _standardised(coefficients: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
-"""A study's maps: regressions and correlations on the expansion coefficient U, and the singular vectors.
+"""A study's maps: regressions, correlations and composites on the expansion coefficient U, and the singular vectors.
 
-Each is a weighted sum of the prepared field's years, with the weights of `Method.vector_weights`.
+A vector is a weighted sum of the prepared field's years, with the weights of `Method.vector_weights`.
 """
 
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ import numpy as np
 
 from s4cast.core.seasonal.preparation import Recipe, filtered_anomalies, point_scales
 from s4cast.core.significance import Test, permutation_test
+from s4cast.core.statistics import scores
 from s4cast.core.statistics.scores import ratio
 from s4cast.data.records.sites import Window, cut
 from s4cast.models.correlation_maps import add_correlation, blank_maps
@@ -20,6 +21,7 @@ from s4cast.results.summary import Result
 
 NAMES = {"predictand": "predictand", "predictor": "predictor", "predictor.second": "second_predictor"}
 _BY = "selection period mode"
+_SIDES = ("high", "low")
 
 
 def mapped_window(inputs: SeasonalData, field: Field) -> Window:
@@ -27,25 +29,39 @@ def mapped_window(inputs: SeasonalData, field: Field) -> Window:
 
 
 def add_patterns(result: Result, inputs: SeasonalData, field: Field, links: Sequence[Link], test: Test) -> None:
-    """A predictor's map is of the season that each selection adds, the one nearest the forecast."""
+    """A predictor's map is of the season that each selection adds. The fullest selection maps every season too."""
     window = mapped_window(inputs, field)
-    links_by_lag = [links] if field.role == "predictand" else [[link] for link in links]
-    by_lag = []
-    for (lag, seasons), own_links in zip(field.seasons.items(), links_by_lag, strict=True):
+    is_lagged = field.role != "predictand" and len(links) > 1
+    by_lag, of_fullest = [], []
+    for number, (lag, seasons) in enumerate(field.seasons.items()):
         tiles = field.tiles[lag] if window.sites.same_as(field.window.sites) else field.reader.tiles(seasons, window)
+        own_links = [links[number], links[-1]] if is_lagged else links
         projected = inputs.workers.map(piecewise, tiles, _project, np.float64, field.recipe, own_links, test)
         by_lag.append(gather(projected, window.sites.size))
+        of_fullest.append({name: by_lag[-1].maps[name][-1] for name in ("regression", "p")})
+    own = slice(1) if is_lagged else slice(None)
     found = TileResult(by_lag[0].points)
-    for name in ("regression", "correlation", "p"):
-        found.maps[name] = np.concatenate([each.maps[name] for each in by_lag])
-    found.sums["area"] = np.concatenate([each.sums["area"] for each in by_lag])
+    for name in by_lag[0].maps:
+        found.maps[name] = np.concatenate([each.maps[name][own] for each in by_lag])
+    found.sums["area"] = np.concatenate([each.sums["area"][own] for each in by_lag])
 
     name = NAMES[field.role]
     words = name.replace("_", " ")
+    units = units_of(field.record)
     maps = Maps(result, window.sites, f"{name}_")
     long_name = f"{words} anomaly for one standard deviation of U"
-    maps.add(f"{name}_regression", _BY, found.maps["regression"], long_name, units_of(field.record))
+    quantity = field.record.quantity.noun or field.record.long_name
+    maps.add(f"{name}_regression", _BY, found.maps["regression"], long_name, units, quantity=quantity)
     add_correlation(maps, name, _BY, found, f"correlation of the {words} with U", test, is_skill=False)
+    for side in _SIDES:
+        of_composite = f"mean {words} anomaly in the third of the period's years with {side} U"
+        maps.add(f"{name}_{side}", _BY, found.maps[side], of_composite, units)
+        maps.add(f"{name}_{side}_p", _BY, found.maps[f"{side}_p"], f"two-sided permutation p-value of {name}_{side}")
+    if is_lagged:
+        dims = "predictor_season period mode"
+        regression, p = (np.array([each[key] for each in of_fullest]) for key in ("regression", "p"))
+        maps.add(f"{name}_lagged", dims, regression, f"{long_name} of the fullest selection", units)
+        maps.add(f"{name}_lagged_p", dims, p, f"two-sided permutation p-value of {name}_lagged")
 
 
 def _project(tile: Tile, recipe: Recipe, links: Sequence[Link], test: Test) -> TileResult:
@@ -54,7 +70,7 @@ def _project(tile: Tile, recipe: Recipe, links: Sequence[Link], test: Test) -> T
     anomalies, kept = filtered_anomalies(values, recipe)
     valid = kept & ~np.isnan(values)
     anomalies *= valid
-    found = blank_maps((len(links), periods, modes), tile, test, "regression")
+    found = blank_maps((len(links), periods, modes), tile, test, "regression", "high", "high_p", "low", "low_p")
     for selection, link in enumerate(links):
         for period in link.weights:
             chosen = link.periods[period]
@@ -76,7 +92,21 @@ def _project(tile: Tile, recipe: Recipe, links: Sequence[Link], test: Test) -> T
                 found.maps["correlation"][index] = ratio(covariation, np.sqrt(abs(u_variation * field_variation)))
                 found.maps["p"][index] = tested.p
                 found.sums["area"][index] = tested.area
+                for side, extreme in zip(_SIDES, (u, -u), strict=True):
+                    found.maps[side][index], found.maps[f"{side}_p"][index] = _composite(extreme, with_gaps, test)
     return found
+
+
+def _composite(u: np.ndarray, field: np.ndarray, test: Test) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of a (year, point) field over the third of the years with the highest `u`, less that of all; and its p.
+
+    Its correlation with being one of those years rises with that mean, so shuffles compare it with random years'.
+    """
+    is_member = np.zeros(u.size, bool)
+    is_member[np.argsort(-u)[: u.size // 3]] = True
+    composite = scores.mean(field[is_member], axis=0) - scores.mean(field, axis=0)
+    p = permutation_test(is_member.astype(float), field, test).p
+    return composite, np.where(np.isnan(composite), np.nan, p)
 
 
 def add_vectors(result: Result, inputs: SeasonalData, links: Sequence[Link]) -> None:

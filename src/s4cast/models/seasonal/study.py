@@ -13,14 +13,14 @@ from s4cast.core.hindcast import LONG_RECORD
 from s4cast.core.seasonal.chance import Procedure, against_chance
 from s4cast.core.seasonal.preparation import Products
 from s4cast.core.significance import Test
-from s4cast.core.stationarity import PERIODS, SC
+from s4cast.core.stationarity import KINDS, PERIODS, SC
 from s4cast.data.daily.doubts import doubts_about_search
 from s4cast.forecasts.issue import publish
 from s4cast.models.labels import Maps, about, add_region, add_search, begin
 from s4cast.models.runtime import Runtime
 from s4cast.models.seasonal.coming import Choice, add_outlook, choose
 from s4cast.models.seasonal.inputs import Field, SeasonalData, load
-from s4cast.models.seasonal.link import Link, add_cross_validation, analyse, procedure_of
+from s4cast.models.seasonal.link import Link, add_cross_validation, analyse, procedure_of, sensitivity
 from s4cast.models.seasonal.patterns import NAMES, add_patterns, add_vectors
 from s4cast.models.seasonal.real_time import FEWEST_SCORED, RealTime, add_real_time_skill, forecast_in_turn
 from s4cast.results.exports.text import csv_text
@@ -58,7 +58,7 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     pairs = list(zip(procedures, predictors, strict=True))
     links = []
     for procedure, predictor in runtime.track("Finding modes", pairs):
-        links.append(analyse(procedure, predictor, predictand))
+        links.append(analyse(procedure, predictor, predictand, answers.analysis.signs))
 
     title = f"{answers.season} {inputs.predictand.record.variable} from {inputs.predictors[0].record.subject}"
     settled = {"analysis.years": [inputs.years[0], inputs.years[-1]], "predictor.lags": list(answers.lags)}
@@ -66,6 +66,7 @@ def run(answers: SeasonalAnswers, runtime: Runtime) -> Result:
     maps = Maps(result, inputs.predictand.window.sites)
     add_region(maps, inputs.predictand.place, "predictand", inputs.has_data())
     _add_links(result, inputs, links)
+    _add_sensitivity(result, pairs, predictand, links)
     advance = runtime.progress("Hindcasts and maps", 2 + len(inputs.predictors))
     add_cross_validation(maps, inputs, links, test)
     advance(1)
@@ -104,6 +105,23 @@ def _add_links(result: Result, inputs: SeasonalData, links: Sequence[Link]) -> N
     result.add("running_correlation", "selection year", correlation, "running correlation of U and V")
     result.add("running_p", "selection year", p, "p-value of the running correlation")
     result.add("is_sc", "selection year", [link.periods[SC] for link in links], "the year's window is significant")
+
+
+def _add_sensitivity(
+    result: Result, pairs: Sequence[tuple[Procedure, Products]], predictand: Products, links: Sequence[Link]
+) -> None:
+    """For windows of every kind, and up to ten years shorter or longer than the study's."""
+    windows = pairs[0][0].windows
+    if windows is None or windows.length > len(predictand.gram):
+        return
+    lengths = [n for n in range(windows.length - 10, windows.length + 11, 2) if 7 <= n <= len(predictand.gram)]
+    result.label("window", KINDS, "whether a year ends its window, is centered in it, or starts it")
+    result.label("window_length", lengths, "years in a window")
+    p = [
+        sensitivity(windows, link, predictor.covered & predictand.covered, lengths)
+        for (_, predictor), link in zip(pairs, links, strict=True)
+    ]
+    result.add("sensitivity_p", "selection window window_length year", p, "running_p with other windows")
 
 
 def _add_chance(

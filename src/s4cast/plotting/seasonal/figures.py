@@ -1,4 +1,4 @@
-"""The figures of a seasonal study: the outlook and its real-time record first, then the paper's."""
+"""The figures of a seasonal study: the paper's first, then the test against chance, then the forecast."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -12,6 +12,7 @@ from s4cast.plotting import style
 from s4cast.plotting.issued.dates import date_maps
 from s4cast.plotting.issued.terciles import tercile_map, verification, zone_maps
 from s4cast.plotting.maps.views import DOTS, side_by_side, view_of, year_axis
+from s4cast.plotting.seasonal.patterns import pattern_figures
 from s4cast.plotting.seasonal.teleconnection import Selection, link_figures, skill_figures
 from s4cast.plotting.style import BLUE, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
 from s4cast.results.issued import Issued, issues_of
@@ -22,14 +23,21 @@ def drawings(data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> Ite
     """The verdict's selection goes into the report; the others are saved with their seasons in the file name."""
     (issued,) = issues_of(data, summary)
     for name in sorted(map(str, data.selection.values), key=lambda name: name != summary["selection"]):
-        study = Selection(data.sel(selection=name), summary, answers)
+        study = Selection(data, name, summary, answers)
         if name == summary["selection"]:
+            yield from _of_the_paper(study)
+            if "p_sc_skill" in data and study.data.p_sc_skill.notnull():
+                yield _chance(study)
             yield from _operational(study, issued)
-            yield from link_figures(study)
-            yield from skill_figures(study)
         else:
-            others = (*_forecast_maps(study, issued), *link_figures(study), *skill_figures(study))
+            others = (*_forecast_maps(study, issued), *_of_the_paper(study))
             yield from (replace(drawing, name=f"{drawing.name}-{name}", in_report=False) for drawing in others)
+
+
+def _of_the_paper(study: Selection) -> Iterator[Drawing]:
+    yield from link_figures(study)
+    yield from pattern_figures(study)
+    yield from skill_figures(study)
 
 
 def _operational(study: Selection, issued: Issued) -> Iterator[Drawing]:
@@ -48,8 +56,6 @@ def _operational(study: Selection, issued: Issued) -> Iterator[Drawing]:
         yield from _real_time_maps(study, data.sel(strategy=strategies))
         subject = f"Real-time probabilities, {summary['strategy']} strategy"
         yield verification(summary, data.sel(strategy=summary["strategy"]), subject, quantity)
-    if "p_sc_skill" in data and data.p_sc_skill.notnull():
-        yield _chance(study)
 
 
 def _forecast_maps(study: Selection, issued: Issued) -> Iterator[Drawing]:

@@ -1,4 +1,4 @@
-"""The figures of the S4CAST paper: stationarity (3, 7), patterns (4, 8) and cross-validated skill (5, 6, 9)."""
+"""The figures of the S4CAST paper: stationarity (3, 7) and cross-validated skill (5, 6, 9)."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,37 +6,42 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import ListedColormap
 
-from s4cast._quantity import quantity_in
+from s4cast.answers.base import alpha
 from s4cast.plotting import style
 from s4cast.plotting.maps.views import (
     DOTS,
     BarView,
-    MapView,
     Panels,
     SeriesView,
-    SiteView,
     mark_significant,
     side_by_side,
     view_of,
     year_axis,
 )
-from s4cast.plotting.style import BLUE, GREEN, INK, RED, SKY, Drawing, chart, legend_below, with_units
-from s4cast.results.summary import About, Summary
+from s4cast.plotting.style import BLUE, GREEN, GREY, INK, RED, SKY, Drawing, chart, legend_below, with_units
+from s4cast.results.summary import Summary
 
 
 class Selection:
     """The results of one predictor selection, with the settings that figures quote."""
 
-    def __init__(self, data: xr.Dataset, summary: Summary, answers: dict[str, Any]) -> None:
+    def __init__(self, data: xr.Dataset, name: str, summary: Summary, answers: dict[str, Any]) -> None:
+        self.is_fullest = name == data.selection.values[-1]
+        data = data.sel(selection=name)
         self.data, self.summary, self.answers = data, summary, answers
-        self.name, self.years = str(data.selection.item()), data.year.values
-        self.periods = [name for name in ("SC", "EP", "NSC") if data.mode_correlation.sel(period=name).notnull().any()]
+        self.name, self.years = name, data.year.values
+        self.periods = [each for each in ("SC", "EP", "NSC") if data.mode_correlation.sel(period=each).notnull().any()]
         self.level = answers["validation"]["significance"]
         self.predictand = summary["sources"]["predictand"]
 
+    def suffix(self, mode: int) -> str:
+        """Of a figure's name."""
+        return f"-mode-{mode}" if self.data.mode.size > 1 else ""
+
     def passes(self, p: xr.DataArray) -> np.ndarray:
-        return p.values <= round(1 - self.level / 100, 12) * (1 + 1e-6)
+        return p.values <= alpha(self.level) * (1 + 1e-6)
 
     def skilful(self, data: xr.Dataset, name: str) -> tuple[np.ndarray, np.ndarray]:
         """Where skill is significant, locally and under FDR. Leave-one-out turns no skill into negative skill."""
@@ -46,9 +51,9 @@ class Selection:
 
 def link_figures(study: Selection) -> Iterator[Drawing]:
     for mode in study.data.mode.values:
-        suffix = f"-mode-{mode}" if study.data.mode.size > 1 else ""
-        yield _coefficients(study, mode, suffix)
-        yield from _patterns(study, mode, suffix)
+        yield _coefficients(study, mode, study.suffix(mode))
+    if "sensitivity_p" in study.data:
+        yield _sensitivity(study)
 
 
 def year_bars(axes: Any, years: np.ndarray, heights: np.ndarray, label: str) -> None:
@@ -92,73 +97,45 @@ def _coefficients(study: Selection, mode: int, suffix: str) -> Drawing:
     if has_windows:
         axes[1].plot(years, running, color=GREEN, label=f"{window['length']}-year {window['window']} correlation")
         _triangles(axes[1], years, running, data.is_sc.values, f"Significant at {window['significance']:g}% (SC)")
+        untested = np.isnan(running)
+        look = {"color": GREY, "alpha": 0.2, "linewidth": 0, "transform": axes[1].get_xaxis_transform()}
+        edges = np.column_stack([years - 0.5, years + 0.5]).ravel()
+        axes[1].fill_between(edges, 0, 1, untested.repeat(2), label=f"Never tested ({untested.sum()} years)", **look)
         axes[1].set(ylabel="Running correlation", ylim=(min(-0.2, np.nanmin(running) - 0.1), 1))
         caption += " Below, their running correlation: years with a triangle make the SC period, and all others NSC."
+        caption += " Shaded years have no full window, and are NSC without a test."
     for each in axes:
         year_axis(each, years)
-    legend_below(figure, *axes)
+    legend_below(figure, *axes, columns=3)
     return Drawing(f"stationarity{suffix}" if has_windows else f"coefficients{suffix}", caption, figure)
 
 
-def _patterns(study: Selection, mode: int, suffix: str) -> Iterator[Drawing]:
-    sources = study.summary["sources"]
-    roles: list[str] = [role for role in ("predictor", "second_predictor", "predictand") if role in sources]
-    boxes = {role: [box] if (box := sources[role]["box"]) else [] for role in roles}
-    whole = {role: view_of(study.data[f"{role}_regression"], boxes[role]) for role in roles}
-    mapped = {role: view for role, view in whole.items() if isinstance(view, MapView)}
-    tested = f"White is not significant at {study.level:g}%; dots also pass with the false discovery rate controlled."
-    caveat = "U is fitted to the data inside the boxes, so these tests are generous there."
-    for kind, what in (
-        ("regression", "Anomalies that go with one standard deviation of U"),
-        ("correlation", "Correlation with U"),
-    ):
-        caption = f"{what}, in each period. {tested} {caveat}"
-        if mapped:
-            yield Drawing(f"{kind}{suffix}", caption, _pattern_figure(study, mode, kind, mapped))
-        for role in (role for role in roles if role not in mapped):
-            yield Drawing(f"{kind}-{role}{suffix}", caption, _pattern_bars(study, mode, kind, role, whole[role]))
-    near: dict[str, Any] = dict(mapped)
-    for role, view in mapped.items():
-        if view.is_grid and view.half_width == 180 and boxes[role]:
-            near[role] = view_of(study.data[f"{role}_regression"], boxes[role], around=boxes[role][0])
-    if (close := near.get("predictand")) and close is not whole["predictand"] and close.half_width < 60:
-        figure = _pattern_figure(study, mode, "regression", near)
-        yield Drawing(f"regression-detail{suffix}", f"The regression maps around the boxes. {tested}", figure)
-
-
-def _pattern_scale(source: About, kind: str, values: np.ndarray) -> style.Scale:
-    if kind == "correlation":
-        return style.correlation_scale(quantity=quantity_in(source))
-    return style.anomaly_scale(values, quantity_in(source), with_units(source["variable"][:40], source["units"]))
-
-
-def _pattern_bars(study: Selection, mode: int, kind: str, role: str, view: SiteView) -> Any:
-    """Series without coordinates, with the periods side by side."""
-    data = study.data.sel(mode=mode, period=study.periods)
-    values, fdr = data[f"{role}_{kind}"].values, data[f"{role}_fdr"].values
-    layers, shown = (dict(zip(study.periods, each, strict=True)) for each in (values, study.passes(data[f"{role}_p"])))
-    marks = {period: (passing, passing) for period, passing in zip(study.periods, fdr, strict=True)}
-    subject = f"{kind.capitalize()} of the {role.replace('_', ' ')} on mode {mode}"
-    scale = _pattern_scale(study.summary["sources"][role], kind, values)
-    return side_by_side(study.summary, subject, view, layers, scale, marks, shown=shown)
-
-
-def _pattern_figure(study: Selection, mode: int, kind: str, views: dict[str, Any]) -> Any:
-    data = study.data.sel(mode=mode, period=study.periods)
-    share = data.covariance_fraction if "covariance_fraction" in data else data.explained_variance
-    panels = Panels(study.summary, f"{kind.capitalize()} maps of mode {mode}", len(study.periods), list(views.values()))
-    for column, (role, view) in enumerate(views.items()):
-        source, values = study.summary["sources"][role], data[f"{role}_{kind}"].values
-        passes = study.passes(data[f"{role}_p"])
-        season = study.summary["season"] if role == "predictand" else study.name.split("+")[-1]
-        scale = _pattern_scale(source, kind, values[..., view.in_sight()])
-        for row, period in enumerate(study.periods):
-            axes = panels.axes[row, column]
-            view.draw(axes, values[row], scale, passes[row])
-            view.mark(axes, data[f"{role}_fdr"].values[row], 0.7)
-            axes.set_title(f"{period} ({float(share[row]):.0%}): {role.replace('_', ' ')}, {season}")
-        panels.colour_bar(scale, column, column)
-    return panels.figure
+def _sensitivity(study: Selection) -> Drawing:
+    p, own = study.data.sensitivity_p, study.answers["stationarity"]
+    lengths = p.window_length.values
+    is_sc = (p <= alpha(own["significance"])).where(p.notnull())
+    subject = f"SC years with other windows, predictor {study.name}"
+    figure, panels = chart(study.summary, subject, p.window.size, height=1.45, sharex=True)
+    year_edges = np.r_[study.years, study.years[-1] + 1] - 0.5
+    length_edges = np.r_[lengths, lengths[-1] + 2] - 1
+    colours = {
+        f"Significant at {own['significance']:g}% (SC)": GREEN,
+        "Not significant": "white",
+        "Never tested": "0.88",
+    }
+    palette = ListedColormap(["white", GREEN]).with_extremes(bad=colours["Never tested"])
+    for axes, kind in zip(panels, p.window.values, strict=True):
+        axes.pcolormesh(year_edges, length_edges, is_sc.sel(window=kind), cmap=palette, vmin=0, vmax=1)
+        axes.set(title=kind.capitalize(), ylabel="Window (years)", yticks=lengths[lengths % 4 == own["length"] % 4])
+        style.whole_ticks(axes.xaxis, steps=(1, 2, 5, 10))
+        if kind == own["window"]:
+            axes.axhspan(own["length"] - 1, own["length"] + 1, fill=False, edgecolor=RED, label="This study")
+    for label, colour in colours.items():
+        panels[0].fill([], [], facecolor=colour, edgecolor=GREY, linewidth=0.5, label=label)
+    panels[-1].set_xlabel("Year")
+    legend_below(figure, *panels)
+    caption = "The SC years for each type and length of window. The type only moves a window's result to another year."
+    return Drawing("sensitivity", caption, figure)
 
 
 def skill_figures(study: Selection) -> Iterator[Drawing]:
