@@ -136,10 +136,11 @@ def adjusted(method: Forecasts, judgement: Judgement) -> Forecasts:
     leans_of_zones = np.where(is_given, _lean(judgement.zones, usual), lean_of_region)
     zones = _leaning(method.zones, leans_of_zones)
 
-    # A cell belongs to the zone that holds the most of it.
+    # A site belongs to the zone that holds the most of it. Of zones that overlap there, one that was adjusted wins.
     held = np.zeros(leans.shape[1])
-    for lean, areas in zip(leans_of_zones.T, judgement.zone_areas, strict=True):
-        leans[:, areas > held] = lean[:, None]
+    for zone in np.argsort(~is_given, kind="stable"):
+        areas = judgement.zone_areas[zone]
+        leans[:, areas > held] = leans_of_zones[:, zone, None]
         held = np.maximum(held, areas)
     sites = _leaning(method.sites, leans)
     if not np.isnan(lean_of_region).any():

@@ -1,6 +1,7 @@
 """What every model's result carries: its sites and region, its inputs and their checks, its answers and its summary."""
 
 import datetime
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,13 +12,15 @@ import xarray as xr
 from s4cast._errors import InputError, listing
 from s4cast._findings import Checked
 from s4cast._months import iso
-from s4cast._text import count
+from s4cast._quantity import OTHER, TEMPERATURE, YIELD
+from s4cast._text import count, fold
 from s4cast._version import __version__
 from s4cast.answers.base import Probabilities, Study
 from s4cast.answers.files import tables_of, to_toml, with_key
 from s4cast.answers.places import Box
 from s4cast.core.statistics import scores
 from s4cast.data import units
+from s4cast.data.quantities import element_named, quantity_named, recognised
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, Sites
 from s4cast.data.sources.library import checksum
@@ -28,6 +31,7 @@ from s4cast.results.summary import FORMAT, About, Input, Result, Summary
 
 # A note names a region or a zone that has data in less of its area than this.
 _NEARLY_ALL = 0.9
+_EXTREMES = {"highest temperature": "maximum temperature", "lowest temperature": "minimum temperature"}
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,7 @@ def about(record: Record, place: Place = None) -> About:
         "variable": record.variable,
         "units": units.display(record.units),
         "quantity": quantity.kind,
+        "subject": _subject(record),
         "box": [box.west, box.west + box.width, box.south, box.north] if box else None,
     }
     if quantity.rule:
@@ -88,14 +93,33 @@ def about(record: Record, place: Place = None) -> About:
     return source
 
 
+def _names_no_thing(heading: str) -> bool:
+    """Whether it says only which quantity a column holds, as "flow" and "value" do, and "Itaipu" and "maize" do not."""
+    is_bare = fold(heading).startswith(("value", "valor", "valeur", "anom", "data"))
+    return is_bare or bool(quantity_named(heading)) or recognised(heading, "", "") != OTHER
+
+
+def _subject(record: Record) -> str:
+    """The crop, or the day's extreme, where the data name one."""
+    if record.quantity.kind == TEMPERATURE.kind:
+        elements = (element_named(name) for name in (record.variable, record.long_name))
+        return next((_EXTREMES[element] for element in elements if element in _EXTREMES), "")
+    if record.quantity.kind != YIELD.kind:
+        return ""
+    # A crop heads its column, or is what the rows were selected by.
+    others = [fold(name) for name in (*(record.sites.names or ()), record.name.partition(".")[0])]
+    names = [re.sub(r"(?i)[ _]*yields?[ _]*", " ", record.variable).strip() or record.variable]
+    names += map(str, record.source.select.values())
+    crops = [name for name in names if fold(name) not in others and not _names_no_thing(name)]
+    return crops[0].replace("_", " ") if crops else ""
+
+
 def region_name(record: Record, sites: Sites, place: Place) -> str:
-    """What an area mean is over."""
+    """What an area mean is over. A lone series that is headed by its quantity has only its file's name."""
     if sites.size == 1 and sites.names:
-        return (
-            "the series"
-            if sites.names[0] == record.variable
-            else sites.long_names.get(sites.names[0]) or sites.names[0]
-        )
+        (name,) = sites.names
+        is_unnamed = name == record.variable and (bool(record.quantity.rule) or _names_no_thing(name))
+        return record.name.partition(".")[0] if is_unnamed else sites.long_names.get(name) or name
     return (place.name or str(place)) if place else f"all {sites.noun}s"
 
 
@@ -195,8 +219,7 @@ def add_region(maps: Maps, place: Place, role: str, has_data: np.ndarray) -> Non
     share = np.ones(maps.sites.size) if maps.sites.share is None else maps.sites.share
     maps.add("region_share", "", share, "share of the site's area that lies in the region")
     if maps.sites.zones:
-        result.label("zone", [zone.name for zone in maps.sites.zones], "zone of the region")
-        _add_overlaps(maps)
+        add_zones(maps)
     result.attrs["region_geojson"] = place.geojson()
     result.summary["notes"] += dict.fromkeys(place.notes)
     if maps.sites.share is not None:
@@ -208,9 +231,10 @@ def add_region(maps: Maps, place: Place, role: str, has_data: np.ndarray) -> Non
         result.attrs["inputs"] += "\n" + input_line(item)
 
 
-def _add_overlaps(maps: Maps) -> None:
-    """So that a zone's mean can be taken again, once its season has been observed."""
+def add_zones(maps: Maps) -> None:
+    """With their sites, so that a zone's mean can be taken again, once its season has been observed."""
     zones = maps.sites.zones
+    maps.result.label("zone", [zone.name for zone in zones], "zone of the region")
     numbers = np.repeat(np.arange(len(zones)), [zone.points.size for zone in zones])
     sites = np.concatenate([zone.points for zone in zones])
     shares = np.concatenate([zone.share for zone in zones])

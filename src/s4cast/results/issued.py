@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import shapely
 import xarray as xr
 
 from s4cast._months import Season, from_iso
@@ -29,13 +30,16 @@ _LAST_DAY_IN_TIME = 15
 KEPT = "method_"
 
 
-def station_labels(data: xr.Dataset | xr.DataArray, prefix: str = "") -> list[str]:
+def station_label(id: str, name: str) -> str:
     """'Fortaleza (363)', or the id alone where the source gives no name beside it."""
+    return f"{name} ({id})" if name and name != id else id
+
+
+def station_labels(data: xr.Dataset | xr.DataArray, prefix: str = "") -> list[str]:
     ids = data[f"{prefix}station"].values.tolist()
     if prefix + LONG_NAME not in data.coords:
         return ids
-    names = data[prefix + LONG_NAME].values.tolist()
-    return [f"{name} ({id})" if name and name != id else id for name, id in zip(names, ids, strict=True)]
+    return list(map(station_label, ids, data[prefix + LONG_NAME].values.tolist()))
 
 
 @dataclass(frozen=True)
@@ -71,6 +75,16 @@ class Issued:
     def noun(self) -> str:
         """What is forecast, in a sentence."""
         return self.quantity.noun or self.source["variable"]
+
+    @property
+    def subject(self) -> str:
+        """What tells this outlook from others of its quantity, such as "maize" or "minimum temperature"; or empty."""
+        return self.source.get("subject", "")
+
+    @property
+    def leads_with_places(self) -> bool:
+        """Whether the sites are separate series, whose mean means nothing. Each is then also a zone, in their order."""
+        return self.summary.get("leads_with_places", False)
 
     @property
     def first_month(self) -> int:
@@ -190,14 +204,14 @@ class Issued:
         return self.has_several_sites and with_terciles < _MOST_SITES * size
 
     @cached_property
-    def subject(self) -> tuple[object, ...]:
+    def _identity(self) -> tuple[object, ...]:
         """The month of issue, the season, the quantity and the place."""
         source = self.source
         # Rain is rain in any file. Two temperatures or two crops differ only by their file or their variable.
         data = () if source["quantity"] == "rain" else (source["source"], source["variable"])
         place: object = self.region
-        if not self.has_several_sites and self.is_whole_file:
-            place = source["source"], source["variable"]
+        if not self.has_several_sites and (self.is_whole_file or "lat" not in self.data.coords):
+            place = source["source"], source["variable"], self.region
         elif self.is_whole_file or self.summary.get("region_is_unnamed"):
             place = [self.data[dim].values.tolist() for dim in self.site_dims]
         months = self.issue_month, self.first_month, self.last_month
@@ -211,7 +225,7 @@ class Issued:
         same_sites = self.site_dims == other.site_dims and all(
             np.array_equal(own[dim], others[dim]) for dim in self.site_dims
         )
-        return self.subject == other.subject or (same_sites and np.allclose(own, others, atol=1e-6, equal_nan=True))
+        return self._identity == other._identity or (same_sites and np.allclose(own, others, atol=1e-6, equal_nan=True))
 
     def areas(self) -> xr.DataArray:
         """(*sites*): each site's weight in the region's mean."""
@@ -261,6 +275,22 @@ def by_method(issued: Issued) -> Issued:
     """The outlook that the method alone would have issued."""
     answers = {key: value for key, value in issued.answers.items() if key != "adjustments"}
     return replace(issued, data=method_numbers(issued.data), answers=answers)
+
+
+def judged_zone_at(issued: Issued, lon: float, lat: float) -> str | None:
+    """The zone whose outlook a town must be given, where judgement has set its zone apart from another in its cell."""
+    data = issued.data
+    if "zone_adjusted" not in data or "station" in data.dims:
+        return None
+    features = json.loads(data.attrs["region_geojson"])["features"]
+    outlines = [shapely.geometry.shape(feature["geometry"]) for feature in features]
+    zone = int(shapely.distance(outlines, shapely.Point((lon + 180) % 360 - 180, lat)).argmin())
+    row = np.abs(data["lat"].values - lat).argmin()
+    column = np.abs((data["lon"].values - lon + 180) % 360 - 180).argmin()
+    in_cell = data["overlap_site"].values == row * data.sizes["lon"] + column
+    sharing = np.union1d(data["overlap_zone"].values[in_cell], [zone])
+    is_split = sharing.size > 1 and data["zone_adjusted"].values[sharing].any()
+    return str(data["zone"].values[zone]) if is_split else None
 
 
 def adjustments_of(issued: Issued) -> list[Adjustment]:

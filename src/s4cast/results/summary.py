@@ -39,6 +39,7 @@ class About(TypedDict, total=False):
     variable: str
     units: str
     quantity: str
+    subject: str
     box: list[float] | None
     is_anomaly: bool
     # Where it is said: whether the season is the sum of its months, and not their mean.
@@ -143,6 +144,7 @@ class Making(TypedDict):
 class OfOutlook(TypedDict, total=False):
     issue: Making
     has_ocean_skill: bool
+    leads_with_places: bool
     also: list[str]
     also_failed: dict[str, str]
     adjustments: list[dict[str, Any]]

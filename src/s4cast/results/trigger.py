@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from s4cast.answers.trigger import Event, Trigger, parse_event
-from s4cast.results.issued import Issued
+from s4cast.results.issued import KEPT, Issued
 
 OUTCOMES = ("hit", "false alarm", "miss", "correct rejection")
 
@@ -23,7 +23,10 @@ class PastYear:
 
 @dataclass(frozen=True)
 class Decision:
-    """Of the region's mean, or of a zone's. `is_met` is None where there is no chance or no threshold."""
+    """Of the region's mean, or of a zone's. `is_met` is None where there is no chance or no threshold.
+
+    `was_met` is the method's own decision where judgement has reversed it, and else None.
+    """
 
     name: str
     chance: float
@@ -31,6 +34,7 @@ class Decision:
     limit: float
     threshold: float
     is_met: bool | None
+    was_met: bool | None
     hits: int
     false_alarms: int
     misses: int
@@ -110,6 +114,7 @@ def _decision(name: str, data: xr.Dataset, prefix: str) -> Decision:
         if not np.isnan(outcome)
     ]
     met = float(values("trigger_met"))
+    by_method = float(data.get(f"{KEPT}{prefix}trigger_met", met))
     hits, false_alarms, misses, correct_rejections = values("trigger_count").tolist()
     return Decision(
         name=name,
@@ -118,6 +123,7 @@ def _decision(name: str, data: xr.Dataset, prefix: str) -> Decision:
         limit=float(values("event_limit")),
         threshold=float(values("trigger_threshold")),
         is_met=None if np.isnan(met) else bool(met),
+        was_met=bool(by_method) if abs(by_method - met) == 1 else None,
         hits=hits,
         false_alarms=false_alarms,
         misses=misses,

@@ -3,6 +3,7 @@
 from collections import defaultdict
 
 import numpy as np
+import xarray as xr
 
 from s4cast._drivers import (
     BASINS,
@@ -48,22 +49,22 @@ def add_explanation(result: Result, inputs: Inputs, forecasts: OutlookForecasts)
         _add_models(result, inputs, forecasts)
     if inputs.bridge is not None:
         _add_models_enso(result, inputs.bridge, names_of(inputs.systems), forecasts.fold.rows, baseline)
-    parts = _fitted_parts(inputs, forecasts)
+    per_score = _per_score(forecasts, forecasts.tile.areas / forecasts.tile.areas.sum())
+    parts = _fitted_parts(inputs, forecasts, per_score)
+    _add_contributions(result, inputs, forecasts, parts, per_score, baseline)
     # The trend that is followed adds to what the drivers make of the rest.
-    followed = forecasts.learnt.trend @ _per_score(forecasts)
-    _add_contributions(result, inputs, forecasts, parts, followed, baseline)
-    parts[TREND, TREND] += followed
+    parts[TREND, TREND] += forecasts.learnt.trend @ per_score
     _add_analogues(result, inputs, forecasts, parts)
     _add_sst(result, inputs, forecasts, baseline)
 
 
-def _per_score(forecasts: OutlookForecasts) -> np.ndarray:
-    """(site): what one normal score at each site adds to the region's mean, in the predictand's units."""
-    return np.nan_to_num(forecasts.learnt.scale.per_score()) * forecasts.tile.areas / forecasts.tile.areas.sum()
+def _per_score(forecasts: OutlookForecasts, weights: np.ndarray) -> np.ndarray:
+    """(site): what one normal score at each site adds to a mean with these `weights`, in the predictand's units."""
+    return np.nan_to_num(forecasts.learnt.scale.per_score()) * weights
 
 
-def _fitted_parts(inputs: Inputs, forecasts: OutlookForecasts) -> Parts:
-    """Each driver's part of the region's mean. Years before a recent window take the parts of its first year."""
+def _fitted_parts(inputs: Inputs, forecasts: OutlookForecasts, per_score: np.ndarray) -> Parts:
+    """Each driver's part of a mean. Years before a recent window take the parts of its first year."""
     learnt = forecasts.learnt.learnt.astype(float)
     gram = product(learnt, forecasts.tile.areas)
     fold = forecasts.fold
@@ -72,7 +73,7 @@ def _fitted_parts(inputs: Inputs, forecasts: OutlookForecasts) -> Parts:
     are_maps_of_sst = all(system.sst or system.is_local for system in inputs.systems)
     parts: Parts = defaultdict(lambda: np.zeros(rows))
     for each, weight in [(fold, 1 - of_bridge), *([(fold.bridge, of_bridge)] if fold.bridge else [])]:
-        series = learnt @ (weight * _per_score(forecasts))
+        series = learnt @ (weight * per_score)
         for window, share in each.windows(forecasts.fit.long_share).items():
             for key, fitted in _parts_of_window(window, gram, series[1 - window.years.size :]).items():
                 driver = key[0]
@@ -111,35 +112,59 @@ def _add_contributions(
     inputs: Inputs,
     forecasts: OutlookForecasts,
     parts: Parts,
-    followed: np.ndarray,
+    per_score: np.ndarray,
     baseline: np.ndarray,
 ) -> None:
-    """Split the method's anomaly by driver, and again by cause. Each split ends with what is unexplained."""
+    """Split the method's anomaly by driver, and again by cause; and that of each separate site by cause."""
     data = method_numbers(result.data)
-    per_score = _per_score(forecasts)
+    units = inputs.predictand.units
+    amounts = _amounts(data, "area", forecasts, parts, per_score, baseline)
+    for position, (dim, name) in enumerate((("driver", "contribution"), ("cause", "cause_contribution"))):
+        totals = _totals(amounts, position)
+        result.label(dim, list(totals), dim)
+        result.add(name, dim, list(totals.values()), f"each {dim}'s part of area_anomaly", units)
+    if not inputs.predictand.has_separate_sites:
+        return
+    of_sites = np.full((data.sizes["zone"], len(totals)), np.nan)
+    for point in forecasts.tile.points:
+        alone = _per_score(forecasts, forecasts.tile.points == point)
+        own = _fitted_parts(inputs, forecasts, alone)
+        by_cause = _totals(_amounts(data.isel(zone=point), "zone", forecasts, own, alone, baseline), 1)
+        of_sites[point] = [by_cause[cause] for cause in totals]
+    result.add("zone_cause_contribution", "zone cause", of_sites, "each cause's part of zone_anomaly", units)
+
+
+def _totals(amounts: dict[tuple[Cause, Cause], float], position: int) -> dict[str, float]:
+    """By driver for `position` 0, and by cause for 1."""
+    totals: dict[str, float] = defaultdict(float)
+    for key, amount in amounts.items():
+        totals[key[position].name] += amount
+    return totals
+
+
+def _amounts(
+    data: xr.Dataset, mean: str, forecasts: OutlookForecasts, parts: Parts, per_score: np.ndarray, baseline: np.ndarray
+) -> dict[tuple[Cause, Cause], float]:
+    """The parts of the anomaly of the "area" or of one "zone". The last is what is unexplained."""
+    followed = forecasts.learnt.trend @ per_score
     amounts = {key: fitted[-1] - fitted[:-1][baseline].mean() for key, fitted in parts.items()}
     if (combination := forecasts.fit.combination) is not None:
         models = model_anomalies(forecasts.tile, forecasts.fold.rows, forecasts.fold.trend)[-1]
         amounts = {key: amount * (1 + combination.statistical) for key, amount in amounts.items()}
         of_sites = combination.models @ models @ per_score
         # The models can all lean one way, and yet the other once their trends are out, or at the sites that count most.
-        is_theirs = (data["model_forecast"].where(data["model_weight"].notnull()) * of_sites > 0).any()
+        leans = data["model_forecast"].where(data["model_weight"].notnull())
+        is_theirs = mean == "zone" or (leans * of_sites > 0).any()
         amounts[DYNAMICAL, DYNAMICAL] = of_sites if is_theirs else 0
         if not is_theirs and forecasts.fold.trend.share:
             amounts[TREND, TREND] += of_sites
     amounts[TREND, TREND] += followed[-1] - followed[:-1][baseline].mean()
     if forecasts.learnt.remembered.any():
         amounts[PERSISTENCE, PERSISTENCE] = forecasts.learnt.remembered @ per_score
-    if "area_so_far" in data:
-        amounts[SO_FAR, SO_FAR] = float(data["area_so_far"] - data["area_so_far_normal"])
-    amounts[UNEXPLAINED, UNEXPLAINED] = float(data["area_anomaly"]) - sum(amounts.values())
-
-    for position, (dim, name) in enumerate((("driver", "contribution"), ("cause", "cause_contribution"))):
-        totals: dict[str, float] = defaultdict(float)
-        for key, amount in amounts.items():
-            totals[key[position].name] += amount
-        result.label(dim, list(totals), dim)
-        result.add(name, dim, list(totals.values()), f"each {dim}'s part of area_anomaly", inputs.predictand.units)
+    if f"{mean}_so_far" in data:
+        amounts[SO_FAR, SO_FAR] = float(data[f"{mean}_so_far"] - data[f"{mean}_so_far_normal"])
+    amounts[UNEXPLAINED, UNEXPLAINED] = float(data[f"{mean}_anomaly"]) - sum(amounts.values())
+    return amounts
 
 
 def _add_analogues(result: Result, inputs: Inputs, forecasts: OutlookForecasts, parts: Parts) -> None:

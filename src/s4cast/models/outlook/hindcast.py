@@ -52,7 +52,7 @@ class OutlookForecasts:
     Attributes
     ----------
     sites, area, zones
-        Of the sites, of the region's mean and of each zone's, by `rival`. The zones have the outlook alone.
+        Of the sites, of the region's mean and of each zone's, by `rival`. Zones need only the outlook.
     area_record : (row)
         The region's mean, over all the sites that the coming forecast knows.
     sample, sample_step
@@ -129,6 +129,8 @@ def forecast_in_turn(
 
     area = of_means([predictand.areas], rivals)
     zones = of_means(list(predictand.sites.zone_areas()), [OUTLOOK]) if predictand.sites.zones else None
+    if predictand.has_separate_sites:
+        zones = sites
     (area_record,) = means_as_known(predictand.observed, predictand.areas, known[-1:])
     return OutlookForecasts(
         sites, area, zones, area_record, sample, every.step, scored, with_models, fold, fit, tile, learnt

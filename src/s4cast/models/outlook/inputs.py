@@ -7,7 +7,7 @@ import numpy as np
 from s4cast._drivers import BOXES, NINO, OF_SST, SST, Driver, Features
 from s4cast._errors import InputError
 from s4cast._months import Season, spoken
-from s4cast._quantity import TEMPERATURE, Quantity, quantity_in
+from s4cast._quantity import COUNT, FLOW, OTHER, TEMPERATURE, VOLUME, YIELD, Quantity, quantity_in
 from s4cast.answers.outlook import OutlookAnswers
 from s4cast.answers.places import box
 from s4cast.core.outlook.site_forecast import FEWEST_VALUES
@@ -26,9 +26,10 @@ from s4cast.data.records.outlook_timing import (
 )
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import Seasons, available_years, holds_totals, seasonal_values
-from s4cast.data.records.sites import Place, Sites, Window, cut, key_of
+from s4cast.data.records.sites import Place, Sites, Window, Zone, cut, key_of
 from s4cast.models.labels import about, are_anomalies, check_signs, signs, units_of
 from s4cast.models.runtime import precision
+from s4cast.results.issued import station_label
 
 # Beyond this many years, the earliest add little but time.
 MOST_YEARS = 200
@@ -83,6 +84,23 @@ class Predictand:
     is_total: bool
     is_anomaly: bool
     warnings: list[str]
+
+    @property
+    def has_separate_sites(self) -> bool:
+        """Whether their mean means nothing, and no zones group them. So it is with rivers wherever they lie, and with
+        crops, counts and indices that have no coordinates."""
+        sites = self.sites
+        kinds = (FLOW, VOLUME) if sites.is_placed else (FLOW, VOLUME, YIELD, COUNT, OTHER)
+        is_list = not sites.is_grid and sites.size > 1 and not sites.zones
+        return is_list and self.quantity.kind in [each.kind for each in kinds]
+
+    def zoned_sites(self) -> Sites:
+        """Separate sites are each a zone, and so have their own trigger, reasons and adjustments."""
+        if not self.has_separate_sites:
+            return self.sites
+        names = [station_label(id, self.sites.long_names.get(id, "")) for id in self.sites.names or ()]
+        zones = [Zone(name, np.array([point]), np.ones(1)) for point, name in enumerate(names)]
+        return replace(self.sites, zones=tuple(zones))
 
 
 def read_predictand(record: Record, place: Place, sst: Record, answers: OutlookAnswers, timing: Timing) -> Predictand:

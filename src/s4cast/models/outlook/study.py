@@ -21,7 +21,7 @@ from s4cast.forecasts.hindcast import Hindcast
 from s4cast.forecasts.issue import issue, publish
 from s4cast.forecasts.judgement import Judgement, judgement_of
 from s4cast.forecasts.skill import Scoring, gain_in_skill, verify, verify_each, with_intervals
-from s4cast.models.labels import Maps, about, add_region, add_search, begin, region_name
+from s4cast.models.labels import Maps, about, add_region, add_search, add_zones, begin, region_name
 from s4cast.models.outlook.background import box_around, read_background
 from s4cast.models.outlook.bridge import read_bridge
 from s4cast.models.outlook.dynamical import DynamicalModels, names_of, read_models
@@ -72,7 +72,7 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     # Mistakes in these are told before the long work.
     if answers.trigger:
         parse_event(answers.trigger.event).check_suits(predictand.quantity, predictand.is_anomaly)
-    judgement = judgement_of(answers.adjustments, predictand.sites)
+    judgement = judgement_of(answers.adjustments, predictand.zoned_sites())
     hindcasts = forecast_in_turn(inputs, POWERS[answers.probabilities.transform], runtime)
 
     years = predictand.years[predictand.analysed]
@@ -87,6 +87,8 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     result.label("year", years, "year of the season's last month")
     maps = Maps(result, predictand.sites)
     add_region(maps, place, "predictand", ~np.isnan(predictand.observed).all(axis=0))
+    if predictand.has_separate_sites:
+        add_zones(Maps(result, predictand.zoned_sites()))
     advance = runtime.progress("Issuing and verifying", 1)
     add_outlook(maps, predictand, hindcasts, answers, judgement)
     advance(1)
@@ -141,6 +143,7 @@ def _summarise(
     result.summary |= {
         "has_skill": has_skill,
         "has_ocean_skill": has_skill and bool(lower["ocean_gain"] > 0 or lower["area_ocean_gain"] > 0),
+        "leads_with_places": predictand.has_separate_sites,
         "has_forecast": bool(data["forecast_absolute"].notnull().any()),
         "season": str(timing.season),
         "region": region_name(predictand.record, predictand.sites, predictand.place),

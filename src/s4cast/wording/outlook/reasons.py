@@ -22,11 +22,14 @@ _ENSO_THRESHOLD = 0.5
 NEUTRAL = "neutral"
 
 
-def notable_causes(issued: Issued) -> tuple[dict[str, float], float]:
-    """The largest causes with their parts of the anomaly, and the unexplained part if it is as large as one of them."""
-    data = issued.data
-    parts = data["cause_contribution"].to_series().dropna()
-    least = _NOTABLE_SHARE * np.ptp(data["area_interval"].values)
+def notable_causes(issued: Issued, place: str | None = None) -> tuple[dict[str, float], float]:
+    """The largest causes with their parts of the anomaly, and the unexplained part if it is as large as one of them.
+
+    They are of the region's mean, or of the zone `place` in an outlook that `leads_with_places`.
+    """
+    data = issued.data if place is None else issued.data.sel(zone=place)
+    parts = data["cause_contribution" if place is None else "zone_cause_contribution"].to_series().dropna()
+    least = _NOTABLE_SHARE * np.ptp(data["area_interval" if place is None else "zone_interval"].values)
     unexplained = parts.get(UNEXPLAINED.name, 0.0)
     parts = parts.drop(UNEXPLAINED.name, errors="ignore")
     largest = parts[parts.abs() >= least].sort_values(key=abs, ascending=False)[:_MOST_CAUSES]
