@@ -43,7 +43,7 @@ def test_a_folder_gives_what_its_result_gives(study):
     assert s4cast.summary(result) == s4cast.summary(folder) == json.loads((folder / "summary.json").read_bytes())
     with pytest.raises(s4cast.InputError, match="not a result"):
         s4cast.summary(result["u"])
-    with pytest.raises(s4cast.InputError, match=r'no figure "skil".*It has terciles, forecast'):
+    with pytest.raises(s4cast.InputError, match=r'no figure "skil".*It has stationarity, sensitivity'):
         s4cast.figures(result, only="skil")
 
 

@@ -149,9 +149,9 @@ def test_figures_need_only_the_results_and_no_network(monkeypatch):
 def test_a_map_for_a_paper_still_reaches_the_report_as_a_picture(format, start, monkeypatch):
     shutil.copytree(Path(__file__).parents[1] / "format_1" / "mca", "old")
     drawings = seasonal.drawings
-    monkeypatch.setattr(seasonal, "drawings", lambda *given: islice(drawings(*given), 1))
+    monkeypatch.setattr(seasonal, "drawings", lambda *given: islice(drawings(*given), 1, 2))
     assert command("old", "--format", format, figures_command=True).status == 0
-    assert Path(f"old/figures/terciles.{format}").read_bytes().startswith(start)
+    assert Path(f"old/figures/regression.{format}").read_bytes().startswith(start)
     assert "data:image/png" in Path("old/report.html").read_text(encoding="utf-8")
 
 

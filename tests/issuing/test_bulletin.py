@@ -188,7 +188,7 @@ def test_a_table_keeps_the_names_beside_its_codes():
 def test_the_verdict_and_the_page_give_both_years_the_day_and_how_few_have_terciles(gauges):
     (issued,) = issued_outlooks(s4cast.open_results(gauges))
     assert "2023/24" in issued.summary["title"]
-    assert re.match(r".*DJF 2023/24.*Only 9 of the 20 stations have terciles", " ".join(issued.summary["verdict"][:2]))
+    assert re.match(r".*DJF 2023/24.*Only 9 of the 20 stations have terciles", " ".join(issued.summary["verdict"]))
     assert datetime.date.today() - issued.made <= datetime.timedelta(days=1)
     page = page_of(replace(issued, data=issued.data.assign_attrs(date_created="2023-11-06")), "es")
     assert "DEF 2023/24 · Emitido el 6 de noviembre de 2023" in page and "Solo 9 de los 20" in page

@@ -34,7 +34,7 @@ def test_the_verdict_opens_with_the_periods_then_chance_then_the_forecast(lagged
     assert "stronger than chance" in chance and "JAS 2011" in " ".join(forecast)
 
 
-def test_composites_are_the_means_of_the_extreme_thirds_and_tested_as_such(lagged):
+def test_composites_are_the_means_of_the_extreme_thirds_with_a_t_test(lagged):
     rain = season(world()[1], [7, 8, 9])
     for period in ("SC", "EP"):
         own = lagged.isel(selection=-1).sel(period=period, mode=1)
@@ -44,7 +44,7 @@ def test_composites_are_the_means_of_the_extreme_thirds_and_tested_as_such(lagge
             expected = rain[years].mean(axis=0) - rain[in_order].mean(axis=0)
             np.testing.assert_allclose(own[f"predictand_{side}"], expected, atol=1e-4)
             by_t_test = stats.ttest_ind(rain[years], rain[np.setdiff1d(in_order, years)]).pvalue
-            np.testing.assert_allclose(own[f"predictand_{side}_p"], by_t_test, atol=0.05)
+            np.testing.assert_allclose(own[f"predictand_{side}_p"], by_t_test, atol=1e-4)
 
 
 def test_each_lag_is_regressed_on_the_u_of_them_all(lagged):

@@ -6,6 +6,7 @@ A vector is a weighted sum of the prepared field's years, with the weights of `M
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import stdtr
 
 from s4cast.core.seasonal.preparation import Recipe, filtered_anomalies, point_scales
 from s4cast.core.significance import Test, permutation_test
@@ -56,7 +57,7 @@ def add_patterns(result: Result, inputs: SeasonalData, field: Field, links: Sequ
     for side in _SIDES:
         of_composite = f"mean {words} anomaly in the third of the period's years with {side} U"
         maps.add(f"{name}_{side}", _BY, found.maps[side], of_composite, units)
-        maps.add(f"{name}_{side}_p", _BY, found.maps[f"{side}_p"], f"two-sided permutation p-value of {name}_{side}")
+        maps.add(f"{name}_{side}_p", _BY, found.maps[f"{side}_p"], f"two-sided t-test p-value of {name}_{side}")
     if is_lagged:
         dims = "predictor_season period mode"
         regression, p = (np.array([each[key] for each in of_fullest]) for key in ("regression", "p"))
@@ -93,20 +94,26 @@ def _project(tile: Tile, recipe: Recipe, links: Sequence[Link], test: Test) -> T
                 found.maps["p"][index] = tested.p
                 found.sums["area"][index] = tested.area
                 for side, extreme in zip(_SIDES, (u, -u), strict=True):
-                    found.maps[side][index], found.maps[f"{side}_p"][index] = _composite(extreme, with_gaps, test)
+                    found.maps[side][index], found.maps[f"{side}_p"][index] = _composite(extreme, with_gaps)
     return found
 
 
-def _composite(u: np.ndarray, field: np.ndarray, test: Test) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of a (year, point) field over the third of the years with the highest `u`, less that of all; and its p.
+def _composite(u: np.ndarray, field: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of a (year, point) field over the third of the years with the highest `u`, less that of all years.
 
-    Its correlation with being one of those years rises with that mean, so shuffles compare it with random years'.
+    Also returns its p-value, by Student's t-test of those years against the others.
     """
     is_member = np.zeros(u.size, bool)
     is_member[np.argsort(-u)[: u.size // 3]] = True
-    composite = scores.mean(field[is_member], axis=0) - scores.mean(field, axis=0)
-    p = permutation_test(is_member.astype(float), field, test).p
-    return composite, np.where(np.isnan(composite), np.nan, p)
+    present = ~np.isnan(field)
+    years, members = present.sum(axis=0), present[is_member].sum(axis=0)
+    departures = np.nan_to_num(field - scores.mean(field, axis=0))
+    composite = ratio(is_member @ departures, members)
+    # Sums of squares between the two groups of years, and within them.
+    between = composite**2 * ratio(members * years, years - members)
+    within = np.einsum("tp,tp->p", departures, departures) - between
+    t = np.sqrt(ratio(between * np.maximum(years - 2, 0), np.abs(within)))
+    return composite, 2 * stdtr(years - 2, -t)
 
 
 def add_vectors(result: Result, inputs: SeasonalData, links: Sequence[Link]) -> None:

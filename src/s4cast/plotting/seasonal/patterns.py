@@ -52,7 +52,7 @@ def pattern_figures(study: Selection) -> Iterator[Drawing]:
             layers = {role: _composites(study, data, role) for role in wide}
             caption = (
                 "Anomalies from each period's mean, in the thirds of its years with the highest and the lowest U, "
-                f"tested against as many years drawn at random. {tested} {caveat}"
+                f"against its other years by Student's t-test. {tested} {caveat}"
             )
             yield from _drawings(study, "composites", suffix, f"Composites of mode {mode}", caption, wide, layers)
         for role in (role for role in wide if study.is_fullest and f"{role}_lagged" in data):
