@@ -1,19 +1,22 @@
 """Faults are planted in synthetic networks, and the great floods and droughts are taken from real ones."""
 
 import tomllib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from gauge_worlds import NAMES, after_checks, daily_rain, found, rain, temperature
+from gauge_worlds import NAMES, after_checks, daily_rain, found, gauge_file, rain, temperature
 from hypothesis import given
 from hypothesis import strategies as st
 from support import everything
 
 from s4cast._errors import InputError
 from s4cast.answers.base import Source
-from s4cast.data.checks.faults import over_runs, quantiles
+from s4cast.answers.places import box
+from s4cast.data.checks.faults import nearest, over_runs, quantiles
 from s4cast.data.checks.gauges import BreakError, checked
+from s4cast.data.records.sites import Sites
 from s4cast.data.sources.library import Library
 
 
@@ -64,6 +67,24 @@ def test_a_fault_is_set_aside_and_nothing_else(names, world, units, first, last,
 def test_the_neighbours_tell_which_side_of_a_break_is_true(first, last, factor, placed):
     table = planted(rain(), "Alpha", first, last, lambda x: factor * x)
     assert found(table, placed=placed) == [("Alpha", first, last, "other units")]
+
+
+def test_a_tenth_of_a_wet_month_shows_beside_neighbours():
+    table = planted(rain(), "Alpha", "2016-08", "2016-08", lambda x: x / 10)
+    assert found(table) == [("Alpha", "2016-08", "2016-08", "far too low")]
+
+
+def test_neighbours_are_near_and_may_lie_outside_the_region():
+    sites = Sites(np.array([0.0, 2.5, 5.4]), np.zeros(3), ("a", "b", "c"))
+    assert [set(row) - {-1} for row in nearest(sites)] == [{1}, {0}, set()]
+    source = Source(source=gauge_file(planted(rain(), "Alpha", "2016-05", "2016-05", lambda x: 0 * x)), units="mm")
+    checks = checked(Library(Path()).open(source), source, "", box("3.1W 2.9W 11.9N 12.1N"), None).checks
+    assert ([each["from"] for each in checks.findings], checks.outside) == (["2016-05"], NAMES[1:])
+
+
+def test_a_slip_in_an_index():
+    table = planted(temperature(names=["Alpha"]), "Alpha", "2016-08", "2016-08", lambda x: x + 25) - 30
+    assert found(table, units="hPa") == [("Alpha", "2016-08", "2016-08", "far too high")]
 
 
 def test_what_is_set_aside_is_read_as_a_gap_in_any_units():
@@ -189,8 +210,6 @@ def test_the_fast_forms_equal_the_obvious_ones(seed):
     ],
 )
 def test_great_floods_and_droughts_survive(real_data, name, place, months):
-    from s4cast.answers.places import box
-
     source = Source(source=name)
     checks = checked(Library(real_data).open(source), source, "", place and box(place), None).checks
     lost = [each for each in checks.findings for month in months if each["from"][:7] <= month <= each["to"][:7]]

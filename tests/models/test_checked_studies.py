@@ -66,6 +66,13 @@ def test_a_slip_gives_what_a_gap_gives(model):
     assert not any("set aside" in line for line in summary(gappy)["verdict"])
 
 
+def test_a_past_outlook_is_not_stopped_by_a_later_change_of_units():
+    table = rain()
+    table.loc["2018-06":] *= 25.4
+    clean = outlook(gauge_file(rain(), "clean.csv"), year=2018)
+    xr.testing.assert_equal(outlook(gauge_file(table), year=2018), clean)
+
+
 def test_a_daily_statistic_is_taken_from_the_checked_days():
     table = daily_rain()
     table.loc["2016-07":"2016-08", "Delta"] = 0
