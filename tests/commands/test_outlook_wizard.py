@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import tomllib
 from pathlib import Path
@@ -6,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from outlook_worlds import FIRST, hindcasts, linked, rainfall
 from support import command
 
@@ -106,3 +108,23 @@ def test_a_pipe_is_asked_whether_a_table_was_read_rightly_and_not_for_units_that
     out = command("outlook", typed="gauge.csv\nyes\nOND\n").out
     assert "? Is that right?" in out and "? Units" not in out
     assert drafted()["predictand"]["season"] == "OND"
+
+
+def test_an_answer_that_is_no_units_is_asked_again():
+    rain = xr.load_dataarray("rain.nc")
+    del rain.attrs["units"]
+    rain.to_netcdf("bare.nc")
+    done = command("outlook", typed="bare.nc\ny\nmm\n")
+    assert "'y' are no units" in done.out + done.err
+    assert drafted()["predictand"]["units"] == "mm"
+
+
+def test_the_summary_shows_the_normal_of_the_box_where_the_file_goes_on_elsewhere():
+    sst, scores = linked(0, 26, shape=(2, 2))
+    sst.to_netcdf("data_files/ersst-v5.nc")
+    rain = rainfall(scores)
+    rain[-36:, :, 0] = np.nan
+    rain.to_netcdf("rain.nc")
+    done = command("outlook", typed="rain.nc\n1W 0.5E 0N 20N\nJAS\n\nn\n\n\nn\n")
+    assert saved()[1]["outlook"]["normal"] == [FIRST, FIRST + 22]
+    assert re.search(rf"Normal +{FIRST}–{FIRST + 22}", done.out)

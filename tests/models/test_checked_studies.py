@@ -70,7 +70,9 @@ def test_a_past_outlook_is_not_stopped_by_a_later_change_of_units():
     table = rain()
     table.loc["2018-06":] *= 25.4
     clean = outlook(gauge_file(rain(), "clean.csv"), year=2018)
-    xr.testing.assert_equal(outlook(gauge_file(table), year=2018), clean)
+    changed = outlook(gauge_file(table), year=2018)
+    xr.testing.assert_equal(changed, clean)
+    assert not any("set aside" in line for line in summary(changed)["verdict"])
 
 
 def test_a_daily_statistic_is_taken_from_the_checked_days():

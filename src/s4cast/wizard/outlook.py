@@ -1,6 +1,7 @@
 """The outlook's few questions: what, where, which season, and from which SST."""
 
 import re
+from dataclasses import replace
 from functools import partial
 
 from s4cast._errors import AmbiguousError, InputError
@@ -13,6 +14,7 @@ from s4cast.answers.places import LAND_REGIONS
 from s4cast.answers.trigger import check_amount
 from s4cast.answers.validation import validate_table
 from s4cast.data import units
+from s4cast.data.daily.record import months_to_confirm
 from s4cast.data.records.outlook_timing import (
     FEWEST_OUTLOOK_YEARS,
     FEWEST_OWN_YEARS,
@@ -30,7 +32,7 @@ from s4cast.data.sources.catalogue import LIVING_PREDICTANDS, LIVING_SST, USUAL_
 from s4cast.data.sources.library import refresh_if_behind
 from s4cast.wizard import options, predictand, questions
 from s4cast.wizard.hindcasts import ask_models, show_models
-from s4cast.wizard.places import ask_place, place_at, show_place
+from s4cast.wizard.places import ask_place, observed_years, place_at, show_place
 from s4cast.wizard.questions import ask_source, show_source
 from s4cast.wizard.session import Question, Session, Step, ask_setting
 
@@ -49,6 +51,12 @@ def _long_enough(session: Session, role: str) -> Record:
     return record
 
 
+def _known_units(typed: str) -> str:
+    if units.is_stated(typed) and not units.kind_of(typed):
+        raise InputError(f'{typed!r} are no units that s4cast knows. Choose from the list, or type "unknown".')
+    return typed
+
+
 def _predictand(session: Session) -> None:
     help = f"Past observations of what you want to forecast, such as rainfall: {FEWEST_OUTLOOK_YEARS} years or more."
     usual = (*LIVING_PREDICTANDS, "chirps", "gpcc", "ghcn-precip", "demo-rain")
@@ -57,7 +65,7 @@ def _predictand(session: Session) -> None:
     record = session.record("predictand")
     if not (units.is_stated(record.units) or record.synthetic or session.prompter.replaying):
         help = f"{record.name} states no units. Rainfall needs units, to be added up over the season."
-        chosen = session.prompter.ask(Question("Units", help, "unknown", str, _UNITS, open=True))
+        chosen = session.prompter.ask(Question("Units", help, "unknown", _known_units, _UNITS, open=True))
         session.set("predictand.units", chosen if units.is_stated(chosen) else None)
     predictand.after_source(session, earlier)
 
@@ -229,8 +237,9 @@ def _show_lead(session: Session) -> str:
 
 
 def _normal_of(session: Session, wanted: list[int] | None) -> tuple[int, int]:
-    timing = current_timing(session)
-    known = sorted(filter(timing.knows, available_years(session.record("predictand"), timing.season)))
+    timing, record = current_timing(session), session.record("predictand")
+    confirmed = replace(timing, lead=timing.lead + months_to_confirm(record))
+    known = observed_years(session, timing.season, filter(confirmed.knows, available_years(record, timing.season)))
     return normal_period(known, (wanted[0], wanted[1]) if wanted else None)
 
 

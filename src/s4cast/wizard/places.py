@@ -1,7 +1,7 @@
 """The question of where the predictand is, which takes countries and files as well as boxes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -32,12 +32,20 @@ def show_place(session: Session, role: str) -> str:
     return str(place_at(session, role) or "all")
 
 
-def is_observed(session: Session, season: Season, year: int) -> bool:
-    """Whether the predictand's box or region has that season, which a file may hold only for other places."""
+def observed_years(session: Session, season: Season, years: Iterable[int]) -> list[int]:
+    """Less those at either end that the predictand's box or region lacks, which a file may hold for other places."""
     record = session.record("predictand")
     window = cut(record.sites, place_at(session, "predictand"))
-    (values,) = seasonal_values(record, [Seasons(season, 0, range(year, year + 1))], window)
-    return bool(np.isfinite(values).any())
+
+    def is_observed(year: int) -> bool:
+        (values,) = seasonal_values(record, [Seasons(season, 0, range(year, year + 1))], window)
+        return bool(np.isfinite(values).any())
+
+    kept = sorted(years)
+    for end in (-1, 0):
+        while len(kept) > 1 and not is_observed(kept[end]):
+            del kept[end]
+    return kept
 
 
 def ask_place(session: Session, role: str, text: str, help: str, boxes: Sequence[str], fresh: bool = True) -> None:

@@ -13,7 +13,7 @@ from s4cast.data.records.seasons import FEWEST_STUDY_YEARS, available_years, com
 from s4cast.data.records.sites import cut
 from s4cast.data.units import quantity
 from s4cast.wizard import predictand, questions
-from s4cast.wizard.places import ask_place, is_observed, place_at, show_place
+from s4cast.wizard.places import ask_place, observed_years, place_at, show_place
 from s4cast.wizard.questions import ask_box, ask_source, show_box, show_source
 from s4cast.wizard.session import Question, Session, Step, ask_setting, setting, text_of
 
@@ -316,9 +316,7 @@ def _show_years(session: Session) -> str:
         return shown
     years = list(seasons.years_before(years_of(session), session.get("forecast.year")))
     if not session.get("analysis.years"):
-        for end in (-1, 0):
-            while len(years) > 1 and not is_observed(session, season_of(session), years[end]):
-                del years[end]
+        years = observed_years(session, season_of(session), years)
     return f"{shown}; the normal is {years[-_NORMAL_YEARS:][0]}–{years[-1]}"
 
 
