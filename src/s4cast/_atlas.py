@@ -31,6 +31,7 @@ class Town:
     lon: float
     lat: float
     population: int
+    other_names: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ def atlas(resolution: str) -> Atlas:
 def towns() -> tuple[Town, ...]:
     """About 7,300 of the world's towns, the largest first. Most names are in English, without accents."""
     rows = csv.reader(_unpacked("towns.csv.gz").splitlines())
-    return tuple(Town(name, float(lon), float(lat), int(population)) for name, lon, lat, population in rows)
+    return tuple(Town(name, float(x), float(y), int(people), tuple(others)) for name, x, y, people, *others in rows)
 
 
 def _unpacked(name: str) -> str:

@@ -32,7 +32,7 @@ from s4cast.bulletin import places, reasons
 from s4cast.bulletin.expectation import Wording
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.page import render_bulletin
-from s4cast.plotting.issued.terciles import TercileWords, tercile_figure
+from s4cast.plotting.issued.terciles import TercileWords, lean_colours, tercile_figure
 from s4cast.plotting.maps.outlines import Boundaries
 from s4cast.plotting.style import RC
 from s4cast.results.issued import issued_outlooks
@@ -417,7 +417,41 @@ def test_a_reader_chooses_a_place_and_types_an_amount(browser, outlook):
     # Bamako is at 12.65°N, 8°W, and Mopti at 14.5°N, 4.2°W.
     assert search(browser, "bamako")[1].endswith("(12°N; 8,25°O)")
     assert search(browser, "mopti")[1] == "Perto de Mopti (15°N; 3,75°O)"
+    assert search(browser, "Tombouctou")[1].startswith("Perto de Timbuktu")
     assert browser.get_log("browser") == []
+
+
+def test_after_back_the_menu_and_the_numbers_agree_with_the_table(browser, zoned):
+    # Rounded first to hundredths and then to whole numbers, this would be 619.
+    data = with_scores(zoned, area_absolute=618.497)
+    # A page with this listener is loaded afresh, as most are on a phone.
+    open_page(browser, page_of(replace(zoned, data=data)) + "<script>onunload = () => {}</script>", 390)
+    menu_of(browser).select_by_visible_text("Mopti")
+    browser.get("about:blank")
+    browser.back()
+    row = browser.find_elements("css selector", "tbody tr")[
+        int(menu_of(browser).first_selected_option.get_property("value"))
+    ]
+    assert (
+        f"Expected: {row.find_element('tag name', 'td').text} mm" in browser.find_element("class name", "expected").text
+    )
+
+
+def test_a_station_without_a_normal_keeps_its_forecast(gauges):
+    (issued,) = issued_outlooks(s4cast.open_results(gauges))
+    data = issued.data.assign(normal=issued.data["normal"].where(issued.data["station"] != "100"))
+    assert "Icó (100)" in [place.name for place in places.places_of(replace(issued, data=data), Language("en"))]
+
+
+@pytest.mark.parametrize("chances", [(0.2, 0.4, 0.4), (0.2, 0.28, 0.52), (0.15, 0.2, 0.65), (0.9, 0.05, 0.05)])
+def test_hatching_stands_out_from_every_colour(outlook, chances):
+    probability = 0 * outlook.data["forecast_probability"] + xr.DataArray(list(chances), dims="tercile")
+    lost = replace(outlook, data=with_scores(outlook, site_grade=1).assign(forecast_probability=probability))
+    (hatched,) = (patch for patch in tercile_figure(lost, TercileWords()).axes[0].patches if patch.get_hatch())
+    colours = np.array([hatched.get_edgecolor(), lean_colours(np.array(chances)[:, None], 1 / 3, RAIN)[0]])
+    darker, lighter = np.sort(colours[:, :3] ** 2.2 @ [0.2126, 0.7152, 0.0722]) + 0.05
+    # The contrast that WCAG asks of graphics.
+    assert lighter / darker > 3
 
 
 def test_degrees_are_read_with_their_sign_but_not_as_fahrenheit(browser, outlook, monkeypatch):
@@ -451,9 +485,13 @@ def test_stations_are_searched_by_name_or_id_and_pressed(browser, gauges):
     open_page(browser, page_of(issued), 320)
     assert search(browser, "sao jose") == (["São José (101)", "São José (102)"], "São José (101)")
     assert search(browser, "102")[1] == "São José (102)"
-    assert search(browser, "Atlantis")[1] and browser.find_element("class name", "unfound").is_displayed()
+    # The third gauge is the nearest to this town.
+    assert search(browser, "Quixadá")[1] == "São José (102)"
+    browser.find_element("class name", "search").send_keys(" of Atlantis")
+    shown = browser.find_element("class name", "explorer").text
+    assert "No place of that name" in shown and " mm" not in shown and not menu_of(browser).all_selected_options
     assert press(browser, -39.98, -5.02) == "Icó (100)"
-    assert len(search(browser, "")[0]) == 10
+    assert len(search(browser, "")[0]) == 1 + issued.data["forecast_absolute"].count()
     assert browser.get_log("browser") == []
 
 
@@ -468,11 +506,11 @@ def test_two_pages_in_one_file_keep_apart(browser, outlook, zoned):
     )
 
 
-def test_the_page_fits_a_phone_and_one_sheet_and_keeps_text_as_text(browser, outlook):
-    # The longest language, with more zones than are printed.
+def test_the_page_fits_a_phone_and_prints_every_zone_and_keeps_text_as_text(browser, outlook):
+    # The longest language, with more zones than the first sheet holds.
     of_area = [name for name in outlook.data if name.startswith("area_")]
     zones = outlook.data[of_area].rename({name: name.replace("area_", "zone_") for name in of_area})
-    long_names = [f"Sous-bassin versant de la rive gauche du haut fleuve, secteur {number}" for number in range(14)]
+    long_names = [f"Sous-bassin versant de la rive gauche du haut fleuve, secteur {number}" for number in range(99)]
     zones = zones.expand_dims(zone=[ODD_TEXT, *long_names])
     open_page(browser, page_of(replace(outlook, data=outlook.data.merge(zones)), "fr"), 320)
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 320
@@ -485,8 +523,9 @@ def test_the_page_fits_a_phone_and_one_sheet_and_keeps_text_as_text(browser, out
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     for width, height in ((8.27, 11.69), (8.5, 11)):
         pdf = browser.execute_cdp_cmd("Page.printToPDF", {"paperWidth": width, "paperHeight": height})["data"]
-        assert len(re.findall(rb"/Type\s*/Page\b", base64.b64decode(pdf))) == 1
+        assert len(re.findall(rb"/Type\s*/Page\b", base64.b64decode(pdf))) in (3, 4)
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
     is_cut = browser.execute_script("return arguments[0].scrollWidth > arguments[0].clientWidth", cells[0])
+    last = browser.find_element("css selector", ".by-place tbody tr:last-child th").text
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": ""})
-    assert not is_cut
+    assert not is_cut and last == long_names[-1]

@@ -221,6 +221,19 @@ def likely_date(wording: Wording) -> str:
     return " ".join([*sentences, chance_of_none(wording, region)]).strip()
 
 
+def amounts_at(wording: Wording, place: Place) -> str:
+    """The table's amounts in sentences, for the place that a reader chooses."""
+    _ = wording.language.gettext
+    sentences = [_("Expected: {amount}.", amount=wording.amount(place.expected))]
+    if np.isfinite(place.interval).all():
+        sentences.append(_("Likely range: {range}.", range=wording.between(place.interval)))
+    if np.isfinite(place.normal):
+        sentences.append(_("Normal: {amount}.", amount=wording.amount(place.normal)))
+    else:
+        sentences.append(_("Too few years were measured here to give a normal."))
+    return " ".join([*sentences, chance_of_none(wording, place)]).strip()
+
+
 def chance_of_none(wording: Wording, place: Place) -> str:
     language = wording.language
     if np.isnan(place.none + place.usual_none):
@@ -237,7 +250,7 @@ def cautions(wording: Wording) -> list[str]:
     lines = []
     if wording.issued.summary.get("warnings"):
         lines.append(_("The rule or the months do not suit this place well, so these dates may mislead."))
-    if ocean_says_little(wording.issued):
+    if ocean_says_little(wording.issued) and wording.region.confidence not in ("shown", "probable"):
         lines.append(_("The ocean says little about when the rains start here. The usual dates are the better guide."))
     return lines
 
@@ -261,7 +274,6 @@ def calendar_of(wording: Wording, places: list[Place]) -> dict[str, Any] | None:
         "names": names,
         "ticks": ticks,
         "usual": int(usual),
-        "none": last if quantity.never else None,
     }
 
 

@@ -11,7 +11,7 @@ from babel.numbers import get_decimal_symbol, get_group_symbol
 from s4cast._notation import percentages
 from s4cast._text import printable
 from s4cast.bulletin import expectation
-from s4cast.bulletin.expectation import Category, Wording, calendar_of, chance_of_none, judgement_notice
+from s4cast.bulletin.expectation import Category, Wording, calendar_of, judgement_notice
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.map import TercileMap, map_of
 from s4cast.bulletin.places import Place, cell_step, places_of, subject_of
@@ -20,8 +20,8 @@ from s4cast.bulletin.trigger import trigger_notice
 from s4cast.results.issued import Issued, is_adjusted
 
 BULLETIN = "bulletin.html"
-# Rows of the table, besides the region's, that one printed page has room for.
-_PRINTED_ROWS = 12
+# Rows of the table, besides the region's, that the first sheet has room for.
+_FIRST_SHEET_ROWS = 12
 # Escaping keeps users' titles and names as text.
 TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("s4cast.bulletin"),
@@ -87,11 +87,11 @@ def _described(wording: Wording, place: Place) -> dict[str, Any]:
         last_day = wording.quantity.ceiling - 1
         asked.append((last_day, 1 - place.none))
         usual_limits.append((last_day, 1 - place.usual_none))
-    return ({"none": chance_of_none(wording, place)} if wording.quantity.never else {}) | {
+    return {
         "at": _rounded(np.array([place.lon, place.lat]), 3),
         "percent": percentages(place.probability) if place.has_terciles else None,
-        "amounts": _rounded(np.array([place.expected, place.normal]), digits),
-        "interval": _rounded(place.interval, digits),
+        "expected": expectation.amounts_at(wording, place),
+        "normal": round(float(place.normal), wording.digits) if np.isfinite(place.normal) else None,
         "forecast": _curve(place.quantiles, limits + asked, digits),
         "usual": _curve(place.usual_quantiles, usual_limits, digits),
         "confidence": place.confidence,
@@ -105,7 +105,7 @@ def _curve(quantiles: np.ndarray, printed: list[tuple[float, float]], digits: in
         return None
     known = [(float(amount), float(level)) for amount, level in printed if np.isfinite(amount + level)]
     # An amount far beyond the quantiles would only stretch the chart.
-    limits = [(round(amount, digits), round(level, 3)) for amount, level in known if 0.005 < level < 0.995]
+    limits = [(round(amount, digits), round(level, 6)) for amount, level in known if 0.005 < level < 0.995]
     return {"q": amounts, "limits": limits}
 
 
@@ -154,7 +154,7 @@ def _page(wording: Wording, places: list[Place], number: int) -> str:
     language = wording.language
     zones = [place for place in places if place.kind == "zone"]
     stations = [place for place in places if place.kind == "station"]
-    listed = zones or (stations if len(stations) <= _PRINTED_ROWS else [])
+    listed = zones or stations
     picture = map_of(wording)
     return TEMPLATES.get_template("page.html.jinja").render(
         _=language.gettext,
@@ -168,7 +168,7 @@ def _page(wording: Wording, places: list[Place], number: int) -> str:
         logo=issued.data["logo"].item() if "logo" in issued.data else None,
         map=picture,
         rows=[places[0], *listed],
-        printed_rows=1 + _PRINTED_ROWS,
+        is_long=len(listed) > _FIRST_SHEET_ROWS,
         interval=language.percent(issued.interval / 100),
         judgement=judgement_notice(wording),
         trigger=trigger_notice(wording),

@@ -34,6 +34,8 @@ _NAMED_BOXES = (
 # A place is "near" a town within the first distance, and is not named by one beyond the second.
 _NEAR_KM = 50
 _FAR_KM = 600
+# A search for a town finds no station beyond this.
+_SEARCHED_KM = 100
 _TOWNS_IN_A_SUBJECT = 3
 # A finer grid is thinned to about this many cells, which keeps the page to about a megabyte.
 MOST_CELLS = 1500
@@ -56,7 +58,6 @@ _WHERE_ABSENT: dict[str, Any] = {
     "none": np.nan,
     "usual_none": np.nan,
 } | dict.fromkeys(("quantiles", "usual_quantiles", "exceedance"), np.empty(0))
-_MOST_TOWNS_SEARCHED = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,13 +91,22 @@ class Gazetteer:
         """Its name, and its distance in km. That is infinite if there is no town."""
         if not self.towns:
             return "", np.inf
-        km = _KM_A_DEGREE * np.hypot(self._east_of(lon) * np.cos(np.radians(lat)), self.lat - lat)
+        km = self._km_from(lon, lat)
         return self.towns[km.argmin()].name, float(km.min())
 
-    def within(self, lon: float, lat: float, width: float, height: float) -> list[str]:
-        """The names of those in a cell, from its centre and its size in degrees."""
+    def within(self, lon: float, lat: float, width: float, height: float) -> list[Town]:
+        """Those in a cell, from its centre and its size in degrees."""
         is_inside = (abs(self._east_of(lon)) <= width / 2) & (abs(self.lat - lat) <= height / 2)
-        return [self.towns[row].name for row in np.flatnonzero(is_inside)]
+        return [self.towns[row] for row in np.flatnonzero(is_inside)]
+
+    def by_station(self, lon: np.ndarray, lat: np.ndarray) -> list[list[Town]]:
+        """For each station, those that have no nearer one."""
+        km = np.nan_to_num(self._km_from(lon[:, None], lat[:, None]), nan=np.inf)
+        is_nearest = (km == km.min(axis=0, initial=np.inf)) & (km <= _SEARCHED_KM)
+        return [[self.towns[row] for row in np.flatnonzero(own)] for own in is_nearest]
+
+    def _km_from(self, lon: Any, lat: Any) -> np.ndarray:
+        return _KM_A_DEGREE * np.hypot(self._east_of(lon) * np.cos(np.radians(lat)), self.lat - lat)
 
     def _east_of(self, lon: float) -> np.ndarray:
         return (self.lon - lon + 180) % 360 - 180
@@ -151,13 +161,13 @@ def _is_coordinates(name: str) -> bool:
     return bool(re.fullmatch(r"[\d.°NSEW–, ]+", name)) and "°" in name
 
 
-def site_name(station: str, lat: float, lon: float, inside: list[str], towns: Gazetteer, language: Language) -> str:
+def site_name(station: str, lat: float, lon: float, inside: list[Town], towns: Gazetteer, language: Language) -> str:
     """A cell is named by the largest town `inside` it, or else the nearest. So is a station with only a number."""
     _ = language.gettext
     if np.isnan(lat + lon) or (station and not station.isdigit()):
         return station
     where = language.coordinates(f"{latitude_label(round(lat, 3))}, {longitude_label(round(lon, 3))}")
-    town, km = (inside[0], 0.0) if inside else towns.nearest(lon, lat)
+    town, km = (inside[0].name, 0.0) if inside else towns.nearest(lon, lat)
     if km <= _NEAR_KM:
         name = _("Near {town}", town=town)
     elif km <= _FAR_KM:
@@ -185,7 +195,7 @@ class Place:
     key
         A zone's name in the results.
     towns
-        Those in a cell, by which it can be searched for.
+        Every name of those in a cell or nearest to a station, by which it can be searched for.
     """
 
     name: str
@@ -280,14 +290,17 @@ def _sites(issued: Issued, language: Language) -> list[Place]:
     stations = station_labels(data) if kind == "station" else [""] * lat.size
     towns = gazetteer_of(issued)
     size = cell_size(issued)
+    has_forecast = data["forecast_absolute"].notnull().values.ravel()
+    around = [] if size else towns.by_station(np.where(has_forecast, lon, np.nan), lat)
 
     sites = []
     for site, (grade, numbers) in enumerate(zip(grades.values.flat, _numbers(data, "", dims), strict=True)):
-        if np.isnan(numbers["expected"] + numbers["normal"]):
+        if not has_forecast[site]:
             continue
-        inside = towns.within(lon[site], lat[site], *size)[:_MOST_TOWNS_SEARCHED] if size else []
+        inside = towns.within(lon[site], lat[site], *size) if size else []
         name = site_name(printable(stations[site]), lat[site], lon[site], inside, towns, language)
-        where = {"lat": lat[site], "lon": lon[site], "towns": tuple(inside)}
+        names = [each for town in (inside if size else around[site]) for each in (town.name, *town.other_names)]
+        where = {"lat": lat[site], "lon": lon[site], "towns": tuple(names)}
         sites.append(Place(name, kind, confidence=GRADES[int(grade)], **where, **numbers))
     if kind == "station":
         return sorted(sites, key=_natural_order)

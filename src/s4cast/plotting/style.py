@@ -34,7 +34,7 @@ RC: dict[Any, Any] = {
     "ytick.labelsize": 7.5,
     "xtick.major.size": 2.5,
     "ytick.major.size": 2.5,
-    "hatch.linewidth": 0.4,
+    "hatch.linewidth": 0.5,
     "legend.frameon": False,
     "legend.fontsize": 8,
     "lines.linewidth": 1.3,

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap
+from matplotlib.colors import BoundaryNorm, LinearSegmentedColormap, ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch
@@ -117,9 +118,18 @@ def paint_terciles(view: MapView, axes: Any, issued: Issued) -> dict[str, np.nda
     }
     colours[too_dry] = 1 if view.is_grid else 0
     view.paint(axes, colours)
-    for name, (hatch, marker) in MARKS.items():
-        view.hatch(axes, blank[name], hatch, marker)
+    inks = _hatch_ink(colours)
+    for (name, (hatch, marker)), ink in product(MARKS.items(), np.unique(inks)):
+        before = len(axes.patches)
+        view.hatch(axes, blank[name] & (inks == ink), hatch, marker)
+        for patch in axes.patches[before:]:
+            patch.set_edgecolor(ink)
     return blank
+
+
+def _hatch_ink(colours: Any) -> np.ndarray:
+    """White on the dark ones of `colours` (..., RGBA), by their luma (ITU-R BT.601), and black on the rest."""
+    return np.where(np.asarray(colours)[..., :3] @ [0.299, 0.587, 0.114] < 0.45, "white", "black")
 
 
 def add_key(figure: Figure, quantity: Quantity, words: TercileWords, blank: Mapping[str, Any], is_grid: bool) -> None:
@@ -146,7 +156,7 @@ def _swatch(name: str, label: str, is_grid: bool) -> Any:
     hatch, marker = MARKS.get(name, (None, "o"))
     if is_grid:
         colour = NO_DATA if name == "no_data" else "white"
-        return Patch(facecolor=colour, edgecolor=GREY, linewidth=0.5, hatch=hatch, label=label)
+        return Patch(facecolor=colour, edgecolor=INK, linewidth=0.5, hatch=hatch, label=label)
     if hatch:
         return Line2D([], [], linestyle="", marker=marker, markersize=4, color=GREY, label=label)
     look: dict[str, Any] = {"markerfacecolor": "white", "markeredgecolor": INK, "markeredgewidth": 0.4}
@@ -379,7 +389,13 @@ def fill_zones(view: MapView, axes: Any, data: xr.Dataset, colours: np.ndarray, 
 
 def _patch(view: MapView, axes: Any, name: str, colour: Any, hatch: str | None = None) -> None:
     assert view.region is not None
-    look = {"facecolor": colour, "edgecolor": GREY, "hatch": hatch, "linewidth": 0, "zorder": 1}
+    look = {
+        "facecolor": colour,
+        "edgecolor": _hatch_ink(to_rgba(colour)).item(),
+        "hatch": hatch,
+        "linewidth": 0,
+        "zorder": 1,
+    }
     axes.add_artist(PathPatch(view.region.path(view.centre, name), transform=axes.transData, **look))
 
 

@@ -15,21 +15,16 @@ function explore(page) {
     part("trust").className = place.confidence === "none" ? "trust warning" : "trust note";
     part("chances").hidden = !place.percent;
     place.percent?.forEach((whole, index) => (part("chances").querySelectorAll("b")[index].textContent = percent(whole)));
-    const sentences = [];
-    if (place.amounts) sentences.push(say("expected", { expected: withUnits(place.amounts[0]), normal: withUnits(place.amounts[1]) }));
-    const range = place.interval?.[1] === data.calendar?.none ? "openRange" : "range";
-    if (place.interval && place.interval[0] !== data.calendar?.none) sentences.push(say(range, { first: written(data, place.interval[0]), last: withUnits(place.interval[1]) }));
-    if (place.none) sentences.push(place.none);
-    part("expected").textContent = sentences.join(" ");
+    part("expected").textContent = place.expected;
   }
 
   function showChance(place) {
-    const hasCurves = Boolean(place.forecast && place.usual);
+    const hasCurves = Boolean(place.forecast && place.usual && place.normal !== null);
     for (const name of ["chart", "asking", "answer"]) part(name).hidden = !hasCurves;
     if (!hasCurves) return;
     const side = part("side").value;
     const curves = { usual: knots(data, place.usual), forecast: knots(data, place.forecast) };
-    const example = written(data, place.amounts[1]);
+    const example = written(data, place.normal);
     part("amount").placeholder = example;
     const amount = parsed(data, part("amount").value.trim() || example);
     const chance = (points) => percent(Math.round(100 * chanceOf(side, points, amount)));
@@ -42,7 +37,10 @@ function explore(page) {
   }
 
   function update() {
-    const number = Number(menu.value);
+    // After a failed search, no place is chosen.
+    const number = menu.value ? Number(menu.value) : 0;
+    part("found").hidden = !menu.value;
+    part("unfound").hidden = Boolean(menu.value);
     showPlace(data.places[number]);
     showChance(data.places[number]);
     if (overlay) markPlace(overlay, data, number);
@@ -51,17 +49,15 @@ function explore(page) {
   }
 
   part("search")?.addEventListener("input", ({ target }) => {
-    const chosen = menu.value;
+    const chosen = menu.value || 0;
     const likeliest = search(target.value);
-    part("unfound").hidden = likeliest !== null;
-    if (likeliest !== null) menu.value = target.value.trim() ? likeliest : chosen;
+    menu.value = target.value.trim() ? likeliest : chosen;
     update();
   });
   overlay?.addEventListener("click", (event) => {
     const number = pressedPlace(overlay, data, event);
     if (number < 0) return;
     if (part("search")) part("search").value = "";
-    part("unfound").hidden = true;
     search("");
     menu.value = number;
     update();

@@ -1,6 +1,7 @@
 // Finding a place, by its name or on the map. A place's number is its position in `data.places`.
 
-// Returns a function that leaves in the menu the places with every typed word, and gives the number of the likeliest.
+// Returns a function that leaves in the menu the places with every typed word, or with a town that begins so.
+// It gives the number of the likeliest, or null.
 function searchOf(menu) {
   const words = (text) => folded(text).split(/[^\p{L}\p{N}]+/u).filter(Boolean);
   const entries = [...menu.options].map((option) => {
@@ -12,7 +13,7 @@ function searchOf(menu) {
   return (typed) => {
     const wanted = words(typed);
     const whole = wanted.join(" ");
-    const found = entries.filter(({ all }) => wanted.every((word) => all.includes(word)));
+    const found = entries.filter(({ name, all }) => wanted.every((word) => name.includes(word)) || all.includes(` ${whole}`));
     if (!found.length) return null;
     // Safari shows hidden options, so the others are taken out.
     for (const { option, group } of entries) [option, group].filter((part) => part !== menu).forEach((part) => part.remove());
@@ -45,7 +46,8 @@ function pressedPlace(overlay, data, event) {
   // A cell is pressed within its edges, and a station within a fingertip. A coastal one may lie just outside the region.
   const reach = data.cell ? data.cell.map((size) => (isOutside ? 0 : size / 2)) : Array(2).fill((isOutside ? 6 : 20) * degreesAPixel);
   const distances = data.places.map((place) => {
-    if (!place.at) return Infinity;
+    // A station without a normal has no dot.
+    if (!place.at || (!data.cell && place.normal === null)) return Infinity;
     const [across, down] = onMap(data, place.at);
     return Math.abs(across - x) <= reach[0] && Math.abs(down - y) <= reach[1] ? Math.hypot(across - x, down - y) : Infinity;
   });
