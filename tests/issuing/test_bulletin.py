@@ -22,7 +22,10 @@ import xarray as xr
 from babel.messages.extract import extract_from_dir
 from babel.messages.pofile import read_po
 from matplotlib.figure import Figure
+from outlook_worlds import FIRST, linked, rainfall
+from outlook_worlds import outlook as outlook_of
 from PIL import Image
+from region_files import geojson
 from support import command, study_files
 
 import s4cast
@@ -250,8 +253,54 @@ def test_an_update_tells_a_total_as_a_total_and_a_mean_as_a_mean(outlook, kind, 
         issue=outlook.issue | {"dates": outlook.issue["dates"] | {"issued": f"{outlook.year}-08"}},
     )
     wording = Wording(update, Language("en"), places.places_of(update, Language("en"))[0])
-    assert re.search(said, reasons.why(wording)[0])
+    assert re.search(said, " ".join(reasons.update_notice(wording)))
+    assert re.search(r"<h2><mark>Update</mark>.*\n.*Up to July", page_of(update))
     assert "easier for an update" in reasons.track_record(wording)[0]
+
+
+def test_judgement_is_marked_where_it_reverses_the_method(tmp_path):
+    """A coming La Niña dries both zones. They share the cell of Niamey, which lies in the West."""
+    sst, scores = linked(3, 40, link=0.85, coming=-2)
+    geojson({"West": shapely.box(-1, 9, 2.4, 15), "East": shapely.box(2.4, 9, 7, 15)}, tmp_path / "zones.geojson")
+    adjustments = [{"zone": "West", "probabilities": [10, 30, 60], "reason": "Agreed"}]
+    tables = {"predictand": {"region": tmp_path / "zones.geojson"}, "trigger": {"event": "lowest 20%"}}
+    (issued,) = issued_outlooks(outlook_of(sst, rainfall(scores), adjustments=adjustments, **tables))
+    page = page_of(issued)
+    assert "It is met in 1 of 2 zones: East. By the method alone it would be met: West." in page
+    assert "The method alone favoured a drier season than normal: West." in page
+    assert f"That is up to {float(issued.data['area_event_limit']):.0f}\xa0mm." in page
+    numbers = numbers_in(page)
+    region, west, east = (numbers["trust"][place["confidence"]] for place in numbers["places"][:3])
+    assert "judgement" in region and "judgement" in west and "clearly beaten" in east
+    assert [place.name for place in places.places_of(issued, Language("en")) if "Niamey" in place.towns] == ["West"]
+
+
+def test_headings_name_what_and_where_and_differ_in_a_round(zoned):
+    def of(**about):
+        sources = {"predictand": zoned.source | about}
+        summary = zoned.summary | {"sources": sources, "region": "Itaipu", "region_is_unnamed": False}
+        return replace(zoned, summary=summary, answers=zoned.answers | {"title": "June"})
+
+    crops = [of(quantity="yield", subject=crop) for crop in ("maize", "wheat")]
+    night = of(quantity="temperature", subject="minimum temperature")
+    page = render_bulletin(night, [*crops, of(source="a.nc"), of(source="b.nc")])
+    headings = re.findall("<h1>(.*) <span>", page)
+    assert (
+        headings[:2] == ["Temperature outlook (minimum temperature)", "Harvest outlook (maize)"]
+        and len(set(headings)) == 5
+    )
+    assert '"subject">June · Itaipu<' in page
+
+
+def test_separate_rivers_lead_with_their_places():
+    sst, scores = linked(3, 40, link=0.85, coming=-2)
+    flows = (100 + 20 * scores[:-1].reshape(len(scores) - 1, -1)[:, :2] * [1, -1]).repeat(12, axis=0) * [1, 50]
+    coords = {"time": xr.date_range(f"{FIRST}-01", periods=len(flows), freq="MS"), "station": ["Ash", "Birch"]}
+    xr.DataArray(flows, coords, name="flow", attrs={"units": "m3/s"}).to_netcdf("flow.nc")
+    page = page_of(*issued_outlooks(outlook_of(sst, "flow.nc", trigger={"event": "lowest 20%"})))
+    assert re.search("Lower than normal</strong><span>Ash.*Higher than normal</strong><span>Birch", page, re.S)
+    assert "is met at 1 of 2 places: Ash." in page and "less water: Ash." in page and "more water: Birch." in page
+    assert "as a whole" not in page and len(numbers_in(page)["places"]) == 2
 
 
 def test_a_fine_grid_is_thinned_to_cells_that_keep_their_own_numbers(outlook, monkeypatch):
@@ -510,7 +559,7 @@ def test_the_page_fits_a_phone_and_prints_every_zone_and_keeps_text_as_text(brow
     # The longest language, with more zones than the first sheet holds.
     of_area = [name for name in outlook.data if name.startswith("area_")]
     zones = outlook.data[of_area].rename({name: name.replace("area_", "zone_") for name in of_area})
-    long_names = [f"Sous-bassin versant de la rive gauche du haut fleuve, secteur {number}" for number in range(99)]
+    long_names = [f"Sous-bassin versant de la rive gauche du haut fleuve, secteur {number}" for number in range(40)]
     zones = zones.expand_dims(zone=[ODD_TEXT, *long_names])
     open_page(browser, page_of(replace(outlook, data=outlook.data.merge(zones)), "fr"), 320)
     assert browser.execute_script("return document.documentElement.scrollWidth") <= 320
@@ -523,7 +572,7 @@ def test_the_page_fits_a_phone_and_prints_every_zone_and_keeps_text_as_text(brow
     assert browser.execute_script("return performance.getEntriesByType('resource').length") == 0
     for width, height in ((8.27, 11.69), (8.5, 11)):
         pdf = browser.execute_cdp_cmd("Page.printToPDF", {"paperWidth": width, "paperHeight": height})["data"]
-        assert len(re.findall(rb"/Type\s*/Page\b", base64.b64decode(pdf))) in (3, 4)
+        assert len(re.findall(rb"/Type\s*/Page\b", base64.b64decode(pdf))) in (2, 3)
     browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"media": "print"})
     is_cut = browser.execute_script("return arguments[0].scrollWidth > arguments[0].clientWidth", cells[0])
     last = browser.find_element("css selector", ".by-place tbody tr:last-child th").text

@@ -164,9 +164,9 @@ def test_the_bulletin_gives_dates_in_its_language(onset):
     months = {12: "décembre", 1: "janvier", 2: "février", 3: "mars"}
     days = pd.Timestamp(f"{FIRST + YEARS - 2}-12-01") + pd.to_timedelta(result["area_interval"].values.round(), "D")
     first, last = (f"{day.day} {months[day.month]}" for day in days)
-    assert f"Probablement entre le {first} et le {last}." in text
+    assert f"Fourchette probable : {first} à {last}." in text
     assert f"Pas de démarrage : {float(result['area_none_probability']):.0%}".replace("%", " %") in text
-    assert "L’océan renseigne peu" in text and "3 jours qui apportent 20 mm" in text and "ou plus tard" in text
+    assert "3 jours qui apportent 20 mm" in text and "ou plus tard" in text
     assert "humide" not in text and "days" not in text
 
 

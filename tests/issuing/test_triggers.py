@@ -78,7 +78,7 @@ def test_every_output_tells_the_same_decision(drought, unrendered):
     report, bulletin = (words((folder / name).read_text(encoding="utf-8")) for name in ("report.html", "bulletin.html"))
     assert "It is met in 1 of 2 zones: West." in report
     assert f"rests on only {region.events} events" in report
-    assert "Zones where it is met: West." in bulletin
+    assert "It is met in 1 of 2 zones: West." in bulletin
     assert f"events caught: {region.hits} of {region.events}; false alarms: {region.false_alarms}." in bulletin
     for page in (report, bulletin):
         assert f"is {region.probability:.0%}, against a usual 20%" in page
@@ -86,7 +86,7 @@ def test_every_output_tells_the_same_decision(drought, unrendered):
 
     (issued,) = issued_outlooks(data)
     issued.answers["language"] = "fr"
-    assert "Zones où il est atteint : West." in words(render_bulletin(issued))
+    assert "Il est atteint dans 1 des 2 zones : West." in words(render_bulletin(issued))
 
 
 def test_less_than_stands_beside_more_than(drought):

@@ -9,11 +9,10 @@ from s4cast._notation import percentages
 from s4cast._quantity import N_
 from s4cast._text import printable
 from s4cast.bulletin.language import Language
-from s4cast.bulletin.places import Place, countries_of
-from s4cast.results.issued import Issued, adjustments_of
-from s4cast.results.summary import Confidence
-from s4cast.results.verdict import CLEAR_LEAN, lean
-from s4cast.wording.issued.forecast import is_over, ocean_says_little
+from s4cast.bulletin.places import Place, countries_of, places_of
+from s4cast.results.issued import Issued, adjustments_of, by_method
+from s4cast.results.verdict import CLEAR_LEAN
+from s4cast.wording.issued.forecast import is_over
 
 # A place's grade as a word in the table, and as a sentence.
 _GRADES = {
@@ -21,7 +20,10 @@ _GRADES = {
     "probable": (N_("not proven"), N_("Skill here is probable but not proven: past successes could be luck.")),
     "none": (N_("none"), N_("Past forecasts here did no better than luck. Give this one little weight.")),
     "unmeasured": (N_("not tested"), N_("This method has not been tested on past years here. Use it with caution.")),
+    "judged": (N_("judgement"), N_("These chances were adjusted by judgement, which has no past record.")),
 }
+_EXTREMES = (N_("maximum temperature"), N_("minimum temperature"))
+_MOST_IN_A_TILE = 6
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ class Wording:
         self.digits = issued.digits
         self.categories = [language.gettext(side.name) for side in self.quantity.sides]
         self.heading = language.gettext(self.quantity.heading)
+        if subject := printable(issued.subject):
+            self.heading += f" ({language.gettext(subject) if subject in _EXTREMES else subject})"
+        # Empty unless they stand in for the region, whose mean then means nothing.
+        self.leading = places_of(issued, language)[1:] if issued.leads_with_places else []
+        self.lacks_skill = region.standing == "none" and not self.leading
+        self.is_update = issued.issue_month > issued.first_month
         self.period = language.months(issued.first_month, issued.last_month)
         self.amounts: list[float] = issued.data["amount"].values.tolist() if "amount" in issued.data.dims else []
 
@@ -111,18 +119,32 @@ class Wording:
         last = self.amount(ends[1]) if with_units else self.number(ends[1])
         return self.language.gettext("{first} to {last}", first=first, last=last)
 
+    def beyond(self, limit: float, is_low: bool) -> str:
+        _ = self.language.gettext
+        amount = self.amount(limit)
+        if self.quantity.is_date:
+            return _("by {date}", date=amount) if is_low else _("after {date}", date=amount)
+        return _("up to {amount}", amount=amount) if is_low else _("over {amount}", amount=amount)
+
     def chances(self, probability: np.ndarray) -> list[str]:
         if np.isnan(probability).any():
             return ["–"] * 3
         return [self.language.chance(percent) for percent in percentages(probability)]
 
+    def at(self, sentence: str, places: list[str]) -> str:
+        """The sentence, and then the places of which it is true."""
+        listed = self.language.listing(places)
+        return self.language.gettext("{what}: {places}.", what=sentence.removesuffix("."), places=listed)
+
     def headline(self) -> str:
         _ = self.language.gettext
+        if self.leading:
+            return _("Each place has its own outlook.")
         if not self.region.has_terciles and not self.quantity.is_amount:
             return _("No chances can be given for the whole area: too many years are alike, or lack data.")
         if not self.region.has_terciles:
             return _("No chances can be given for the whole area: it is too dry in this season, or lacks data.")
-        tercile, _chance = lean(self.region.probability, self.region.climatology)
+        tercile = self.region.favoured
         excess = self.region.probability - self.region.climatology
         if tercile < 0 and round(100 * (1 / 3 + excess.max())) < CLEAR_LEAN:
             return _("The odds are close to the usual ones this season.")
@@ -133,22 +155,36 @@ class Wording:
         return _("The odds favour {season}.", season=_(self.quantity.sides[tercile].season))
 
     def grade(self, place: Place) -> str:
-        return self.language.gettext(_GRADES[place.confidence][0])
+        return self.language.gettext(_GRADES[place.standing][0])
 
-    def trust(self, confidence: Confidence) -> str:
-        return self.language.gettext(_GRADES[confidence][1])
+    def trust(self, place: Place) -> str:
+        _ = self.language.gettext
+        if self.leading and place is self.region:
+            shown = sum(each.standing == "shown" for each in self.leading)
+            counts = {"count": shown, "total": len(self.leading)}
+            return _("Past forecasts have clearly beaten the usual chances at {count} of {total} places.", **counts)
+        return _(_GRADES[place.standing][1])
+
+    def _tile_of_places(self, tercile: int) -> Category:
+        """Those where the tercile is favoured, the surest first."""
+        favoured = [place for place in self.leading if place.favoured == tercile]
+        favoured.sort(key=lambda place: -place.probability[tercile])
+        names = [f"{place.name}\xa0{self.chances(place.probability)[tercile]}" for place in favoured]
+        names[_MOST_IN_A_TILE:] = ["…"] if len(names) > _MOST_IN_A_TILE else []
+        share = self.language.gettext("{count} of {total}", count=len(favoured), total=len(self.leading))
+        return Category(self.categories[tercile], share, ", ".join(names), "")
 
     def tiles(self) -> list[Category]:
         _ = self.language.gettext
         region = self.region
+        if self.leading:
+            return [self._tile_of_places(tercile) for tercile in range(3)]
         if not region.has_terciles:
             return []
         amounts = [""] * 3
         if np.isfinite(region.limits).all():
-            lower, upper = map(self.amount, region.limits)
-            amounts = [_("up to {amount}", amount=lower), self.between(region.limits), _("over {amount}", amount=upper)]
-            if self.quantity.is_date:
-                amounts[::2] = _("by {date}", date=lower), _("after {date}", date=upper)
+            lower, upper = region.limits
+            amounts = [self.beyond(lower, is_low=True), self.between(region.limits), self.beyond(upper, is_low=False)]
         chances = self.chances(region.probability)
         usual = [_("usual chance: {chance}", chance=self.language.percent(share)) for share in region.climatology]
         return [Category(*parts) for parts in zip(self.categories, chances, amounts, usual, strict=True)]
@@ -158,10 +194,12 @@ class Wording:
         _ = self.language.gettext
         issued = self.issued
         # A lack of skill is said before the headline.
-        remarks = [] if self.region.confidence == "none" else [self.trust(self.region.confidence)]
+        remarks = [] if self.lacks_skill else [self.trust(self.region)]
+        if issued.summary.get("is_against_trend"):
+            remarks.append(_("Amounts are at today's level, to which the trend has brought them."))
         if is_over(issued.last_month):
             remarks.append(_("This season is already over."))
-        if issued.has_several_sites and self.region.has_terciles:
+        if issued.has_several_sites and self.region.has_terciles and not self.leading:
             if not issued.has_limits_of_mean:
                 remarks.append(_("These chances are the average of those on the map."))
             elif issued.index_box:
@@ -183,7 +221,7 @@ class Wording:
     def asked_amounts(self) -> list[list[str]]:
         """Each of `forecast.amounts`, with the region's chances of less and of more."""
         data = self.issued.data
-        if "area_exceedance" not in data or data["area_exceedance"].isnull().any():
+        if self.leading or "area_exceedance" not in data or data["area_exceedance"].isnull().any():
             return []
         more = data["area_exceedance"].values
         less = data["area_less_than"].values if "area_less_than" in data else 1 - more
@@ -201,24 +239,6 @@ class Wording:
         """The cells of the table of amounts."""
         amounts = [self.number(place.expected), self.number(place.normal), self.between(place.interval, False)]
         return [*amounts, *self.chances(place.probability)]
-
-
-def likely_date(wording: Wording) -> str:
-    """'Likely between 12 June and 3 July. The usual date is 22 June.'"""
-    _ = wording.language.gettext
-    region = wording.region
-    if not wording.quantity.is_date or np.isnan(region.interval + region.normal).any():
-        return ""
-    first, last = map(wording.amount, region.interval)
-    has_first, has_last, has_usual = np.array([*region.interval, region.normal]) < wording.quantity.ceiling
-    sentences = []
-    if has_last:
-        sentences.append(_("Likely between {first} and {last}.", first=first, last=last))
-    elif has_first:
-        sentences.append(_("Likely on or after {first}.", first=first))
-    if has_usual:
-        sentences.append(_("The usual date is {date}.", date=wording.amount(region.normal)))
-    return " ".join([*sentences, chance_of_none(wording, region)]).strip()
 
 
 def amounts_at(wording: Wording, place: Place) -> str:
@@ -245,16 +265,6 @@ def chance_of_none(wording: Wording, place: Place) -> str:
     return language.gettext("{outcome}: {chance}, usually {usual}.", outcome=outcome, **chances)
 
 
-def cautions(wording: Wording) -> list[str]:
-    _ = wording.language.gettext
-    lines = []
-    if wording.issued.summary.get("warnings"):
-        lines.append(_("The rule or the months do not suit this place well, so these dates may mislead."))
-    if ocean_says_little(wording.issued) and wording.region.confidence not in ("shown", "probable"):
-        lines.append(_("The ocean says little about when the rains start here. The usual dates are the better guide."))
-    return lines
-
-
 def definition(wording: Wording) -> str:
     language = wording.language
     return wording.quantity.write_rule(language.gettext, language.exact_number)
@@ -277,6 +287,22 @@ def calendar_of(wording: Wording, places: list[Place]) -> dict[str, Any] | None:
     }
 
 
+def _overruled(wording: Wording) -> list[str]:
+    """Where the method favoured another tercile than the one issued."""
+    _ = wording.language.gettext
+    kinds = ("station",) if wording.leading else ("region", "zone")
+    issued, alone = (places_of(each, wording.language) for each in (wording.issued, by_method(wording.issued)))
+    names: dict[int, list[str]] = {}
+    for now, was in zip(issued, alone, strict=True):
+        if now.kind in kinds and was.favoured not in (-1, now.favoured):
+            names.setdefault(was.favoured, []).append(now.name)
+    seasons = [_(side.season) for side in wording.quantity.sides]
+    return [
+        wording.at(_("The method alone favoured {season}.", season=seasons[tercile]), places)
+        for tercile, places in names.items()
+    ]
+
+
 def judgement_notice(wording: Wording) -> list[str]:
     """Empty where nothing was adjusted. The method's own chances are not shown: a bulletin gives one forecast."""
     _ = wording.language.gettext
@@ -294,5 +320,6 @@ def judgement_notice(wording: Wording) -> list[str]:
     return [
         _("The forecasters have adjusted this outlook by their own judgement."),
         *reasons,
+        *_overruled(wording),
         _("The amounts follow. The explanation and the past record are those of the method alone."),
     ]

@@ -15,9 +15,9 @@ from s4cast.bulletin.expectation import Category, Wording, calendar_of, judgemen
 from s4cast.bulletin.language import Language
 from s4cast.bulletin.map import TercileMap, map_of
 from s4cast.bulletin.places import Place, cell_step, places_of, subject_of
-from s4cast.bulletin.reasons import track_record, why
+from s4cast.bulletin.reasons import causes_by_place, track_record, update_notice, why
 from s4cast.bulletin.trigger import trigger_notice
-from s4cast.results.issued import Issued, is_adjusted
+from s4cast.results.issued import Issued
 
 BULLETIN = "bulletin.html"
 # Rows of the table, besides the region's, that the first sheet has room for.
@@ -50,20 +50,21 @@ def glance_at(wording: Wording, main: Wording) -> Glance:
         parts.append(wording.region.name)
     if issued.issue_month != main.issued.issue_month:
         parts.append(_("As of {month}", month=wording.language.month(issued.issue_month)))
-    remarks = [wording.trust(wording.region.confidence)]
-    if is_adjusted(issued.data):
-        remarks.append(_("Adjusted by judgement."))
+    if wording.is_update:
+        parts.append(_("Update"))
+    remarks = [wording.trust(wording.region)]
     if trigger := trigger_notice(wording):
-        remarks.append(trigger.decision)
+        remarks += filter(None, [trigger.decision, trigger.of_zones])
     return Glance(" · ".join(parts), wording.headline(), remarks, wording.tiles(), wording.quantity.palette)
 
 
 def for_script(wording: Wording, places: list[Place], picture: TercileMap | None) -> dict[str, Any]:
     language = wording.language
     data = wording.issued.data
+    causes = causes_by_place(wording)
     return {
-        "places": [_described(wording, place) for place in places],
-        "trust": {place.confidence: wording.trust(place.confidence) for place in places},
+        "places": [_described(wording, place, causes.get(place.name, [])) for place in places],
+        "trust": {place.standing: wording.trust(place) for place in places},
         "levels": data["quantile"].values.tolist() if "quantile" in data.dims else [],
         "digits": wording.digits,
         "units": wording.units,
@@ -77,7 +78,7 @@ def for_script(wording: Wording, places: list[Place], picture: TercileMap | None
     }
 
 
-def _described(wording: Wording, place: Place) -> dict[str, Any]:
+def _described(wording: Wording, place: Place, causes: list[str]) -> dict[str, Any]:
     digits = wording.digits + 2
     limits = list(zip(place.limits, np.cumsum(place.probability), strict=False))
     usual_limits = list(zip(place.limits, np.cumsum(place.climatology), strict=False))
@@ -90,11 +91,11 @@ def _described(wording: Wording, place: Place) -> dict[str, Any]:
     return {
         "at": _rounded(np.array([place.lon, place.lat]), 3),
         "percent": percentages(place.probability) if place.has_terciles else None,
-        "expected": expectation.amounts_at(wording, place),
+        "expected": " ".join([expectation.amounts_at(wording, place), *causes]),
         "normal": round(float(place.normal), wording.digits) if np.isfinite(place.normal) else None,
         "forecast": _curve(place.quantiles, limits + asked, digits),
         "usual": _curve(place.usual_quantiles, usual_limits, digits),
-        "confidence": place.confidence,
+        "confidence": place.standing,
     }
 
 
@@ -122,6 +123,7 @@ def render_bulletin(issued: Issued, further: Sequence[Issued] = ()) -> str:
     for each in further:
         own = places_of(each, language)
         sheets.append((Wording(each, language, own[0]), own))
+    _tell_apart([each for each, _ in sheets])
     pages = [_page(*sheet, number) for number, sheet in enumerate(sheets, 1)]
     if further or issued.summary.get("also_failed"):
         pages.insert(0, _first_sheet([each for each, _ in sheets]))
@@ -132,6 +134,16 @@ def render_bulletin(issued: Issued, further: Sequence[Issued] = ()) -> str:
     )
 
 
+def _tell_apart(wordings: list[Wording]) -> None:
+    """Outlooks that would have one heading add their rule, or else their data."""
+    names = [(each.heading, each.period, each.region.name) for each in wordings]
+    for wording, name in zip(wordings, names, strict=True):
+        if names.count(name) > 1:
+            source = wording.issued.source
+            own = expectation.definition(wording).rstrip(".") or f"{source['variable']}, {source['source']}"
+            wording.heading += f" ({printable(own)})"
+
+
 def _first_sheet(wordings: list[Wording]) -> str:
     main = wordings[0]
     issued = main.issued
@@ -140,7 +152,7 @@ def _first_sheet(wordings: list[Wording]) -> str:
         title=subject_of(issued, main.language),
         day=issued.made and not issued.is_replay and main.language.day(issued.made),
         issuer=printable(issued.answers.get("issuer", "")),
-        logo=issued.data["logo"].item() if "logo" in issued.data else None,
+        issued=issued,
         replay=main.replay,
         is_synthetic=any(each.issued.summary["synthetic"] for each in wordings),
         glances=[glance_at(each, main) for each in wordings],
@@ -152,9 +164,8 @@ def _page(wording: Wording, places: list[Place], number: int) -> str:
     """One outlook's sheet. Every section of `templates/page.html.jinja` sees these names."""
     issued = wording.issued
     language = wording.language
-    zones = [place for place in places if place.kind == "zone"]
-    stations = [place for place in places if place.kind == "station"]
-    listed = zones or stations
+    listed = [each for each in places if each.kind == "zone"] or [each for each in places if each.kind == "station"]
+    places = wording.leading or places
     picture = map_of(wording)
     return TEMPLATES.get_template("page.html.jinja").render(
         _=language.gettext,
@@ -165,28 +176,18 @@ def _page(wording: Wording, places: list[Place], number: int) -> str:
         advice=[line for line in printable(issued.answers.get("advice", "")).splitlines() if line.strip()],
         number=number,
         issuer=printable(issued.answers.get("issuer", "")),
-        logo=issued.data["logo"].item() if "logo" in issued.data else None,
         map=picture,
-        rows=[places[0], *listed],
+        rows=wording.leading or [wording.region, *listed],
         is_long=len(listed) > _FIRST_SHEET_ROWS,
         interval=language.percent(issued.interval / 100),
         judgement=judgement_notice(wording),
         trigger=trigger_notice(wording),
-        likely_date=expectation.likely_date(wording),
-        cautions=expectation.cautions(wording),
+        amounts_at=expectation.amounts_at,
         definition=expectation.definition(wording),
+        update=update_notice(wording),
         why=why(wording),
         track_record=track_record(wording),
-        rpss=_rpss(issued, language),
         places=places,
         cell_step=cell_step(issued),
         numbers=for_script(wording, places, picture),
     )
-
-
-def _rpss(issued: Issued, language: Language) -> str:
-    """That of the headline."""
-    if issued.verdict.confidence == "unmeasured":
-        return ""
-    value, lower, upper = (language.number(each, 2) for each in issued.verdict.region.estimate)
-    return f"RPSS {value} ({language.gettext('{first} to {last}', first=lower, last=upper)})"

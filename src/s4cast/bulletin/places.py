@@ -2,7 +2,8 @@
 
 import json
 import re
-from dataclasses import dataclass
+from collections import defaultdict
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -16,9 +17,9 @@ from s4cast.answers.places import latitude_label, longitude_label
 from s4cast.bulletin.language import Language
 from s4cast.plotting.issued.terciles import outlook_view
 from s4cast.plotting.maps.views import MapView
-from s4cast.results.issued import Issued, station_labels
+from s4cast.results.issued import Issued, judged_zone_at, station_labels
 from s4cast.results.summary import Confidence
-from s4cast.results.verdict import GRADES
+from s4cast.results.verdict import GRADES, lean
 
 _KM_A_DEGREE = 111.2
 # Degrees by which a port may miss the region's simplified coast.
@@ -53,10 +54,12 @@ _VARIABLES = {
     "exceedance": "forecast_exceedance",
     "none": "forecast_none_probability",
     "usual_none": "climatological_none_probability",
+    "is_adjusted": "forecast_adjusted",
 }
 _WHERE_ABSENT: dict[str, Any] = {
     "none": np.nan,
     "usual_none": np.nan,
+    "is_adjusted": False,
 } | dict.fromkeys(("quantiles", "usual_quantiles", "exceedance"), np.empty(0))
 
 
@@ -86,6 +89,10 @@ class Gazetteer:
             area = shapely.multipoints(stations[np.isfinite(stations).all(axis=1)]).convex_hull
             is_kept &= shapely.dwithin(area, shapely.points(x, world.lat), _COAST)
         return cls.of([world.towns[row] for row in np.flatnonzero(is_kept)])
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(name for town in self.towns for name in (town.name, *town.other_names))
 
     def nearest(self, lon: float, lat: float) -> tuple[str, float]:
         """Its name, and its distance in km. That is infinite if there is no town."""
@@ -143,11 +150,13 @@ def region_name(issued: Issued, language: Language) -> str:
 
 
 def subject_of(issued: Issued, language: Language) -> str:
-    """The line under the heading. An area without a name is told by its largest towns."""
-    if title := issued.answers.get("title"):
-        return printable(title)
+    """The line under the heading. It names the place even if the title does not, or else its largest towns."""
     name = region_name(issued, language)
     is_unnamed = name == language.gettext("Whole area") or _is_coordinates(issued.region)
+    if title := printable(issued.answers.get("title", "")):
+        return title if is_unnamed or fold(name) in fold(title) else f"{title} · {name}"
+    if issued.leads_with_places and is_unnamed:
+        return language.gettext("Place by place")
     largest = gazetteer_of(issued).towns[:_TOWNS_IN_A_SUBJECT] if is_unnamed and not issued.index_box else []
     if not largest:
         return name
@@ -211,6 +220,7 @@ class Place:
     exceedance: np.ndarray
     none: float
     usual_none: float
+    is_adjusted: bool
     confidence: Confidence
     lat: float = np.nan
     lon: float = np.nan
@@ -220,6 +230,16 @@ class Place:
     @property
     def has_terciles(self) -> bool:
         return bool(np.isfinite(self.probability).all())
+
+    @property
+    def standing(self) -> str:
+        """Its confidence, which says nothing of chances that judgement has changed."""
+        return "judged" if self.is_adjusted else self.confidence
+
+    @property
+    def favoured(self) -> int:
+        """The tercile, or −1 for none."""
+        return int(lean(self.probability, self.climatology)[0])
 
 
 def cell_step(issued: Issued) -> int:
@@ -244,7 +264,12 @@ def places_of(issued: Issued, language: Language) -> list[Place]:
     region = region_of(issued, language)
     if not issued.has_several_sites:
         return [region]
-    return [region, *zones_of(issued, language), *_sites(issued, language)]
+    # A town in a cell that judgement has split is found under its own zone.
+    by_zone: dict[str | None, list[Town]] = defaultdict(list)
+    for town in gazetteer_of(issued).towns:
+        by_zone[judged_zone_at(issued, town.lon, town.lat)].append(town)
+    zones = [replace(zone, towns=Gazetteer.of(by_zone[zone.key]).names) for zone in zones_of(issued, language)]
+    return [region, *zones, *_sites(issued, language, Gazetteer.of(by_zone[None]))]
 
 
 def _numbers(data: xr.Dataset, prefix: str, dims: tuple[str, ...]) -> list[dict]:
@@ -268,7 +293,7 @@ def region_of(issued: Issued, language: Language) -> Place:
 
 def zones_of(issued: Issued, language: Language) -> list[Place]:
     data = issued.data
-    if "zone_probability" not in data or not issued.has_several_sites:
+    if "zone_probability" not in data or not issued.has_several_sites or issued.leads_with_places:
         return []
     countries = countries_of(issued, language)
     zones = []
@@ -279,7 +304,7 @@ def zones_of(issued: Issued, language: Language) -> list[Place]:
     return zones
 
 
-def _sites(issued: Issued, language: Language) -> list[Place]:
+def _sites(issued: Issued, language: Language, towns: Gazetteer) -> list[Place]:
     dims = issued.site_dims
     step = cell_step(issued)
     thinned = dict.fromkeys(dims, slice(None, None, step))
@@ -288,7 +313,6 @@ def _sites(issued: Issued, language: Language) -> list[Place]:
     lat, lon = (_at_each_site(data, name) for name in ("lat", "lon"))
     kind: Kind = "station" if "station" in dims else "cell"
     stations = station_labels(data) if kind == "station" else [""] * lat.size
-    towns = gazetteer_of(issued)
     size = cell_size(issued)
     has_forecast = data["forecast_absolute"].notnull().values.ravel()
     around = [] if size else towns.by_station(np.where(has_forecast, lon, np.nan), lat)
@@ -299,8 +323,7 @@ def _sites(issued: Issued, language: Language) -> list[Place]:
             continue
         inside = towns.within(lon[site], lat[site], *size) if size else []
         name = site_name(printable(stations[site]), lat[site], lon[site], inside, towns, language)
-        names = [each for town in (inside if size else around[site]) for each in (town.name, *town.other_names)]
-        where = {"lat": lat[site], "lon": lon[site], "towns": tuple(names)}
+        where = {"lat": lat[site], "lon": lon[site], "towns": Gazetteer.of(inside if size else around[site]).names}
         sites.append(Place(name, kind, confidence=GRADES[int(grade)], **where, **numbers))
     if kind == "station":
         return sorted(sites, key=_natural_order)

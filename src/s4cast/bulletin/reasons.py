@@ -6,8 +6,8 @@ import xarray as xr
 from s4cast._drivers import CAUSES, DYNAMICAL, ENSO, TREND
 from s4cast._months import from_iso
 from s4cast._quantity import N_
+from s4cast._text import printable
 from s4cast.bulletin.expectation import Wording
-from s4cast.results.verdict import lean
 from s4cast.wording.issued.forecast import NOTABLE_DRIFT
 from s4cast.wording.outlook.reasons import NEUTRAL, enso_consensus, enso_state, models_enso, notable_causes
 from s4cast.wording.outlook.study import STALE_YEARS
@@ -55,8 +55,9 @@ def why(wording: Wording) -> list[str]:
     if "contribution" in issued.data:
         month = language.month(from_iso(issued.summary["last_sst_month"]))
         basis = _("The oceans change slowly and affect the seasons. This outlook follows them to {month}.", month=month)
-        causes = " ".join([*_causes(wording), *_models_that_agree(wording)])
-        return [*_so_far(wording), *_since_last_issue(wording), causes, *_analogues(wording), basis]
+        if wording.leading:
+            return [*_largest_causes(wording), basis]
+        return [" ".join([*_causes(wording), *_models_that_agree(wording)]), *_analogues(wording), basis]
     if "system" in issued.data.dims:
         basis = _(
             "This outlook comes from climate model forecasts started in {month}, checked against past observations.",
@@ -73,32 +74,41 @@ def why(wording: Wording) -> list[str]:
     return [basis]
 
 
-def _so_far(wording: Wording) -> list[str]:
-    issued = wording.issued
+def update_notice(wording: Wording) -> list[str]:
+    """What has come so far in the region, and what its chances were when last issued."""
+    issued, language = wording.issued, wording.language
+    _ = language.gettext
+    sentences = []
+    if issued.so_far:
+        so_far, usual, needed, usual_rest = map(wording.amount, issued.so_far)
+        came, rest = _OF_A_TOTAL if issued.source["is_total"] else _OF_A_MEAN
+        sentences.append(_(came, month=language.month(issued.issue_month - 1), amount=so_far, usual=usual))
+        if issued.so_far[2] > 0 or not issued.quantity.is_amount:
+            sentences.append(_(rest, amount=needed, usual=usual_rest))
+    if earlier := issued.summary.get("last_issue"):
+        chances = zip(wording.categories, wording.chances(np.array(earlier["probability"])), strict=True)
+        listed = language.listing([f"{name.lower()} {chance}" for name, chance in chances])
+        month = language.month(from_iso(earlier["issued"]))
+        sentences.append(_("In {month} the chances were: {chances}.", month=month, chances=listed))
+    return sentences
+
+
+def causes_by_place(wording: Wording) -> dict[str, list[str]]:
+    """Of each place that leads, by its name, the largest first."""
+    zones = wording.issued.data["zone"].values.tolist() if wording.leading else []
+    return {printable(zone): _causes(wording, zone) for zone in zones}
+
+
+def _largest_causes(wording: Wording) -> list[str]:
+    places: dict[str, list[str]] = {}
+    for name, causes in causes_by_place(wording).items():
+        places.setdefault(causes[0], []).append(name)
+    return [wording.at(sentence, names) for sentence, names in places.items()]
+
+
+def _causes(wording: Wording, zone: str | None = None) -> list[str]:
     _ = wording.language.gettext
-    if not issued.so_far:
-        return []
-    so_far, usual, needed, usual_rest = map(wording.amount, issued.so_far)
-    came, rest = _OF_A_TOTAL if issued.source["is_total"] else _OF_A_MEAN
-    line = _(came, month=wording.language.month(issued.issue_month - 1), amount=so_far, usual=usual)
-    if issued.so_far[2] <= 0 and issued.quantity.is_amount:
-        return [line]
-    return [f"{line} {_(rest, amount=needed, usual=usual_rest)}"]
-
-
-def _since_last_issue(wording: Wording) -> list[str]:
-    _ = wording.language.gettext
-    if not (earlier := wording.issued.summary.get("last_issue")):
-        return []
-    chances = zip(wording.categories, wording.chances(np.array(earlier["probability"])), strict=True)
-    listed = wording.language.listing([f"{name.lower()} {chance}" for name, chance in chances])
-    month = wording.language.month(from_iso(earlier["issued"]))
-    return [_("In {month} the chances were: {chances}.", month=month, chances=listed)]
-
-
-def _causes(wording: Wording) -> list[str]:
-    _ = wording.language.gettext
-    causes, unexplained = notable_causes(wording.issued)
+    causes, unexplained = notable_causes(wording.issued, zone)
     sentences = []
     for name, part in causes.items():
         cause = _enso(wording) if name == ENSO.name else name
@@ -171,6 +181,8 @@ def track_record(wording: Wording) -> list[str]:
     if verdict.confidence == "unmeasured":
         return [_("No past forecasts were scored, so nobody knows yet how far to trust this one.")]
     first, last = issued.issue["scored_years"]
+    if wording.leading and verdict.sites.confidence != "unmeasured":
+        return [_(_RECORDS[verdict.sites.confidence], first=first, last=last), *_leans(wording)]
     record = [_(_RECORDS[verdict.confidence], first=first, last=last)]
     if issued.has_several_sites and verdict.sites.confidence not in (verdict.confidence, "unmeasured"):
         record.append(_(_AT_THE_SITES[verdict.sites.confidence]))
@@ -197,7 +209,6 @@ def _leans(wording: Wording) -> list[str]:
     """How often each outer tercile came where it was favoured, beside how often it came at all."""
     language = wording.language
     _ = language.gettext
-    favoured, _chance = lean(wording.region.probability, wording.region.climatology)
     sentences = []
     for tercile in (0, 2):
         name = wording.categories[tercile]
@@ -211,7 +222,7 @@ def _leans(wording: Wording) -> list[str]:
                 overall=language.percent(_frequency(bins)),
             )
             sentences.append(sentence)
-        elif tercile == favoured:
+        elif tercile == wording.region.favoured:
             sentences.append(
                 _("It has favoured “{category}” too seldom to judge such forecasts.", category=name.lower())
             )

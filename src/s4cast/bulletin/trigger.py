@@ -17,18 +17,22 @@ class TriggerRow:
     name: str
     is_met: bool
     decision: str
-    chances: list[str]
+    figures: list[str]
     record: list[str]
 
 
 @dataclass(frozen=True)
 class TriggerNotice:
-    """`is_met` anywhere. `rows` are the region's and then the zones', and empty without zones."""
+    """`is_met` anywhere. `rows` are the region's and then the zones', and empty without zones.
+
+    `decision` and `details` are of the region alone, and empty where its mean means nothing.
+    """
 
     is_met: bool
     decision: str
     event: str
     details: list[str]
+    of_zones: str
     rows: list[TriggerRow]
 
 
@@ -40,13 +44,15 @@ def trigger_notice(wording: Wording) -> TriggerNotice | None:
     trigger = replace(
         trigger, zones=[replace(zone, name=countries.get(zone.name, zone.name)) for zone in trigger.zones]
     )
-    rows = [_row(wording, place) for place in trigger.places] if trigger.zones else []
+    region = [] if wording.leading else [replace(trigger.region, name=wording.whole)]
+    places = [*region, *trigger.zones]
     return TriggerNotice(
-        is_met=any(place.is_met for place in trigger.places),
-        decision=" ".join(_decisions(wording, trigger)),
+        is_met=any(place.is_met for place in places),
+        decision=_decision(wording, trigger.region) if region else "",
         event=_event(wording, trigger),
-        details=_details(wording, trigger),
-        rows=rows,
+        details=_details(wording, trigger) if region else [],
+        of_zones=" ".join(_of_zones(wording, trigger.zones)),
+        rows=[_row(wording, place) for place in places] if trigger.zones else [],
     )
 
 
@@ -79,7 +85,7 @@ def _event(wording: Wording, trigger: IssuedTrigger) -> str:
     return _("The event is a season with more than {amount}.", amount=amount)
 
 
-def _decisions(wording: Wording, trigger: IssuedTrigger) -> list[str]:
+def _decision(wording: Wording, region: Decision) -> str:
     _ = wording.language.gettext
     of_region = {
         True: _("The trigger for early action is met for the area as a whole."),
@@ -92,14 +98,25 @@ def _decisions(wording: Wording, trigger: IssuedTrigger) -> list[str]:
             False: _("The trigger for early action is not met."),
             None: _("The trigger for early action cannot be judged."),
         }
-    sentences = [of_region[trigger.region.is_met]]
-    met = [zone.name for zone in trigger.zones if zone.is_met]
-    if len(met) > _MOST_NAMED:
-        sentences.append(_("It is met in {count} of {total} zones.", count=len(met), total=len(trigger.zones)))
-    elif met:
-        sentences.append(_("Zones where it is met: {zones}.", zones=wording.language.listing(met)))
-    elif any(zone.is_met is not None for zone in trigger.zones):
-        sentences.append(_("It is met in no zone."))
+    reversal = "" if region.was_met is None else _("Judgement has reversed the method's decision.")
+    return f"{of_region[region.is_met]} {reversal}".strip()
+
+
+def _of_zones(wording: Wording, zones: list[Decision]) -> list[str]:
+    _ = wording.language.gettext
+    if all(zone.is_met is None for zone in zones):
+        return []
+    met = [zone.name for zone in zones if zone.is_met]
+    counts = {"count": len(met), "total": len(zones)}
+    if wording.leading:
+        sentence = _("The trigger for early action is met at {count} of {total} places.", **counts)
+    else:
+        sentence = _("It is met in {count} of {total} zones.", **counts)
+    sentences = [wording.at(sentence, met) if 0 < len(met) <= _MOST_NAMED else sentence]
+    if off := [zone.name for zone in zones if zone.was_met]:
+        sentences.append(wording.at(_("By the method alone it would be met."), off))
+    if on := [zone.name for zone in zones if zone.was_met is False]:
+        sentences.append(wording.at(_("By the method alone it would not be met."), on))
     return sentences
 
 
@@ -108,6 +125,8 @@ def _details(wording: Wording, trigger: IssuedTrigger) -> list[str]:
     place = trigger.region
     chance, usual, threshold = _chances(wording, place)
     sentences = []
+    if trigger.event.kind in ("share", "spi") and not np.isnan(place.limit):
+        sentences.append(_("That is {amounts}.", amounts=wording.beyond(place.limit, trigger.event.is_low)))
     if not np.isnan(place.chance):
         sentences.append(_("Its chance is {chance}, against a usual {usual}.", chance=chance, usual=usual))
     if place.is_met is not None:
@@ -132,9 +151,12 @@ def _details(wording: Wording, trigger: IssuedTrigger) -> list[str]:
 def _row(wording: Wording, place: Decision) -> TriggerRow:
     _ = wording.language.gettext
     decision = {True: _("met"), False: _("not met"), None: "–"}[place.is_met]
+    if place.was_met is not None:
+        decision += f" ({_('judgement')})"
     acted = _("{count} of {total}", count=place.actions, total=place.years)
     record = [*map(str, (place.hits, place.misses, place.false_alarms)), acted] if place.past else ["–"] * 4
-    return TriggerRow(place.name, bool(place.is_met), decision, _chances(wording, place), record)
+    figures = [wording.number(place.limit), *_chances(wording, place)]
+    return TriggerRow(place.name, bool(place.is_met), decision, figures, record)
 
 
 def _chances(wording: Wording, place: Decision) -> list[str]:

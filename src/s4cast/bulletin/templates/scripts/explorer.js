@@ -45,7 +45,7 @@ function explore(page) {
     showChance(data.places[number]);
     if (overlay) markPlace(overlay, data, number);
     // The table lists the first places, in their order.
-    page.querySelectorAll(".by-place tbody tr").forEach((row, own) => row.classList.toggle("chosen", own > 0 && own === number));
+    page.querySelectorAll(".by-place tbody tr").forEach((row, own) => row.classList.toggle("chosen", own === number && !row.matches(".whole")));
   }
 
   part("search")?.addEventListener("input", ({ target }) => {
