@@ -168,7 +168,7 @@ def test_each_zone_has_its_own_numbers_and_grade_everywhere(run):
             expected,
             rtol=1e-4,
         )
-        cells = re.findall("<td>(.*?)</td>", re.search(rf"<th>{name}</th>.*?</tr>", run.bulletin, re.S)[0])
+        cells = re.findall("<td[^>]*>(.*?)</td>", re.search(rf"<th>{name}</th>.*?</tr>", run.bulletin, re.S)[0])
         for chances, shown in ((cells[3:6], cells[:2]), (reported[name][1:4], reported[name][4:6])):
             assert_shows(percents(" ".join(chances)), zone.zone_probability)
             np.testing.assert_allclose(np.array(shown, float), amounts, atol=10**-run.digits)
