@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+from contextlib import nullcontext
 from functools import cache
 from http.server import BaseHTTPRequestHandler
 from pathlib import Path
@@ -20,9 +21,11 @@ from webob import Request
 
 from s4cast import _study
 from s4cast.answers.places import box
+from s4cast.data.records.sites import Sites
 from s4cast.data.sources import model_files
 from s4cast.data.sources.catalogue import MODELS
 from s4cast.data.sources.cutout import Piece
+from s4cast.data.sources.library import Library
 from s4cast.data.sources.model_servers import Cpc, Field
 
 YEAR = 2002
@@ -84,7 +87,7 @@ def cpc_file(variable, year):
 def server(monkeypatch):
     """`spoil` changes each reply whose address matches `spoilt`. `files` are served by the end of their names."""
     state = SimpleNamespace(asked=[], last=YEAR, spoilt="^$", spoil=None, rain=("mm/day", 1), files={})
-    state.cpc = None
+    state.cpc, state.cpc_year = None, YEAR
 
     def reply(path, span):
         name = path.partition("?")[0]
@@ -93,7 +96,7 @@ def server(monkeypatch):
             units = state.rain if found[2] == "pr" else ("degree_Celsius", 1)
             answer = Request.blank(path).get_response(BaseHandler(series(found[2], years[years <= state.last], *units)))
             return answer.status_code, {}, answer.body
-        if state.cpc and (found := re.search(rf"jun{YEAR}ic/.*\.(\w+)\.(\d{{4}})06\.ENSMEAN", name)):
+        if state.cpc and (found := re.search(rf"jun{state.cpc_year}ic/.*\.(\w+)\.(\d{{4}})06\.ENSMEAN", name)):
             body = cpc_file(found[1], int(found[2]))
             first, last = map(int, re.findall(r"\d+", span))
             if state.cpc == "whole":
@@ -133,6 +136,15 @@ def run(answers, *words):
     return json.loads(Path("out/summary.json").read_text(encoding="utf-8")) | {"out": " ".join(done.out.split())}
 
 
+def fetch(name, year=YEARS[2]):
+    """A few years of one model's rain, without an outlook. Returns why it did not come."""
+    library = Library(Path("data_files"), agree=lambda estimate: True)
+    field = model_files._around(Sites(RAIN.lat.values, RAIN.lon.values).extent(), "pr")
+    need = model_files.Need(MODELS[name], field, 12 * year + 5, range(1, 4), library.data_dir)
+    model_files.fetch_models([need], library, lambda: nullcontext(lambda label, steps: lambda step: None))
+    return " ".join(library.failures.get(need, {}).values())
+
+
 def starts_asked(server):
     return [path for path in server.asked if re.search(r"\?(pr|tas|tos)\[", path)]
 
@@ -146,7 +158,7 @@ def assert_planted(pattern, variable, years=YEARS, offset=0):
     return held
 
 
-def test_the_wizard_goes_from_an_empty_data_folder_to_a_bulletin_with_fetched_models(server):
+def test_the_wizard_goes_from_an_empty_data_folder_to_a_bulletin_with_fetched_models(server, unrendered):
     server.files = {"sst.mnmean.nc": Path("sst.nc").read_bytes(), "precip.mon.mean.nc": Path("rain.nc").read_bytes()}
     done = command("outlook", typed="1\ny\nGhana\nJAS\n\ny\nn\ny\n\n\ny\n")
     assert done.status == 0, done.out + done.err
@@ -164,8 +176,12 @@ def test_the_wizard_goes_from_an_empty_data_folder_to_a_bulletin_with_fetched_mo
 
 def test_the_files_hold_the_means_and_other_commands_read_them(server):
     server.rain = ("m/day", 0.001)
-    assert re.search(r"Fetching SEAS5 from CCSR: about \d+ MB", run(written("SEAS5"), "--download")["out"])
-    rain, sst = assert_planted("ccsr/*_pr_*", "pr"), assert_planted("ccsr/*_tos_*", "tos")
+    # A past start without values is skipped.
+    server.spoilt, server.spoil = r"hindcast/pr.dods\?pr\[5\]", MISSING
+    summary = run(written("SEAS5"), "--download")
+    assert re.search(r"Fetching SEAS5 from CCSR: about \d+ MB", summary["out"])
+    assert summary["dynamical_models"] == ["SEAS5"] and "Left out" not in " ".join(summary["notes"])
+    rain, sst = assert_planted("ccsr/*_pr_*", "pr", np.delete(YEARS, 5)), assert_planted("ccsr/*_tos_*", "tos")
     assert rain.L.values.tolist() == [1.5, 2.5, 3.5] and rain.notnull().all() and sst.shape[2:] == (13, 36)
     assert rain.X[0] < -3 and rain.X[-1] > 1.5 and rain.Y[0] < 5.5 and rain.Y[-1] > 10.5
     (path,) = Path("data_files/hindcasts/ccsr").glob("*_pr_*")
@@ -224,24 +240,31 @@ MISSING = filled(b"\x7f\xc0\0\0")
         (lambda body: (500, b""), "500"),
     ],
 )
-def test_a_broken_model_is_left_out_by_name_and_the_next_run_resumes(server, spoil, said):
-    server.spoilt, server.spoil = r"SEAS51/hindcast/\w+.dods\?\w+\[5\]", spoil
-    summary = run(written("seas5", "spear"), "--download")
-    assert "SEAS5" not in summary["dynamical_models"] and "SPEAR" in summary["dynamical_models"]
-    assert any("SEAS5 precipitation" in note and said in note for note in summary["notes"])
-    assert_planted("ccsr/SEAS5_pr_*", "pr", YEARS[:5])
+def test_a_broken_reply_is_not_kept_and_the_next_fetch_resumes(server, spoil, said):
+    server.spoilt, server.spoil = r"pr\[1\]", spoil
+    assert said in fetch("seas5")
+    assert_planted("ccsr/*", "pr", YEARS[:1])
     server.spoilt, server.asked = "^$", []
-    assert "SEAS5" in run("a.toml", "--download")["dynamical_models"]
-    assert len(starts_asked(server)) == 3 * (YEARS.size - 5)
+    assert not fetch("seas5") and len(starts_asked(server)) == 4
+    assert_planted("ccsr/*", "pr", YEARS[:3])
 
 
-def test_a_past_start_without_values_is_skipped_and_not_asked_for_again(server):
-    server.spoilt, server.spoil = r"hindcast/pr.dods\?pr\[5\]", MISSING
-    assert "SEAS5" in run(written("seas5"), "--download")["dynamical_models"]
-    assert_planted("ccsr/*_pr_*", "pr", np.delete(YEARS, 5))
+def test_broken_and_unbelievable_models_are_left_out_by_name_and_the_outlook_goes_on(server):
+    def spoil(body):
+        return filled(bytes(4) if "SEAS51" in server.asked[-1] else b"\x42\xc8\0\0")(body)
+
+    server.spoilt, server.spoil = r"(SEAS51/forecast/\w+|SPEAR/forecast/pr).dods\?\w+\[2\]", spoil
+    summary = run(written("seas5", "spear"), "--download")
+    assert summary["dynamical_models"] == ["SPEAR"]
+    assert any("SEAS5 precipitation" in note and "zeros" in note for note in summary["notes"])
+    assert any("SPEAR precipitation" in note and "unlike all its hindcasts" in note for note in summary["notes"])
+
+
+def test_a_past_start_without_values_is_not_asked_for_again(server):
+    server.spoilt, server.spoil = r"pr\[1\]", MISSING
+    assert not fetch("seas5")
     server.asked.clear()
-    run("a.toml", "--download")
-    assert not server.asked
+    assert not fetch("seas5") and not server.asked
 
 
 @pytest.mark.parametrize(
@@ -250,13 +273,12 @@ def test_a_past_start_without_values_is_skipped_and_not_asked_for_again(server):
         ({"last": YEAR - 1}, "no start of Jun 2002"),
         ({"spoilt": r"forecast/pr.dods\?pr", "spoil": MISSING}, "lacks a month"),
         ({"rain": ("furlongs", 1)}, "furlongs"),
-        ({"spoilt": r"forecast/pr.dods\?pr\[2\]", "spoil": filled(b"\x42\xc8\0\0")}, "unlike all its hindcasts"),
     ],
 )
-def test_the_outlook_goes_on_without_a_forecast_that_cannot_be_used(server, state, said):
+def test_no_hindcast_is_fetched_without_a_forecast(server, state, said):
     vars(server).update(state)
-    notes = run(written("seas5"), "--download")["notes"]
-    assert any("SEAS5 precipitation" in note and said in note for note in notes), notes
+    assert said in fetch("seas5", YEAR)
+    assert not any("hindcast" in path for path in starts_asked(server))
 
 
 def test_nothing_is_asked_without_leave_nor_after_a_refusal(server):
@@ -266,16 +288,32 @@ def test_nothing_is_asked_without_leave_nor_after_a_refusal(server):
     assert [path.split("/")[1] for path in server.asked] == ["data", "International"]
 
 
-@pytest.mark.parametrize("sends", ["ranges", "whole"])
-def test_cpc_stands_in_with_its_own_hindcasts(server, sends):
-    server.last = YEAR - 1
-    run(written("ccsm4"), "--download", "--set", f"forecast.year={YEAR - 1}", "--set", "predictor.lead=1")
-    server.cpc = sends
-    assert "CCSM4" in run("a.toml", "--download")["dynamical_models"]
+def test_cpc_stands_in_with_its_own_hindcasts(server):
+    fetch("ccsm4")
+    server.last, server.cpc = YEAR - 1, "ranges"
+    assert "CCSM4" in run(written("ccsm4"), "--download")["dynamical_models"]
     assert assert_planted("cpc/*_pr_*", "pr", offset=1).notnull().all()
     sst = assert_planted("cpc/*_tos_*", "tos", offset=1)
     assert sst.sel(Y=20, X=10).isnull().all() and sst.sel(Y=0, X=200).notnull().all()
-    assert_planted("ccsr/*_pr_*", "pr", YEARS[:-1])
+    # Both servers' files are of the same area.
+    assert len({path.name for path in Path("data_files/hindcasts").glob("*/*_pr_*")}) == 1
+    assert_planted("ccsr/*_pr_*", "pr", YEARS[:3])
+
+
+def test_cpc_may_send_whole_files(server):
+    server.last, server.cpc, server.cpc_year = YEARS[1], "whole", YEARS[2]
+    fetch("ccsm4")
+    assert assert_planted("cpc/*", "pr", YEARS[:3], offset=1).notnull().all()
+
+
+@pytest.mark.parametrize("region", [(-180, 180, -60, 60), (-74, -34, -33, 5), (177, 182, -20, -15)])
+@pytest.mark.parametrize("lat", [np.arange(90, -91, -1), np.arange(-89.5, 90)])
+def test_a_regions_field_surrounds_it_on_any_grid(region, lat):
+    region = box(region)
+    field = model_files._around(region, "pr")
+    rows, columns = lat[field.rows(lat)], LON[field.columns(LON)]
+    assert rows.min() <= region.south and rows.max() >= region.north
+    assert columns.size * field.column_stride >= region.width
 
 
 def test_bands_of_a_real_file_of_cpcs_equal_the_whole(real_data):

@@ -162,3 +162,10 @@ def test_an_absurd_size_is_refused_before_any_value_is_read():
         file.createVariable("sst", "f4", ("time", "lat", "lon"), chunksizes=(1, 100, 100))
     with pytest.raises(InputError, match="1,000,000,000,000 points; the limit is"):
         opened("huge.nc")
+
+
+def test_unsigned_numbers_keep_both_their_fills():
+    stored = np.arange(24, dtype="i2") - 4
+    attrs = {"_Unsigned": "true", "_FillValue": np.int16(-1), "missing_value": np.int16(-2), "scale_factor": 0.5}
+    data = xr.DataArray(stored, {"time": months(2000, 24)}, name="x", attrs=attrs)
+    np.testing.assert_array_equal(everything(opened(saved(data))).ravel()[:6], [32766, 32766.5, np.nan, np.nan, 0, 0.5])

@@ -349,3 +349,10 @@ def test_stations_run_to_a_report_and_their_names_stay_text(placed, request):
     np.testing.assert_allclose(
         everything(opened("out/cpt/forecast-values.tsv"))[0], result.forecast_absolute[0, 2], rtol=1e-6
     )
+
+
+@pytest.mark.parametrize(("value", "fill"), [("1,5", "9,96921E+36"), ("1.5", "9.96921e+36")])
+def test_a_huge_fill_value_is_missing_with_either_decimal_mark(value, fill):
+    rows = [f"1990-{month:02};{fill if month == 2 else value}\n" for month in range(1, 13)]
+    Path("t.csv").write_text("date;rain\n" + "".join(rows), encoding="utf-8")
+    np.testing.assert_array_equal(everything(opened("t.csv")).ravel()[:3], [1.5, np.nan, 1.5])

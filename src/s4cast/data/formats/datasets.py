@@ -203,15 +203,17 @@ class Variable:
     def unpack(self, raw: np.ndarray) -> np.ndarray:
         """From stored numbers to physical ones, in double precision, with NaN for the declared fill values."""
         attrs: dict[str, Any] = {"_Unsigned": "true"} if self.text("_Unsigned") == "true" else {}
-        if fills := self._fills():
-            attrs |= {"_FillValue": fills[0], "missing_value": fills}
         if (packing := self._packing()) != (1, 0):
             attrs |= {"scale_factor": packing[0], "add_offset": packing[1]}
-        if not attrs or raw.dtype.kind not in "fiu":
-            return raw.astype(float)
-        with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
-            unpacked = xr.decode_cf(xr.Dataset({"values": ("place", raw.ravel(), attrs)}))
-        return unpacked.variables["values"].values.astype(float, copy=False).reshape(raw.shape)
+        values = raw
+        if attrs and raw.dtype.kind in "fiu":
+            with warnings.catch_warnings(action="ignore", category=xr.SerializationWarning):
+                values = xr.decode_cf(xr.Dataset({"values": ("place", raw.ravel(), attrs)})).variables["values"].values
+        values = values.astype(float).reshape(raw.shape)
+        # xarray would overlook the missing_value of unsigned numbers.
+        for fill in self._fills():
+            values[raw == fill] = np.nan
+        return values
 
     def _fills(self) -> list[Any]:
         fills = [fill for key in ("_FillValue", "missing_value", "fill_value") for fill in self._stated(key)]

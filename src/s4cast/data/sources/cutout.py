@@ -151,11 +151,16 @@ def carry_out(client: PacedClient, plan: Plan, box: Box, scratch: Path) -> tuple
             top = int(window.rows.min())
             rows = (top, int(window.rows.max()) + 1)
             # A region across the date line lies at both ends of the map.
-            runs = np.split(window.columns, np.flatnonzero(np.diff(window.columns) != 1) + 1)
-            values = np.hstack([image.read(1, window=(rows, (int(run[0]), int(run[-1]) + 1))) for run in runs])
+            strips = [(int(run[0]), int(run[-1]) + 1) for run in runs(window.columns)]
+            values = np.hstack([image.read(1, window=(rows, strip)) for strip in strips])
     except RasterioError:
         raise InputError(f"What came from {plan.url} is damaged. Run the command again to go on.") from None
     return window.sites, values[window.rows - top]
+
+
+def runs(indices: np.ndarray, stride: int = 1) -> list[np.ndarray]:
+    """Split where the step is not `stride`, as at Greenwich."""
+    return np.split(indices, np.flatnonzero(np.diff(indices) != stride) + 1)
 
 
 @contextmanager
@@ -220,10 +225,14 @@ class Cost:
 
 
 def padded(box: Box, margin: float = _MARGIN) -> Box:
-    west = (box.west - margin + 180) % 360 - 180
-    east = west + min(box.width + 2 * margin, 360)
-    south = max(box.south - margin, -90)
-    return Box(west=west, east=east - 360 if east > 360 else east, south=south, north=min(box.north + margin, 90))
+    return on_the_globe(box.west - margin, box.width + 2 * margin, box.south - margin, box.north + margin)
+
+
+def on_the_globe(west: float, width: float, south: float, north: float) -> Box:
+    """It stops at the poles, and goes round at most once."""
+    west = (west + 180) % 360 - 180 if width < 360 else -180
+    east = west + min(width, 360)
+    return Box(west=west, east=east - 360 if east > 360 else east, south=max(south, -90), north=min(north, 90))
 
 
 def missing_months(maps: MonthlyMaps, folder: Path) -> list[int]:

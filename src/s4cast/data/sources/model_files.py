@@ -23,19 +23,10 @@ from s4cast.answers.places import Box, box
 from s4cast.data.records.hindcasts import FEWEST_HINDCAST_YEARS
 from s4cast.data.records.outlook_timing import timing_of
 from s4cast.data.sources.catalogue import DynamicalModel
-from s4cast.data.sources.cutout import PacedClient
+from s4cast.data.sources.cutout import PacedClient, on_the_globe, runs
 from s4cast.data.sources.download import RefusedError, UnreachableError, sole_use
 from s4cast.data.sources.library import Library
-from s4cast.data.sources.model_servers import (
-    CPC_ENDS,
-    CPC_FIRST_YEAR,
-    UNITS,
-    Ccsr,
-    Cpc,
-    Field,
-    MissingTargetError,
-    runs,
-)
+from s4cast.data.sources.model_servers import CPC_ENDS, CPC_FIRST_YEAR, UNITS, Ccsr, Cpc, Field, MissingTargetError
 
 Stages = Callable[[], AbstractContextManager[Callable[[str, int], Callable[[int], None]]]]
 """Opens a display, whose function begins a bar of so many steps and returns what advances it."""
@@ -90,7 +81,7 @@ class Need:
             with open_netcdf(self.path) as file:
                 axes = {name: np.array(file[name][:]) for name in "SLYX"}
                 return xr.DataArray(np.ma.filled(file[self.field.variable][:], np.nan), axes, tuple("SLYX"))
-        except (OSError, IndexError):
+        except (OSError, RuntimeError, IndexError):
             return None
 
     def lacking(self, starts: Iterable[int]) -> dict[int, np.ndarray]:
@@ -134,10 +125,9 @@ def _around(region: Box, variable: str) -> Field:
     height = region.north - region.south
     stride = next(n for n in range(1, 91) if (region.width / n + 3) * (height / n + 3) <= _MOST_CELLS)
     west = math.floor(region.west - 1)
-    width = min(math.ceil(region.west + region.width + stride) - west, 360)
-    south, north = max(math.floor(region.south - 1), -90), min(math.ceil(region.north + stride), 90)
-    west = (west + 180) % 360 - 180
-    return Field(variable, box((west, west + width - 360 * (west + width > 360), south, north)), stride, stride)
+    width = math.ceil(region.west + region.width + stride) - west
+    south, north = math.floor(region.south - 1), math.ceil(region.north + stride)
+    return Field(variable, on_the_globe(west, width, south, north), stride, stride)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from s4cast._months import NAMES, days_in, from_iso, spoken
 from s4cast.answers.places import Box
 from s4cast.data import units
 from s4cast.data.sources.catalogue import DynamicalModel, mirrored
-from s4cast.data.sources.cutout import PacedClient
+from s4cast.data.sources.cutout import PacedClient, runs
 from s4cast.data.sources.download import BrokenReplyError, NotThereError, check_status, reply_from
 
 _CCSR = "https://forecast.ccsr.columbia.edu/data"
@@ -54,8 +54,10 @@ class Field:
     column_stride: int
 
     def rows(self, lat: np.ndarray) -> np.ndarray:
+        """In the grid's order. The stride counts from the south, since the box has its spare rows in the north."""
         # Half a degree more, for a grid whose cells have their edges on whole degrees.
-        return np.flatnonzero((lat >= self.box.south - 0.5) & (lat <= self.box.north + 0.5))[:: self.row_stride]
+        within = np.flatnonzero((lat >= self.box.south - 0.5) & (lat <= self.box.north + 0.5))
+        return np.sort(within[np.argsort(lat[within])][:: self.row_stride])
 
     def columns(self, lon: np.ndarray) -> np.ndarray:
         """From west to east."""
@@ -64,11 +66,6 @@ class Field:
 
     def member_stride(self, members: int) -> int:
         return -(-members // _SST_MEMBERS) if self.variable == "tos" else 1
-
-
-def runs(indices: Any, stride: int = 1) -> list[np.ndarray]:
-    """Split where the step is not `stride`, as at Greenwich."""
-    return np.split(indices, np.flatnonzero(np.diff(indices) != stride) + 1)
 
 
 def _ensemble_mean(

@@ -235,7 +235,7 @@ def number(cell: str, mark: str) -> float | None:
     try:
         # Fortran writes its exponents with a D.
         return float(parse_decimal(text.lstrip("+").replace("d", "e"), _LOCALES[mark], strict=True))
-    except ValueError:
+    except (ValueError, ArithmeticError):
         return None
 
 
