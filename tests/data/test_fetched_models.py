@@ -61,7 +61,7 @@ def series(variable, years, units, scale):
     data = DatasetType(variable)
     for name, array, dims, attributes in [
         ("target", days(starts[:, None] + leads), "SL", since),
-        (variable, values if scale == 1 else values * scale, "SMLYX", {"units": units}),
+        (variable, values if np.all(scale == 1) else values * scale, "SMLYX", {"units": units}),
         ("S", days(starts), "S", since),
         ("M", np.arange(2, dtype="i2"), "M", {}),
         ("L", leads, "L", {}),
@@ -136,11 +136,14 @@ def run(answers, *words):
     return json.loads(Path("out/summary.json").read_text(encoding="utf-8")) | {"out": " ".join(done.out.split())}
 
 
+def rain_of(name, year):
+    field = model_files._around(Sites(RAIN.lat.values, RAIN.lon.values).extent(), "pr")
+    return model_files.Need(MODELS[name], field, 12 * year + 5, range(1, 4), Path("data_files"))
+
+
 def fetch(name, year=YEARS[2]):
     """A few years of one model's rain, without an outlook. Returns why it did not come."""
-    library = Library(Path("data_files"), agree=lambda estimate: True)
-    field = model_files._around(Sites(RAIN.lat.values, RAIN.lon.values).extent(), "pr")
-    need = model_files.Need(MODELS[name], field, 12 * year + 5, range(1, 4), library.data_dir)
+    need, library = rain_of(name, year), Library(Path("data_files"), agree=lambda estimate: True)
     model_files.fetch_models([need], library, lambda: nullcontext(lambda label, steps: lambda step: None))
     return " ".join(library.failures.get(need, {}).values())
 
@@ -260,6 +263,23 @@ def test_broken_and_unbelievable_models_are_left_out_by_name_and_the_outlook_goe
     assert any("SPEAR precipitation" in note and "unlike all its hindcasts" in note for note in summary["notes"])
 
 
+def test_zeros_on_one_side_of_greenwich_are_refused(server):
+    server.spoilt, server.spoil = r"\[0:1:\d\],target", filled(bytes(4))
+    assert "zeros" in fetch("seas5")
+
+
+def test_monthly_totals_are_divided_by_the_days_of_their_own_month(server):
+    server.rain = ("mm/month", np.array([30, 31, 31, 30, 31], "f4")[:, None, None])
+    fetch("seas5")
+    assert_planted("ccsr/*", "pr", YEARS[:3])
+
+
+def test_the_forecast_that_is_checked_is_the_outlooks_own_and_no_later_one(server):
+    fetch("seas5")
+    means = rain_of("seas5", YEARS[1]).by_year()
+    np.testing.assert_allclose(means, planted("pr", YEARS[:2, None], 2, means.Y.values, means.X.values), rtol=1e-5)
+
+
 def test_a_past_start_without_values_is_not_asked_for_again(server):
     server.spoilt, server.spoil = r"pr\[1\]", MISSING
     assert not fetch("seas5")
@@ -304,6 +324,12 @@ def test_cpc_may_send_whole_files(server):
     server.last, server.cpc, server.cpc_year = YEARS[1], "whole", YEARS[2]
     fetch("ccsm4")
     assert assert_planted("cpc/*", "pr", YEARS[:3], offset=1).notnull().all()
+
+
+def test_a_file_of_cpcs_that_starts_in_another_month_is_refused(server):
+    server.last, server.cpc, server.cpc_year = YEARS[1], "whole", YEARS[2]
+    server.spoilt, server.spoil = "ENSMEAN", lambda body: (200, body.replace(b"since 1960-01", b"since 1959-12"))
+    assert "other months" in fetch("ccsm4")
 
 
 @pytest.mark.parametrize("region", [(-180, 180, -60, 60), (-74, -34, -33, 5), (177, 182, -20, -15)])

@@ -29,6 +29,8 @@ _UNDECODED: dict[str, Any] = {"decode_times": False, "decode_timedelta": False, 
 # The NetCDF library is not thread-safe, and cluster workers have threads.
 _LOCK = threading.RLock()
 _LARGEST_CACHE = 256 * 2**20
+# The cache's table takes memory as soon as it is set up. HDF5 advises a prime.
+_MOST_SLOTS = 1_000_003
 
 
 @dataclass(frozen=True)
@@ -323,7 +325,7 @@ def _cache_a_layer_of_chunks(stored: netCDF4.Variable) -> None:
     if isinstance(chunks, list) and stored.ndim > 2:
         across = math.prod(math.ceil(size / chunk) for size, chunk in zip(stored.shape[1:], chunks[1:], strict=True))
         needed = (across + 1) * math.prod(chunks) * np.dtype(stored.dtype).itemsize
-        stored.set_var_chunk_cache(size=min(needed, _LARGEST_CACHE), nelems=10 * across + 1009)
+        stored.set_var_chunk_cache(size=min(needed, _LARGEST_CACHE), nelems=min(10 * across + 1009, _MOST_SLOTS))
 
 
 def _least_classic_size(dataset: netCDF4.Dataset) -> int:
