@@ -280,6 +280,14 @@ def test_the_forecast_that_is_checked_is_the_outlooks_own_and_no_later_one(serve
     np.testing.assert_allclose(means, planted("pr", YEARS[:2, None], 2, means.Y.values, means.X.values), rtol=1e-5)
 
 
+def test_hindcasts_that_mostly_have_no_values_are_asked_for_again(server):
+    server.spoilt, server.spoil = r"pr\[[01]\]", MISSING
+    assert "no values" in fetch("seas5")
+    server.spoilt = "^$"
+    assert not fetch("seas5")
+    assert_planted("ccsr/*", "pr", YEARS[:3])
+
+
 def test_a_past_start_without_values_is_not_asked_for_again(server):
     server.spoilt, server.spoil = r"pr\[1\]", MISSING
     assert not fetch("seas5")

@@ -209,10 +209,16 @@ def _fetch(need: Need, client: PacedClient, progress: Callable[[str, int], Calla
 
     # Asked for first, since the hindcasts are of no use without it.
     coming = read(need.issued)
-    for start in lacking:
+    for start in list(lacking)[:-1]:
         with suppress(MissingTargetError):
-            _add(need, coming if start == need.issued else read(start))
+            _add(need, read(start))
         advance(1)
+    # Once the forecast is in the file, its gaps are never asked for again.
+    earlier = server.starts[:-1]
+    if len(need.lacking(earlier)) > len(earlier) / 2:
+        raise InputError("Most of its hindcasts have no values.")
+    _add(need, coming)
+    advance(1)
 
 
 def _add(need: Need, means: xr.DataArray) -> None:
