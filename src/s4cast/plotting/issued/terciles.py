@@ -120,10 +120,7 @@ def paint_terciles(view: MapView, axes: Any, issued: Issued) -> dict[str, np.nda
     view.paint(axes, colours)
     inks = _hatch_ink(colours)
     for (name, (hatch, marker)), ink in product(MARKS.items(), np.unique(inks)):
-        before = len(axes.patches)
-        view.hatch(axes, blank[name] & (inks == ink), hatch, marker)
-        for patch in axes.patches[before:]:
-            patch.set_edgecolor(ink)
+        view.hatch(axes, blank[name] & (inks == ink), hatch, marker, ink)
     return blank
 
 

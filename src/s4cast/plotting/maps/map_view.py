@@ -166,8 +166,8 @@ class MapView:
             x, colours = np.r_[x[-1] - 360, x, x[0] + 360], colours[:, np.r_[-1, 0 : x.size, 0]]
         self._clip(axes, axes.pcolorfast(*self._cell_edges(x), colours, transform=axes.transData, zorder=1))
 
-    def hatch(self, axes: Any, where: np.ndarray, pattern: str, marker: str) -> None:
-        """Cells get the `pattern`, and stations the `marker`."""
+    def hatch(self, axes: Any, where: np.ndarray, pattern: str, marker: str, ink: str) -> None:
+        """Cells get the `pattern` in `ink`, and stations the `marker`."""
         if not where.any():
             return
         x = self._x()
@@ -186,7 +186,7 @@ class MapView:
             rings.append(
                 np.column_stack([across[[first, last, last, first, first]], up[row + np.array([0, 0, 1, 1, 0])]])
             )
-        patch = PathPatch(path_of(rings), fill=False, edgecolor=GREY, linewidth=0, hatch=pattern, zorder=2)
+        patch = PathPatch(path_of(rings), fill=False, edgecolor=ink, linewidth=0, hatch=pattern, zorder=2)
         patch.set_transform(axes.transData)
         self._clip(axes, axes.add_artist(patch))
 
