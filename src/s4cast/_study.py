@@ -29,7 +29,7 @@ from s4cast.models.runtime import Progress, Runtime, Workers, silent
 from s4cast.results.folder.earlier import last_issue
 from s4cast.results.folder.writing import check_target, unused, write_folder
 from s4cast.results.summary import ALSO, Result
-from s4cast.wording.issued.forecast import since_last_issue
+from s4cast.wording.issued.forecast import tell_change
 from s4cast.wording.notes import merge_notes, tell_checks
 from s4cast.wording.outlook.study import describe_round
 
@@ -278,7 +278,7 @@ def save(result: Result, library: Library, folder: Path, overwrite: bool, stage:
     for each in (result, *result.also.values()):
         if "area_probability" in each.summary and (earlier := last_issue(each.summary, folder.resolve().parent)):
             each.summary["last_issue"] = earlier
-            each.summary["verdict"] += since_last_issue(each.summary)
+            tell_change(each.summary)
     saved = _seen_from(folder, result, library)
     write_folder(saved, stage or folder, overwrite, _input_files(tomllib.loads(result.attrs["answers"]), library))
     result.attrs["answers"] = saved.attrs["answers"]

@@ -63,7 +63,7 @@ def test_results_with_a_zeroed_block_are_called_damaged(caplog):
 
 
 def test_running_out_of_memory_anywhere_gives_one_message(monkeypatch):
-    monkeypatch.setattr(_study, "prepare", mock.Mock(side_effect=MemoryError))
+    monkeypatch.setattr(_study, "read_answers", mock.Mock(side_effect=MemoryError))
     done = command("run", "study.toml")
     assert (done.status, done.err.count("\n")) == (2, 1)
     assert "out of memory" in done.err

@@ -1,6 +1,7 @@
 """Chances set by judgement: the amounts follow, every output says so, and the method's numbers are kept."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from region_files import geojson
 import s4cast
 from s4cast import _drawing
 from s4cast.answers.validation import validate
-from s4cast.results.issued import method_numbers
+from s4cast.results.issued import issued_outlooks, judged_zone_at, method_numbers
+from s4cast.results.trigger import trigger_of
 
 GIVEN = [0.45, 0.35, 0.2]
 WHOLE = {"probabilities": [45, 35, 20], "reason": "Agreed at the <forum>"}
@@ -48,6 +50,16 @@ def test_a_zone_and_its_cells_take_the_chances_and_the_amounts_follow(runs):
     assert change["area_absolute"] < -5
 
 
+def test_a_town_takes_its_zone_only_in_a_cell_that_judgement_splits(runs):
+    (issued,) = issued_outlooks(runs[1])
+    assert [zone.was_met for zone in trigger_of(issued).zones] == [None, False]
+    assert [judged_zone_at(issued, lon, 12) for lon in (2, 6)] == [None, None]
+    # As if East also had a corner of the last of West's cells.
+    shared = issued.data["overlap_site"].where(issued.data["overlap_zone"] == 0, issued.data["overlap_site"] - 1)
+    split = replace(issued, data=issued.data.assign(overlap_site=shared))
+    assert [judged_zone_at(split, lon, 12) for lon in (2, 4.5)] == [None, "West"]
+
+
 def test_all_of_the_methods_numbers_are_kept(runs):
     plain, judged, _ = runs
     xr.testing.assert_allclose(method_numbers(judged), plain)
@@ -66,7 +78,9 @@ def test_every_output_marks_it_as_judgement(runs, monkeypatch):
             and "Agreed at the &lt;forum&gt;" in page
         )
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    assert "East was set to 45% below, 35% near, 20% above" in " ".join(summary["verdict"])
+    assert "Against the method, judgement set off the trigger in East." in summary["verdict"]
+    assert summary["verdict"][1].startswith("The adjusted chances are untested; the method's")
+    assert ["East", "45% below, 35% near, 20% above"] in [row[:2] for row in summary["tables"][0]["rows"]]
     assert list(summary["area_probability"].values()) == pytest.approx(judged["area_probability"].values, rel=1e-5)
     assert pd.read_csv(folder / "zones.csv")["basis"].tolist() == ["method", "judgement"]
     assert pd.read_csv(folder / "triggers.csv")["basis"].tolist() == ["judgement", "method", "judgement"]

@@ -111,9 +111,10 @@ def test_every_text_leads_with_the_same_forecast(run):
     assert first in run.terminal and first in html.unescape((run.out / "report.html").read_text(encoding="utf-8"))
     shares = re.search(r"\((.*below, .*near, .*above)\)", first)[1]
     assert_shows(percents(shares), data.area_probability)
-    value, anomaly, lower, upper = re.search(r"value is (\S+) .* anomaly of (\S+) .* is (\S+) to (\S+)", first).groups()
-    expected = [data.area_absolute, data.area_absolute - data.area_normal, *data.area_interval]
-    np.testing.assert_allclose([float(each) for each in (value, anomaly, lower, upper)], expected, atol=10**-run.digits)
+    said = re.search(r"Expect (\S+) .* interval (\S+) to (\S+) .*? of (\S+)", first).groups()
+    beside = data.area_normal if run.case in ("wet", "dry") else data.area_absolute - data.area_normal
+    expected = [data.area_absolute, *data.area_interval, beside]
+    np.testing.assert_allclose(np.array(said, float), expected, atol=10**-run.digits)
 
     headline = part(run.bulletin, "headline")
     assert f"<h2>The odds favour a {run.word} season than normal.</h2>" in headline and "warning" not in headline
@@ -151,7 +152,7 @@ def test_the_reasons_point_the_same_way(run):
 
 def test_each_zone_has_its_own_numbers_and_grade_everywhere(run):
     assert run.summary["zone_confidence"] == {"West": "shown", "East": "none"}
-    assert "no better than luck in East. Skill is shown in West." in run.terminal
+    assert re.findall(r"(?m)^(\w+)  .*no skill$", run.terminal) == ["East"]
     exported = pd.read_csv(run.out / "zones.csv", index_col="zone")
     reported = {row[0]: row for row in run.summary["tables"][0]["rows"]}
     for name, columns, grade in (("West", slice(3), "shown"), ("East", slice(3, 4), "none")):
@@ -233,14 +234,15 @@ def test_the_other_figures_point_the_same_way(run):
 
 def test_the_words_on_skill_and_zones_hold_the_saved_numbers(run):
     data = run.data
-    said = re.search(r"RPSS (\S+) .* for the region's mean and (\S+) ", run.summary["verdict"][1]).groups()
+    said = re.search(r"RPSS (\S+) .* for the region's mean and (\S+) ", " ".join(run.summary["findings"])).groups()
     np.testing.assert_allclose(np.array(said, float), [data.area_rpss[0], data.rpss[0]], atol=0.0051)
-    assert re.search(rf"{run.word.title()} than normal is favoured in West", run.terminal)
+    assert_shows(
+        np.array(re.findall(r"\d+", re.search(r"West  +(\S+)", run.terminal)[1]), int).clip(1, 99),
+        data.zone_probability[0],
+    )
     assert data.ocean_gain[0] > 0
     (issued,) = issued_outlooks(data)
     assert issued.verdict.lost_sites.all("lat").values.tolist() == [False, False, False, True]
-    if "area_percent_of_normal" in data:
-        assert f"That is {100 * data.area_absolute / data.area_normal:.0f}% of normal" in run.terminal
     dry, _, wet = re.findall(r"<span>(.*?)</span>", part(run.bulletin, "headline"))
     limits = [float(re.search(r"[\d.]+", text)[0]) for text in (dry, wet)]
     np.testing.assert_allclose(limits, data.area_tercile_limits, atol=10**-run.digits)

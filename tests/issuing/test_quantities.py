@@ -88,8 +88,9 @@ def test_dates_are_written_as_dates(onset):
     said = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
     verdict = " ".join(said["verdict"])
     middle = pd.Timestamp(f"{FIRST + YEARS - 2}-12-01") + pd.Timedelta(days=round(float(result["area_absolute"])))
-    assert f"middle is {middle.day} {middle:%B}" in verdict
-    assert "% earlier" in verdict and "The chance of no onset is" in verdict and "The ocean says little" in verdict
+    assert f"Expect {middle.day} {middle:%B}" in verdict
+    assert "% earlier" in verdict and "chance of no onset is" in verdict
+    assert ("The ocean says little" in verdict) == ("little weight" in verdict)
     assert "wetter" not in verdict and "below" not in verdict
     first, _, last = csv.DictReader((folder / "stations.csv").read_text(encoding="utf-8").splitlines())
     assert first["normal_date"].startswith(f"{FIRST + YEARS - 1}-01-") and last["upper_date"] == "none"

@@ -76,12 +76,12 @@ def test_every_output_tells_the_same_decision(drought, unrendered):
     _drawing.draw(folder)
     region = table.iloc[0]
     report, bulletin = (words((folder / name).read_text(encoding="utf-8")) for name in ("report.html", "bulletin.html"))
-    assert "It is met in 1 of 2 zones: West." in report
+    assert "It is met in 1 of 2 zones." in report
     assert f"rests on only {region.events} events" in report
     assert "It is met in 1 of 2 zones: West." in bulletin
     assert f"events caught: {region.hits} of {region.events}; false alarms: {region.false_alarms}." in bulletin
-    for page in (report, bulletin):
-        assert f"is {region.probability:.0%}, against a usual 20%" in page
+    assert f"is {region.probability:.0%}, against a usual 20%" in bulletin
+    assert f"a {region.probability:.0%} chance of less than {region.limit:.0f} mm, against a usual 20%" in report
     assert (folder / "figures/trigger.png").exists()
 
     (issued,) = issued_outlooks(data)

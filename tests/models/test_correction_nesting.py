@@ -133,7 +133,7 @@ def test_combined_is_recommended_unless_a_rival_is_clearly_better(record):
     # Half of a fivefold anomaly is still far too much.
     inflated = summary(run(truth, [5 * (truth + noise)]))
     assert inflated["recommended"] in ("gridpoint", "cca", "cca+")
-    assert "clearly below that of the combined correction" in " ".join(inflated["verdict"])
+    assert "clearly below that of the combined correction" in " ".join(inflated["findings"])
 
 
 def test_combined_takes_nothing_raw_from_a_model_in_other_units(record):

@@ -190,7 +190,7 @@ def test_the_regional_outlook_is_that_of_the_area_mean():
     issued = result.sel({"method": summary(result)["recommended"], "lead": 1, "tercile": "above"})
     assert issued.area_probability > 0.95
     assert issued.site_mean_probability == pytest.approx(0.5, abs=0.08)
-    assert "for the mean over all points, leans wetter than normal (under 1% below" in verdict(result)
+    assert "for the mean of all points, leans wetter than normal (under 1% below" in verdict(result)
     assert f"{issued.site_mean_probability.item():.0%} above" in " ".join(summary(result)["findings"])
 
 

@@ -50,7 +50,7 @@ def test_a_planted_link_is_found_explained_and_credited_to_the_ocean(el_nino):
     assert float(result.contribution.sum()) == pytest.approx(float(result.area_anomaly))
     assert ocean(0, 45)[1][result.analogue_year - FIRST].min() > 0.5
     assert result.sst_correlation.sel(sst_lat=0, sst_lon=220) > 0.8
-    assert verdict(result).startswith(f"The outlook for JAS {COMING}")
+    assert verdict(result).startswith(f"The rainfall outlook for JAS {COMING}")
 
 
 def test_every_issued_number_comes_from_one_distribution(el_nino):
@@ -116,7 +116,7 @@ def test_without_a_link_it_falls_back_to_climatology_and_says_so_first():
     unskilled = [result for result in results if not summary(result)["has_skill"]]
     assert len(unskilled) >= 8
     lost = [summary(result)["confidence"] == "none" for result in results]
-    assert [verdict(result).startswith("Past forecasts did no better") for result in results] == lost and any(lost)
+    assert [verdict(result).startswith("Give this forecast little weight") for result in results] == lost and any(lost)
     assert abs(np.mean([result.rpss.sel(estimate="value") for result in results])) < 0.02
     assert np.mean([abs(result.forecast_probability - 1 / 3).mean() for result in results]) < 0.06
 
@@ -138,7 +138,7 @@ def test_a_trend_is_not_sold_as_the_oceans_skill():
     sst += 0.02 * (sst.time.dt.year - FIRST)
     result = outlook(sst, monthly((298 + warming + 0.25 * scores)[:-1], "air", "K"))
     assert summary(result)["has_skill"] and not summary(result)["has_ocean_skill"]
-    assert "not clearly the ocean's" in verdict(result)
+    assert "not clearly the ocean's" in " ".join(summary(result)["findings"])
     assert float(result.area_absolute) == pytest.approx(298 - 273.15 + 0.03 * 45, abs=0.15)
 
 
@@ -147,7 +147,7 @@ def test_skill_at_the_sites_is_not_lent_to_a_mean_in_which_it_cancels():
     scores[:, :, :2] *= -1
     result = outlook(sst, rainfall(scores))
     assert result.area_rpss.sel(estimate="value") < 0 < result.rpss.sel(estimate="lower")
-    assert summary(result)["confidence"] == "none" and "Place by place, skill is shown" in verdict(result)
+    assert summary(result)["confidence"] == "none" and "except place by place" in verdict(result)
 
 
 def test_a_dry_season_and_a_predictor_that_may_not_be_sst_are_pointed_out(el_nino):
@@ -188,7 +188,7 @@ def test_a_record_that_ended_long_ago_still_forecasts_the_coming_season():
     result = outlook(sst, rain, predictor={"lead": None}, out="late")
     assert (result.forecast_year, summary(result)["lead"]) == (COMING, 1)
     assert summary(result)["outlook"]["normal"] == [1971, 2000]
-    assert "knows none after 1995" in verdict(result)
+    assert "knows no year after 1995" in verdict(result)
     assert f"cpt:T={COMING}-07/{COMING}-09" in Path("late/cpt/forecast-values.tsv").read_text(encoding="utf-8")
 
 
@@ -215,7 +215,7 @@ def test_the_year_and_the_lead_follow_from_the_sst(season, given, expected):
 def test_short_records_leave_years_out_and_say_so():
     sst, scores = linked(8, 25)
     result = outlook(sst, rainfall(scores))
-    assert "each year was left out" in verdict(result)
+    assert "its scores flatter" in verdict(result)
     assert result.hindcast_probability.notnull().all()
 
 
@@ -245,7 +245,9 @@ def test_an_ocean_outside_the_training_years_is_pointed_out(el_nino):
     sst, scores, usual = el_nino
     extreme = sst.copy()
     extreme[-1, 2:5, 9:15] += 4
-    assert "outside anything trained on, in Niño-3.4" in verdict(outlook(extreme, rainfall(scores)))
+    result = outlook(extreme, rainfall(scores))
+    assert "outside anything trained on" in verdict(result)
+    assert "an extrapolation in Niño-3.4" in " ".join(summary(result)["findings"])
     assert "Niño-3.4" not in summary(usual)["sst_outside_training"]
 
 

@@ -37,7 +37,7 @@ def test_a_skilful_model_raises_the_skill_and_a_noisy_one_costs_little():
     assert with_skilful > 0.15
     assert with_noise > -0.015
     assert with_both > with_skilful - 0.03
-    assert "The dynamical models add to the skill" in " ".join(summary(results[0])["verdict"])
+    assert results[0].model_gain.sel(estimate="lower") > 0
     assert float(results[0].contribution.sum()) == pytest.approx(float(results[0].area_anomaly))
 
 
@@ -114,7 +114,7 @@ def test_the_grade_keeps_its_years_and_the_gain_is_of_those_in_which_the_models_
     differs = (abs(result.hindcast_probability - alone.hindcast_probability) > 1e-9).any(["tercile", "lat", "lon"])
     assert summary(result)["model_years"] == result.year[differs].values.tolist() == list(range(1996, 2006))
     assert value(result.model_gain) > 2 * (value(result.rpss) - value(alone.rpss)) > 0
-    assert "In the 10 years in which they had a say (1996–2005)" in " ".join(summary(result)["verdict"])
+    assert "The dynamical models, in their 10 years (1996–2005)" in str(summary(result)["tables"])
 
 
 def late_el_nino(seed):

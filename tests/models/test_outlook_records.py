@@ -90,7 +90,7 @@ def test_a_station_with_nothing_to_lean_on_is_named():
     exported = pd.read_csv("out/stations.csv")[["forecast", "lower", "p_above"]].T
     saved = [result.forecast_absolute, result.forecast_interval[0], result.forecast_probability[2]]
     np.testing.assert_allclose(exported, saved, rtol=1e-5)
-    assert summary(result)["sites_alone"] == ["S4"] and "No neighbour varies enough like S4" in verdict(result)
+    assert summary(result)["sites_alone"] == ["S4"] and "varies enough like S4" in str(summary(result)["notes"])
 
 
 def test_a_left_out_year_never_enters_its_own_regional_forecast():
@@ -127,7 +127,7 @@ def century():
 def test_a_background_adds_skill_and_never_looks_ahead(century):
     sst, scores, own = century
     result = outlook(sst, own, background={"source": rainfall(scores)})
-    assert result.background_gain.sel(estimate="value") > 0 and "weigh 70%" in verdict(result)
+    assert result.background_gain.sel(estimate="value") > 0 and "weight 70%" in str(summary(result)["tables"])
     changed = scores.copy()
     changed[64:] *= -1
     later = outlook(sst, own, background={"source": rainfall(changed)})
@@ -139,7 +139,7 @@ def test_a_background_that_disagrees_counts_for_nothing(century):
     sst, scores, own = century
     result = outlook(sst, own, background={"source": rainfall(-scores)})
     np.testing.assert_allclose(result.forecast_probability, outlook(sst, own).forecast_probability, atol=1e-9)
-    assert "too little to count" in verdict(result)
+    assert "weight 0%" in str(summary(result)["tables"])
 
 
 def test_with_a_background_15_years_are_enough(century):
@@ -195,7 +195,8 @@ def test_an_update_adds_what_has_come_to_a_forecast_of_the_rest(name, units, mon
     np.testing.assert_allclose(result.forecast_absolute - result.so_far, 200 / months, rtol=0.05)
     assert result.area_probability.sel(tercile="above") > 0.99 and summary(result)["outlook"]["issued"] == "1992-08"
     assert abs(result.update_gain.sel(estimate="value")) < 0.06 < result.rpss.sel(estimate="value")
-    said = re.search(r"Up to Jul 1992 the season has \w+ (\S+) .* must \w+ (\S+) .* usually \w+ (\S+)", verdict(result))
+    told = f"{verdict(result)} {summary(result)['findings'][0]}"
+    said = re.search(r"update: to Jul 1992 it has \w+ (\S+) .* must \w+ (\S+) .* usually \w+ (\S+)", told)
     expected = [180, 120, 200] if name == "rain" else [180, 60, 100]
     np.testing.assert_allclose(np.array(said.groups(), float), expected, atol=15)
 

@@ -80,6 +80,16 @@ def show(text: str = "", indent: str = "", error: bool = False, wrap: bool = Tru
 def show_summary(summary: "Summary") -> None:
     show()
     show(summary["title"])
+    if summary["model"] in ("outlook", "correction"):
+        from s4cast.wording.terminal import in_brief
+
+        verdict, table, notes = in_brief(summary)
+        for lines in filter(None, (verdict, table, notes)):
+            show()
+            for line in lines:
+                show(line, "  ", wrap=lines is not table)
+        show()
+        return
     for part in ("verdict", "findings", "notes"):
         if summary[part]:
             show()

@@ -87,6 +87,12 @@ def element_named(text: str) -> str | None:
     return quantity
 
 
+def extreme_named(*names: str) -> str:
+    """'minimum temperature' for 'tmin', and empty where none of the names is of a day's extreme."""
+    extremes = {"highest temperature": "maximum temperature", "lowest temperature": "minimum temperature"}
+    return next((extremes[element] for element in map(element_named, names) if element in extremes), "")
+
+
 def quantity_of(variable: str, long_name: str, units: str) -> str | None:
     """By the units where those are degrees, else by the names."""
     if conversion(units, "degC") is not None:

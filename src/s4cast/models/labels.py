@@ -20,7 +20,7 @@ from s4cast.answers.files import tables_of, to_toml, with_key
 from s4cast.answers.places import Box
 from s4cast.core.statistics import scores
 from s4cast.data import units
-from s4cast.data.quantities import element_named, quantity_named, recognised
+from s4cast.data.quantities import extreme_named, quantity_named, recognised
 from s4cast.data.records.record import Record
 from s4cast.data.records.sites import Place, Sites
 from s4cast.data.sources.library import checksum
@@ -31,7 +31,6 @@ from s4cast.results.summary import FORMAT, About, Input, Result, Summary
 
 # A note names a region or a zone that has data in less of its area than this.
 _NEARLY_ALL = 0.9
-_EXTREMES = {"highest temperature": "maximum temperature", "lowest temperature": "minimum temperature"}
 
 
 @dataclass(frozen=True)
@@ -102,12 +101,12 @@ def _names_no_thing(heading: str) -> bool:
 def _subject(record: Record) -> str:
     """The crop, or the day's extreme, where the data name one."""
     if record.quantity.kind == TEMPERATURE.kind:
-        elements = (element_named(name) for name in (record.variable, record.long_name))
-        return next((_EXTREMES[element] for element in elements if element in _EXTREMES), "")
+        return extreme_named(record.variable, record.long_name)
     if record.quantity.kind != YIELD.kind:
         return ""
     # A crop heads its column, or is what the rows were selected by.
-    others = [fold(name) for name in (*(record.sites.names or ()), record.name.partition(".")[0])]
+    places = [name for name in record.sites.names or () if name != record.variable]
+    others = [fold(name) for name in (*places, record.name.partition(".")[0])]
     names = [re.sub(r"(?i)[ _]*yields?[ _]*", " ", record.variable).strip() or record.variable]
     names += map(str, record.source.select.values())
     crops = [name for name in names if fold(name) not in others and not _names_no_thing(name)]
@@ -115,10 +114,10 @@ def _subject(record: Record) -> str:
 
 
 def region_name(record: Record, sites: Sites, place: Place) -> str:
-    """What an area mean is over. A lone series that is headed by its quantity has only its file's name."""
+    """What an area mean is over. A lone series that is headed by what it holds has only its file's name."""
     if sites.size == 1 and sites.names:
         (name,) = sites.names
-        is_unnamed = name == record.variable and (bool(record.quantity.rule) or _names_no_thing(name))
+        is_unnamed = name == record.variable and bool(record.quantity.rule or _subject(record) or _names_no_thing(name))
         return record.name.partition(".")[0] if is_unnamed else sites.long_names.get(name) or name
     return (place.name or str(place)) if place else f"all {sites.noun}s"
 

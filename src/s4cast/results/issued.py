@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import shapely
 import xarray as xr
 
 from s4cast._months import Season, from_iso
@@ -282,6 +281,8 @@ def judged_zone_at(issued: Issued, lon: float, lat: float) -> str | None:
     data = issued.data
     if "zone_adjusted" not in data or "station" in data.dims:
         return None
+    import shapely  # A study of a box never loads it.
+
     features = json.loads(data.attrs["region_geojson"])["features"]
     outlines = [shapely.geometry.shape(feature["geometry"]) for feature in features]
     zone = int(shapely.distance(outlines, shapely.Point((lon + 180) % 360 - 180, lat)).argmin())

@@ -104,6 +104,8 @@ class Seasonal(TypedDict, total=False):
 
     issues: list[Issue]
     confidence: Confidence
+    # The zones, or else the later leads, in a few words each.
+    glance: Table
     zone_confidence: dict[str, Confidence]
     sources: dict[str, About]
     region: str

@@ -34,12 +34,12 @@ class Decision:
     limit: float
     threshold: float
     is_met: bool | None
-    was_met: bool | None
     hits: int
     false_alarms: int
     misses: int
     correct_rejections: int
     past: list[PastYear]
+    was_met: bool | None = None
 
     @property
     def events(self) -> int:

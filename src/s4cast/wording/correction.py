@@ -12,9 +12,12 @@ from s4cast.answers.correction import CorrectionAnswers
 from s4cast.results.issued import Issued, issues_of
 from s4cast.results.summary import Result, Summary, Table
 from s4cast.wording.issued.forecast import (
+    SKILL,
     already_over,
     describe_zones,
     forecast_and_trust,
+    glance_columns,
+    in_short,
     mean_of_sites,
     station_table,
     trust,
@@ -39,19 +42,15 @@ def describe(result: Result, answers: CorrectionAnswers) -> None:
     # The leads that some model has a forecast for.
     outlooks = [each for each in issues if each.issue["has_forecast"] and each.data["forecast"].notnull().any()]
     advice = [_which_method(data, summary), _does_correcting_help(data, summary), *_better_reference(data, summary)]
-    summary["verdict"] = [*(_outlooks(outlooks) or [trust(issues[0]), *_trend_in_the_scores(issues[0])]), *advice]
-    if summary["outlooks"] and not outlooks:
-        summary["verdict"].append("No model has a forecast from the last start, so there is no outlook.")
-    if not summary["outlooks"]:
-        summary["verdict"].append(
-            "Every start has its observations, so there is no outlook. Add one with hindcasts.forecast."
-        )
-    summary["findings"] = _findings(data, summary, answers)
+    summary["verdict"] = [*(_outlook(outlooks) if outlooks else _no_outlook(issues[0])), *advice]
+    summary["findings"] = [_reason(summary), *_findings(data, summary, answers)]
     for first in outlooks[:1]:
         summary["findings"] += [f"{first.period}: {line}" if len(issues) > 1 else line for line in mean_of_sites(first)]
-    summary["notes"] += _models_in_use(data)
+    summary["notes"][:0] = _models_in_use(data)
     summary["tables"] = [*_tables(data, summary["source"]["units"]), *station_table(issues[0])]
     describe_zones(issues[0])
+    if len(outlooks) > 1:
+        summary["glance"] = _by_period(outlooks)
 
 
 def _rmse_against(gain: xr.DataArray, rival: str) -> str:
@@ -70,8 +69,8 @@ def _which_method(data: xr.Dataset, summary: Summary) -> str:
     has_trend = _trend_beats_climatology(data)
     gain = _rmse_against(data["gain_over_climatology"], "climatology's")
     if has_trend:
-        gain = _rmse_against(data["gain_over_trend"], "that of the observed trend alone, which beats climatology")
-    sentences = [f"The method is {name}.", _reason(summary), gain]
+        gain = _rmse_against(data["gain_over_trend"], "that of the observed trend alone")
+    sentences = [f"The method is {name}.", gain]
     leads = summary["skilful_leads"]
     if has_trend and not leads:
         sentences[0] = (
@@ -96,11 +95,11 @@ def _trend_in_the_scores(issued: Issued) -> list[str]:
 def _reason(summary: Summary) -> str:
     error = "cross-validated root-mean-square error (RMSE)"
     if summary["recommended"] != "combined":
-        return f"Its {error} is clearly below that of the combined correction, which is the usual choice."
+        return f"The method's {error} is clearly below that of the combined correction, which is the usual choice."
     parts = "the uncorrected forecast with canonical correlation analysis (CCA)"
     if summary["units_differ"]:
         parts = "canonical correlation analysis (CCA) over its numbers of patterns"
-    return f"It averages {parts}. No other correction has a clearly lower {error}."
+    return f"The combined correction averages {parts}. No other correction has a clearly lower {error}."
 
 
 def _leads(leads: list[int]) -> str:
@@ -133,16 +132,29 @@ def _better_reference(data: xr.Dataset, summary: Summary) -> list[str]:
     return [f"The {references.idxmin()} reference does better still. It needs no dynamical model."]
 
 
-def _outlooks(outlooks: list[Issued]) -> list[str]:
-    """Of the first, the middle and the last lead."""
-    if not outlooks:
-        return []
-    paragraphs = []
-    for position in sorted({0, len(outlooks) // 2, len(outlooks) - 1}):
-        paragraphs += forecast_and_trust(outlooks[position], "The corrected outlook")
-        paragraphs += _trend_in_the_scores(outlooks[position])
-    # Newer data are needed only once the last lead is over.
-    return [*paragraphs, *already_over(outlooks[-1].last_month, outlooks[-1].period)]
+def _outlook(outlooks: list[Issued]) -> list[str]:
+    """Of the first lead. Newer data are needed only once the last is over."""
+    first, last = outlooks[0], outlooks[-1]
+    over = already_over(last.last_month, last.period)
+    return [*forecast_and_trust(first, "The corrected"), *_trend_in_the_scores(first), *over]
+
+
+def _no_outlook(scored: Issued) -> list[str]:
+    cause = "Every start has its observations, so there is no outlook. Add one with hindcasts.forecast."
+    if scored.summary["outlooks"]:
+        cause = "No model has a forecast from the last start, so there is no outlook."
+    return [trust(scored), *_trend_in_the_scores(scored), cause]
+
+
+def _by_period(outlooks: list[Issued]) -> Table:
+    """The later leads. Only a skill that falls short of being shown is marked."""
+    rows = []
+    for issued in outlooks[1:]:
+        expected = issued.quantity.write_bare(issued.data["area_absolute"], issued.digits)
+        grade = issued.verdict.confidence
+        mark = "" if grade == "shown" else SKILL[grade]
+        rows.append([issued.period, in_short(issued.data["area_probability"]), expected, mark])
+    return table("", ["Period", *glance_columns(outlooks[0])], rows)
 
 
 def _sites(data: xr.Dataset) -> int:
@@ -243,6 +255,6 @@ def _tables(data: xr.Dataset, units: str) -> list[Table]:
     if data.sizes["system"] > 1:
         alone = data["system_rmse"].sel(corrections).mean("lead")
         rows = [[system["system"].item(), *map(_four_digits, system.values)] for system in alone]
-        title = "Mean RMSE of each model alone, over its own leads and years"
+        title = _with_units("Mean RMSE of each model alone, over its own leads and years", units)
         tables.append(table(title, ["Model", *_CORRECTIONS], rows))
     return tables

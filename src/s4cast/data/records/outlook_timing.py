@@ -12,7 +12,7 @@ from s4cast._quantity import OTHER
 from s4cast._text import count
 from s4cast.answers.month_of_issue import is_next
 from s4cast.answers.outlook import LONGEST_LEAD
-from s4cast.data.quantities import quantity_named, recognised
+from s4cast.data.quantities import extreme_named, quantity_named, recognised
 from s4cast.data.records.record import Record
 from s4cast.data.records.seasons import available_years, chosen_years
 from s4cast.data.records.sites import Place
@@ -195,6 +195,8 @@ def possible_update(predictand: Record, sst: Record, timing: Timing) -> list[str
 def outlook_subject(record: Record, place: Place, season: Season) -> str:
     """'Kenya OND rainfall outlook'."""
     what = record.quantity.noun
+    if what == "temperature":
+        what = extreme_named(record.variable, record.long_name) or what
     where = place.name if place else None
     # A gauge's only column is often headed by its name.
     if what and record.sites.size == 1 and not _is_named_for_what_it_is(record):

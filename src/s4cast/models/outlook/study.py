@@ -102,11 +102,12 @@ def run(answers: OutlookAnswers, runtime: Runtime) -> Result:
     if models.systems:
         result.summary["model_years"] = predictand.years[hindcasts.with_models].tolist()
     _summarise_learning(result, inputs, hindcasts)
-    result.summary["notes"] += possible_update(records["predictand"], records["predictor"], timing)
-    result.summary["notes"] += doubts_about(records["predictor"])
-    result.summary["notes"] += newer_month_note(
-        records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead
-    )
+    # These come first, since a terminal shows only the first notes.
+    result.summary["notes"][:0] = [
+        *newer_month_note(records["predictor"], answers.season, answers.forecast.year, answers.predictor.lead),
+        *possible_update(records["predictand"], records["predictor"], timing),
+        *doubts_about(records["predictor"]),
+    ]
     _attach_means(result)
     publish(result, [_issue(result)])
     return result

@@ -7,27 +7,31 @@ from s4cast._text import count
 from s4cast.results.issued import Issued
 from s4cast.results.summary import Table
 from s4cast.results.trigger import OUTCOMES, Decision, IssuedTrigger, trigger_of
-from s4cast.wording.issued.forecast import beyond, chance
+from s4cast.wording.issued.forecast import beyond, chance, where
 from s4cast.wording.notes import table
 
-_MOST_NAMED = 12
 _MET = {True: "yes", False: "no", None: "n/a"}
 
 
+def notice(issued: Issued) -> list[str]:
+    """The decision for the region, and apart from it those for the zones."""
+    trigger = trigger_of(issued)
+    if trigger is None:
+        return []
+    of_region = [] if issued.leads_with_places else [_decision(issued, trigger)]
+    return of_region + _of_zones(issued, trigger) + _reversals(trigger)
+
+
 def describe_trigger(issued: Issued) -> None:
-    """Add the decision to the verdict, after the forecast and its trust; and the record to the findings and tables."""
+    """Add the record to the findings and the tables."""
     trigger = trigger_of(issued)
     if trigger is None:
         return
     summary = issued.summary
-    summary["verdict"][2:2] = [" ".join([_decision(issued, trigger), *_of_zones(trigger)]), *_record(trigger.region)]
-    # A terminal shows no tables.
-    told = [zone for zone in trigger.zones if zone.is_met is not None]
-    told = told if len(told) <= _MOST_NAMED else [zone for zone in told if zone.is_met][:_MOST_NAMED]
-    summary["findings"] += map(_of_zone, told)
     summary["tables"].insert(0, _by_place(issued, trigger))
-    if trigger.region.past:
-        summary["tables"].append(_by_year(issued, trigger))
+    if not issued.leads_with_places:
+        summary["findings"][:0] = _record(trigger.region)
+        summary["tables"] += [_by_year(issued, trigger)] if trigger.region.past else []
 
 
 def event_words(issued: Issued, trigger: IssuedTrigger) -> str:
@@ -48,23 +52,24 @@ def _percent(share: float, decimals: int = 0) -> str:
 
 def _decision(issued: Issued, trigger: IssuedTrigger) -> str:
     region = trigger.region
-    event = event_words(issued, trigger)
-    where = "the region's mean" if issued.has_several_sites else issued.region
     if np.isnan(region.chance):
         return (
-            f"The trigger cannot be judged for {where}: {event} is not defined there, as it is too dry, "
-            "or too many years tie or are missing. Try another trigger.event."
+            f"The trigger cannot be judged for {where(issued)}: {event_words(issued, trigger)} is not defined there, "
+            "as it is too dry, or too many years tie or are missing. Try another trigger.event."
         )
-    if trigger.event.kind != "amount":
-        limit = issued.quantity.write(region.limit, issued.digits)
-        event += f" ({'up to' if trigger.event.is_low else 'beyond'} {limit})"
+    limit = region.limit if trigger.event.kind == "amount" else round(region.limit, issued.digits)
     chances = (
-        f"The chance of {event} is {_percent(region.chance, region.decimals)}, against a usual {region.usual:.0%}."
+        (
+            f"a {_percent(region.chance, region.decimals)} chance of {beyond(issued, limit, trigger.event.is_low)}, "
+            f"against a usual {region.usual:.0%}"
+        )
+        .replace("a under", "under a")
+        .replace("a over", "over a")
     )
     if region.is_met is None:
         return (
-            f"The trigger cannot be judged for {where}: too few earlier forecasts set its threshold. "
-            f"Take share_of_years out. {chances}"
+            f"The trigger cannot be judged for {where(issued)}, which has {chances}: "
+            "too few earlier forecasts set its threshold. Take share_of_years out."
         )
     rule = f"Action starts at {_percent(region.threshold, region.decimals)}"
     if trigger.rule.share_of_years:
@@ -73,21 +78,26 @@ def _decision(issued: Issued, trigger: IssuedTrigger) -> str:
         rule += f", since the trend alone gives it {_percent(trigger.baseline)}"
     if region.threshold <= region.usual:
         rule += ". That is no more than the usual chance, so even a forecast that knows nothing meets it"
-    return f"The trigger is {'met' if region.is_met else 'not met'} for {where}. {chances} {rule}."
+    return f"The trigger is {'met' if region.is_met else 'not met'} for {where(issued)}, which has {chances}. {rule}."
 
 
-def _of_zones(trigger: IssuedTrigger) -> list[str]:
-    judged = [zone for zone in trigger.zones if zone.is_met is not None]
-    met = [zone.name for zone in judged if zone.is_met]
-    unjudged = [zone.name for zone in trigger.zones if zone.is_met is None]
-    sentences = []
-    if met:
-        sentences.append(f"It is met in {len(met)} of {count(len(judged), 'zone')}: {listing(met, _MOST_NAMED)}.")
-    elif judged:
-        sentences.append("It is met in no zone.")
-    if unjudged:
-        sentences.append(f"It cannot be judged in {listing(unjudged, _MOST_NAMED)}.")
-    return sentences
+def _of_zones(issued: Issued, trigger: IssuedTrigger) -> list[str]:
+    if not trigger.zones:
+        return []
+    decisions = [zone.is_met for zone in trigger.zones]
+    subject, noun = "It", "zone"
+    if issued.leads_with_places:
+        subject, noun = f"The trigger, for {event_words(issued, trigger)},", "place"
+    unjudged = f", and cannot be judged in {decisions.count(None)}" if None in decisions else ""
+    return [f"{subject} is met in {decisions.count(True)} of {count(len(decisions), noun)}{unjudged}."]
+
+
+def _reversals(trigger: IssuedTrigger) -> list[str]:
+    lines = []
+    for was_met, change in ((True, "called off"), (False, "set off")):
+        if names := [place.name for place in trigger.places if place.was_met is was_met]:
+            lines.append(f"Against the method, judgement {change} the trigger in {listing(names, 3)}.")
+    return lines
 
 
 def _record(place: Decision) -> list[str]:
@@ -114,14 +124,6 @@ def _tally(place: Decision) -> str:
     return f"{count(place.hits, 'hit')}, {count(place.false_alarms, 'false alarm')} and {misses}"
 
 
-def _of_zone(zone: Decision) -> str:
-    return (
-        f"{zone.name}: trigger {'met' if zone.is_met else 'not met'}, at {_percent(zone.chance, zone.decimals)} "
-        f"(usual {zone.usual:.0%}, act from {_percent(zone.threshold, zone.decimals)}). "
-        f"In {count(zone.years, 'past year')}: {_tally(zone)}."
-    )
-
-
 def _by_place(issued: Issued, trigger: IssuedTrigger) -> Table:
     columns = ["", "Limit", "Chance", "Usual", "Act from", "Met", "Hits", "False alarms", "Misses", "Years met"]
     rows = [
@@ -131,13 +133,13 @@ def _by_place(issued: Issued, trigger: IssuedTrigger) -> Table:
             _percent(place.chance, place.decimals),
             "n/a" if np.isnan(place.usual) else f"{place.usual:.0%}",
             _percent(place.threshold, place.decimals),
-            _MET[place.is_met],
+            _MET[place.is_met] + ("" if place.was_met is None else f" (the method: {_MET[place.was_met]})"),
             place.hits,
             place.false_alarms,
             place.misses,
             f"{place.actions} of {place.years}",
         ]
-        for place in trigger.places
+        for place in (trigger.zones if issued.leads_with_places else trigger.places)
     ]
     return table(f"The trigger: {event_words(issued, trigger)}", columns, rows)
 

@@ -66,12 +66,16 @@ def reasons(issued: Issued) -> list[str]:
     def change(part: float) -> str:
         return issued.quantity.write_change(part, issued.digits)
 
-    causes, unexplained = notable_causes(issued)
-    parts = [f"{CAUSES[name].phrase} ({change(part)})" for name, part in causes.items()]
-    subject = "parts of the anomaly come" if len(parts) > 1 else "part of the anomaly comes"
-    sentences = [f"The largest {subject} from {joined(parts)}." if parts else "No driver pulls far this year."]
-    if unexplained:
-        sentences.append(f"Another {change(unexplained)} has no known cause.")
+    def causes_of(place: str | None) -> str:
+        causes, unexplained = notable_causes(issued, place)
+        parts = [f"{CAUSES[name].phrase} ({change(part)})" for name, part in causes.items()]
+        subject = "parts of the anomaly come" if len(parts) > 1 else "part of the anomaly comes"
+        text = f"The largest {subject} from {joined(parts)}." if parts else "No driver pulls far this year."
+        return text + (f" Another {change(unexplained)} has no known cause." if unexplained else "")
+
+    if issued.leads_with_places:
+        return [f"{place}: {causes_of(place)}" for place in data["zone_absolute"].dropna("zone")["zone"].values]
+    sentences = [causes_of(None)]
     if data["enso_index"].notnull():
         first, last = issued.summary["sst_baseline"]
         index = number(data["enso_index"], 1, signed=True)
@@ -82,85 +86,59 @@ def reasons(issued: Issued) -> list[str]:
             f"For the season the models expect {number(expected.mean(), 1, signed=True)} °C there, "
             f"which is {'neutral' if state == NEUTRAL else f'as in {state}'} ({agreeing} of {expected.size} agree)."
         )
-
-    alike = []
-    for year, observed, tercile in _analogue_rows(issued):
-        alike.append(f"{year} ({observed})" if tercile == "none" else f"{year} ({observed}, {tercile})")
-    return [" ".join(sentences), f"The drivers that matter were most like this year's in {joined(alike)}."]
+    return [" ".join(sentences)]
 
 
 def season_so_far(issued: Issued) -> list[str]:
-    """Of an update: what has come, and what the rest must bring to reach the normal."""
+    """Of an update: what has come; and then what the rest must bring to reach the normal."""
     if not issued.so_far:
         return []
     so_far, usual, needed, usual_rest = (issued.quantity.write(each, issued.digits) for each in issued.so_far)
     month = spoken(issued.issue_month - 1)
+    if issued.leads_with_places:
+        return [f"This is an update, which includes what was observed up to {month}."]
     had, bring = ("had", "bring") if issued.source["is_total"] else ("averaged", "average")
-    line = f"This is an update. Up to {month} the season has {had} {so_far}, against a normal {usual}."
+    line = f"This is an update: to {month} it has {had} {so_far}, against a normal {usual}."
     if issued.so_far[2] <= 0 and issued.quantity.is_amount:
-        return [f"{line} That is already enough for the whole season's normal."]
-    return [f"{line} To reach normal the rest must {bring} {needed}, where it usually {bring}s {usual_rest}."]
+        return [line, "What has come is already enough for the whole season's normal."]
+    return [line, f"To reach normal the rest must {bring} {needed}, where it usually {bring}s {usual_rest}."]
 
 
-def sources_of_skill(issued: Issued) -> list[str]:
-    """What each source of skill adds at the sites, over a forecast that lacks it."""
-    data = issued.data
-    rpss = data["reference_rpss"].sel(estimate="value")
-    lines = []
-    if "update_gain" in data:
-        rival = number(rpss.sel(reference="so far, plus climatology"))
-        lines.append(
-            f'Much of that skill is the part already known: "so far, plus climatology" scores {rival} at the sites, '
-            f"and forecasting the rest adds {interval(data['update_gain'])}."
-        )
-    if "persistence" in data["reference"]:
-        rival = number(rpss.sel(reference="persistence"))
-        lines.append(f"It uses the predictand's own latest month. That persistence alone scores {rival} at the sites.")
-    if background := issued.summary.get("background"):
+def sources_of_skill(issued: Issued) -> Table:
+    """What each source of skill adds, over a forecast that lacks it."""
+    summary = issued.summary
+    sources = {"ocean": "The observed SST", "update": "Forecasting the rest of the season"}
+    if years := summary.get("model_years"):
+        sources["model"] = f"The dynamical models, in their {len(years)} years ({years[0]}–{years[-1]})"
+    if background := summary.get("background"):
         first, last = background["years"]
-        agreement = f"The background correlates at {number(background['correlation'])} with this record"
-        share = (
-            f"so its years {first}–{last} weigh {background['share']:.0%}"
-            if background["share"]
-            else "too little to count"
-        )
-        lines.append(f"{agreement}, {share}. It added {interval(data['background_gain'])} to the sites' RPSS.")
-    models_help = "model_gain" in data and bool(data["model_gain"].sel(estimate="lower") > 0)
-    if "model_gain" in data and data["model_gain"].isnull().any():
-        lines.append("The dynamical models had a say in too few past years to tell what they add.")
-    elif "model_gain" in data:
-        judgement = "add to the skill" if models_help else "add nothing that is clear"
-        own, gain = (data[name].sel(estimate="value") for name in ("model_rpss", "model_gain"))
-        years = issued.summary["model_years"]
-        lines.append(
-            f"The dynamical models {judgement}. In the {len(years)} years in which they had a say "
-            f"({years[0]}–{years[-1]}), the sites' RPSS is {number(own)} with them and {number(own - gain)} without, "
-            f"so they give {interval(data['model_gain'])}."
-        )
-    if issued.verdict.sites.confidence in ("shown", "probable"):
-        if issued.summary["has_ocean_skill"]:
-            judgement = "The ocean adds to the skill."
-        elif data["ocean_gain"].sel(estimate="lower") > 0:
-            judgement = "The ocean seems to help, though the skill itself is not proven."
-        elif models_help:
-            judgement = "The observed SST adds nothing that is clear."
-        else:
-            judgement = "The skill is not clearly the ocean's."
-        without = number(rpss.sel(reference="without SST"))
-        rival = "With neither SST nor models" if "model_gain" in data else "Without SST"
-        lines.append(f"{judgement} {rival} the sites' RPSS is {without}. The SST adds {interval(data['ocean_gain'])}.")
-    return lines
+        weight = f"r = {number(background['correlation'])}, weight {background['share']:.0%}"
+        sources["background"] = f"The background of {first}–{last} ({weight})"
+    rows = [
+        [source, interval(issued.data[f"{name}_gain"]), interval(issued.data[f"area_{name}_gain"])]
+        for name, source in sources.items()
+        if f"{name}_gain" in issued.data
+    ]
+    columns = ["Source", f"At the {issued.site_noun}s", "Of their mean"]
+    return table("What each source adds to the RPSS. The gain is clear if its interval is above zero", columns, rows)
 
 
 def reason_tables(issued: Issued) -> list[Table]:
     data = issued.data
+    mean = "Yield at today's level, not as harvested" if issued.quantity.has_own_trend else "The region's mean"
     drivers = []
     for name, part in data["contribution"].to_series().items():
         drivers.append([name, issued.quantity.write_change(part, issued.digits), CAUSES[name].description])
     tables = [
         table("Each driver's part of the region's anomaly", ["Driver", "Part", "What it is"], drivers),
-        table("Analogue years", ["Year", "The region's mean", "Against the normal"], _analogue_rows(issued)),
+        table(
+            "Analogue years, whose drivers were most like this year's",
+            ["Year", mean, "Against the normal"],
+            _analogue_rows(issued),
+        ),
     ]
+    if issued.leads_with_places:
+        tables = []
     if "model_forecast" in data:
         rows = []
         for name, model in data[["model_forecast", "model_correlation", "model_weight"]].to_dataframe().iterrows():

@@ -12,16 +12,19 @@ from s4cast.results.issued import Issued, issues_of
 from s4cast.results.summary import ALSO, Result, Summary, Table
 from s4cast.results.trigger import trigger_of
 from s4cast.wording.issued.forecast import (
+    SKILL,
     already_over,
     describe_days,
-    describe_judgement,
     describe_zones,
     forecast_and_trust,
+    judgement,
+    judgement_table,
     leaning,
     mean_of_sites,
     station_table,
+    what_is_forecast,
 )
-from s4cast.wording.issued.trigger import describe_trigger
+from s4cast.wording.issued.trigger import describe_trigger, notice
 from s4cast.wording.notes import table
 from s4cast.wording.outlook.reasons import SST_DRIVERS, reason_tables, reasons, season_so_far, sources_of_skill
 
@@ -34,34 +37,32 @@ STALE_YEARS = 3
 # Millimetres.
 _DRY_MONTH = 10
 _SHOWN_QUANTILES = [0.1, 0.25, 0.5, 0.75, 0.9]
-_SKILL = {
-    "shown": "skill shown",
-    "probable": "skill not proven",
-    "none": "no skill",
-    "unmeasured": "skill not measured",
-}
 
 
 def describe(result: Result, answers: OutlookAnswers) -> None:
     summary = result.summary
     (issued,) = issues_of(result.data, summary)
     data = issued.data
+    update = season_so_far(issued)
     summary["verdict"] = [
-        *forecast_and_trust(issued),
-        *season_so_far(issued),
-        *sources_of_skill(issued),
+        *forecast_and_trust(issued, beside=update[:1]),
+        *judgement(issued),
+        *notice(issued),
         *already_over(issued.last_month, issued.period),
+        *_cautions(issued),
+        *_dry_season(issued),
     ]
-    summary["verdict"] += _cautions(issued) + _dry_season(issued) + _unusual_ocean(data, summary)
-    summary["findings"] = [_basis(summary), *reasons(issued)]
-    summary["findings"] += _record(data, summary, answers) + mean_of_sites(issued)
+    summary["findings"] = [*update[1:], _basis(summary), *reasons(issued), *_unusual_ocean(data, summary)]
+    summary["findings"] += mean_of_sites(issued) + _record(data, answers)
+    if issued.verdict.sites.confidence == "shown" and not summary["has_ocean_skill"]:
+        summary["findings"].append("The skill is not clearly the ocean's: see what each source adds.")
     left_out = [f"{name} {_LEFT_OUT[why]}, and is left out." for name, why in summary["models_left_out"].items()]
-    summary["notes"] = left_out + summary["notes"] + _notes(issued)
+    summary["notes"] = _missing_units(issued) + left_out + summary["notes"] + _notes(issued)
     summary["tables"] = _tables(issued) + station_table(issued)
     describe_zones(issued)
     describe_trigger(issued)
     describe_days(issued)
-    describe_judgement(issued)
+    summary["tables"][:0] = judgement_table(issued)
 
 
 def _cautions(issued: Issued) -> list[str]:
@@ -70,20 +71,11 @@ def _cautions(issued: Issued) -> list[str]:
     lines = []
     last_trained = summary["trained_years"][1]
     if issued.year - last_trained > STALE_YEARS:
-        lines.append(
-            f"Past forecasts knew the years just before them, and this one knows none after {last_trained}. "
-            "Expect less of any skill that slow change gave."
-        )
-    if alone := summary["sites_alone"]:
-        lines.append(
-            f"No neighbour varies enough like {listing(alone, 5)} to stand in for the many years missing there. "
-            "If those years were unusual, the forecast there is off."
-        )
+        lines.append(f"This forecast knows no year after {last_trained}, so expect less skill than past ones had.")
     if summary["validation"] != "real-time":
-        lines.append(
-            "The record is too short for 10 real-time years, so each year was left out and forecast from the others. "
-            "Such scores flatter, as later years help to forecast earlier ones."
-        )
+        lines.append("The record is too short for 10 real-time years, so its scores flatter.")
+    if summary["sst_outside_training"]:
+        lines.append("This year's ocean lies outside anything trained on, so past skill may not hold.")
     return lines
 
 
@@ -104,12 +96,7 @@ def _unusual_ocean(data: xr.Dataset, summary: Summary) -> list[str]:
         anomaly = data["sst_box_anomaly"].sel(sst_box=name)
         extreme = data["sst_box_range"].sel(sst_box=name, bound="upper" if anomaly > 0 else "lower")
         parts.append(f"{name} ({number(anomaly, 1, True)} °C, against a record of {number(extreme, 1, True)})")
-    if not parts:
-        return []
-    return [
-        f"This year's ocean lies outside anything trained on, in {joined(parts)}. "
-        "The forecast is an extrapolation, and its past skill may not hold."
-    ]
+    return [f"The forecast is an extrapolation in {joined(parts)}."] if parts else []
 
 
 def _basis(summary: Summary) -> str:
@@ -121,18 +108,23 @@ def _basis(summary: Summary) -> str:
     return text
 
 
-def _record(data: xr.Dataset, summary: Summary, answers: OutlookAnswers) -> list[str]:
-    lines = []
-    if "Niño-3.4 regression" in data["reference"] and data["rpss"].notnull().all():
-        rival = data["reference_rpss"].sel(reference="Niño-3.4 regression", estimate="value")
-        own = data["rpss"].sel(estimate="value")
-        lines.append(f"A regression on Niño-3.4 has an RPSS of {number(rival)}, against this outlook's {number(own)}.")
-    if data["area_coverage"].notnull():
-        lines.append(
-            f"Past forecasts of the region's mean have r = {interval(data['area_correlation'])}. Their "
-            f"{answers.probabilities.interval:g}% intervals held {float(data['area_coverage']):.0%} of the time."
-        )
-    return lines
+def _record(data: xr.Dataset, answers: OutlookAnswers) -> list[str]:
+    if data["area_coverage"].isnull():
+        return []
+    return [
+        f"Past forecasts of the region's mean have r = {interval(data['area_correlation'])}. Their "
+        f"{answers.probabilities.interval:g}% intervals held {float(data['area_coverage']):.0%} of the time."
+    ]
+
+
+def _missing_units(issued: Issued) -> list[str]:
+    is_stated = issued.source["units"] or "quantity" in issued.answers["predictand"]
+    if is_stated or issued.quantity.kind not in (RAIN.kind, OTHER.kind):
+        return []
+    return [
+        "The predictand states no units, so a season is the mean of its months. "
+        'For rainfall totals, set predictand.units = "mm". For anything else, set predictand.quantity.'
+    ]
 
 
 def _notes(issued: Issued) -> list[str]:
@@ -142,18 +134,16 @@ def _notes(issued: Issued) -> list[str]:
     coverage = summary["coverage"]
     if coverage["with_terciles"] < coverage["size"]:
         notes.append(_without_terciles(issued))
-    source = summary["sources"]["predictand"]
-    if not source["units"] and issued.quantity.kind in (RAIN.kind, OTHER.kind) and not _is_stated(issued):
+    if alone := summary["sites_alone"]:
         notes.append(
-            "The predictand states no units, so a season is the mean of its months. "
-            'If they are rainfall totals, set predictand.units = "mm" to get the season\'s total. '
-            "If they are flows, volumes, yields, counts or dates, say so with predictand.quantity."
+            f"No neighbour varies enough like {listing(alone, 5)} to stand in for the many years missing there. "
+            "If those years were unusual, the forecast there is off."
         )
     if summary["is_against_trend"]:
         notes.append(
             f"Past years are moved to where their trend stands in {issued.year}. So are the normal and the terciles."
         )
-    if source["is_anomaly"]:
+    if issued.source["is_anomaly"]:
         notes.append("The predictand holds anomalies, so the amounts given are anomalies too, and not totals.")
     absent = [name for name in SST_DRIVERS if name not in data["driver"]]
     if not coverage["is_placed"]:
@@ -162,10 +152,6 @@ def _notes(issued: Issued) -> list[str]:
     if absent:
         notes.append(f"The SST does not cover what these drivers need, so they are left out: {', '.join(absent)}.")
     return notes
-
-
-def _is_stated(issued: Issued) -> bool:
-    return "quantity" in issued.answers["predictand"]
 
 
 def _without_terciles(issued: Issued) -> str:
@@ -206,9 +192,11 @@ def _tables(issued: Issued) -> list[Table]:
         skill.append([name[0].upper() + name[1:], *scores])
 
     by_site = f"At the {summary['coverage']['noun']}s"
+    of_mean = table("Amounts that the region's mean passes with each chance", ["", *chances], amounts)
     return [
-        table("Amounts that the region's mean passes with each chance", ["", *chances], amounts),
+        *([] if issued.leads_with_places else [of_mean]),
         table(f"RPSS, {summary['validation']}, with 90% intervals", ["Forecast", by_site, "Of their mean"], skill),
+        sources_of_skill(issued),
         *reason_tables(issued),
     ]
 
@@ -218,8 +206,8 @@ def describe_round(result: Result) -> None:
     (main,) = issues_of(result.data, summary)
     further = {f"{ALSO}/{name}": issues_of(each.data, each.summary)[0] for name, each in result.also.items()}
     for folder, issued in further.items():
-        skill = _SKILL[issued.verdict.confidence]
-        summary["verdict"].append(f"{_subject(issued, main)} {_lean(issued)}; {skill}{_marks(issued)}. See {folder}.")
+        skill = SKILL[issued.verdict.confidence]
+        summary["verdict"].append(f"{folder}: {_subject(issued, main)} {_lean(issued)}; {skill}{_marks(issued)}.")
     for name, cause in summary["also_failed"].items():
         summary["verdict"].append(f"The outlook {name} could not be made. {cause}")
     rows = [
@@ -232,17 +220,17 @@ def describe_round(result: Result) -> None:
         ]
         for folder, issued in ({"this one": main} | further).items()
     ]
-    columns = ["Outlook", "Issued", "The region's mean", "RPSS", "Folder"]
+    columns = ["Outlook", "Issued", "Lean (below/near/above)", "RPSS", "Folder"]
     summary["tables"].insert(0, table("The outlooks of this run", columns, rows))
 
 
 def _subject(issued: Issued, main: Issued) -> str:
     where = "" if issued.region == main.region else f" in {issued.region}"
-    return f"{issued.period} {issued.noun}{where}"
+    return f"{issued.period} {what_is_forecast(issued)}{where}"
 
 
 def _lean(issued: Issued) -> str:
-    return "has no terciles" if issued.data["area_probability"].isnull().any() else leaning(issued)
+    return "has no terciles" if issued.data["area_probability"].isnull().any() else leaning(issued, is_short=True)
 
 
 def _marks(issued: Issued) -> str:
