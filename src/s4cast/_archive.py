@@ -1,10 +1,9 @@
 """An archive's scores and its page. An issue is opened again only if newer observations could change its score."""
 
 import json
-import tomllib
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import cast
 
 from s4cast._errors import listing
 from s4cast._months import from_iso
@@ -13,6 +12,7 @@ from s4cast.bulletin.archive import Listed, listed, render_archive, turned_out
 from s4cast.bulletin.language import Language
 from s4cast.data.sources.library import Library, data_folder
 from s4cast.forecasts.verification import at_issued_sites, located, open_observations, outcome_of
+from s4cast.results.folder.earlier import issue_in
 from s4cast.results.folder.manifest import checksum
 from s4cast.results.folder.reading import opened
 from s4cast.results.folder.writing import write_text
@@ -26,17 +26,12 @@ SCORES = "scores.json"
 _MONTHS_OF_CORRECTIONS = 12
 
 
-def update_archive(archive: Path, data_dir: Path | None) -> list[str]:
+def update_archive(archive: Path, data_dir: Path | None, language: Language) -> list[str]:
     """Score the issues whose seasons have ended, and write the page. Returns lines to print."""
-    issues = _issues(archive, "????-??")
-    if not issues:
-        return []
-    latest = max(issues)
-    answers = tomllib.loads((latest / "answers.toml").read_text(encoding="utf-8"))
-    language = Language(answers.get("language", "en"))
-    oldest_recent = from_iso(latest.name) - _MONTHS_OF_CORRECTIONS
+    issues = issues_in(archive)
+    oldest_recent = from_iso(max(issues).name) - _MONTHS_OF_CORRECTIONS
     library = Library(data_folder(data_dir))
-    kept = _json(archive / SCORES)
+    kept = _kept_scores(archive)
     outlooks: dict[str, Listed] = {}
     failures = {}
     for month in issues:
@@ -52,7 +47,7 @@ def update_archive(archive: Path, data_dir: Path | None) -> list[str]:
                 failures[name] = failure
 
     write_text(archive / SCORES, json.dumps(outlooks, indent=1))
-    page = render_archive(language, issues, _issues(archive, "replaced/*"), outlooks)
+    page = render_archive(language, issues, issues_in(archive, "replaced/*"), outlooks)
     write_text(archive / INDEX, printable(page))
     scored = sum(bool(outlook["came"]) for outlook in outlooks.values())
     lines = [f"Outlooks scored so far: {scored} of {len(outlooks)}. The archive's page: {archive / INDEX}"]
@@ -61,18 +56,18 @@ def update_archive(archive: Path, data_dir: Path | None) -> list[str]:
     return lines
 
 
-def _json(path: Path) -> dict[str, Any]:
+def _kept_scores(archive: Path) -> dict[str, Listed]:
     """Empty if the file is missing or damaged."""
     try:
-        return dict(json.loads(path.read_text(encoding="utf-8")))
+        return dict(json.loads((archive / SCORES).read_text(encoding="utf-8")))
     except (OSError, ValueError, TypeError):
         return {}
 
 
-def _issues(archive: Path, pattern: str) -> dict[Path, Making]:
+def issues_in(archive: Path, pattern: str = "????-??") -> dict[Path, Making]:
     """What each issue's summary says of its making, by folder, newest first. Drafts are left out."""
     folders = sorted(archive.glob(pattern), reverse=True)
-    return {folder: issue for folder in folders if (issue := _json(folder / "summary.json").get("issue"))}
+    return {folder: cast(Making, issue) for folder in folders if (issue := issue_in(folder))}
 
 
 def _listed(folder: Path, kept: Listed | None, language: Language) -> Listed:

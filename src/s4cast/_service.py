@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from s4cast import _study
+from s4cast._archive import INDEX, SCORES, issues_in
 from s4cast._drawing import draw
 from s4cast._errors import InputError, listing
 from s4cast._months import iso, spoken
@@ -131,6 +132,8 @@ def check_archive(archive: Path, month: int, is_replay: bool) -> None:
     if archive.is_file() or (archive / "results.nc").exists():
         raise InputError(f"{archive} is no archive. Give --out the folder that holds the months, or a new one.")
     settle(archive)
+    if (archive / INDEX).exists() and not ((archive / SCORES).exists() or issues_in(archive)):
+        raise InputError(f"{archive / INDEX} would be replaced by the archive's page. Choose another --out.")
     make_way(archive, month, is_replay)
 
 

@@ -14,11 +14,13 @@ from support import command, grid
 import s4cast
 from s4cast import _archive
 from s4cast._archive import update_archive
+from s4cast.bulletin.language import Language
 from s4cast.bulletin.page import render_bulletin
 from s4cast.results.folder.reading import opened
 from s4cast.results.folder.staging import SWAP
 from s4cast.results.issued import issued_outlooks
 
+FRENCH = Language("fr")
 ODD_TITLE = "<b>Rain</b> & {{ 7 * 7 }}"
 
 
@@ -66,7 +68,7 @@ def archive(made):
 
 
 def scores(archive):
-    update_archive(archive, None)
+    update_archive(archive, None, FRENCH)
     kept = json.loads((archive / "scores.json").read_text(encoding="utf-8"))
     return {name: outlook["came"] for name, outlook in kept.items()}
 
@@ -89,7 +91,7 @@ def test_what_cannot_be_scored_blocks_nothing(archive):
     Path("air.nc").unlink()
     (archive / "2018-07/results.nc").write_bytes(b"damaged")
     (archive / "scores.json").write_text("{", encoding="utf-8")
-    assert "Could not score 2020-07/also/air, 2018-07." in update_archive(archive, None)[-1]
+    assert "Could not score 2020-07/also/air, 2018-07." in update_archive(archive, None, FRENCH)[-1]
     assert scores(archive)["2020-07"]
     assert 'href="2018-07/bulletin.html"' in (archive / "index.html").read_text(encoding="utf-8")
 
@@ -102,12 +104,19 @@ def verified(*folders):
 
 
 def test_verify_scores_each_issue_and_no_draft_of_it_nor_a_replaced_version(archive):
-    update_archive(archive, None)
+    update_archive(archive, None, FRENCH)
     issues = {"svc/2018-07": False, "svc/2020-07": True, "svc/2020-07/also/air": True}
     others = {"svc/replaced/2020-07-first", "drafts/plain", "drafts/adjusted"}
     assert verified("drafts/adjusted", archive, "drafts/plain") == (issues, others)
     assert verified(*archive.iterdir())[0] == issues
     assert verified("drafts/plain", "drafts/adjusted") == ({"drafts/adjusted": False}, {"drafts/plain"})
+
+
+def test_verify_says_why_it_does_not_score_a_replaced_version_nor_a_part_of_one(archive):
+    shutil.copytree("svc/2020-07/also", "svc/replaced/2020-07-first/also")
+    for folder in ("svc/replaced/2020-07-first", "svc/replaced/2020-07-first/also/air"):
+        done = command("verify", folder)
+        assert done.status == 2 and "was replaced" in done.err
 
 
 def test_verify_names_a_further_outlook_that_it_cannot_score_and_scores_the_rest(archive):
@@ -138,7 +147,7 @@ def test_verify_leads_with_the_record_in_few_words(archive, unrendered):
 
 def test_the_page_tells_outcomes_replays_and_replaced_versions_in_the_bulletins_language(archive):
     rain().where(rain().time.dt.year != 2018, 1.0).to_netcdf("rain.nc")
-    update_archive(archive, None)
+    update_archive(archive, None, FRENCH)
     page = (archive / "index.html").read_text(encoding="utf-8")
     links = re.findall('href="(.*?)/bulletin.html"', page)
     assert links == ["2020-07", "replaced/2020-07-first", "2018-07"]

@@ -2,6 +2,7 @@
 
 import copy
 import hashlib
+import json
 import os
 import re
 import shutil
@@ -20,7 +21,9 @@ from outlook_worlds import linked, rainfall
 from support import command, mirror
 
 import s4cast
-from s4cast import _study
+from s4cast import _service, _study
+from s4cast._archive import update_archive
+from s4cast._drawing import draw
 from s4cast._months import from_iso
 from s4cast.answers.month_of_issue import for_month
 from s4cast.data.sources.catalogue import CATALOGUE
@@ -33,14 +36,24 @@ JUDGED = '[[adjustments]]\nprobabilities = [60, 30, 10]\nreason = "The forum"\n'
 
 @pytest.fixture(autouse=True)
 def world(monkeypatch):
-    """The SST ends in May 1985, and the rain in December 1984. Of the pictures, only the bulletin's are drawn."""
-    monkeypatch.setattr("s4cast._drawing._drawings", lambda *_: ())
+    """The SST ends in May 1985, and the rain in December 1984. Only a test that asks for `pages` gets them."""
+    monkeypatch.setattr("s4cast._service.draw", lambda _: None)
+    monkeypatch.setattr("s4cast.cli.issuing.update_archive", lambda *_: [])
     sst, scores = linked(0, 24, shape=(2, 2))
     rain = rainfall(scores)
     rain = rain + np.random.default_rng(0).normal(0, 5, rain.shape)
     sst.to_netcdf("sst.nc")
     rain.to_netcdf("rain.nc")
     return sst, rain
+
+
+@pytest.fixture
+def pages(monkeypatch, world):
+    """The report, the bulletin and the archive's page, without their pictures."""
+    monkeypatch.setattr("s4cast._service.draw", draw)
+    monkeypatch.setattr("s4cast.cli.issuing.update_archive", update_archive)
+    monkeypatch.setattr("s4cast._drawing._drawings", lambda *_: ())
+    monkeypatch.setattr("s4cast.bulletin.page.map_of", lambda _: None)
 
 
 def written(text):
@@ -105,7 +118,7 @@ def test_a_replay_equals_the_run_on_data_cut_at_that_month(world, source):
     assert s4cast.summary(replay)["issue"]["is_replay"]
 
 
-def test_what_was_issued_is_never_lost(monkeypatch):
+def test_what_was_issued_is_never_lost(monkeypatch, pages):
     today_is("1984-06", monkeypatch)
     assert issue(None, SERVICE + LATER).status == 0
     first = contents("archive/1984-06")
@@ -130,12 +143,13 @@ def test_only_issued_outlooks_are_cited(monkeypatch):
         return s4cast.summary(folder).get("last_issue", {}).get("issued")
 
     fixed = SERVICE.replace('"next"', '"JAS"')
-    command(
-        "run", written(fixed), "--set", "forecast.year=1984", "--set", "predictor.lead=4", "--out", "archive/1984-03"
-    )
-    issue("1984-04", fixed)
+    issue("1984-03", fixed)
+    draft = json.loads(Path("archive/1984-03/summary.json").read_text(encoding="utf-8"))
+    del draft["issue"]
+    Path("archive/1984-04").mkdir()
+    Path("archive/1984-04/summary.json").write_text(json.dumps(draft), encoding="utf-8")
     issue("1984-05", SERVICE + LATER)
-    assert (cited("archive/1984-04"), cited("archive/1984-05/also/JAS")) == (None, "1984-04")
+    assert cited("archive/1984-05/also/JAS") == "1984-03"
     # The public never saw a replay.
     today_is("1984-06", monkeypatch)
     issue(None, SERVICE + JUDGED + 'issued = "1984-06"\n')
@@ -167,12 +181,25 @@ def test_what_was_left_in_the_file_is_refused(text, cause):
     assert done.status == 2 and cause in done.err and not Path("archive").exists()
 
 
-def test_judgement_holds_for_its_own_month():
-    text = 'advice = "Sow early."\nadvice_issued = "1984-06"\n' + SERVICE + JUDGED + 'issued = "1984-06"\n'
+def test_judgement_holds_for_its_own_month(pages):
+    text = (
+        'language = "fr"\nadvice = "Sow early."\nadvice_issued = "1984-06"\n'
+        + SERVICE
+        + JUDGED
+        + 'issued = "1984-06"\n'
+    )
     for month, holds in (("1984-06", True), ("1984-07", False)):
         assert ("left out" not in issue(month, text).err) == holds
         page = Path("archive", month, "bulletin.html").read_text(encoding="utf-8")
         assert ("Sow early." in page, "The forum" in page) == (holds, holds)
+    assert '<html lang="fr">' in Path("archive/index.html").read_text(encoding="utf-8")
+
+
+def test_a_page_that_is_not_an_archives_is_never_replaced():
+    Path("archive").mkdir()
+    Path("archive/index.html").write_text("Our home page", encoding="utf-8")
+    done = issue("1984-06")
+    assert done.status == 2 and "index.html would be replaced" in done.err and len(contents("archive")) == 1
 
 
 def test_stale_sst_issues_nothing():
@@ -180,15 +207,28 @@ def test_stale_sst_issues_nothing():
     assert done.status == 3 and "sst.nc ends in May 1985" in done.err and not Path("archive").exists()
 
 
-def test_observations_that_have_stopped_are_told_by_the_status(world):
+def test_observations_that_have_stopped_are_told_by_the_status():
     done = issue("1985-06")
     assert done.status == 4 and "rain.nc stop in Dec 1984" in done.err
-    assert Path("archive/1985-06/bulletin.html").exists()
+    assert "rain.nc stop in Dec 1984" in s4cast.summary("archive/1985-06")["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("sites", "silent", "told"),
+    [
+        (3, slice("1984-02", None), "3 of the 4 points of rain.nc have had no value from Feb 1984 on."),
+        (2, slice("1984-02", None), None),
+        (3, slice("1984-03", None), None),
+        (3, slice("1982-01", None), None),
+    ],
+)
+def test_most_of_the_usual_sites_must_be_silent_for_four_months(world, sites, silent, told):
     rain = world[1].copy()
-    rain[-12:, :, 0] = rain[-12:, 0, 1] = np.nan
+    rain.loc[silent].values.reshape(-1, 4)[:, :sites] = np.nan
     rain.to_netcdf("rain.nc")
-    done = issue("1984-06")
-    assert done.status == 4 and "3 of the 4" in done.err
+    tables, library = _study.read_answers(written(SERVICE))
+    june = from_iso("1984-06")
+    assert _service.gather(_service.answers_of(june, tables, library), library, june) == ([told] if told else [])
 
 
 def test_download_brings_the_sst_and_the_observations_up_to_date(world, monkeypatch):
@@ -254,7 +294,7 @@ def killed_at(step):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-def test_a_kill_at_any_moment_leaves_every_issue_whole(monkeypatch):
+def test_a_kill_at_any_moment_leaves_every_issue_whole(monkeypatch, pages):
     assert issue("1984-05").status == 0
     results, compute = [], _study.compute
     monkeypatch.setattr(_study, "compute", lambda *given: results.append(compute(*given)) or copy.deepcopy(results[0]))
@@ -262,6 +302,8 @@ def test_a_kill_at_any_moment_leaves_every_issue_whole(monkeypatch):
     monkeypatch.setattr(_study, "compute", lambda *_: results[0])
     monkeypatch.setattr("s4cast._drawing.render_bulletin", lambda *_: "A bulletin")
     # What takes long, and moves no file, is done once.
+    monkeypatch.setattr(_service, "gather", lambda *_: [])
+    monkeypatch.setattr("s4cast._drawing.render", lambda *_: "A report")
     monkeypatch.setattr("s4cast._archive._listed", lambda folder, kept, language: kept)
     monkeypatch.setattr("s4cast._archive._score", lambda *_: None)
     monkeypatch.setattr(netcdf, "write", lambda _, path: shutil.copy(Path("before/1984-06", path.name), path))
@@ -275,8 +317,10 @@ def test_a_kill_at_any_moment_leaves_every_issue_whole(monkeypatch):
             listed = {Path(name): digest for name, digest in manifest.read(folder).items()}
             assert listed.items() <= contents(folder).items() and listed.keys() | {Path(manifest.MANIFEST)} == set(june)
         if not Path("archive/1984-06").exists():
+            shutil.copytree("archive", "copy")
+            assert command("verify", "copy/1984-06", "--json").status == 0
             assert issue("1984-06").status == 0 and len(list(Path("archive/replaced").iterdir())) == 2
         shutil.rmtree("archive")
         shutil.copytree("before", "archive")
         step += 1
-    assert step > 15
+    assert step > 15 and Path("copy").exists()

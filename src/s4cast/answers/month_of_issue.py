@@ -70,7 +70,7 @@ def _timing(name: object, months: object, month: int, table: Tables, fixed: list
     has_months = table.pop("months", None) is not None
     if not is_next(name):
         if has_months:
-            raise InputError(f'months is the length of season = "next", and the season is "{name}". Remove months.')
+            raise InputError('months is the length of season = "next" alone. Write that season, or remove months.')
         return {}
     if fixed:
         raise InputError(f'season = "{name}" follows the month of issue. Remove {" and ".join(fixed)}.')

@@ -6,6 +6,7 @@ from s4cast import _service, _study
 from s4cast._archive import update_archive
 from s4cast._errors import InputError, listing
 from s4cast._months import parse_month, spoken, this_month
+from s4cast.bulletin.language import Language
 from s4cast.cli.console import show, show_summary, stages
 from s4cast.cli.downloading import allow_downloads
 
@@ -29,7 +30,7 @@ def issue(path: Path, archive: Path, given_month: str | None, data_dir: Path | N
 
     show_summary(result.summary)
     show(f"{'Replayed' if is_replay else 'Issued'}: {folder / 'bulletin.html'}")
-    for line in update_archive(archive, data_dir):
+    for line in update_archive(archive, data_dir, Language(answers.language)):
         show(line)
     if failed := result.summary.get("also_failed"):
         raise InputError(f"Could not make {listing(failed)}: see the verdict. The other outlooks are in {folder}.")

@@ -174,7 +174,7 @@ def inspect(
 @app.command()
 def verify(
     context: typer.Context,
-    folders: Annotated[list[Path], typer.Argument(metavar="RESULTS_DIR...", help="Result folders of outlooks.")],
+    folders: Annotated[list[Path], typer.Argument(metavar="FOLDER...", help="An archive, or result folders.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     data_dir: DataDir = None,
     observations: Annotated[

@@ -76,6 +76,8 @@ def verify(folders: Sequence[Path], data_dir: Path | None, observations: str | N
             except InputError as mistake:
                 failures[folder] = f"Cannot verify the outlook in {folder}. {mistake}"
         if not verified:
+            if passed_over and passed_over[0][1] == _REPLACED and not failures:
+                raise InputError(f"{passed_over[0][0]} was replaced, and is not scored. Give the archive's folder.")
             raise InputError(next(iter(failures.values()), _NOTHING_ISSUED.format(folders[0])))
         verified.sort(key=lambda each: (each.outcome.issued.last_month, each.outcome.issued.issue_month))
         outcomes = [each.outcome for each in verified]
@@ -100,15 +102,16 @@ def verify(folders: Sequence[Path], data_dir: Path | None, observations: str | N
 def _results_in(folder: Path, passed_over: PassedOver) -> list[Path]:
     """Those of a round, or of every round in an archive. A round whose main outlook failed has only the others."""
     home = folder.parent if folder.name == RESULTS else folder
-    # A swap that was cut short is finished before anything is listed.
-    settle(home)
+    # A swap that was cut short is finished before anything is listed. An archive's may have left a month missing.
+    settle(home if home.exists() else home.parent)
     if _is_archive(home) and not (home / RESULTS).exists():
         return [path for inner in sorted(home.glob("[!.]*")) for path in _results_in(inner, passed_over)]
-    if home.resolve().parent.name == _REPLACED and _is_archive(home.resolve().parents[1]):
-        passed_over.append((home, "replaced"))
+    version = _round_of(home.resolve())
+    if version.parent.name == _REPLACED and _is_archive(version.parents[1]):
+        passed_over.append((home, _REPLACED))
         return []
     if home.name == _REPLACED and _is_archive(home.parent):
-        passed_over += [(inner, "replaced") for inner in sorted(home.iterdir())]
+        passed_over += [(inner, _REPLACED) for inner in sorted(home.iterdir())]
         return []
     further = sorted(home.glob(f"{ALSO}/*/{RESULTS}"))
     if (home / RESULTS).exists():
