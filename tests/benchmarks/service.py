@@ -13,6 +13,7 @@ from pathlib import Path
 
 from s4cast._archive import update_archive
 from s4cast._months import from_iso, iso
+from s4cast.bulletin.language import Language
 
 ANSWERS = """
 model = "outlook"
@@ -43,7 +44,7 @@ def main():
         for back in range(1, 120):
             seed = folder / "seeds" / (recent if back <= 15 else old)
             shutil.copytree(seed, folder / "full" / iso(from_iso(MONTH) - back))
-        update_archive(folder / "full", None)
+        update_archive(folder / "full", None, Language("en"))
         (folder / "gauges.nc").touch()
         first, last = (seconds(folder, folder / archive, MONTH) for archive in ("empty", "full"))
     print(f"The first issue: {first:.1f} s. The 120th: {last:.1f} s, or {last / first:.2f} times (target {TARGET}).")

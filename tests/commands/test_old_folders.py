@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -63,6 +64,11 @@ def test_an_outlook_of_version_1_0_is_dated_by_its_predictor(name, last_month):
         "2025-07",
         last_month,
     ]
+
+
+def test_a_trigger_of_version_1_2_with_no_rule_still_acts_in_a_quarter_of_years():
+    answers = tomllib.loads(s4cast.open_results(STORED / "stations-trigger-1.2").attrs["answers"])
+    assert answers["trigger"] == {"event": "lowest 20%", "share_of_years": 0.25}
 
 
 def test_a_correction_of_version_1_2_waits_for_its_month():

@@ -87,6 +87,13 @@ def test_a_score_follows_late_and_corrected_observations_and_nothing_else_is_reo
     assert reopened == ["2020-07"] * 2
 
 
+def test_a_month_that_is_issued_again_is_listed_and_scored_anew(archive):
+    first = scores(archive)["2020-07"]
+    shutil.rmtree(archive / "2020-07")
+    (archive / "replaced/2020-07-first").rename(archive / "2020-07")
+    assert scores(archive)["2020-07"]["rps"] != first["rps"]
+
+
 def test_what_cannot_be_scored_blocks_nothing(archive):
     Path("air.nc").unlink()
     (archive / "2018-07/results.nc").write_bytes(b"damaged")
@@ -125,6 +132,11 @@ def test_verify_names_a_further_outlook_that_it_cannot_score_and_scores_the_rest
     assert verified("svc/2020-07") == expected
     shutil.rmtree("svc/2020-07/also")
     assert verified("svc/2020-07") == expected
+
+
+def test_newer_observations_are_not_taken_for_a_further_outlook_of_other_data(archive):
+    Path("rain.nc").rename("newer.nc")
+    assert list(verified("svc/2020-07", "--observations", "newer.nc")[0]) == ["svc/2020-07", "svc/2020-07/also/air"]
 
 
 def test_verify_finishes_an_overwrite_that_was_killed_before_it_lists_the_round(archive):

@@ -24,6 +24,7 @@ import s4cast
 from s4cast import _service, _study
 from s4cast._archive import update_archive
 from s4cast._drawing import draw
+from s4cast._errors import InputError
 from s4cast._months import from_iso
 from s4cast.answers.month_of_issue import for_month
 from s4cast.data.sources.catalogue import CATALOGUE
@@ -63,6 +64,15 @@ def written(text):
 
 def issue(month, text=SERVICE, *more):
     return command("issue", written(text), "--out", "archive", *(["--month", month] if month else []), *more)
+
+
+def round_of(month, text=SERVICE):
+    tables, library = _study.read_answers(written(text))
+    return _service.answers_of(from_iso(month), tables, library), library
+
+
+def stopped_in(month):
+    return _service.gather(*round_of(month), from_iso(month))
 
 
 def today_is(month, monkeypatch):
@@ -113,9 +123,15 @@ def test_a_replay_equals_the_run_on_data_cut_at_that_month(world, source):
     assert set(replay) == set(draft)
     for name in draft:
         np.testing.assert_equal(replay[name].values, draft[name].values, name)
-    for part in ("verdict", "findings", "notes"):
+    for part in ("verdict", "findings", "notes", "sources"):
         assert s4cast.summary(replay)[part] == s4cast.summary(draft)[part]
     assert s4cast.summary(replay)["issue"]["is_replay"]
+
+
+def test_an_issue_knows_nothing_of_its_own_month():
+    answers, library = round_of("1983-11")
+    _service.gather(answers, library, from_iso("1983-11"))
+    assert {library.open(source, role).steps[-1] for role, source in answers.sources().items()} == {from_iso("1983-10")}
 
 
 def test_what_was_issued_is_never_lost(monkeypatch, pages):
@@ -181,6 +197,16 @@ def test_what_was_left_in_the_file_is_refused(text, cause):
     assert done.status == 2 and cause in done.err and not Path("archive").exists()
 
 
+def test_a_lead_over_five_is_issued_only_where_it_is_stated():
+    def lead_of(text):
+        return round_of("1984-06", text)[0].predictor.lead
+
+    assert lead_of(SERVICE.replace('"next"', '"NDJ"')) == 5
+    assert lead_of(SERVICE.replace('"next"', '"next+5"') + '[[also]]\nseason = "next+6"\n') == 6
+    with pytest.raises(InputError, match="at lead 6"):
+        lead_of(SERVICE.replace('"next"', '"DJF"'))
+
+
 def test_judgement_holds_for_its_own_month(pages):
     text = (
         'language = "fr"\nadvice = "Sow early."\nadvice_issued = "1984-06"\n'
@@ -226,9 +252,12 @@ def test_most_of_the_usual_sites_must_be_silent_for_four_months(world, sites, si
     rain = world[1].copy()
     rain.loc[silent].values.reshape(-1, 4)[:, :sites] = np.nan
     rain.to_netcdf("rain.nc")
-    tables, library = _study.read_answers(written(SERVICE))
-    june = from_iso("1984-06")
-    assert _service.gather(_service.answers_of(june, tables, library), library, june) == ([told] if told else [])
+    assert stopped_in("1984-06") == ([told] if told else [])
+
+
+def test_a_value_a_year_has_stopped_only_after_two_years(world):
+    world[1][8:-24:12].to_netcdf("rain.nc")
+    assert stopped_in("1984-09") == [] and "stop in Sep 1982" in stopped_in("1984-10")[0]
 
 
 def test_download_brings_the_sst_and_the_observations_up_to_date(world, monkeypatch):
