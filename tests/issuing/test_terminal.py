@@ -67,17 +67,18 @@ def table_of(columns, name):
     return name
 
 
-def test_rivers_that_cancel_lead_with_their_own_chances_triggers_and_reasons(capsys):
+def test_rivers_that_cancel_lead_with_their_own_chances_triggers_and_reasons(capsys, unrendered):
     sst, scores = linked(1, YEARS, link=0.8, shape=(1, 2), coming=2)
     source = table_of({"Up": 500 + 50 * scores[:, 0, 0], "Down": 500 - 50 * scores[:, 0, 1]}, "rivers.csv")
     flow = {"quantity": "flow", "units": "m³/s"}
-    result = outlook(sst, source, predictand=flow, **TRIGGER)
+    result = outlook(sst, source, "out", predictand=flow, **TRIGGER)
     (issued,) = issued_outlooks(result)
     assert "lower than normal at 1 and higher than normal at 1 of the 2 places" in printed(result, capsys)
     np.testing.assert_allclose(result.zone_probability, result.forecast_probability.T)
     np.testing.assert_allclose(result.zone_cause_contribution.mean("zone"), result.cause_contribution, atol=0.01)
     assert [zone.is_met for zone in trigger_of(issued).zones] == [False, True]
     assert notable_causes(issued, "Down")[0]["ENSO"] < 0 < notable_causes(issued, "Up")[0]["ENSO"]
+    assert "Down: The largest part" in s4cast.draw_figures("out").read_text(encoding="utf-8")
 
     (alone,) = issued_outlooks(outlook(sst, source, predictand=flow | {"variable": "Down"}))
     assert (alone.region, alone.leads_with_places) == ("Down", False)

@@ -317,7 +317,7 @@ def unit_square(axes: Any, title: str, xlabel: str, ylabel: str) -> None:
 
 def zone_maps(issued: Issued, subject: str) -> Iterator[Drawing]:
     data = issued.data
-    if "zone" not in data.dims:
+    if "zone" not in data.dims or issued.leads_with_places:
         return
     view = view_of(data["region_share"], whole_region=True)
     if not isinstance(view, MapView):
