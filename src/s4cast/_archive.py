@@ -47,7 +47,7 @@ def update_archive(archive: Path, data_dir: Path | None, language: Language) -> 
                 failures[name] = failure
 
     write_text(archive / SCORES, json.dumps(outlooks, indent=1))
-    page = render_archive(language, issues, issues_in(archive, "replaced/*"), outlooks)
+    page = render_archive(language, issues, issues_in(archive, "replaced-*"), outlooks)
     write_text(archive / INDEX, printable(page))
     scored = sum(bool(outlook["came"]) for outlook in outlooks.values())
     lines = [f"Outlooks scored so far: {scored} of {len(outlooks)}. The archive's page: {archive / INDEX}"]

@@ -123,8 +123,8 @@ def make_way(archive: Path, month: int, is_replay: bool) -> Moves:
     if is_replay and not earlier["is_replay"]:
         raise InputError(f"{folder} was really issued, and a replay cannot take its place. Choose another --out.")
     made = re.sub(r"\D", "", earlier["made"])
-    kept = unused(archive / "replaced" / f"{folder.name}-{made[:8]}T{made[8:14]}Z")
-    return [(folder.name, kept.relative_to(archive).as_posix())]
+    # It stays at the same depth, so that its saved answers still find their sources.
+    return [(folder.name, unused(archive / f"replaced-{folder.name}-{made[:8]}T{made[8:14]}Z").name)]
 
 
 def check_archive(archive: Path, month: int, is_replay: bool) -> None:

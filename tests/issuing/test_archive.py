@@ -55,9 +55,9 @@ def made(tmp_path_factory):
     }.items():
         (home / "answers.toml").write_text(text + more, encoding="utf-8")
         s4cast.run(home / "answers.toml", out=home / folder)
-    shutil.copytree(home / "drafts/adjusted", home / "svc/replaced/2020-07-first")
-    for folder in ("2018-07", "2020-07", "replaced/2020-07-first"):
-        mark_as_issued(home / "svc" / folder, Path(folder).name[:7], is_replay=folder == "2018-07")
+    shutil.copytree(home / "drafts/adjusted", home / "svc/replaced-2020-07-first")
+    for folder in ("2018-07", "2020-07", "replaced-2020-07-first"):
+        mark_as_issued(home / "svc" / folder, folder.removeprefix("replaced-")[:7], is_replay=folder == "2018-07")
     return home
 
 
@@ -90,7 +90,7 @@ def test_a_score_follows_late_and_corrected_observations_and_nothing_else_is_reo
 def test_a_month_that_is_issued_again_is_listed_and_scored_anew(archive):
     first = scores(archive)["2020-07"]
     shutil.rmtree(archive / "2020-07")
-    (archive / "replaced/2020-07-first").rename(archive / "2020-07")
+    (archive / "replaced-2020-07-first").rename(archive / "2020-07")
     assert scores(archive)["2020-07"]["rps"] != first["rps"]
 
 
@@ -113,15 +113,15 @@ def verified(*folders):
 def test_verify_scores_each_issue_and_no_draft_of_it_nor_a_replaced_version(archive):
     update_archive(archive, None, FRENCH)
     issues = {"svc/2018-07": False, "svc/2020-07": True, "svc/2020-07/also/air": True}
-    others = {"svc/replaced/2020-07-first", "drafts/plain", "drafts/adjusted"}
+    others = {"svc/replaced-2020-07-first", "drafts/plain", "drafts/adjusted"}
     assert verified("drafts/adjusted", archive, "drafts/plain") == (issues, others)
     assert verified(*archive.iterdir())[0] == issues
     assert verified("drafts/plain", "drafts/adjusted") == ({"drafts/adjusted": False}, {"drafts/plain"})
 
 
 def test_verify_says_why_it_does_not_score_a_replaced_version_nor_a_part_of_one(archive):
-    shutil.copytree("svc/2020-07/also", "svc/replaced/2020-07-first/also")
-    for folder in ("svc/replaced/2020-07-first", "svc/replaced/2020-07-first/also/air"):
+    shutil.copytree("svc/2020-07/also", "svc/replaced-2020-07-first/also")
+    for folder in ("svc/replaced-2020-07-first", "svc/replaced-2020-07-first/also/air"):
         done = command("verify", folder)
         assert done.status == 2 and "was replaced" in done.err
 
@@ -162,7 +162,7 @@ def test_the_page_tells_outcomes_replays_and_replaced_versions_in_the_bulletins_
     update_archive(archive, None, FRENCH)
     page = (archive / "index.html").read_text(encoding="utf-8")
     links = re.findall('href="(.*?)/bulletin.html"', page)
-    assert links == ["2020-07", "replaced/2020-07-first", "2018-07"]
+    assert links == ["2020-07", "replaced-2020-07-first", "2018-07"]
     latest, earlier = page.split("Les bulletins précédents")
     assert "Version remplacée du 5 juillet 2020" in latest and "Reconstitution" not in latest
     assert "Reconstitution faite le 5 juillet 2018" in earlier and "Observé\xa0: 92\xa0mm" in earlier

@@ -146,8 +146,10 @@ def test_what_was_issued_is_never_lost(monkeypatch, pages):
         assert done.status == 2 and "never overwritten" in done.err
 
     assert issue(None).status == 0
-    (kept,) = Path("archive/replaced").glob("1984-06-*")
+    (kept,) = Path("archive").glob("replaced-1984-06-*")
     assert contents(kept) == first and not Path("archive/1984-06/also").exists()
+    answers, library = _study.prepare(kept)
+    assert library.find(answers.predictand.source) == [Path("rain.nc").resolve()]
 
     today_is("1984-07", monkeypatch)
     done = issue("1984-06")
@@ -340,15 +342,16 @@ def test_a_kill_at_any_moment_leaves_every_issue_whole(monkeypatch, pages):
     shutil.copytree("archive", "before")
     step = 0
     while killed_at(step):
-        versions = [*Path("archive").glob("1984-06"), *Path("archive").glob("replaced/*")]
+        versions = [*Path("archive").glob("1984-06"), *Path("archive").glob("replaced-*")]
         assert contents("archive/1984-05") == may and june in map(contents, versions)
         for folder in versions:
             listed = {Path(name): digest for name, digest in manifest.read(folder).items()}
             assert listed.items() <= contents(folder).items() and listed.keys() | {Path(manifest.MANIFEST)} == set(june)
         if not Path("archive/1984-06").exists():
-            shutil.copytree("archive", "copy")
+            shutil.copytree("archive", "copy"), shutil.copytree("archive", "other")
+            assert s4cast.summary("other/1984-06")["season"] == "JAS"
             assert command("verify", "copy/1984-06", "--json").status == 0
-            assert issue("1984-06").status == 0 and len(list(Path("archive/replaced").iterdir())) == 2
+            assert issue("1984-06").status == 0 and len(list(Path("archive").glob("replaced-*"))) == 2
         shutil.rmtree("archive")
         shutil.copytree("before", "archive")
         step += 1

@@ -55,6 +55,8 @@ def outlooks():
     )
     yield outlook(sst, rain, predictand={"region": zones()}, predictor={"lead": -1}, forecast={"year": FIRST + 31})
     yield outlook(sst, daily_rain(FIRST, 32), predictand={"statistic": "onset", "region": zones()}, **extras)
+    rivers = rain.stack(station=("lat", "lon")).drop_vars(["station", "lat", "lon"]).assign_coords(station=list("ABCD"))
+    yield outlook(sst, rivers, predictand={"quantity": "flow", "units": "m³/s"})
 
 
 def seasonal():

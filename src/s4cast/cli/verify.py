@@ -107,11 +107,8 @@ def _results_in(folder: Path, passed_over: PassedOver) -> list[Path]:
     if _is_archive(home) and not (home / RESULTS).exists():
         return [path for inner in sorted(home.glob("[!.]*")) for path in _results_in(inner, passed_over)]
     version = _round_of(home.resolve())
-    if version.parent.name == _REPLACED and _is_archive(version.parents[1]):
+    if version.name.startswith(f"{_REPLACED}-") and _is_archive(version.parent):
         passed_over.append((home, _REPLACED))
-        return []
-    if home.name == _REPLACED and _is_archive(home.parent):
-        passed_over += [(inner, _REPLACED) for inner in sorted(home.iterdir())]
         return []
     further = sorted(home.glob(f"{ALSO}/*/{RESULTS}"))
     if (home / RESULTS).exists():

@@ -218,7 +218,8 @@ def _edited_name(folder: Path, name: str) -> str:
 
 def results_file(folder: Path) -> Path:
     path = folder if folder.name == RESULTS else folder / RESULTS
-    settle(path.parent)
+    # An archive's swap that was cut short may have left a month missing.
+    settle(path.parent if path.parent.exists() else path.parent.parent)
     if not path.is_file():
         inside = result_folders(folder) if os.path.isdir(folder) else []  # noqa: PTH112
         hint = f", such as {listing(inside, 3)}" if inside else ""
