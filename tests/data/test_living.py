@@ -10,6 +10,7 @@ import xarray as xr
 from outlook_worlds import FIRST, linked, rainfall
 from support import command, everything, mirror, months, opened
 
+import s4cast
 from s4cast._months import from_iso, parse_season
 from s4cast.data.sources import library
 from s4cast.data.sources.catalogue import CATALOGUE
@@ -75,7 +76,8 @@ def test_a_run_names_the_month_that_it_needs_and_download_fetches_it(served, mon
     last_month_is(monkeypatch, f"{YEAR}-05")
     assert "s4cast data download ersst-v6 --refresh" in command("run", "a.toml").err
     assert served.bytes == 0
-    assert f"SST to May {YEAR}" in command("run", "a.toml", "--download").out
+    assert command("run", "a.toml", "--download").status == 0
+    assert f"SST to May {YEAR}" in " ".join(s4cast.summary("results/a")["findings"])
 
 
 @pytest.mark.parametrize(

@@ -78,7 +78,7 @@ def test_every_output_marks_it_as_judgement(runs, monkeypatch):
             and "Agreed at the &lt;forum&gt;" in page
         )
     summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    assert "Against the method, judgement set off the trigger in East." in summary["verdict"]
+    assert "Against the method, judgement set off the trigger for East." in summary["verdict"]
     assert summary["verdict"][1].startswith("The adjusted chances are untested; the method's")
     assert ["East", "45% below, 35% near, 20% above"] in [row[:2] for row in summary["tables"][0]["rows"]]
     assert list(summary["area_probability"].values()) == pytest.approx(judged["area_probability"].values, rel=1e-5)

@@ -36,7 +36,7 @@ def test_an_outlook_with_zones_and_a_trigger_is_told_in_180_words(kind, capsys):
     extras, told = {
         "models": (
             {"hindcasts": [{"source": hindcasts(scores, FIRST)}], "adjustments": judged},
-            "judgement set off the trigger in Long Zone 7",
+            "judgement set off the trigger for Long Zone 7",
         ),
         "update": ({"predictor": {"lead": -1}, "forecast": {"year": FIRST + YEARS - 1}}, "This is an update"),
         "round": ({"also": [{"season": "JJA"}, {"season": "ASO"}]}, "also/JJA"),
@@ -91,3 +91,11 @@ def test_a_crop_and_a_days_extreme_are_named(capsys):
     assert "The wheat yield outlook" in text and "at today's level" in text
     text = printed(outlook(sst, monthly(15 + scores[:-1], "tmin", "degC")), capsys)
     assert text.count("minimum temperature outlook") == 2
+
+
+def test_values_set_aside_are_told_however_many_cautions_come_first(capsys):
+    aside = "gauges.csv: 1 of 300 values is set aside, at Delta (far too high). See checks.csv."
+    cautions = [f"Caution {number} takes five words." for number in range(50)]
+    show_summary({"model": "outlook", "title": "Rain", "verdict": [*cautions, aside], "notes": []})
+    text = " ".join(capsys.readouterr().out.split())
+    assert aside in text and cautions[0] in text and len(text.split()) <= MOST_WORDS

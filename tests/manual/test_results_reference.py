@@ -140,7 +140,7 @@ def test_the_variables_are_those_listed(studies, monkeypatch, short_orbit):
     monkeypatch.setattr(calendar, "LEADS", range(1))
     Path(LOGO["logo"]).write_text('<svg xmlns="http://www.w3.org/2000/svg"/>', encoding="utf-8")
     results = list(studies())
-    made = {name: array for result in results for name, array in result.data_vars.items()}
+    made = {name: array for result in reversed(results) for name, array in result.data_vars.items()}
     model = re.search(r'model = "(\w+)"', results[0].attrs["answers"])[1]
     promised = {name: dims for heading in SECTIONS[studies] for name, dims in listed(heading, model)}
 

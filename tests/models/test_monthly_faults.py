@@ -156,7 +156,8 @@ def test_the_verdict_names_the_base_period_and_the_trend(model, detrend):
 
 
 @pytest.mark.parametrize(
-    ("months_ago", "expected"), [(1, None), (5, "The months to {} are already over."), (30, "a forecast of the past")]
+    ("months_ago", "expected"),
+    [(1, None), (5, "The months to {} are already over."), (30, "A forecast of the future needs newer data.")],
 )
 def test_the_verdict_says_which_months_are_already_over(months_ago, expected):
     today = datetime.date.today()

@@ -62,10 +62,9 @@ def test_a_record_of_anomalies_is_forecast_as_one_anomaly_and_lone_years_are_dra
     sst, rain = world(years=40)
     result = s4cast.run(answers(sst, rain - 10.2, validation=QUICK))
     outlook = " ".join(s4cast.summary(result)["verdict"])
-    stated = float(outlook.split("expected anomaly is ")[1].split()[0])
+    stated = float(outlook.split("an anomaly of ")[1].split()[0])
     assert stated == pytest.approx(result["area_anomaly"].sel(period="EP").item(), abs=0.05)
-    assert "expected value" not in outlook
-    as_in_the_bulletin = float(outlook.split("and the forecast ")[1].split()[0])
+    as_in_the_bulletin = float(outlook.split("Expect ")[1].split()[0])
     assert as_in_the_bulletin == pytest.approx(result["area_absolute"].sel(period="EP").item(), abs=0.05)
     lines = {line.get_label(): line for line in s4cast.figures(result, "skill")["skill"].axes[-2].lines}
     assert lines["Correlation"].get_marker() == "." and "Fair test" in lines

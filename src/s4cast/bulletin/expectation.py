@@ -87,13 +87,6 @@ class Wording:
         _ = self.language.gettext
         return _("The box on the map") if self.issued.index_box else _("Whole area")
 
-    @property
-    def can_be_negative(self) -> bool:
-        """Rainfall can be only where its record holds anomalies."""
-        if not self.quantity.is_amount or self.issued.source.get("is_anomaly"):
-            return True
-        return bool((self.issued.data["tercile_limits"].sel(bound="lower") < 0).any())
-
     def number(self, value: float) -> str:
         if self.quantity.is_date:
             return self._date(value, self.issued.year, is_short=True)
@@ -214,7 +207,7 @@ class Wording:
             remarks.append(_("Only {some} of the {all} places measured have chances of their own.", **counts))
         if issued.summary.get("sst_outside_training"):
             remarks.append(_("The ocean is unlike that of any year studied, so the forecast is less sure than usual."))
-        if self.quantity.is_amount and self.can_be_negative:
+        if self.quantity.is_amount and self.issued.can_be_negative:
             remarks.append(_("The amounts are departures from an average, and not totals."))
         return remarks
 

@@ -81,6 +81,13 @@ class Issued:
         return self.source.get("subject", "")
 
     @property
+    def can_be_negative(self) -> bool:
+        """Rainfall can be only where its record holds anomalies."""
+        if not self.quantity.is_amount or self.source.get("is_anomaly"):
+            return True
+        return bool((self.data["tercile_limits"].sel(bound="lower") < 0).any())
+
+    @property
     def leads_with_places(self) -> bool:
         """Whether the sites are separate series, whose mean means nothing. Each is then also a zone, in their order."""
         return self.summary.get("leads_with_places", False)

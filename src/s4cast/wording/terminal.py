@@ -14,12 +14,15 @@ def in_brief(summary: Summary) -> tuple[list[str], list[str], list[str]]:
     glance = summary.get("glance")
     table = _aligned([glance["columns"], *glance["rows"][:_MOST_ROWS]]) if glance else []
     room = _MOST_WORDS - _words([summary["title"]])
-    verdict = _fitting(summary["verdict"], room - min(_words(table), _TABLE_WORDS))
+    # Values that were set aside are the user's to look into, so other cautions make way for them.
+    checks = [line for line in summary["verdict"] if line.endswith("See checks.csv.")][:1]
+    others = [line for line in summary["verdict"] if line not in checks]
+    verdict = _fitting(others, room - _words(checks) - min(_words(table), _TABLE_WORDS)) + checks
     table = _fitting(table, room - _words(verdict))
     notes = _fitting(summary["notes"], room - _words(verdict + table))
     # Why an outlook of a round failed is an error, and so is never cut.
     causes = tuple(summary.get("also_failed", {}).values())
-    verdict += [line for line in summary["verdict"][len(verdict) :] if line.endswith(causes)]
+    verdict += [line for line in others if line.endswith(causes) and line not in verdict]
 
     left_out = {
         "rows": len(glance["rows"]) + 1 - len(table) if glance else 0,

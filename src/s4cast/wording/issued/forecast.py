@@ -154,7 +154,7 @@ def _expected(issued: Issued) -> str:
     likely = f"{issued.interval:g}% interval {quantity.write_range(lower, upper, digits)}"
     normal = "the {}–{} normal".format(*issued.normal)
     against = f"an anomaly of {quantity.write_change(data['area_anomaly'], digits)} from {normal}"
-    if quantity.is_date or (quantity.is_amount and not issued.source.get("is_anomaly")):
+    if quantity.is_date or not issued.can_be_negative:
         against = f"against {normal} of {quantity.write(data['area_normal'], digits)}"
     level = ", all at today's level of yields" if quantity.has_own_trend else ""
     return f"Expect {quantity.write(data['area_absolute'], digits)} ({likely}), {against}{level}."

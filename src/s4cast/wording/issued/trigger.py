@@ -1,5 +1,7 @@
 """A trigger in words and tables: whether to act, and how such decisions have turned out."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from s4cast._errors import listing
@@ -19,7 +21,7 @@ def notice(issued: Issued) -> list[str]:
     if trigger is None:
         return []
     of_region = [] if issued.leads_with_places else [_decision(issued, trigger)]
-    return of_region + _of_zones(issued, trigger) + _reversals(trigger)
+    return of_region + _of_zones(issued, trigger) + _reversals(issued, trigger)
 
 
 def describe_trigger(issued: Issued) -> None:
@@ -92,11 +94,12 @@ def _of_zones(issued: Issued, trigger: IssuedTrigger) -> list[str]:
     return [f"{subject} is met in {decisions.count(True)} of {count(len(decisions), noun)}{unjudged}."]
 
 
-def _reversals(trigger: IssuedTrigger) -> list[str]:
+def _reversals(issued: Issued, trigger: IssuedTrigger) -> list[str]:
+    region = [] if issued.leads_with_places else [replace(trigger.region, name=where(issued))]
     lines = []
     for was_met, change in ((True, "called off"), (False, "set off")):
-        if names := [place.name for place in trigger.places if place.was_met is was_met]:
-            lines.append(f"Against the method, judgement {change} the trigger in {listing(names, 3)}.")
+        if names := [place.name for place in (*region, *trigger.zones) if place.was_met is was_met]:
+            lines.append(f"Against the method, judgement {change} the trigger for {listing(names, 3)}.")
     return lines
 
 
