@@ -13,13 +13,17 @@ import s4cast
 from s4cast.results.migration import migrated
 
 STORED = Path(__file__).parents[1] / "format_1"
-# As version 1.2 verified them: the observed mean, the RPSS of the sites and of the mean, and the confidence.
+# As the version that wrote them, or else 1.2, verified them: the observed mean, the RPSS of the sites and of the mean, and the confidence.
 VERIFIED = {
     "mca-1.2": [5.99636, 0.344847, 0.301607, "shown"],
     "cca-1.2": [5.99636, 0.565875, 0.577738, "shown"],
     "update-1.2": [616.611, 0.24232, 0.24232, "shown"],
     "stations-trigger-1.2": [263.0, -0.223738, -0.0790917, "none"],
     "outlook-zones": [549.585, -0.0154162, 0.0530209, "none"],
+    "issue-1.3": [281.5, 0.476873, 0.478, "none"],
+    "mca-1.3": [5.99636, 0.408201, 0.375627, "shown"],
+    "models-1.3": [200.055, 0.351335, 0.352705, "shown"],
+    "rivers-1.3": [93.8333, 0.0344795, 0.0368072, "none"],
 }
 
 
@@ -35,8 +39,8 @@ def test_each_opens_whole_and_alike_by_every_way_in(name):
     xr.testing.assert_identical(saved, untouched)
 
 
-@pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("*-1.2")))
-def test_each_of_version_1_2_draws(name, unrendered):
+@pytest.mark.parametrize("name", sorted(path.name for path in STORED.glob("*-1.?")))
+def test_each_since_version_1_2_draws(name, unrendered):
     shutil.copytree(STORED / name, "old")
     assert "uses synthetic data" in s4cast.draw_figures("old").read_text(encoding="utf-8")
     assert Path("old/bulletin.html").exists() == (name in (*VERIFIED, "correction-1.2"))
@@ -73,3 +77,9 @@ def test_a_trigger_of_version_1_2_with_no_rule_still_acts_in_a_quarter_of_years(
 
 def test_a_correction_of_version_1_2_waits_for_its_month():
     assert json.loads(command("verify", STORED / "correction-1.2", "--json").out)["missing_months"] == ["2025-07"]
+
+
+def test_an_issue_of_version_1_3_keeps_its_month_and_its_checks():
+    summary = s4cast.summary(STORED / "issue-1.3")
+    assert (summary["issue"]["month"], summary["issue"]["is_replay"]) == ("2024-06", True)
+    assert [found["station"] for found in summary["checks"][0]["set_aside"]] == ["Synthetic B", "Synthetic D"]
