@@ -13,7 +13,8 @@ import s4cast
 from s4cast.results.migration import migrated
 
 STORED = Path(__file__).parents[1] / "format_1"
-# As the version that wrote them, or else 1.2, verified them: the observed mean, the RPSS of the sites and of the mean, and the confidence.
+# As 1.2, or the later version that wrote them, verified them: the observed mean, the RPSS of the sites and of the
+# mean, and the confidence.
 VERIFIED = {
     "mca-1.2": [5.99636, 0.344847, 0.301607, "shown"],
     "cca-1.2": [5.99636, 0.565875, 0.577738, "shown"],
