@@ -5,6 +5,7 @@ import shutil
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import xarray as xr
 from support import command
@@ -84,3 +85,13 @@ def test_an_issue_of_version_1_3_keeps_its_month_and_its_checks():
     summary = s4cast.summary(STORED / "issue-1.3")
     assert (summary["issue"]["month"], summary["issue"]["is_replay"]) == ("2024-06", True)
     assert [found["station"] for found in summary["checks"][0]["set_aside"]] == ["Synthetic B", "Synthetic D"]
+
+
+def test_rivers_are_verified_place_by_place_and_not_by_their_mean():
+    folder = STORED / "rivers-1.3"
+    gauges = pd.read_csv(folder / "synthetic-gauges.csv")
+    came = gauges[gauges["date"] > "2024"].groupby("station")["rain_mm"].mean().to_xarray()
+    saved = s4cast.open_results(folder)
+    hits = (came > saved["tercile_limits"]).sum("bound") == saved["forecast_probability"].argmax("tercile")
+    said = " ".join(command("verify", folder, "--observations", folder / "synthetic-gauges.csv").out.split())
+    assert f"came at {int(hits.sum())} of the 4 places" in said and "region's mean" not in said

@@ -69,9 +69,10 @@ def turned_out(outcome: Outcome, language: Language) -> Came | None:
     if outcome.of_sites is None:
         return None
     wording = Wording(outcome.issued, language, region_of(outcome.issued, language))
+    has_mean = np.isfinite(outcome.mean) and not wording.leading
     return Came(
-        amount=wording.amount(outcome.mean) if np.isfinite(outcome.mean) else "",
-        tercile=int(outcome.of_mean.observed_shares.argmax()) if outcome.of_mean else None,
+        amount=wording.amount(outcome.mean) if has_mean else "",
+        tercile=int(outcome.of_mean.observed_shares.argmax()) if has_mean and outcome.of_mean else None,
         rps=outcome.of_sites.rps,
         climatology_rps=outcome.of_sites.climatology_rps,
         is_in_time=bool(outcome.issued.is_in_time),

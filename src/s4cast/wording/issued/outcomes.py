@@ -21,7 +21,7 @@ def heading_of(outcome: Outcome) -> str:
 
 
 def sentences_of(outcome: Outcome) -> list[str]:
-    lines = _of_mean(outcome)
+    lines = _of_places(outcome) if outcome.issued.leads_with_places else _of_mean(outcome)
     if outcome.of_sites is None:
         lines.append("No site has both probabilities and a whole observed season, so nothing is scored.")
     elif unobserved := outcome.sites_issued - outcome.of_sites.sites:
@@ -37,6 +37,12 @@ def waiting_sentences(waiting: Sequence[Outcome], refresh: str) -> list[str]:
         f"Missing from {first.source}: {listing(map(spoken, first.missing_months), _MOST_NAMED)}.",
     ]
     return [*lines, refresh if is_over(first.issued.last_month) else "The season is not over."]
+
+
+def _of_places(outcome: Outcome) -> list[str]:
+    if (scores := outcome.of_sites) is None:
+        return []
+    return [f"The likeliest tercile came at {scores.hits * scores.sites:.0f} of the {scores.sites} places."]
 
 
 def _of_mean(outcome: Outcome) -> list[str]:
@@ -63,7 +69,7 @@ def record_sentences(record: RunningRecord) -> list[str]:
     years = record.years
     span = f"{years[0]}–{years[-1]}" if len(years) > 1 else str(years[0])
     line = f"Over {count(len(record.outcomes), 'outlook')} for {span}, the RPSS is {number(record.rpss)} at the sites"
-    if np.isfinite(record.area_rpss):
+    if np.isfinite(record.area_rpss) and not any(each.issued.leads_with_places for each in record.outcomes):
         line += f" and {number(record.area_rpss)} for the region's mean"
     lower, upper = record.rpss_interval
     if np.isnan(lower):
