@@ -1,6 +1,6 @@
 """What dynamical models add to the outlook:  S4CAST_DATA=folder python tests/benchmarks/dynamical.py [NAME ...]
 
-The names are sst, shuffled, local, speed and west-africa. Exits with 1 if a target is missed.
+The names are sst, coarse, shuffled, local, speed and west-africa. Exits with 1 if a target is missed.
 """
 
 import json
@@ -52,6 +52,17 @@ def sst():
     cases["outlook"] = [sst_score(case, case.hindcasts) for case in cases.itertuples()]
     report(cases.set_index("case")[["lead", "sst_alone", "released", "prototype", "outlook"]])
     return cases.outlook.mean() >= 0.069
+
+
+def coarse():
+    """As a model is fetched by name: within 30° of the equator, at a point every 5° × 10°."""
+    cases = sst_cases()
+    for case in cases.itertuples():
+        model = xr.load_dataset(DATA / case.hindcasts, engine="netcdf4")
+        thinned = model.interp(Y=np.arange(-29.5, 29, 5), X=np.arange(0.5, 360, 10), method="nearest")
+        cases.loc[case.Index, "coarse"] = sst_score(case, thinned)
+    report(cases.set_index("case")[["sst_alone", "coarse"]])
+    return cases.coarse.mean() >= 0.069
 
 
 def shuffled():
@@ -106,6 +117,6 @@ def west_africa():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", RuntimeWarning)
-    benchmarks = {"sst": sst, "shuffled": shuffled, "local": local, "speed": speed, "west-africa": west_africa}
+    benchmarks = {each.__name__.replace("_", "-"): each for each in (sst, coarse, shuffled, local, speed, west_africa)}
     are_met = [benchmarks[name]() for name in sys.argv[1:] or benchmarks]
     sys.exit(not all(are_met))
