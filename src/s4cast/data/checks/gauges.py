@@ -168,10 +168,12 @@ class _Screen:
         timeline = self.record.timeline
         steps = (self.months - 1970 * 12).astype("datetime64[M]")
         if timeline.shares is not None:
-            steps = steps.astype("datetime64[D]") + (self.days - 1)
+            steps = steps.astype("datetime64[D]") + (self.days - 1).astype("timedelta64[D]")
         elif timeline.year_only:
             steps = steps.astype("datetime64[Y]")
-        return (steps + 1 > first) & (steps - ((timeline.span or 1) - 1) < last + 1)
+        # One year, month or day: whichever each is counted in.
+        step, of_last = (np.ones((), (each - each).dtype) for each in (steps, last))
+        return (steps + step > first) & (steps - ((timeline.span or 1) - 1) * step < last + of_last)
 
     def set_aside(self, failed: np.ndarray, reason: str) -> None:
         """`failed` is (time, station), or (year, calendar month, station) for whole months."""

@@ -81,7 +81,7 @@ class Stamps:
     @property
     def dates(self) -> np.ndarray:
         """(step,) datetime64: the day of each, in the Gregorian calendar."""
-        return (self.month - 1970 * 12).astype("datetime64[M]").astype("datetime64[D]") + self.days.astype(int)
+        return (self.month - 1970 * 12).astype("datetime64[M]") + self.days.astype(int).astype("timedelta64[D]")
 
     def take(self, steps: np.ndarray) -> "Stamps":
         return replace(self, month=self.month[steps], day=None if self.day is None else self.day[steps])
