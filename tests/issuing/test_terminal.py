@@ -1,5 +1,8 @@
 """What a run prints: little, and of the right thing. All data are synthetic."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,6 +82,9 @@ def test_rivers_that_cancel_lead_with_their_own_chances_triggers_and_reasons(cap
     assert [zone.is_met for zone in trigger_of(issued).zones] == [False, True]
     assert notable_causes(issued, "Down")[0]["ENSO"] < 0 < notable_causes(issued, "Up")[0]["ENSO"]
     assert "Down: The largest part" in s4cast.draw_figures("out").read_text(encoding="utf-8")
+    bulletin = Path("out/bulletin.html").read_text(encoding="utf-8")
+    assert re.search(r"Lower than normal(\s|<[^>]+>)*Down", bulletin)
+    assert re.search(r"Higher than normal(\s|<[^>]+>)*Up", bulletin)
 
     (alone,) = issued_outlooks(outlook(sst, source, predictand=flow | {"variable": "Down"}))
     assert (alone.region, alone.leads_with_places) == ("Down", False)
@@ -99,3 +105,14 @@ def test_values_set_aside_are_told_however_many_cautions_come_first(capsys):
     show_summary({"model": "outlook", "title": "Rain", "verdict": [*cautions, aside], "notes": []})
     text = " ".join(capsys.readouterr().out.split())
     assert aside in text and cautions[0] in text and len(text.split()) <= MOST_WORDS
+
+
+def test_the_map_claims_no_skill_for_chances_that_judgement_set():
+    sst, scores = linked(1, YEARS, link=0.9, shape=(2, 2))
+
+    def heading(**extras):
+        figure = s4cast.figures(outlook(sst, rainfall(scores), **extras), "terciles")["terciles"]
+        return " ".join(figure.get_suptitle().lower().split())
+
+    assert "skill" in heading()
+    assert "skill" not in heading(adjustments=[{"probabilities": [60, 30, 10], "reason": "Agreed"}])

@@ -30,7 +30,7 @@ from s4cast.plotting.style import (
     chart,
     legend_below,
 )
-from s4cast.results.issued import Issued
+from s4cast.results.issued import Issued, is_adjusted
 from s4cast.results.summary import Summary
 from s4cast.results.verdict import CLEAR_LEAN, lean
 
@@ -205,7 +205,9 @@ def tercile_map(issued: Issued, subject: str) -> Drawing:
     quantity = issued.quantity
     probability = data["forecast_probability"]
     view = outlook_view(issued)
-    subject += f". {_GRADES[issued.verdict.confidence]}"
+    # The grade is the method's, and of the region's mean.
+    if not (is_adjusted(issued.data) or issued.leads_with_places):
+        subject += f". {_GRADES[issued.verdict.confidence]}"
     if isinstance(view, BarView):
         panels = Panels(summary, subject, 1, [view])
         tercile_bars(panels.axes[0, 0], 100 * probability.values, quantity, upright=False)
